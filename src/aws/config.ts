@@ -1,0 +1,66 @@
+/** The environment variable in which the construct hands both functions their {@link Config}, as JSON. */
+export const CONFIG_VARIABLE = 'EARLYFIRE_CONFIG';
+
+export interface Config {
+  /** Tells this deployment of the job from others in the account. It is the metrics' only dimension. */
+  readonly deployment: string;
+  readonly stateTable: string;
+  readonly source: SourceConfig;
+  readonly scheduler: { readonly group: string; readonly roleArn: string; readonly deadLetterQueueArn?: string };
+  /** What Scheduler entries call. Absent in `fire` itself, which cannot be given its own ARN and uses its context's. */
+  readonly fireFunctionArn?: string;
+  /** Absent when precise timers are off. */
+  readonly timerQueueUrl?: string;
+  readonly resultsTable?: { readonly name: string; readonly expireAfterSeconds?: number };
+  readonly sinks: readonly SinkConfig[];
+  readonly rejectsBucket: string;
+  /** `alarms` publishes only the metrics that an alarm reads; the rest are in the logs either way. */
+  readonly metrics: 'alarms' | 'all';
+}
+
+export type SourceConfig =
+  | { readonly kind: 'kinesis'; readonly arn: string; readonly streamName: string }
+  | { readonly kind: 'sqs'; readonly arn: string; readonly queueUrl: string; readonly redeliverySpanSeconds: number };
+
+export type SinkConfig =
+  | { readonly kind: 'kinesis'; readonly arn: string; readonly streamName: string }
+  | { readonly kind: 'sqs'; readonly arn: string; readonly queueUrl: string; readonly fifo: boolean }
+  | { readonly kind: 'eventbridge'; readonly arn: string };
+
+/** The state table's and the results table's keys are both strings with these names. */
+export const PARTITION_KEY = 'pk';
+export const SORT_KEY = 'sk';
+/** The results table's time-to-live attribute. */
+export const EXPIRY_ATTRIBUTE = 'expiresAt';
+
+/** The input of the recurring schedule. */
+export const HEARTBEAT_PAYLOAD = { format: 1, heartbeat: true } as const;
+
+export const METRICS_NAMESPACE = 'earlyfire';
+export const METRICS_DIMENSION = 'service';
+/** Published whatever `metrics` says. */
+export const ALARM_METRICS = ['Failures', 'UnreadableRecords', 'SinkFailingSeconds', 'WatermarkLagSeconds'] as const;
+/** Published only with `metrics: 'all'`. */
+export const DETAIL_METRICS = [
+  'Events',
+  'Results',
+  'LateRejects',
+  'InvalidRejects',
+  'FutureRejects',
+  'TimerDelaySeconds',
+  'StateBytes',
+  'Conflicts',
+  'OutboxDepth',
+] as const;
+
+/** Each construct describes itself in one stack output, for `send`, `tail` and `get`. Its description is this. */
+export const MANIFEST_OUTPUT_DESCRIPTION = 'earlyfire job manifest';
+
+export interface Manifest {
+  readonly format: 1;
+  readonly job: string;
+  readonly source: SourceConfig;
+  readonly resultsTable?: string;
+  readonly sinks: readonly SinkConfig[];
+  readonly rejectsBucket: string;
+}

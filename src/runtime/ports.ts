@@ -1,0 +1,182 @@
+import type { Reject } from '../job/reject.ts';
+import type { Failure, Refusal, Result } from '../windowing/result.ts';
+
+/** Everything that the runtime needs from outside. Any call may throw, and a write that threw may still land. */
+export interface Ports {
+  readonly clock: Clock;
+  readonly store: StateStore;
+  readonly source: StreamSource | QueueSource;
+  readonly waker: Waker;
+  readonly sinks: readonly ResultSink[];
+  readonly rejects: RejectSink;
+  readonly telemetry: Telemetry;
+}
+
+export interface Clock {
+  now(): number;
+  /** Resolves after `ms`, or as soon as `signal` aborts. */
+  sleep(ms: number, signal?: AbortSignal): Promise<void>;
+  /** Uniform in [0, 1), for nonces and jitter. */
+  random(): number;
+}
+
+export interface StoredHead {
+  readonly format: number;
+  /** Counts the partition's commits from 1. */
+  readonly version: number;
+  readonly body: Uint8Array;
+}
+
+export interface Segment {
+  readonly name: string;
+  readonly bytes: Uint8Array;
+}
+
+/** Reads are strongly consistent. A head's body and a segment each fit one DynamoDB item. */
+export interface StateStore {
+  readHead(partition: number): Promise<StoredHead | undefined>;
+  /** Writes only if the stored version is `head.version - 1` (0: there is none). False when that condition fails. */
+  writeHead(partition: number, head: StoredHead): Promise<boolean>;
+  /** Segments that do not exist are left out. */
+  readSegments(partition: number, names: readonly string[]): Promise<Map<string, Uint8Array>>;
+  writeSegments(partition: number, segments: readonly Segment[]): Promise<void>;
+  deleteSegments(partition: number, names: readonly string[]): Promise<void>;
+  listSegments(partition: number): Promise<string[]>;
+}
+
+/** One event's text, after envelopes are opened. */
+export interface SourceRecord {
+  /** The Kinesis shard. Absent for a queue. */
+  readonly shardId?: string;
+  /** The sequence number, or the message id. */
+  readonly position: string;
+  /** Counts the events at one position from 0, the same way on every redelivery. */
+  readonly index: number;
+  /** Whole epoch milliseconds. */
+  readonly arrivalTime: number;
+  readonly text: string;
+  readonly encoding?: 'base64';
+  /** Why the record could not be unpacked. It becomes an `invalid` reject. */
+  readonly problem?: string;
+  /** The record holds no event (a control message, say), but its position still counts as read. */
+  readonly empty?: true;
+}
+
+export interface Shard {
+  readonly id: string;
+  readonly parents: readonly string[];
+  readonly closed: boolean;
+}
+
+export interface PeekFrom {
+  /** Records at or below this sequence number do not count. Absent: every record counts. */
+  readonly afterSequence: string | undefined;
+  /** An earlier peek found nothing that arrived before this time, so the search may start here. */
+  readonly notBefore: number | undefined;
+}
+
+export type Peek =
+  | { readonly found: 'records' }
+  /** The shard is open, and was read to its tip. */
+  | { readonly found: 'nothing' }
+  /** The shard is closed and was read to its end, or it has expired. */
+  | { readonly found: 'end' }
+  /** Nothing so far, but the search gave up this far short of the tip. */
+  | { readonly found: 'nothing-yet'; readonly behindMs: number };
+
+export interface StreamSource {
+  readonly kind: 'stream';
+  /** Tells this source from any other: its ARN. */
+  readonly id: string;
+  /** Every shard within retention, closed ones included. */
+  listShards(): Promise<Shard[]>;
+  peek(shardId: string, from: PeekFrom): Promise<Peek>;
+}
+
+export interface QueueCounts {
+  readonly visible: number;
+  readonly inFlight: number;
+  readonly delayed: number;
+}
+
+export interface QueueSource {
+  readonly kind: 'queue';
+  readonly id: string;
+  /** Outlasts every redelivery that the queue's redrive policy allows. */
+  readonly redeliverySpanMs: number;
+  counts(): Promise<QueueCounts>;
+}
+
+/** "Look at this partition at `at`", in epoch milliseconds. */
+export interface WakeUp {
+  readonly partition: number;
+  readonly at: number;
+  readonly generation: number;
+}
+
+export interface Waker {
+  /** Resolves once the wake-up is sure to come. Arming the same one again makes no second wake-up. */
+  arm(wakeUp: WakeUp): Promise<void>;
+}
+
+/** A result that a sink can never take, such as one too large for it. */
+export interface RefusedResult {
+  readonly result: Result;
+  readonly message: string;
+}
+
+export interface ResultBatch {
+  /** At most 1,000, in the order in which they fired. */
+  readonly results: readonly Result[];
+  /** The job's `stateVersion` when they fired. */
+  readonly stateVersion: number;
+}
+
+export interface ResultSink {
+  /** Short, and the same in every deployment: the outbox keeps the sink's progress under it. */
+  readonly name: string;
+  /**
+   * Resolves when every result is delivered or refused for good; after a throw the whole batch comes again.
+   * Keeps the order within a key and window, and starts nothing new once `signal` has aborted.
+   */
+  send(batch: ResultBatch, signal: AbortSignal): Promise<RefusedResult[]>;
+}
+
+export interface RejectBatch {
+  /** Unique, and safe in an object key. A redelivery has the same name, time and entries. */
+  readonly name: string;
+  /** When the batch was committed. */
+  readonly time: number;
+  readonly entries: readonly (Reject | Failure)[];
+}
+
+export interface RejectSink {
+  send(batch: RejectBatch, signal: AbortSignal): Promise<void>;
+}
+
+/** What one invocation did to one partition. It is reported also when the invocation fails. */
+export interface StepReport {
+  readonly partition: number;
+  /** Records counted into a window. */
+  events: number;
+  repeats: number;
+  results: number;
+  rejects: Record<Refusal['reason'], number>;
+  failures: number;
+  conflicts: number;
+  /** The clock minus the watermark, while an event-time window is open. */
+  watermarkLagMs: number | undefined;
+  /** How long after its time the most overdue processing-time timer ran. */
+  timerDelayMs: number | undefined;
+  /** Compressed, as stored. */
+  stateBytes: number;
+  /** Results and rejects that some sink still lacks. */
+  outboxDepth: number;
+  /** How long the worst sink has been failing: 0 when none is. */
+  sinkFailingMs: number;
+}
+
+export interface Telemetry {
+  report(step: StepReport): void;
+  warn(message: string, details: Record<string, unknown>): void;
+}

@@ -1,0 +1,26 @@
+export const DAY_MS = 86_400_000;
+
+/** Converts between instants and a named zone's wall-clock time, both as milliseconds since 1970. */
+export class TimeZone {
+  readonly #format: Intl.DateTimeFormat;
+
+  /** Throws a `RangeError` for a name that the runtime does not know. */
+  constructor(name: string) {
+    this.#format = new Intl.DateTimeFormat('en-US', { timeZone: name, timeZoneName: 'longOffset' });
+  }
+
+  offsetAt(instant: number): number {
+    const match = /GMT([+-])(\d\d):(\d\d)(?::(\d\d))?/.exec(this.#format.format(instant));
+    if (match === null) return 0;
+    const seconds = Number(match[2]) * 3600 + Number(match[3]) * 60 + Number(match[4] ?? 0);
+    return (match[1] === '-' ? -seconds : seconds) * 1000;
+  }
+
+  /** A wall time that happens twice gives its first instant; one that is skipped moves forward by the gap. */
+  instantOf(wallTime: number): number {
+    const before = this.offsetAt(wallTime - DAY_MS);
+    const after = this.offsetAt(wallTime + DAY_MS);
+    if (before === after || this.offsetAt(wallTime - before) === before) return wallTime - before;
+    return this.offsetAt(wallTime - after) === after ? wallTime - after : wallTime - before;
+  }
+}
