@@ -1,0 +1,102 @@
+import { messageOf, show } from '../../windowing/errors.ts';
+import { type DateOptions, readDate } from '../dates.ts';
+import { type DecimalRule, readNumber, readSimpleNumber } from './numbers.ts';
+
+export const VALUE_TYPES = ['string', 'number', 'epoch-millis', 'epoch-seconds', 'datetime'] as const;
+export type ValueType = (typeof VALUE_TYPES)[number];
+
+export interface Column {
+  readonly name: string;
+  readonly type: ValueType;
+  readonly optional: boolean;
+}
+
+export interface ValueRules extends DateOptions {
+  readonly decimal: DecimalRule;
+}
+
+/** What databases and statistics packages write for no value. In a `'string'` column it is text like any other. */
+const NO_VALUE = /^(?:null|nan|#?n\/?a|\\N)$/i;
+/** As seconds this is the year 5138, and as milliseconds 1973. */
+const MAX_EPOCH_SECONDS = 1e11;
+/** V8 makes a substring of this length or more a view that keeps the whole of its parent alive. */
+const SHORTEST_VIEW = 13;
+
+/** A substring that a key or a set may hold for hours, without holding the chunk of input around it. */
+export function copyOf(text: string, start: number, end: number): string {
+  return end - start < SHORTEST_VIEW ? text.slice(start, end) : ` ${text.slice(start, end)}`.slice(1);
+}
+
+export function holdsNoValue(column: Column, cell: string): boolean {
+  return cell === '' || (column.type !== 'string' && NO_VALUE.test(cell.trim()));
+}
+
+/** Reads any cell, or throws an error that names the column. */
+export function readValue(column: Column, cell: string, rules: ValueRules): string | number | undefined {
+  if (holdsNoValue(column, cell)) {
+    if (column.optional) return undefined;
+    const found = cell === '' ? 'empty' : show(cell);
+    throw new Error(`Column ${show(column.name)} is ${found}. To allow that, declare it '${column.type}?'.`);
+  }
+  try {
+    if (column.type === 'string') return cell;
+    if (column.type === 'datetime') return readDate(cell, rules);
+    if (column.type === 'number') return readNumber(cell.trim(), rules.decimal);
+    return readEpoch(cell.trim(), column.type, rules.decimal);
+  } catch (error) {
+    throw new Error(`Column ${show(column.name)}: ${messageOf(error)}`);
+  }
+}
+
+function readEpoch(cell: string, type: ValueType, decimal: DecimalRule): number {
+  if (/^\d+[-/:]\d/.test(cell)) throw new Error(`${show(cell)} is not a number. For dates, declare it 'datetime'.`);
+  const value = readNumber(cell, decimal);
+  const [, fraction, exponent] = /^\d(?:[.,](\d*))?e\+?(\d+)$/i.exec(cell) ?? [];
+  if (exponent !== undefined && (fraction?.length ?? 0) < Number(exponent) && cell.includes('E+')) {
+    throw new Error(`${show(cell)} was rounded by a spreadsheet. Export it again with all of its digits.`);
+  }
+  if (type === 'epoch-millis') return Math.floor(value);
+  if (Math.abs(value) < MAX_EPOCH_SECONDS) return Math.floor(Math.round(value * 1e6) / 1000);
+  throw new Error(`${show(cell)} is too large for epoch seconds. If it is milliseconds, declare it 'epoch-millis'.`);
+}
+
+/** Makes an event from a row. Cell `n` is `text` from `bounds[2n]` up to `bounds[2n + 1]`. */
+export type EventBuilder<Event> = (text: string, bounds: Int32Array) => Event;
+
+/** The source of an expression for a cell from `s` to `e`: the usual case inline, and `slow` for every other. */
+function valueSource(type: ValueType, slow: string, decimal: DecimalRule): string {
+  const markCode = decimal === 'unknown' ? -1 : (decimal === ',' ? ',' : '.').charCodeAt(0);
+  switch (type) {
+    case 'string':
+      return `e > s ? copyOf(text, s, e) : ${slow}`;
+    case 'number':
+      return `(n = simple(text, s, e, ${markCode})) === n ? n : ${slow}`;
+    case 'epoch-millis':
+      return `(n = simple(text, s, e, -1)) === n ? n : ${slow}`;
+    case 'epoch-seconds':
+      return `(n = simple(text, s, e, -1)) >= 0 && n < ${MAX_EPOCH_SECONDS} ? n * 1000 : ${slow}`;
+    case 'datetime':
+      return slow;
+  }
+}
+
+/**
+ * Compiles one object literal for the columns, which is several times faster than assigning properties by name.
+ * Only the job's own column names reach the source, as JSON strings: nothing from the input does.
+ * `positions` gives each column's cell, or -1 for an optional column that the rows lack.
+ */
+export function eventBuilder<Event>(
+  columns: readonly Column[],
+  positions: readonly number[],
+  rules: ValueRules,
+): EventBuilder<Event> {
+  const properties = columns.map((column: Column, index: number): string => {
+    const at = 2 * (positions[index] as number);
+    const value = valueSource(column.type, `slow(${index}, text.slice(s, e))`, rules.decimal);
+    const source = at < 0 ? 'undefined' : `(s = bounds[${at}], e = bounds[${at + 1}], ${value})`;
+    return `${JSON.stringify(column.name)}: ${source}`;
+  });
+  const slow = (index: number, cell: string): unknown => readValue(columns[index] as Column, cell, rules);
+  const body = `return (text, bounds) => { let s, e, n; return { ${properties.join(', ')} }; };`;
+  return new Function('copyOf', 'simple', 'slow', body)(copyOf, readSimpleNumber, slow);
+}

@@ -1,0 +1,53 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { JobError, show } from '../../windowing/errors.ts';
+import type { Input } from './input.ts';
+import { parseJson } from './json-text.ts';
+
+// biome-ignore lint/suspicious/noExplicitAny: with no schema, a job's callbacks must compile without annotations.
+export type UncheckedEvent = Record<string, any>;
+
+const SHOWN_ISSUES = 3;
+
+/**
+ * Reads each record as JSON. With a Standard Schema (zod, valibot), a record that fails it is rejected as `invalid`.
+ * An integer past 2^53 arrives as a string of its digits.
+ */
+export function json<Event = UncheckedEvent>(): Input<NoInfer<Event>>;
+export function json<Schema extends StandardSchemaV1>(schema: Schema): Input<StandardSchemaV1.InferOutput<Schema>>;
+export function json(schema?: StandardSchemaV1): Input<unknown> {
+  if (schema === undefined) return Object.freeze({ format: 'json', decode: parseJson });
+  const standard = schema?.['~standard'];
+  if (typeof standard?.validate !== 'function') {
+    throw new JobError(`json() takes a Standard Schema, such as zod's z.object({ … }), but got ${show(schema)}.`);
+  }
+  return Object.freeze({ format: 'json', decode: (text: string): unknown => validate(standard, parseJson(text)) });
+}
+
+function validate(standard: StandardSchemaV1.Props, value: unknown): unknown {
+  const outcome = standard.validate(value);
+  if ('then' in outcome) {
+    // Nobody awaits it, and an unhandled rejection would end the process.
+    outcome.then(undefined, (): void => {});
+    // Not a JobError: zod also answers with a promise when a synchronous transform throws on one bad record.
+    throw new Error(
+      'The schema answered with a promise: it has an async step, or a step threw. json() needs synchronous checks.',
+    );
+  }
+  if (outcome.issues === undefined) return outcome.value;
+  const shown = outcome.issues.slice(0, SHOWN_ISSUES).map((issue: StandardSchemaV1.Issue): string => {
+    return describe(issue, value);
+  });
+  const more = outcome.issues.length > SHOWN_ISSUES ? `; and ${outcome.issues.length - SHOWN_ISSUES} more` : '';
+  throw new Error(`The record does not fit the schema: ${shown.join('; ')}${more}.`);
+}
+
+function describe(issue: StandardSchemaV1.Issue, record: unknown): string {
+  const names: string[] = [];
+  let value = record;
+  for (const segment of issue.path ?? []) {
+    const name = typeof segment === 'object' ? segment.key : segment;
+    names.push(String(name));
+    value = (value as Record<PropertyKey, unknown> | null | undefined)?.[name];
+  }
+  return `${names.join('.') || 'it'} is ${value === undefined ? 'missing' : show(value)} (${issue.message})`;
+}

@@ -1,0 +1,80 @@
+import { show } from '../../windowing/errors.ts';
+
+/**
+ * How `1.234` and `1,234` are read. With a known mark the other one groups thousands. `'point-by-default'` reads
+ * the first as a fraction and refuses the second; `'unknown'` refuses both.
+ */
+export type DecimalRule = '.' | ',' | 'point-by-default' | 'unknown';
+
+const EITHER_WAY = /^[+\-−]?[1-9]\d{0,2}[.,]\d{3}$/;
+const PLAIN = {
+  '.': /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i,
+  ',': /^[+-]?(?:\d+(?:,\d*)?|,\d+)(?:e[+-]?\d+)?$/i,
+};
+const GROUPED = {
+  '.': /^[+-]?[1-9](?:\d{0,2}([,'’\s])\d{3}(?:\1\d{3})*|\d?(?:,\d\d)+,\d{3})(?:\.\d+)?$/,
+  ',': /^[+-]?[1-9]\d{0,2}([.'’\s])\d{3}(?:\1\d{3})*(?:,\d+)?$/,
+};
+const MAX_NUMBER_LENGTH = 400;
+const MAX_EXACT_DIGITS = 15;
+const POWERS_OF_TEN = Array.from({ length: MAX_EXACT_DIGITS + 1 }, (_: unknown, n: number): number => Number(`1e${n}`));
+
+/**
+ * Reads up to 15 digits with an optional sign and mark, without making a substring; anything else gives NaN.
+ * Both the digits and the power of ten are exact doubles, so their quotient is the correctly rounded value.
+ */
+export function readSimpleNumber(text: string, start: number, end: number, markCode: number): number {
+  const negative = text.charCodeAt(start) === 0x2d;
+  const first = negative ? start + 1 : start;
+  let digits = 0;
+  let markAt = -1;
+  for (let at = first; at < end; at++) {
+    const code = text.charCodeAt(at);
+    if (code >= 0x30 && code <= 0x39) digits = digits * 10 + (code - 0x30);
+    else if (code === markCode && markAt < 0) markAt = at;
+    else return Number.NaN;
+  }
+  const count = end - first - (markAt < 0 ? 0 : 1);
+  if (count < 1 || count > MAX_EXACT_DIGITS) return Number.NaN;
+  const value = markAt < 0 ? digits : digits / (POWERS_OF_TEN[end - markAt - 1] as number);
+  return negative ? -value : value;
+}
+
+function withMark(cell: string, mark: '.' | ','): string | undefined {
+  if (cell.length > MAX_NUMBER_LENGTH) return undefined;
+  const signed = cell.replace('−', '-');
+  if (PLAIN[mark].test(signed)) return signed.replace(',', '.');
+  if (!GROUPED[mark].test(signed)) return undefined;
+  return signed.replace(mark === '.' ? /[^\d.-]/g : /[^\d,-]/g, '').replace(',', '.');
+}
+
+/** The decimal mark that this cell proves its file to use, if it proves one. */
+export function markShownBy(cell: string): '.' | ',' | undefined {
+  const [point, comma] = [withMark(cell, '.'), withMark(cell, ',')];
+  if ((point === undefined) === (comma === undefined)) return undefined;
+  return point === undefined ? ',' : '.';
+}
+
+/** The number in JavaScript's own spelling, with every digit kept. */
+export function plainNumber(cell: string, rule: DecimalRule): string {
+  const known = rule === '.' || rule === ',';
+  if (!known && EITHER_WAY.test(cell) && (rule === 'unknown' || cell.includes(','))) {
+    throw new Error(
+      `${show(cell)} is ambiguous: the mark could be decimal or group thousands. Give csv() the option decimal: '.' or ','.`,
+    );
+  }
+  const plain = known ? withMark(cell, rule) : (withMark(cell, '.') ?? withMark(cell, ','));
+  if (plain !== undefined) return plain;
+  if (markShownBy(cell) === undefined) throw new Error(`${show(cell)} is not a number.`);
+  throw new Error(`${show(cell)} is not a number with the decimal mark '${rule}'. Check csv()'s option decimal.`);
+}
+
+export function readNumber(cell: string, rule: DecimalRule): number {
+  const plain = plainNumber(cell, rule);
+  const value = Number(plain);
+  if (!Number.isFinite(value)) throw new Error(`${show(cell)} is too large for a number.`);
+  if (!Number.isSafeInteger(value) && /^[+-]?\d+$/.test(plain)) {
+    throw new Error(`${show(cell)} is past 2^53, where numbers lose digits. If it is an id, declare it 'string'.`);
+  }
+  return value;
+}
