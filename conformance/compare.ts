@@ -1,0 +1,52 @@
+import type { Answer, Firing, Scenario } from './scenario.ts';
+
+export interface Difference {
+  readonly step: number;
+  readonly flink: readonly string[];
+  readonly earlyfire: readonly string[];
+}
+
+/** The first step at which two answers differ, if any. */
+export function firstDifference(scenario: Scenario, flink: Answer, earlyfire: Answer): Difference | undefined {
+  for (const step of scenario.steps.keys()) {
+    const difference = { step, flink: outcome(flink, step), earlyfire: outcome(earlyfire, step) };
+    if (difference.flink.join('\n') !== difference.earlyfire.join('\n')) return difference;
+  }
+  return undefined;
+}
+
+/** All that a step caused, as lines. */
+function outcome({ results, late, error }: Answer, step: number): string[] {
+  return [
+    ...settleTies(results.filter((firing) => firing[0] === step)).map(
+      (firing) => `${cellOf(firing)} = ${firing[4]} at ${firing[5]}`,
+    ),
+    ...late.filter((index) => index === step).map(() => 'late'),
+    ...(error?.step === step ? [`throws ${error.message}`] : []),
+  ];
+}
+
+function cellOf([, key, start, end]: Firing): string {
+  return start === null ? `${key} global` : `${key} [${start}, ${end})`;
+}
+
+/** Flink defines no order among keys and windows that fire at the same time. Every other order is kept. */
+function settleTies(firings: readonly Firing[]): Firing[] {
+  const ties: Firing[][] = [];
+  for (const firing of firings) {
+    const last = ties.at(-1);
+    if (last?.[0]?.[5] === firing[5]) last.push(firing);
+    else ties.push([firing]);
+  }
+  return ties.flatMap((tie) => tie.sort((left, right) => cellOf(left).localeCompare(cellOf(right), 'en')));
+}
+
+export function describeDifference(scenario: Scenario, { step, flink, earlyfire }: Difference): string {
+  const { steps, ...job } = scenario;
+  return [
+    JSON.stringify(job),
+    ...steps.map((each, index) => `  ${index === step ? '>' : ' '} ${JSON.stringify(each)}`),
+    `  Flink:     ${flink.join('; ') || 'nothing'}`,
+    `  earlyfire: ${earlyfire.join('; ') || 'nothing'}`,
+  ].join('\n');
+}

@@ -1,0 +1,70 @@
+import { type Answer, type Element, isElement, type Scenario } from './scenario.ts';
+
+interface Played extends Scenario {
+  readonly flink: Answer;
+  /** The elements whose timestamps count: none in processing time. */
+  readonly stamped: readonly Element[];
+}
+
+function anyPair({ stamped }: Played, related: (earlier: Element, later: Element) => boolean): boolean {
+  return stamped.some((later, index) =>
+    stamped.slice(0, index).some((earlier) => earlier.key === later.key && related(earlier, later)),
+  );
+}
+
+function firesBehindWatermark({ steps, flink }: Played): boolean {
+  return flink.results.some(
+    ([step, , , end]) =>
+      end !== null && steps.slice(0, step).some((earlier) => 'watermark' in earlier && earlier.watermark >= end - 1),
+  );
+}
+
+const TRAITS: Readonly<Record<string, (played: Played) => boolean>> = {
+  'purging trigger': ({ trigger }) => trigger.purging,
+  'allowed lateness': ({ allowedLateness }) => allowedLateness > 0,
+  'window offset': ({ window }) => 'offset' in window && window.offset !== 0,
+  'size not a multiple of slide': ({ window }) => window.kind === 'sliding' && window.size % window.slide !== 0,
+  'slide above size': ({ window }) => window.kind === 'sliding' && window.slide > window.size,
+  'sliding, default trigger, no lateness': ({ window, trigger, allowedLateness }) =>
+    window.kind === 'sliding' && trigger.kind === 'default' && !trigger.purging && allowedLateness === 0,
+  'negative timestamps': ({ stamped }) => stamped.some(({ ts }) => ts < 0),
+  'timestamps out of order': (played) => anyPair(played, (earlier, later) => later.ts < earlier.ts),
+  'equal timestamps': (played) => anyPair(played, (earlier, later) => later.ts === earlier.ts),
+  'touching sessions': (played) => {
+    const { window } = played;
+    return window.kind === 'session' && anyPair(played, (one, other) => Math.abs(one.ts - other.ts) === window.gap);
+  },
+  'Flink gave a result': ({ flink }) => flink.results.length > 0,
+  'Flink gave a merged session': ({ window, flink }) =>
+    window.kind === 'session' && flink.results.some(([, , start, end]) => Number(end) - Number(start) > window.gap),
+  'Flink fired behind the watermark': firesBehindWatermark,
+  'Flink reported a late record': ({ flink }) => flink.late.length > 0,
+  'Flink threw': ({ flink }) => flink.error !== undefined,
+};
+
+/** Counts what a set of scenarios exercised, judged from the scripts and from Flink's answers alone. */
+export class Coverage {
+  readonly totals = { scenarios: 0, steps: 0, results: 0, late: 0 };
+  readonly combinations = new Set<string>();
+  /** The number of scenarios that have each trait. */
+  readonly traits = new Map<string, number>(Object.keys(TRAITS).map((name) => [name, 0]));
+
+  add(scenario: Scenario, flink: Answer): void {
+    const { window, trigger, allowedLateness, aggregate, steps } = scenario;
+    this.totals.scenarios++;
+    this.totals.steps += steps.length;
+    this.totals.results += flink.results.length;
+    this.totals.late += flink.late.length;
+    this.combinations.add([window.kind, window.time, trigger.kind, trigger.purging, allowedLateness > 0].join());
+
+    const played = { ...scenario, flink, stamped: window.time === 'event' ? steps.filter(isElement) : [] };
+    const traits = [
+      `window: ${window.kind}`,
+      `time: ${window.time}`,
+      `trigger: ${trigger.kind}`,
+      `state: ${aggregate}`,
+      ...Object.entries(TRAITS).flatMap(([name, holds]) => (holds(played) ? [name] : [])),
+    ];
+    for (const name of traits) this.traits.set(name, (this.traits.get(name) ?? 0) + 1);
+  }
+}
