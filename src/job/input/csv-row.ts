@@ -8,7 +8,7 @@ export interface RowLayout extends ValueRules {
   readonly delimiter: string;
   /** The cells in a row. */
   readonly width: number;
-  /** For each of the job's columns its cell, or -1 for an optional column that the rows lack. */
+  /** The cell of each of the job's columns. */
   readonly positions: readonly number[];
 }
 
@@ -24,10 +24,10 @@ function unpadded(cell: string): string {
 }
 
 /** Whether only spaces lie between the start of a cell and the quote at `at`. Any other quote is plain text. */
-export function opensCell(text: string, rowStart: number, at: number, delimiter: string): boolean {
+export function opensCell(text: string, rowStart: number, at: number, delimiters: string): boolean {
   let before = at - 1;
-  while (before >= rowStart && text[before] === ' ' && delimiter !== ' ') before--;
-  return before < rowStart || text[before] === delimiter;
+  while (before >= rowStart && text[before] === ' ' && delimiters !== ' ') before--;
+  return before < rowStart || delimiters.includes(text[before] as string);
 }
 
 /** The quote that closes the cell opened at `open`, or -1. */

@@ -65,7 +65,7 @@ export type EventBuilder<Event> = (text: string, bounds: Int32Array) => Event;
 
 /** The source of an expression for a cell from `s` to `e`: the usual case inline, and `slow` for every other. */
 function valueSource(type: ValueType, slow: string, decimal: DecimalRule): string {
-  const markCode = decimal === 'unknown' ? -1 : (decimal === ',' ? ',' : '.').charCodeAt(0);
+  const markCode = decimal === 'unknown' ? -1 : decimal.charCodeAt(decimal.length - 1);
   switch (type) {
     case 'string':
       return `e > s ? copyOf(text, s, e) : ${slow}`;
@@ -83,7 +83,7 @@ function valueSource(type: ValueType, slow: string, decimal: DecimalRule): strin
 /**
  * Compiles one object literal for the columns, which is several times faster than assigning properties by name.
  * Only the job's own column names reach the source, as JSON strings: nothing from the input does.
- * `positions` gives each column's cell, or -1 for an optional column that the rows lack.
+ * `positions` gives each column's cell.
  */
 export function eventBuilder<Event>(
   columns: readonly Column[],
@@ -93,8 +93,7 @@ export function eventBuilder<Event>(
   const properties = columns.map((column: Column, index: number): string => {
     const at = 2 * (positions[index] as number);
     const value = valueSource(column.type, `slow(${index}, text.slice(s, e))`, rules.decimal);
-    const source = at < 0 ? 'undefined' : `(s = bounds[${at}], e = bounds[${at + 1}], ${value})`;
-    return `${JSON.stringify(column.name)}: ${source}`;
+    return `${JSON.stringify(column.name)}: (s = bounds[${at}], e = bounds[${at + 1}], ${value})`;
   });
   const slow = (index: number, cell: string): unknown => readValue(columns[index] as Column, cell, rules);
   const body = `return (text, bounds) => { let s, e, n; return { ${properties.join(', ')} }; };`;

@@ -3,6 +3,7 @@ import { checkDateOptions, type DateOptions } from '../dates.ts';
 import { type RowLayout, RowReader } from './csv-row.ts';
 import { type Column, VALUE_TYPES, type ValueType } from './csv-values.ts';
 import type { Input } from './input.ts';
+import { defaultDecimalRule } from './numbers.ts';
 
 /** The time types all give epoch milliseconds. A trailing `?` allows an empty cell, which gives `undefined`. */
 export type CsvColumnType = ValueType | `${ValueType}?`;
@@ -56,8 +57,7 @@ export function streamLayout(columns: readonly Column[], options: CsvOptions): R
   const delimiter = options.delimiter ?? ',';
   return {
     delimiter,
-    // Semicolons are what spreadsheets write where the comma is the decimal mark.
-    decimal: options.decimal ?? (delimiter === ';' ? 'unknown' : 'point-by-default'),
+    decimal: options.decimal ?? defaultDecimalRule(delimiter),
     timeZone: options.timeZone,
     dateOrder: options.dateOrder,
     width: columns.length,

@@ -1,10 +1,15 @@
 import { show } from '../../windowing/errors.ts';
 
 /**
- * How `1.234` and `1,234` are read. With a known mark the other one groups thousands. `'point-by-default'` reads
- * the first as a fraction and refuses the second; `'unknown'` refuses both.
+ * How `1.234` and `1,234` are read. With a declared mark, the other one groups thousands. A likely mark is read as
+ * decimal, and the other spelling is refused. `'unknown'` refuses both.
  */
-export type DecimalRule = '.' | ',' | 'point-by-default' | 'unknown';
+export type DecimalRule = '.' | ',' | 'likely .' | 'likely ,' | 'unknown';
+
+/** Semicolons are what spreadsheets write where the comma is the decimal mark. */
+export function defaultDecimalRule(delimiter: string): DecimalRule {
+  return delimiter === ';' ? 'unknown' : 'likely .';
+}
 
 const EITHER_WAY = /^[+\-−]?[1-9]\d{0,2}[.,]\d{3}$/;
 const PLAIN = {
@@ -58,7 +63,7 @@ export function markShownBy(cell: string): '.' | ',' | undefined {
 /** The number in JavaScript's own spelling, with every digit kept. */
 export function plainNumber(cell: string, rule: DecimalRule): string {
   const known = rule === '.' || rule === ',';
-  if (!known && EITHER_WAY.test(cell) && (rule === 'unknown' || cell.includes(','))) {
+  if (!known && EITHER_WAY.test(cell) && rule !== `likely ${cell.at(-4)}`) {
     throw new Error(
       `${show(cell)} is ambiguous: the mark could be decimal or group thousands. Give csv() the option decimal: '.' or ','.`,
     );
