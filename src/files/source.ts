@@ -1,0 +1,92 @@
+import { open } from 'node:fs/promises';
+import { pipeline } from 'node:stream';
+import { createGunzip } from 'node:zlib';
+import { messageOf } from '../windowing/errors.ts';
+import { InputError } from './input-error.ts';
+
+/** Bytes to read: a file, or standard input. */
+export interface Source {
+  /** What rejects and messages call it. */
+  readonly name: string;
+  readonly chunks: AsyncIterable<Uint8Array>;
+  /** Absent for a pipe. */
+  readonly totalBytes?: number;
+}
+
+/** A piece and its events stay in the processor's cache and in the young generation of the heap. */
+export const PIECE_BYTES = 64 * 1024;
+const READ_BYTES = 16 * PIECE_BYTES;
+
+const OTHER_FORMATS: readonly (readonly [magic: RegExp, what: string])[] = [
+  [/^504b0304/, 'a zip archive or an Excel workbook. Unzip it, or save it as CSV'],
+  [/^d0cf11e0/, 'an Excel workbook. Save it as CSV'],
+  [/^5041523115/, 'a Parquet file. Export it as CSV or JSON lines'],
+  [/^28b52ffd/, 'compressed with zstd. Pipe it through "zstd -dc"'],
+  [/^425a683\d314159/, 'compressed with bzip2. Pipe it through "bzip2 -dc"'],
+  [/^fd377a58/, 'compressed with xz. Pipe it through "xz -dc"'],
+];
+
+export async function openFile(path: string): Promise<Source> {
+  try {
+    const handle = await open(path);
+    const stats = await handle.stat();
+    if (stats.isDirectory()) {
+      await handle.close();
+      throw new Error('it is a directory');
+    }
+    const chunks = handle.createReadStream({ highWaterMark: READ_BYTES });
+    return { name: path, chunks, totalBytes: stats.isFile() ? stats.size : undefined };
+  } catch (error) {
+    const missing = (error as NodeJS.ErrnoException).code === 'ENOENT';
+    throw new InputError(`Cannot read ${path}: ${missing ? 'there is no such file' : messageOf(error)}.`);
+  }
+}
+
+/** The same bytes, with at least `length` in the first chunk unless a short first line or the end comes sooner. */
+export async function* withLongFirstChunk(chunks: AsyncIterable<Uint8Array>, length: number): AsyncGenerator<Buffer> {
+  let head: Buffer | undefined = Buffer.alloc(0);
+  for await (const chunk of chunks) {
+    const bytes = Buffer.from(chunk.buffer, chunk.byteOffset, chunk.byteLength);
+    if (head === undefined) yield bytes;
+    else {
+      head = Buffer.concat([head, bytes]);
+      if (head.length < length && head.at(-1) !== 0x0a) continue;
+      yield head;
+      head = undefined;
+    }
+  }
+  if (head !== undefined && head.length > 0) yield head;
+}
+
+/** The source's bytes in pieces, gunzipped if they start as gzip does, whatever the file is called. */
+export async function* plainBytes(source: Source): AsyncGenerator<Buffer> {
+  const chunks = withLongFirstChunk(source.chunks, 8);
+  try {
+    const first = await chunks.next();
+    if (first.done) return;
+    const magic = first.value.toString('hex', 0, 8);
+    const other = OTHER_FORMATS.find(([pattern]: readonly [RegExp, string]): boolean => pattern.test(magic));
+    if (other !== undefined) throw new InputError(`${source.name} is ${other[1]}.`);
+    const all = prepend(first.value, chunks);
+    const plain = magic.startsWith('1f8b') ? pipeline(all, createGunzip({ chunkSize: PIECE_BYTES }), ignore) : all;
+    for await (const chunk of plain as AsyncIterable<Buffer>) {
+      for (let at = 0; at < chunk.length; at += PIECE_BYTES) yield chunk.subarray(at, at + PIECE_BYTES);
+    }
+  } catch (error) {
+    if (error instanceof InputError) throw error;
+    const fromZlib = (error as NodeJS.ErrnoException).code?.startsWith('Z_');
+    const what = fromZlib ? `${source.name} is a damaged or incomplete gzip file` : `Cannot read ${source.name}`;
+    throw new InputError(`${what}: ${messageOf(error)}.`);
+  } finally {
+    // Not awaited: it would queue behind a read of standard input that may never return.
+    chunks.return(undefined).catch(ignore);
+  }
+}
+
+async function* prepend(first: Buffer, rest: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  yield first;
+  yield* rest;
+}
+
+/** For errors that also reach the loop that reads the stream. */
+function ignore(): void {}
