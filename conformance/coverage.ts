@@ -19,14 +19,21 @@ function firesBehindWatermark({ steps, flink }: Played): boolean {
   );
 }
 
+function isPlainSliding({ window, trigger, allowedLateness }: Played): boolean {
+  return window.kind === 'sliding' && trigger.kind === 'default' && !trigger.purging && allowedLateness === 0;
+}
+
 const TRAITS: Readonly<Record<string, (played: Played) => boolean>> = {
   'purging trigger': ({ trigger }) => trigger.purging,
   'allowed lateness': ({ allowedLateness }) => allowedLateness > 0,
   'window offset': ({ window }) => 'offset' in window && window.offset !== 0,
   'size not a multiple of slide': ({ window }) => window.kind === 'sliding' && window.size % window.slide !== 0,
   'slide above size': ({ window }) => window.kind === 'sliding' && window.slide > window.size,
-  'sliding, default trigger, no lateness': ({ window, trigger, allowedLateness }) =>
-    window.kind === 'sliding' && trigger.kind === 'default' && !trigger.purging && allowedLateness === 0,
+  'sliding, default trigger, no lateness': isPlainSliding,
+  'sliding, default trigger, no lateness, event time, whole slides': (played) => {
+    const { window } = played;
+    return isPlainSliding(played) && window.time === 'event' && 'slide' in window && window.size % window.slide === 0;
+  },
   'negative timestamps': ({ stamped }) => stamped.some(({ ts }) => ts < 0),
   'timestamps out of order': (played) => anyPair(played, (earlier, later) => later.ts < earlier.ts),
   'equal timestamps': (played) => anyPair(played, (earlier, later) => later.ts === earlier.ts),
