@@ -1,3 +1,4 @@
+import { BUILT_IN_AGGREGATES } from './generate.ts';
 import { type Answer, type Element, isElement, type Scenario } from './scenario.ts';
 
 interface Played extends Scenario {
@@ -23,6 +24,12 @@ function isPlainSliding({ window, trigger, allowedLateness }: Played): boolean {
   return window.kind === 'sliding' && trigger.kind === 'default' && !trigger.purging && allowedLateness === 0;
 }
 
+function isSliced(played: Played): boolean {
+  const { window, aggregate } = played;
+  const wholeSlides = window.kind === 'sliding' && window.size % window.slide === 0;
+  return isPlainSliding(played) && wholeSlides && window.time === 'event' && BUILT_IN_AGGREGATES.includes(aggregate);
+}
+
 const TRAITS: Readonly<Record<string, (played: Played) => boolean>> = {
   'purging trigger': ({ trigger }) => trigger.purging,
   'allowed lateness': ({ allowedLateness }) => allowedLateness > 0,
@@ -30,10 +37,7 @@ const TRAITS: Readonly<Record<string, (played: Played) => boolean>> = {
   'size not a multiple of slide': ({ window }) => window.kind === 'sliding' && window.size % window.slide !== 0,
   'slide above size': ({ window }) => window.kind === 'sliding' && window.slide > window.size,
   'sliding, default trigger, no lateness': isPlainSliding,
-  'sliding, default trigger, no lateness, event time, whole slides': (played) => {
-    const { window } = played;
-    return isPlainSliding(played) && window.time === 'event' && 'slide' in window && window.size % window.slide === 0;
-  },
+  'sliding, computed from slices': isSliced,
   'negative timestamps': ({ stamped }) => stamped.some(({ ts }) => ts < 0),
   'timestamps out of order': (played) => anyPair(played, (earlier, later) => later.ts < earlier.ts),
   'equal timestamps': (played) => anyPair(played, (earlier, later) => later.ts === earlier.ts),

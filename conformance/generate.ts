@@ -1,5 +1,5 @@
 import { createRandom, type Random } from './random.ts';
-import type { Scenario, Step, TimeSpec, TriggerSpec, WindowSpec } from './scenario.ts';
+import type { AggregateSpec, Scenario, Step, TimeSpec, TriggerSpec, WindowSpec } from './scenario.ts';
 
 /** A point in the space of jobs. The numbers that fill it in are random. */
 export interface Combination {
@@ -8,6 +8,8 @@ export interface Combination {
   readonly trigger: TriggerSpec['kind'];
   readonly purging: boolean;
   readonly lateness: boolean;
+  /** A whole number of slides, and a built-in aggregate. */
+  readonly sliceable?: boolean;
 }
 
 const TRIGGERS: readonly TriggerSpec['kind'][] = [
@@ -19,6 +21,9 @@ const TRIGGERS: readonly TriggerSpec['kind'][] = [
   'count',
   'delta',
 ];
+
+export const BUILT_IN_AGGREGATES: readonly AggregateSpec[] = ['sum', 'top'];
+const AGGREGATES: readonly AggregateSpec[] = [...BUILT_IN_AGGREGATES, 'reduce', 'aggregate', 'process'];
 
 /** Element n has the value 2^n, so a sum names exactly the elements in it. Sums must stay below 2^53. */
 const MOST_STEPS = 48;
@@ -41,16 +46,15 @@ export const COMBINATIONS: readonly Combination[] = (['tumbling', 'sliding', 'se
   .flatMap((partial) => [false, true].map((lateness) => ({ ...partial, lateness })))
   .filter(bothEnginesAccept);
 
-/** earlyfire computes these by slices, a path that shares least with Flink's, so they come round more often. */
-const SLICED: readonly Combination[] = (['event', 'event', 'processing'] as const).map((time) => ({
-  window: 'sliding',
-  time,
-  trigger: 'default',
-  purging: false,
-  lateness: false,
-}));
+const PLAIN_SLIDING = { window: 'sliding', trigger: 'default', purging: false, lateness: false } as const;
 
-const ROTATION: readonly Combination[] = [...COMBINATIONS, ...Array.from({ length: 8 }, () => SLICED).flat()];
+/** Plain sliding windows get extra turns: where it can, earlyfire computes them from slices, which Flink does not. */
+const ROTATION: readonly Combination[] = [
+  ...COMBINATIONS,
+  ...Array<Combination>(18).fill({ ...PLAIN_SLIDING, time: 'event', sliceable: true }),
+  ...Array<Combination>(4).fill({ ...PLAIN_SLIDING, time: 'event' }),
+  ...Array<Combination>(2).fill({ ...PLAIN_SLIDING, time: 'processing' }),
+];
 
 /** Scenario `index` of `seed`. Consecutive indexes go through every combination in turn. */
 export function generateScenario(seed: number, index: number): Scenario {
@@ -67,13 +71,13 @@ export function generateScenario(seed: number, index: number): Scenario {
     window,
     trigger: generateTrigger(random, combination, lengthMs),
     allowedLateness,
-    aggregate: random.pick(['sum', 'sum', 'reduce', 'aggregate', 'process']),
+    aggregate: random.pick(combination.sliceable ? BUILT_IN_AGGREGATES : AGGREGATES),
     now,
     steps: generateSteps(random, { window, allowedLateness, origin, now }),
   };
 }
 
-function generateWindow(random: Random, { window: kind, time }: Combination): WindowSpec {
+function generateWindow(random: Random, { window: kind, time, sliceable }: Combination): WindowSpec {
   const offsetBelow = (limit: number): number => (random.chance(0.5) ? 0 : random.between(1 - limit, limit - 1));
   switch (kind) {
     case 'tumbling': {
@@ -82,7 +86,8 @@ function generateWindow(random: Random, { window: kind, time }: Combination): Wi
     }
     case 'sliding': {
       const slide = random.between(1, 10);
-      const size = random.pick([slide * random.between(1, 6), random.between(slide, 30), random.between(1, slide + 3)]);
+      const whole = slide * random.between(1, 6);
+      const size = sliceable ? whole : random.pick([whole, random.between(slide, 30), random.between(1, slide)]);
       return { kind, time, size, slide, offset: offsetBelow(slide) };
     }
     case 'session':

@@ -35,7 +35,7 @@ function printCoverage({ totals, combinations, traits }: Coverage): void {
   const figure = (count: number): string => count.toLocaleString('en-US');
   console.log('\nScenarios with');
   for (const name of [...traits.keys()].sort((left, right) => left.localeCompare(right, 'en'))) {
-    console.log(`  ${name.padEnd(64)}${figure(traits.get(name) ?? 0).padStart(9)}`);
+    console.log(`  ${name.padEnd(40)}${figure(traits.get(name) ?? 0).padStart(9)}`);
   }
   console.log(
     `\n${figure(totals.scenarios)} scenarios in ${combinations.size} of ${COMBINATIONS.length} combinations: ` +

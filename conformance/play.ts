@@ -17,19 +17,23 @@ import {
   sliding,
   sum,
   type Trigger,
+  topN,
   tumbling,
 } from 'earlyfire';
 import { createTestDriver, type TestDriver } from 'earlyfire/testing';
 import type { AggregateSpec, Answer, Element, Firing, Scenario, Step, WindowSpec } from './scenario.ts';
 
 type Total = { value: number };
-type ScenarioJob = Job<Element, number | Total>;
-type Options = JobOptions<Element, number | Total>;
-type Driver = TestDriver<Element, number | Total>;
+type Value = number | Total | readonly { value: unknown; count: number }[];
+type ScenarioJob = Job<Element, Value>;
+type Options = JobOptions<Element, Value>;
+type Driver = TestDriver<Element, Value>;
+
+const MORE_THAN_ANY_SCRIPT = 100;
 
 export function jobOf(scenario: Scenario): ScenarioJob {
   const trigger = triggerOf(scenario);
-  return defineJob<Element, number | Total>({
+  return defineJob<Element, Value>({
     name: 'conformance',
     key: (element) => element.key,
     window: windowOf(scenario.window),
@@ -84,6 +88,8 @@ function aggregateOf(kind: AggregateSpec): Options['aggregate'] {
   switch (kind) {
     case 'sum':
       return sum((element: Element) => element.value);
+    case 'top':
+      return topN(MORE_THAN_ANY_SCRIPT, (element: Element) => element.value);
     case 'reduce':
       return reduce<Element>(addInto);
     case 'aggregate':
@@ -96,6 +102,12 @@ function aggregateOf(kind: AggregateSpec): Options['aggregate'] {
     case 'process':
       return processWindow((elements: readonly Element[]) => elements.reduce((total, { value }) => total + value, 0));
   }
+}
+
+function totalOf(value: Value): number {
+  if (typeof value === 'number') return value;
+  if ('value' in value) return value.value;
+  return value.reduce((total, entry) => total + Number(entry.value) * entry.count, 0);
 }
 
 /** Plays a scenario through earlyfire's public test driver. */
@@ -115,8 +127,7 @@ export function playOn(driver: Driver, steps: readonly Step[]): Answer {
       return { results, late, error: { step: index, message: String(error) } };
     }
     for (const { key, window, value, time } of driver.results.slice(results.length)) {
-      const total = typeof value === 'number' ? value : value.value;
-      results.push([index, key, window?.start ?? null, window?.end ?? null, total, time]);
+      results.push([index, key, window?.start ?? null, window?.end ?? null, totalOf(value), time]);
     }
     for (const { reason, message } of driver.rejects.slice(late.length)) {
       if (reason !== 'late') return { results, late, error: { step: index, message: `${reason}: ${message}` } };

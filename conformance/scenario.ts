@@ -15,8 +15,8 @@ export type TriggerSpec = { readonly purging: boolean } & (
   | { readonly kind: 'delta'; readonly threshold: number }
 );
 
-/** Four ways to add up the values, each with its own kind of window state. */
-export type AggregateSpec = 'sum' | 'reduce' | 'aggregate' | 'process';
+/** Five ways to add up the values, each with its own kind of window state. */
+export type AggregateSpec = 'sum' | 'top' | 'reduce' | 'aggregate' | 'process';
 
 export interface Element {
   readonly key: string;

@@ -62,7 +62,7 @@ final class Operators {
     builder.allowedLateness(duration(scenario, "allowedLateness"));
     builder.sideOutputLateData(LATE);
     return switch (scenario.get("aggregate").asText()) {
-      case "sum", "aggregate" -> builder.aggregate(new Sum(), Operators::emit, ELEMENT);
+      case "sum", "top", "aggregate" -> builder.aggregate(new Sum(), Operators::emit, ELEMENT);
       case "reduce" -> builder.reduce(new Sum()::add, Operators::emit);
       case "process" -> builder.apply(Operators::emit);
       default -> throw new IllegalArgumentException("Unknown aggregate " + scenario.get("aggregate"));
