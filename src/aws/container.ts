@@ -1,0 +1,116 @@
+import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
+import { KinesisClient } from '@aws-sdk/client-kinesis';
+import { SchedulerClient } from '@aws-sdk/client-scheduler';
+import { SQSClient } from '@aws-sdk/client-sqs';
+import type { Job } from '../job/job.ts';
+import type { Clock, RejectBatch, RejectSink, ResultSink } from '../runtime/ports.ts';
+import { createRuntime } from '../runtime/runtime.ts';
+import type { Runtime } from '../runtime/runtime-api.ts';
+import { systemClock } from '../runtime/system-clock.ts';
+import { type Connect, connectToAws } from './clients.ts';
+import { CONFIG_VARIABLE, type Config, type SinkConfig } from './config.ts';
+import { queueSource } from './queue-source.ts';
+import { queueSink } from './sinks/queue.ts';
+import { resultsTableSink } from './sinks/results-table.ts';
+import { streamSink } from './sinks/stream.ts';
+import { DynamoStateStore } from './state-store.ts';
+import { KinesisSource } from './stream-source.ts';
+import { powertoolsTelemetry, type WriteLog } from './telemetry.ts';
+import { schedulerWaker } from './waker.ts';
+
+/** What earlyfire reads of Lambda's context. */
+export interface InvocationContext {
+  readonly invokedFunctionArn: string;
+  getRemainingTimeInMillis(): number;
+}
+
+export interface HandlerExtras {
+  /** Needed when a bus is among the sinks. */
+  readonly eventBusSink?: (connect: Connect, sink: Extract<SinkConfig, { kind: 'eventbridge' }>) => ResultSink;
+  // The rest are for local runs, where several jobs may share a process and its environment.
+  readonly config?: Config;
+  readonly connect?: Connect;
+  readonly clock?: Clock;
+  readonly writeLog?: WriteLog;
+  readonly sinks?: readonly ResultSink[];
+}
+
+/** What a function keeps between invocations. */
+export interface Container {
+  readonly config: Config;
+  readonly runtime: Runtime;
+  deadlineOf(context: InvocationContext): number;
+}
+
+/** `ownArn` is given by the fire function, whose configuration cannot name it. */
+export function createContainer(job: Job, extras: HandlerExtras, ownArn?: string): Container {
+  const { config = configFromEnvironment(), connect = connectToAws, clock = systemClock } = extras;
+  const { source, resultsTable, timerQueueUrl } = config;
+  const fireFunctionArn = config.fireFunctionArn ?? ownArn;
+  if (fireFunctionArn === undefined) throw new Error(`${CONFIG_VARIABLE} lacks fireFunctionArn, which ingest needs.`);
+
+  const dynamo = connect('dynamodb', (settings): DynamoDBClient => new DynamoDBClient(settings));
+  const telemetry = powertoolsTelemetry(config, extras.writeLog ?? writeToStandardOutput);
+  const runtime = createRuntime(job, {
+    clock,
+    telemetry,
+    store: new DynamoStateStore(dynamo, config.stateTable),
+    source:
+      source.kind === 'kinesis'
+        ? new KinesisSource(kinesisClient(connect, source.arn), source)
+        : queueSource(sqsClient(connect, source.arn), source),
+    waker: schedulerWaker({
+      jobName: job.name,
+      client: connect('scheduler', (settings): SchedulerClient => new SchedulerClient(settings)),
+      scheduler: config.scheduler,
+      fireFunctionArn,
+      timerQueue: timerQueueUrl === undefined ? undefined : { client: sqsClient(connect), url: timerQueueUrl },
+      clock,
+      telemetry,
+    }),
+    sinks: [
+      ...(resultsTable === undefined ? [] : [resultsTableSink(dynamo, resultsTable, clock)]),
+      ...config.sinks.map((sink): ResultSink => sinkFor(sink, config.deployment, connect, extras)),
+      ...(extras.sinks ?? []),
+    ],
+    rejects: lazyRejectSink(connect, config.rejectsBucket),
+  });
+  return { config, runtime, deadlineOf: (context): number => clock.now() + context.getRemainingTimeInMillis() };
+}
+
+function configFromEnvironment(): Config {
+  const text = process.env[CONFIG_VARIABLE];
+  if (!text) throw new Error(`${CONFIG_VARIABLE} is not set. Deploy this function with the WindowJob construct.`);
+  return JSON.parse(text);
+}
+
+function writeToStandardOutput(line: string): void {
+  // Not console.log: Lambda would put a prefix on the line, and CloudWatch would find no metrics in it.
+  process.stdout.write(`${line}\n`);
+}
+
+function kinesisClient(connect: Connect, arn: string): KinesisClient {
+  return connect('kinesis', (settings): KinesisClient => new KinesisClient(settings), arn);
+}
+
+function sqsClient(connect: Connect, arn?: string): SQSClient {
+  return connect('sqs', (settings): SQSClient => new SQSClient({ ...settings, useQueueUrlAsEndpoint: false }), arn);
+}
+
+function sinkFor(sink: SinkConfig, deployment: string, connect: Connect, extras: HandlerExtras): ResultSink {
+  if (sink.kind === 'kinesis') return streamSink(kinesisClient(connect, sink.arn), sink);
+  if (sink.kind === 'sqs') return queueSink(sqsClient(connect, sink.arn), sink, deployment);
+  if (extras.eventBusSink !== undefined) return extras.eventBusSink(connect, sink);
+  throw new Error(`This function was bundled without EventBridge, but ${sink.arn} is a sink. Deploy the stack again.`);
+}
+
+/** Most containers never see a reject, so they do not load the S3 client. */
+function lazyRejectSink(connect: Connect, bucket: string): RejectSink {
+  let sink: RejectSink | undefined;
+  return {
+    async send(batch: RejectBatch, signal: AbortSignal): Promise<void> {
+      sink ??= (await import('./sinks/rejects-bucket.ts')).rejectsBucketSink(connect, bucket);
+      await sink.send(batch, signal);
+    },
+  };
+}

@@ -1,0 +1,93 @@
+import type { Input } from '../job/input/input.ts';
+import type { SourceRecord } from '../runtime/ports.ts';
+import { show } from '../windowing/errors.ts';
+import type { SourceConfig } from './config.ts';
+import { unpack } from './unpack/unpack.ts';
+
+/** The fields that earlyfire reads of Lambda's Kinesis and SQS events. */
+export interface KinesisEventRecord {
+  readonly eventSourceARN: string;
+  readonly eventID: string;
+  readonly kinesis: {
+    readonly sequenceNumber: string;
+    readonly data: string;
+    readonly approximateArrivalTimestamp: number;
+  };
+}
+
+export interface QueueEventRecord {
+  readonly eventSourceARN: string;
+  readonly messageId: string;
+  readonly body: string;
+  readonly attributes: { readonly SentTimestamp: string };
+}
+
+export interface SourceEvent {
+  readonly Records: readonly (KinesisEventRecord | QueueEventRecord)[];
+}
+
+type Envelope = Pick<SourceRecord, 'shardId' | 'position' | 'arrivalTime'> & { readonly data: Buffer };
+
+// A 6 MB batch of compressed records can unpack to far more than a function's memory.
+const GROUP_CHARACTERS = 16 * 1024 * 1024;
+const GROUP_EVENTS = 100_000;
+
+/**
+ * A batch's events, unpacked a group at a time. The events at one position stay together, so that a shard's offset
+ * never stands in the middle of a record.
+ */
+export function* sourceRecordGroups(
+  event: SourceEvent,
+  source: SourceConfig,
+  format: Input<unknown>['format'],
+): Generator<SourceRecord[]> {
+  let group: SourceRecord[] = [];
+  let characters = 0;
+  for (const record of recordsFrom(event, source)) {
+    const { data, shardId, position, arrivalTime } =
+      source.kind === 'kinesis' ? fromStream(record as KinesisEventRecord) : fromQueue(record as QueueEventRecord);
+    const previous = group.at(-1);
+    // Where Lambda itself opens an aggregate, its parts come as several records with one sequence number.
+    const continues = shardId !== undefined && previous?.shardId === shardId && previous.position === position;
+    if (!continues && (characters >= GROUP_CHARACTERS || group.length >= GROUP_EVENTS)) {
+      yield group;
+      group = [];
+      characters = 0;
+    }
+    let index = continues ? previous.index + 1 : 0;
+    for (const part of unpack(data, format)) {
+      group.push({ shardId, position, index: index++, arrivalTime, ...part });
+      characters += part.text.length;
+    }
+  }
+  if (group.length > 0) yield group;
+}
+
+/** Offsets are kept by shard id, which every stream reuses: a second stream's records would pass for repeats. */
+function recordsFrom(event: SourceEvent, source: SourceConfig): SourceEvent['Records'] {
+  if (!Array.isArray(event?.Records)) {
+    throw new Error(`The ingest function takes only batches from ${source.arn}. Send events there instead.`);
+  }
+  for (const record of event.Records) {
+    const arn = record?.eventSourceARN;
+    if (arn === source.arn || String(arn).startsWith(`${source.arn}/consumer/`)) continue;
+    throw new Error(
+      `This job reads ${source.arn}, but got a record from ${typeof arn === 'string' ? arn : show(arn)}. ` +
+        'A job has one source: remove the other event source mapping.',
+    );
+  }
+  return event.Records;
+}
+
+function fromStream({ eventID, kinesis }: KinesisEventRecord): Envelope {
+  return {
+    shardId: eventID.slice(0, eventID.indexOf(':')),
+    position: kinesis.sequenceNumber,
+    arrivalTime: Math.round(kinesis.approximateArrivalTimestamp * 1000),
+    data: Buffer.from(kinesis.data, 'base64'),
+  };
+}
+
+function fromQueue({ messageId, body, attributes }: QueueEventRecord): Envelope {
+  return { position: messageId, arrivalTime: Number(attributes.SentTimestamp), data: Buffer.from(body) };
+}

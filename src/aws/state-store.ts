@@ -1,0 +1,166 @@
+import {
+  type AttributeValue,
+  BatchGetItemCommand,
+  BatchWriteItemCommand,
+  type DynamoDBClient,
+  GetItemCommand,
+  PutItemCommand,
+  QueryCommand,
+  type WriteRequest,
+} from '@aws-sdk/client-dynamodb';
+import type { Segment, StateStore, StoredHead } from '../runtime/ports.ts';
+import { forEachConcurrently, intoCalls, retryLeftovers } from './batching.ts';
+import { isNamed } from './clients.ts';
+import { PARTITION_KEY, SORT_KEY } from './config.ts';
+
+type Item = Record<string, AttributeValue>;
+
+const HEAD = 'head';
+const SEGMENT_PREFIX = 'seg#';
+// All of a partition's items share a DynamoDB partition, so larger or more calls at once would only be throttled.
+const WRITE_LIMITS = { entries: 25, bytes: 2 * 1024 * 1024 };
+const READ_LIMITS = { entries: 25, bytes: Infinity };
+const CONCURRENT_CALLS = 4;
+
+export class DynamoStateStore implements StateStore {
+  readonly #client: DynamoDBClient;
+  readonly #table: string;
+
+  constructor(client: DynamoDBClient, table: string) {
+    this.#client = client;
+    this.#table = table;
+  }
+
+  async readHead(partition: number): Promise<StoredHead | undefined> {
+    const { Item: item } = await this.#client.send(
+      new GetItemCommand({ TableName: this.#table, Key: keyOf(partition, HEAD), ConsistentRead: true }),
+    );
+    if (item === undefined) return undefined;
+    const format = Number(item.format?.N);
+    if (!Number.isInteger(format)) {
+      throw new Error(
+        `The head of partition ${partition} in ${this.#table} has no format number, so earlyfire did not write it. ` +
+          'Restore the table from a backup, or give the job a table of its own.',
+      );
+    }
+    // A later format may lack the other attributes. The runtime refuses it by its number.
+    return { format, version: Number(item.version?.N ?? 0), body: item.body?.B ?? new Uint8Array() };
+  }
+
+  async writeHead(partition: number, head: StoredHead): Promise<boolean> {
+    const condition =
+      head.version === 1
+        ? { ConditionExpression: `attribute_not_exists(${PARTITION_KEY})` }
+        : {
+            ConditionExpression: '#version = :previous',
+            ExpressionAttributeNames: { '#version': 'version' },
+            ExpressionAttributeValues: { ':previous': { N: String(head.version - 1) } },
+          };
+    const item = {
+      ...keyOf(partition, HEAD),
+      format: { N: String(head.format) },
+      version: { N: String(head.version) },
+      body: { B: head.body },
+    };
+    try {
+      await this.#client.send(new PutItemCommand({ TableName: this.#table, Item: item, ...condition }));
+      return true;
+    } catch (error) {
+      if (isNamed(error, 'ConditionalCheckFailedException')) return false;
+      throw error;
+    }
+  }
+
+  async readSegments(partition: number, names: readonly string[]): Promise<Map<string, Uint8Array>> {
+    const found = new Map<string, Uint8Array>();
+    const read = async (keys: readonly Item[]): Promise<Item[]> => {
+      const reply = await this.#client.send(
+        new BatchGetItemCommand({ RequestItems: { [this.#table]: { Keys: [...keys], ConsistentRead: true } } }),
+      );
+      for (const item of reply.Responses?.[this.#table] ?? []) {
+        if (item.body?.B !== undefined) found.set(segmentNameOf(item), item.body.B);
+      }
+      return reply.UnprocessedKeys?.[this.#table]?.Keys ?? [];
+    };
+    const calls = intoCalls(segmentKeys(partition, names), READ_LIMITS, (): number => 0);
+    await this.#finish(calls, read, 'reads');
+    return found;
+  }
+
+  writeSegments(partition: number, segments: readonly Segment[]): Promise<void> {
+    return this.#write(
+      segments.map(
+        ({ name, bytes }): WriteRequest => ({
+          PutRequest: { Item: { ...keyOf(partition, SEGMENT_PREFIX + name), body: { B: bytes } } },
+        }),
+      ),
+    );
+  }
+
+  deleteSegments(partition: number, names: readonly string[]): Promise<void> {
+    return this.#write(segmentKeys(partition, names).map((key): WriteRequest => ({ DeleteRequest: { Key: key } })));
+  }
+
+  async listSegments(partition: number): Promise<string[]> {
+    const names: string[] = [];
+    let startKey: Item | undefined;
+    do {
+      const page = await this.#client.send(
+        new QueryCommand({
+          TableName: this.#table,
+          KeyConditionExpression: `${PARTITION_KEY} = :partition AND begins_with(${SORT_KEY}, :prefix)`,
+          ExpressionAttributeValues: { ':partition': partitionValue(partition), ':prefix': { S: SEGMENT_PREFIX } },
+          ProjectionExpression: SORT_KEY,
+          ConsistentRead: true,
+          ExclusiveStartKey: startKey,
+        }),
+      );
+      for (const item of page.Items ?? []) names.push(segmentNameOf(item));
+      startKey = page.LastEvaluatedKey;
+    } while (startKey !== undefined);
+    return names;
+  }
+
+  #write(requests: readonly WriteRequest[]): Promise<void> {
+    const write = async (pending: readonly WriteRequest[]): Promise<WriteRequest[]> => {
+      const reply = await this.#client.send(
+        new BatchWriteItemCommand({ RequestItems: { [this.#table]: [...pending] } }),
+      );
+      return reply.UnprocessedItems?.[this.#table] ?? [];
+    };
+    const calls = intoCalls(requests, WRITE_LIMITS, (put): number => put.PutRequest?.Item?.body?.B?.length ?? 0);
+    return this.#finish(calls, write, 'writes');
+  }
+
+  #finish<Entry>(
+    calls: readonly Entry[][],
+    attempt: (entries: readonly Entry[]) => Promise<Entry[]>,
+    what: string,
+  ): Promise<void> {
+    return forEachConcurrently(calls, CONCURRENT_CALLS, async (call): Promise<void> => {
+      const left = await retryLeftovers(call, attempt);
+      if (left.length === 0) return;
+      throw new Error(
+        `DynamoDB kept leaving ${left.length} ${what} on ${this.#table} unprocessed, so the step will be retried. ` +
+          "If this goes on, the table is being throttled: raise the job's partitions.",
+      );
+    });
+  }
+}
+
+function partitionValue(partition: number): AttributeValue {
+  return { S: `partition#${partition}` };
+}
+
+function keyOf(partition: number, sortKey: string): Item {
+  return { [PARTITION_KEY]: partitionValue(partition), [SORT_KEY]: { S: sortKey } };
+}
+
+/** DynamoDB refuses a batch that names a key twice. */
+function segmentKeys(partition: number, names: readonly string[]): Item[] {
+  return [...new Set(names)].map((name): Item => keyOf(partition, SEGMENT_PREFIX + name));
+}
+
+function segmentNameOf(item: Item): string {
+  return (item[SORT_KEY]?.S ?? '').slice(SEGMENT_PREFIX.length);
+}

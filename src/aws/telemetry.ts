@@ -1,0 +1,81 @@
+import { Logger, type LogItem } from '@aws-lambda-powertools/logger';
+import { Metrics, MetricUnit } from '@aws-lambda-powertools/metrics';
+import type { StepReport, Telemetry } from '../runtime/ports.ts';
+import { ALARM_METRICS, type Config, type DETAIL_METRICS, METRICS_NAMESPACE } from './config.ts';
+
+export type WriteLog = (line: string) => void;
+
+type MetricName = (typeof ALARM_METRICS)[number] | (typeof DETAIL_METRICS)[number];
+type Unit = (typeof MetricUnit)[keyof typeof MetricUnit];
+
+/** Powertools' own console cannot be redirected, and a local run keeps standard output for results. */
+class LineLogger extends Logger {
+  readonly #writeLog: WriteLog;
+
+  constructor(serviceName: string, writeLog: WriteLog) {
+    super({ serviceName });
+    this.#writeLog = writeLog;
+  }
+
+  protected override printLog(_level: number, log: LogItem): void {
+    log.prepareForPrint();
+    // The base constructor may log before this class's fields exist.
+    if (#writeLog in this) this.#writeLog(JSON.stringify(log.getAttributes(), this.getJsonReplacer()));
+  }
+}
+
+/**
+ * One line a step, which is both its log entry and its metrics (CloudWatch's embedded format). Log bytes are billed,
+ * and so is every hour in which a metric has a value, so zeros are left out unless `metrics` is `all`.
+ */
+export function powertoolsTelemetry(config: Pick<Config, 'deployment' | 'metrics'>, writeLog: WriteLog): Telemetry {
+  const logger = new LineLogger(config.deployment, writeLog);
+  const metrics = new Metrics({ namespace: METRICS_NAMESPACE, serviceName: config.deployment });
+  const publishAll = config.metrics === 'all';
+  const alarmed = new Set<string>(ALARM_METRICS);
+  return {
+    report(step: StepReport): void {
+      const line: Record<string, unknown> = { partition: step.partition };
+      if (step.repeats > 0) line.Repeats = step.repeats;
+      for (const [name, value] of Object.entries(measure(step))) {
+        if (value === undefined || (value === 0 && !publishAll)) continue;
+        if (publishAll || alarmed.has(name)) metrics.addMetric(name, unitOf(name), value);
+        else line[name] = value;
+      }
+      if (metrics.hasStoredMetrics()) Object.assign(line, metrics.serializeMetrics());
+      metrics.clearMetrics();
+      writeLog(JSON.stringify(line));
+    },
+    warn(message: string, details: Record<string, unknown>): void {
+      logger.warn(message, details);
+    },
+  };
+}
+
+function measure(step: StepReport): Record<MetricName, number | undefined> {
+  return {
+    Failures: step.failures,
+    UnreadableRecords: step.rejects.invalid + step.rejects.future,
+    SinkFailingSeconds: toSeconds(step.sinkFailingMs),
+    WatermarkLagSeconds: toSeconds(step.watermarkLagMs),
+    Events: step.events,
+    Results: step.results,
+    LateRejects: step.rejects.late,
+    InvalidRejects: step.rejects.invalid,
+    FutureRejects: step.rejects.future,
+    TimerDelaySeconds: toSeconds(step.timerDelayMs),
+    StateBytes: step.stateBytes,
+    Conflicts: step.conflicts,
+    OutboxDepth: step.outboxDepth,
+  };
+}
+
+/** Powertools throws on a value that is not finite, and a report must never fail a step. */
+function toSeconds(ms: number | undefined): number | undefined {
+  return ms !== undefined && Number.isFinite(ms) ? Math.round(ms) / 1000 : undefined;
+}
+
+function unitOf(name: string): Unit {
+  if (name.endsWith('Seconds')) return MetricUnit.Seconds;
+  return name.endsWith('Bytes') ? MetricUnit.Bytes : MetricUnit.Count;
+}
