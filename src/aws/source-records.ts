@@ -26,7 +26,7 @@ export interface SourceEvent {
   readonly Records: readonly (KinesisEventRecord | QueueEventRecord)[];
 }
 
-type Envelope = Pick<SourceRecord, 'shardId' | 'position' | 'arrivalTime'> & { readonly data: Buffer };
+type Envelope = Pick<SourceRecord, 'shardId' | 'position' | 'arrivalTime'> & { readonly data: Buffer | string };
 
 // A 6 MB batch of compressed records can unpack to far more than a function's memory.
 const GROUP_CHARACTERS = 16 * 1024 * 1024;
@@ -89,5 +89,5 @@ function fromStream({ eventID, kinesis }: KinesisEventRecord): Envelope {
 }
 
 function fromQueue({ messageId, body, attributes }: QueueEventRecord): Envelope {
-  return { position: messageId, arrivalTime: Number(attributes.SentTimestamp), data: Buffer.from(body) };
+  return { position: messageId, arrivalTime: Number(attributes.SentTimestamp), data: body };
 }

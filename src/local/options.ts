@@ -1,0 +1,58 @@
+import type { Config } from '../aws/config.ts';
+import type { Reject } from '../job/reject.ts';
+import type { Clock } from '../runtime/ports.ts';
+import type { Failure, Result } from '../windowing/result.ts';
+import type { Call, FunctionName } from './meter.ts';
+import type { ScheduleEntry } from './scheduler.ts';
+
+export type LocalResource = 'kinesis' | 'sqs' | 'sqs-fifo';
+
+export interface Invocation {
+  readonly name: FunctionName;
+  readonly event: unknown;
+}
+
+export interface PipelineOptions {
+  /** Default `kinesis`. A queue, here or among the sinks, needs fauxqs. */
+  readonly source?: LocalResource;
+  /** Default 1. */
+  readonly shards?: number;
+  /** The source's port. By default a free one. */
+  readonly sourcePort?: number;
+  /** Default 1,000, or 10 for a FIFO queue. */
+  readonly batchSize?: number;
+  /** Streams and queues to create as further sinks. Default none. */
+  readonly sinks?: readonly LocalResource[];
+  /** Default true. */
+  readonly resultsTable?: boolean;
+  /** Default true. */
+  readonly preciseTimers?: boolean;
+  /** Default `alarms`. */
+  readonly metrics?: Config['metrics'];
+  /** Default five minutes. */
+  readonly heartbeatMs?: number | false;
+  /** The time that an invocation is told it has. Default one minute. */
+  readonly timeoutMs?: number;
+
+  /** The time for the functions, arrivals, Scheduler and the timer queue. By default the real time. */
+  readonly clock?: Clock;
+  /** With `manual`, records wait for `drain()`, and shards take turns. Default `auto`. */
+  readonly polling?: 'auto' | 'manual';
+  /** With `manual`, wake-ups wait for `agenda.runDue()`. Default `auto`. */
+  readonly timers?: 'auto' | 'manual';
+  /** How late Scheduler calls, once for each call. Default `[0]`; AWS takes up to a minute. */
+  schedulerDelaysMs?(entry: ScheduleEntry): readonly number[];
+  /** Takes the place of every invocation: to repeat, re-cut or fail it, or to hand it to another process. */
+  aroundInvocation?(invocation: Invocation, invoke: (event: unknown) => Promise<void>): Promise<void>;
+  /** Runs before each SDK call that a function makes: to watch it, delay it, or fail it by throwing. */
+  beforeCall?(call: Call): void | Promise<void>;
+
+  /** Each result once, from a sink of its own beside the real ones. */
+  onResult?(result: Result): void;
+  /** Each entry of each new object in the rejects bucket. */
+  onReject?(entry: Reject | Failure, objectKey: string): void;
+  /** Each failed invocation. It is retried as on Lambda, except after a `JobError`. */
+  onError?(error: unknown, name: FunctionName): void;
+  /** The functions' log lines, which otherwise go nowhere. */
+  onLog?(line: string): void;
+}

@@ -1,0 +1,186 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isNamed, type Service } from '../aws/clients.ts';
+import { HEARTBEAT_PAYLOAD } from '../aws/config.ts';
+import type { Job } from '../job/job.ts';
+import type { Clock } from '../runtime/ports.ts';
+import type { PartitionView, Runtime } from '../runtime/runtime-api.ts';
+import { systemClock } from '../runtime/system-clock.ts';
+import { requireCount } from '../windowing/errors.ts';
+import { LOCAL_CREDENTIALS, LOCAL_REGION, type LocalClientSettings } from './account.ts';
+import { LocalFunctions } from './functions.ts';
+import type { LocalKinesis } from './kinesis.ts';
+import type { Usage } from './meter.ts';
+import type { PipelineOptions } from './options.ts';
+import type { Poller } from './poller.ts';
+import { type Put, queueProducer, streamProducer } from './producer.ts';
+import { QueuePoller } from './queue-poller.ts';
+import { type LocalServices, startServices } from './services.ts';
+import { StreamPoller } from './stream-poller.ts';
+
+const DEFAULT_BATCH_SIZE = 1000;
+const MAX_BATCH_SIZE = 10_000;
+const MAX_FIFO_BATCH_SIZE = 10;
+const MAX_SHARDS = 500;
+const DEFAULT_HEARTBEAT_MS = 5 * 60_000;
+/** Lambda retries a failed asynchronous invocation twice, after these waits. */
+const FIRE_RETRY_DELAYS_MS = [60_000, 120_000];
+const DRAIN_ATTEMPTS = 5;
+const DRAIN_BACKOFF_MS = 20;
+const IDLE_POLL_MS = 100;
+const FAILED_POLL_MS = 1000;
+const END_OF_INPUT_MS = 24 * 3600_000;
+
+/** Starts the local servers on 127.0.0.1, and runs the job's real handlers against them through the real SDK. */
+export async function startLocalPipeline(job: Job, options: PipelineOptions = {}): Promise<LocalPipeline> {
+  const maxBatchSize = options.source === 'sqs-fifo' ? MAX_FIFO_BATCH_SIZE : MAX_BATCH_SIZE;
+  const { clock = systemClock, shards = 1, batchSize = Math.min(DEFAULT_BATCH_SIZE, maxBatchSize) } = options;
+  requireCount('The batch size', batchSize, maxBatchSize);
+  requireCount('The number of shards', shards, MAX_SHARDS);
+  const fire = (event: unknown): Promise<void> => pipeline.fire(event);
+  const services = await startServices({ jobName: job.name, clock, options, fire });
+  const pipeline: LocalPipeline = new LocalPipeline(job, services, { ...options, clock, batchSize });
+  return pipeline;
+}
+
+export class LocalPipeline {
+  /** The servers, their endpoints, and the functions' configuration, which names every resource. */
+  readonly services: LocalServices;
+  readonly functions: LocalFunctions;
+  readonly poller: Poller;
+  readonly batchSize: number;
+  /** Puts records into the source. */
+  readonly put: Put;
+  readonly #clock: Clock;
+  readonly #stopping = new AbortController();
+  readonly #loops: Promise<void>[] = [];
+  #inspector: Runtime | undefined;
+  #polls: Promise<unknown> = Promise.resolve();
+  #inspections: Promise<unknown> = Promise.resolve();
+
+  constructor(job: Job, services: LocalServices, options: PipelineOptions & { clock: Clock; batchSize: number }) {
+    const { clock, batchSize, heartbeatMs = DEFAULT_HEARTBEAT_MS } = options;
+    const { config, agenda, sqs } = services;
+    this.services = services;
+    this.batchSize = batchSize;
+    this.#clock = clock;
+    const settingsFor = (service: Service): LocalClientSettings => this.clientSettings(service);
+    this.functions = new LocalFunctions({ job, config, clock, options, settingsFor });
+    const invoke = (event: unknown): Promise<void> => this.functions.invoke('ingest', event);
+    if (config.source.kind === 'kinesis') {
+      const kinesis = services.kinesis as LocalKinesis;
+      const concurrent = options.polling !== 'manual';
+      this.poller = new StreamPoller(kinesis, { stream: config.source, batchSize, invoke, concurrent });
+      this.put = streamProducer(kinesis, config.source.streamName);
+    } else {
+      this.poller = new QueuePoller(sqs, { queue: config.source, batchSize, invoke });
+      this.put = queueProducer(sqs, config.source.queueUrl);
+    }
+    if (heartbeatMs !== false) this.#planHeartbeat(heartbeatMs);
+    if (options.polling !== 'manual') this.#loops.push(this.#keepPolling());
+    if (options.timers !== 'manual') this.#loops.push(agenda.keepRunning());
+  }
+
+  get usage(): Usage {
+    return structuredClone(this.functions.meter.usage);
+  }
+
+  /** For an SDK client in this process. */
+  clientSettings(service: Service): LocalClientSettings {
+    const endpoint = this.services.endpoints[service];
+    if (endpoint === undefined) throw new Error(`The local pipeline runs no ${service} server.`);
+    return this.services.clients.settings(endpoint);
+  }
+
+  /** For another process, such as the AWS CLI. Services that are not running are sent to a local server too. */
+  get environment(): Record<string, string> {
+    const variables: Record<string, string> = {
+      AWS_REGION: LOCAL_REGION,
+      AWS_ACCESS_KEY_ID: LOCAL_CREDENTIALS.accessKeyId,
+      AWS_SECRET_ACCESS_KEY: LOCAL_CREDENTIALS.secretAccessKey,
+      AWS_EC2_METADATA_DISABLED: 'true',
+      AWS_ENDPOINT_URL: this.services.endpoints.scheduler as string,
+    };
+    for (const [service, endpoint] of Object.entries(this.services.endpoints)) {
+      variables[`AWS_ENDPOINT_URL_${service.toUpperCase()}`] = endpoint;
+    }
+    return variables;
+  }
+
+  /** Delivers everything that is in the source. Throws a `JobError` at once, and another error if it persists. */
+  async drain(): Promise<void> {
+    for (let failures = 0; !this.#stopping.signal.aborted; ) {
+      try {
+        if (!(await this.#poll())) return;
+        failures = 0;
+      } catch (error) {
+        if (isNamed(error, 'JobError') || ++failures === DRAIN_ATTEMPTS) throw error;
+        await sleep(DRAIN_BACKOFF_MS * 2 ** failures);
+      }
+    }
+  }
+
+  /** Invokes the fire function as Scheduler does: a failure goes to `onError`, and is retried later. */
+  async fire(event: unknown, retries = 0): Promise<void> {
+    try {
+      await this.functions.invoke('fire', event);
+    } catch (error) {
+      const delayMs = FIRE_RETRY_DELAYS_MS[retries];
+      if (delayMs === undefined || isNamed(error, 'JobError')) return;
+      this.services.agenda.add(this.#clock.now() + delayMs, (): Promise<void> => this.fire(event, retries + 1));
+    }
+  }
+
+  /** The committed state. Reading it is not metered. */
+  inspect(): Promise<PartitionView[]> {
+    const views = this.#inspections.then((): Promise<PartitionView[]> => {
+      this.#inspector ??= this.functions.createRuntime('unmetered');
+      return this.#inspector.inspect();
+    });
+    this.#inspections = Promise.allSettled([views]);
+    return views;
+  }
+
+  /** Drains the source, stops the functions, and closes every window as at the end of a file. */
+  async endInput(): Promise<void> {
+    await this.drain();
+    await this.#stop();
+    await this.functions.createRuntime('metered').endInput(this.#clock.now() + END_OF_INPUT_MS);
+  }
+
+  async close(): Promise<void> {
+    await this.#stop();
+    await this.#inspections;
+    await this.services.close();
+  }
+
+  async #stop(): Promise<void> {
+    this.#stopping.abort();
+    await Promise.all([this.services.agenda.stop(), this.#polls, ...this.#loops]);
+  }
+
+  /** One round at a time, so that `drain` and the background loop never deliver a shard's records out of order. */
+  #poll(): Promise<boolean> {
+    const round = this.#polls.then((): Promise<boolean> => this.poller.poll());
+    this.#polls = Promise.allSettled([round]);
+    return round;
+  }
+
+  async #keepPolling(): Promise<void> {
+    const { signal } = this.#stopping;
+    while (!signal.aborted) {
+      try {
+        if (!(await this.#poll())) await systemClock.sleep(IDLE_POLL_MS, signal);
+      } catch (error) {
+        if (isNamed(error, 'JobError')) return;
+        await systemClock.sleep(FAILED_POLL_MS, signal);
+      }
+    }
+  }
+
+  #planHeartbeat(everyMs: number): void {
+    this.services.agenda.add(this.#clock.now() + everyMs, (): Promise<void> => {
+      this.#planHeartbeat(everyMs);
+      return this.fire(HEARTBEAT_PAYLOAD);
+    });
+  }
+}

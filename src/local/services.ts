@@ -1,0 +1,130 @@
+import type { Service } from '../aws/clients.ts';
+import type { Config, SinkConfig } from '../aws/config.ts';
+import type { Clock } from '../runtime/ports.ts';
+import { LocalClients, localArn } from './account.ts';
+import { Agenda } from './agenda.ts';
+import { startDynamoDb } from './dynamodb.ts';
+import { FIRE_FUNCTION_ARN } from './functions.ts';
+import { type Reply, serve } from './http.ts';
+import { LocalKinesis } from './kinesis.ts';
+import type { LocalResource, PipelineOptions } from './options.ts';
+import { rejectsBucket } from './rejects-bucket.ts';
+import { LocalScheduler } from './scheduler.ts';
+import { LocalSqs } from './sqs.ts';
+import { LocalTimerQueue } from './timer-queue.ts';
+
+/** The local servers, holding what the construct would have created. */
+export interface LocalServices {
+  readonly config: Config;
+  /** Kinesis is started only when there is a stream. */
+  readonly endpoints: Partial<Record<Service, string>>;
+  readonly clients: LocalClients;
+  readonly agenda: Agenda;
+  readonly scheduler: LocalScheduler;
+  readonly timerQueue: LocalTimerQueue;
+  readonly kinesis: LocalKinesis | undefined;
+  readonly sqs: LocalSqs;
+  close(): Promise<void>;
+}
+
+export interface ServicesSetup {
+  readonly jobName: string;
+  readonly clock: Clock;
+  readonly options: PipelineOptions;
+  /** Calls the fire function. Never throws. */
+  fire(event: unknown): Promise<void>;
+}
+
+interface Closeable {
+  close(): void | Promise<void>;
+}
+
+const STATE_TABLE = 'state';
+const RESULTS_TABLE = 'results';
+const REJECTS_BUCKET = 'rejects';
+const SCHEDULE_GROUP = 'wake-ups';
+/** The poller never gives up on a message, but it retries within seconds. */
+const REDELIVERY_SPAN_SECONDS = 3600;
+
+export async function startServices(setup: ServicesSetup): Promise<LocalServices> {
+  const started: Closeable[] = [];
+  const close = async (): Promise<void> => {
+    for (const part of started.splice(0).reverse()) await part.close();
+  };
+  const keep = <Part extends Closeable>(part: Part): Part => {
+    started.push(part);
+    return part;
+  };
+  try {
+    return { ...(await startEach(setup, keep)), close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+async function startEach(
+  { jobName, clock, options, fire }: ServicesSetup,
+  keep: <Part extends Closeable>(part: Part) => Part,
+): Promise<Omit<LocalServices, 'close'>> {
+  const { source: sourceKind = 'kinesis', sinks: sinkKinds = [], sourcePort } = options;
+  const kinds = [sourceKind, ...sinkKinds];
+  const [streamPort, queuePort] = sourceKind === 'kinesis' ? [sourcePort, undefined] : [undefined, sourcePort];
+  const clients = keep(new LocalClients());
+  const agenda = new Agenda(clock);
+  const timerQueue = new LocalTimerQueue(clock, agenda, fire);
+  const scheduler = new LocalScheduler({
+    group: SCHEDULE_GROUP,
+    agenda,
+    deliver: async (target, payload): Promise<void> => (target === FIRE_FUNCTION_ARN ? fire(payload) : undefined),
+    delaysMs: options.schedulerDelaysMs ?? ((): number[] => [0]),
+  });
+  const bucket = rejectsBucket(REJECTS_BUCKET, (key, entries): void => {
+    for (const entry of entries) options.onReject?.(entry, key);
+  });
+  const withQueues = kinds.some((kind): boolean => kind !== 'kinesis');
+  const sqs = keep(await LocalSqs.start({ clients, clock, timerQueue, withQueues, port: queuePort }));
+  const kinesis = kinds.includes('kinesis') ? keep(await LocalKinesis.start(clients, clock, streamPort)) : undefined;
+  const endpoints = {
+    dynamodb: keep(await startDynamoDb(clients, [STATE_TABLE, RESULTS_TABLE])).endpoint,
+    scheduler: keep(await serve((request): Reply => scheduler.handle(request))).endpoint,
+    s3: keep(await serve(bucket)).endpoint,
+    sqs: sqs.endpoint,
+    ...(kinesis && { kinesis: kinesis.endpoint }),
+  };
+
+  const source = await createResource({ kinesis, sqs }, sourceKind, 'events', options.shards ?? 1);
+  const sinks: SinkConfig[] = [];
+  for (const kind of sinkKinds) sinks.push(await createResource({ kinesis, sqs }, kind, `results-${sinks.length}`, 1));
+  const config: Config = {
+    deployment: jobName,
+    stateTable: STATE_TABLE,
+    source:
+      source.kind === 'kinesis'
+        ? source
+        : { kind: 'sqs', arn: source.arn, queueUrl: source.queueUrl, redeliverySpanSeconds: REDELIVERY_SPAN_SECONDS },
+    scheduler: { group: SCHEDULE_GROUP, roleArn: 'arn:aws:iam::000000000000:role/scheduler' },
+    fireFunctionArn: FIRE_FUNCTION_ARN,
+    timerQueueUrl: options.preciseTimers === false ? undefined : sqs.timerQueueUrl,
+    resultsTable: options.resultsTable === false ? undefined : { name: RESULTS_TABLE },
+    sinks,
+    rejectsBucket: REJECTS_BUCKET,
+    metrics: options.metrics ?? 'alarms',
+  };
+  return { config, endpoints, clients, agenda, scheduler, timerQueue, kinesis, sqs };
+}
+
+async function createResource(
+  { kinesis, sqs }: Pick<LocalServices, 'kinesis' | 'sqs'>,
+  kind: LocalResource,
+  name: string,
+  shards: number,
+): Promise<Exclude<SinkConfig, { kind: 'eventbridge' }>> {
+  if (kind === 'kinesis') {
+    await kinesis?.createStream(name, shards);
+    return { kind, arn: localArn('kinesis', `stream/${name}`), streamName: name };
+  }
+  const fifo = kind === 'sqs-fifo';
+  const queueName = fifo ? `${name}.fifo` : name;
+  return { kind: 'sqs', arn: localArn('sqs', queueName), queueUrl: await sqs.createQueue(queueName), fifo };
+}

@@ -1,0 +1,168 @@
+import { isNamed } from '../aws/clients.ts';
+import type { Job } from '../job/job.ts';
+import type { Origin, Reject } from '../job/reject.ts';
+import type { Failure, Result } from '../windowing/result.ts';
+import { type LocalPipeline, startLocalPipeline } from './pipeline.ts';
+import { MAX_MESSAGE_BYTES, MAX_STREAM_RECORD_BYTES, type Place } from './producer.ts';
+
+export interface ViaOptions {
+  readonly source: 'kinesis' | 'sqs';
+  readonly batchSize?: number;
+  readonly shards?: number;
+  onResult(result: Result): void;
+  onReject(entry: Reject | Failure): void;
+}
+
+export interface ViaRecord {
+  readonly text: string;
+  readonly origin: Origin;
+}
+
+export interface ViaStats {
+  /** The state table's. */
+  readonly writeUnits: number;
+  readonly readUnits: number;
+  /** Scheduler entries created. */
+  readonly schedules: number;
+}
+
+export interface Via {
+  /** Resolves when there is room for more. Records that do not fill a batch wait for the next call, or a pause. */
+  send(records: readonly ViaRecord[]): Promise<void>;
+  /** Delivers what is left, then closes every window. */
+  end(): Promise<ViaStats>;
+  close(): Promise<void>;
+}
+
+/** Input that pauses this long is live, and should not wait for its batch to fill. */
+const PAUSE_MS = 1000;
+/** About how many records are in the source at a time. */
+const ROUND_RECORDS = 1000;
+const LAMBDA_MAX_TIMEOUT_MS = 900_000;
+// biome-ignore lint/suspicious/noControlCharactersInRegex: these are the characters that SQS refuses.
+const NOT_FOR_SQS = /[\0-\x08\v\f\x0e-\x1f\ufffe\uffff]/;
+
+/**
+ * Runs a job's input through the local pipeline. Records are dealt to the shards in turn and batches are delivered one
+ * at a time, in the input's order, so that the same input makes the same invocations.
+ */
+export async function startVia(job: Job, options: ViaOptions): Promise<Via> {
+  const origins = new Map<Place, Origin>();
+  const failures: unknown[] = [];
+  // A throw inside the pipeline would pass for a failing sink, and be retried out of sight.
+  const surfacing = (callback: () => void): void => {
+    try {
+      callback();
+    } catch (error) {
+      failures.push(error);
+    }
+  };
+  const pipeline = await startLocalPipeline(job, {
+    source: options.source,
+    batchSize: options.batchSize,
+    shards: options.shards,
+    polling: 'manual',
+    timeoutMs: LAMBDA_MAX_TIMEOUT_MS,
+    onResult: (result): void => surfacing((): void => options.onResult(result)),
+    onReject: (entry): void => surfacing((): void => options.onReject(withOrigin(entry, origins))),
+    onError(error): void {
+      if (isNamed(error, 'JobError')) failures.push(error);
+    },
+  });
+  return new Feeder(pipeline, options, origins, failures);
+}
+
+class Feeder implements Via {
+  readonly #pipeline: LocalPipeline;
+  readonly #options: ViaOptions;
+  readonly #origins: Map<Place, Origin>;
+  readonly #failures: unknown[];
+  /** Records that give every shard one full batch. */
+  readonly #fullBatches: number;
+  readonly #waiting: ViaRecord[] = [];
+  #work: Promise<void> = Promise.resolve();
+  #pause: NodeJS.Timeout | undefined;
+  #closed = false;
+
+  constructor(pipeline: LocalPipeline, options: ViaOptions, origins: Map<Place, Origin>, failures: unknown[]) {
+    this.#pipeline = pipeline;
+    this.#options = options;
+    this.#origins = origins;
+    this.#failures = failures;
+    this.#fullBatches = pipeline.batchSize * (options.source === 'kinesis' ? (options.shards ?? 1) : 1);
+  }
+
+  async send(records: readonly ViaRecord[]): Promise<void> {
+    clearTimeout(this.#pause);
+    for (const record of records) {
+      const message = whyUnsendable(record.text, this.#options.source);
+      if (message === undefined) this.#waiting.push(record);
+      else this.#options.onReject({ reason: 'invalid', message, record: record.text, source: record.origin });
+    }
+    await this.#deliver(this.#fullBatches);
+    this.#throwFailure();
+    if (this.#waiting.length === 0 || this.#closed) return;
+    clearTimeout(this.#pause);
+    this.#pause = setTimeout((): Promise<void> => this.#deliver(1), PAUSE_MS);
+  }
+
+  async end(): Promise<ViaStats> {
+    clearTimeout(this.#pause);
+    await this.#deliver(1);
+    this.#throwFailure();
+    await this.#pipeline.endInput();
+    this.#throwFailure();
+    return { ...this.#pipeline.usage.stateTable, schedules: this.#pipeline.services.scheduler.created };
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    clearTimeout(this.#pause);
+    await this.#pipeline.close();
+    await this.#work;
+  }
+
+  /** Delivers the waiting records in multiples of `unit`. A failure is kept for the next call to throw. */
+  #deliver(unit: number): Promise<void> {
+    const roundSize = Math.ceil(ROUND_RECORDS / this.#fullBatches) * this.#fullBatches;
+    this.#work = this.#work
+      .then(async (): Promise<void> => {
+        while (this.#waiting.length >= unit && this.#failures.length === 0 && !this.#closed) {
+          const count = Math.min(roundSize, this.#waiting.length - (this.#waiting.length % unit));
+          const records = this.#waiting.splice(0, count);
+          const places = await this.#pipeline.put(records.map(({ text }): string => text));
+          for (const [index, { origin }] of records.entries()) this.#origins.set(places[index] as Place, origin);
+          await this.#pipeline.drain();
+        }
+      })
+      .catch((error): void => {
+        this.#failures.push(error);
+      });
+    return this.#work;
+  }
+
+  #throwFailure(): void {
+    if (this.#failures.length > 0) throw this.#failures[0];
+  }
+}
+
+function withOrigin(entry: Reject | Failure, origins: ReadonlyMap<Place, Origin>): Reject | Failure {
+  if (entry.reason === 'failed') return entry;
+  const { source } = entry;
+  if ('shardId' in source)
+    return { ...entry, source: origins.get(`${source.shardId}/${source.sequenceNumber}`) ?? source };
+  if ('messageId' in source) return { ...entry, source: origins.get(source.messageId) ?? source };
+  return entry;
+}
+
+function whyUnsendable(text: string, source: ViaOptions['source']): string | undefined {
+  const [name, maxBytes] = source === 'sqs' ? ['SQS', MAX_MESSAGE_BYTES] : ['Kinesis', MAX_STREAM_RECORD_BYTES];
+  const bytes = Buffer.byteLength(text);
+  if (bytes > maxBytes) return `The record is ${bytes} bytes, and ${name} takes at most ${maxBytes}. Make it smaller.`;
+  if (source === 'kinesis') return undefined;
+  if (text === '') return 'The record is empty, and SQS takes no empty message. Leave it out.';
+  const character = NOT_FOR_SQS.exec(text)?.[0];
+  if (character === undefined) return undefined;
+  const code = character.charCodeAt(0).toString(16).toUpperCase().padStart(4, '0');
+  return `The record holds the character U+${code}, which SQS does not take. Remove it, or use Kinesis.`;
+}
