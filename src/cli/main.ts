@@ -1,0 +1,30 @@
+#!/usr/bin/env node
+import { existsSync, readFileSync } from 'node:fs';
+import { Command, CommanderError } from 'commander';
+import { registerInit } from './init.ts';
+import { registerRun } from './run.ts';
+import { describeError, EXIT_WRONG_CALL } from './terminal.ts';
+
+/** The manifest is two folders up from the source, and three from the build. */
+function version(): string {
+  const fromSource = new URL('../../package.json', import.meta.url);
+  const manifest = existsSync(fromSource) ? fromSource : new URL('../../../package.json', import.meta.url);
+  return JSON.parse(readFileSync(manifest, 'utf8')).version;
+}
+
+// Commands inherit these settings when they are registered. Each imports its heavy modules only when it runs.
+const program = new Command('earlyfire')
+  .description("Apache Flink's windows and triggers without the cluster")
+  .version(version())
+  .showHelpAfterError('Add --help to see the usage.')
+  .exitOverride();
+
+registerRun(program);
+registerInit(program);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (!(error instanceof CommanderError)) process.stderr.write(`earlyfire: ${describeError(error)}\n`);
+  process.exitCode = error instanceof CommanderError && error.exitCode === 0 ? 0 : EXIT_WRONG_CALL;
+}

@@ -1,0 +1,71 @@
+import type { Job } from '../job/job.ts';
+import type { Reject } from '../job/reject.ts';
+import { InProcessRun } from '../runtime/in-process.ts';
+import { messageOf } from '../windowing/errors.ts';
+import type { Failure, Result } from '../windowing/result.ts';
+import type { RecordChunk } from './record-chunk.ts';
+import { waitFor } from './wait.ts';
+
+export interface RunOutput {
+  result(result: Result): void;
+  reject(reject: Reject): void;
+  failure(failure: Failure): void;
+  /** Called whenever the run is about to wait, with the number of records read so far. */
+  flush?(records: number): void;
+}
+
+/** A chunk that takes longer than this was held up, most likely by a reader of the output such as a pager. */
+const STALL_MS = 1000;
+
+/**
+ * Runs a job on records, in process, and returns how many there were. Timers fire while it waits for input.
+ * When `signal` aborts it stops between chunks and leaves the open windows unreported, as their counts are partial.
+ */
+export async function runRecords<Event>(
+  job: Job<Event>,
+  chunks: AsyncIterator<RecordChunk<Event>>,
+  output: RunOutput,
+  signal?: AbortSignal,
+): Promise<number> {
+  const run = new InProcessRun(job, output, { now: Date.now(), watermarks: 'auto' });
+  let records = 0;
+  // A stall must not pass for a quiet input, or `idleTimeout` would make the rest of a file late. So the clock stops
+  // for it, and catches up while the input really is quiet.
+  let stalledMs = 0;
+  let next = chunks.next();
+  for (;;) {
+    const waitStart = Date.now();
+    const wakeUp = run.nextWakeUp();
+    const step = await waitFor(next, wakeUp === undefined ? undefined : wakeUp + stalledMs - waitStart, signal);
+    if (step === 'aborted') return records;
+    const workStart = Date.now();
+    stalledMs = Math.max(0, stalledMs - (workStart - waitStart));
+    run.passClock(workStart - stalledMs);
+    if (step !== 'timeout') {
+      if (step.done) break;
+      acceptChunk(run, step.value, output);
+      records += step.value.count;
+      next = chunks.next();
+    }
+    output.flush?.(records);
+    const workMs = Date.now() - workStart;
+    if (workMs > STALL_MS) stalledMs += workMs;
+  }
+  run.end();
+  output.flush?.(records);
+  return records;
+}
+
+function acceptChunk<Event>(run: InProcessRun<Event>, chunk: RecordChunk<Event>, output: RunOutput): void {
+  for (let index = 0, { count } = chunk; index < count; index++) {
+    let event: Event;
+    try {
+      event = chunk.event(index);
+    } catch (error) {
+      output.reject(chunk.reject(index, { reason: 'invalid', message: messageOf(error) }));
+      continue;
+    }
+    const refusal = run.accept(event);
+    if (refusal !== undefined) output.reject(chunk.reject(index, refusal));
+  }
+}
