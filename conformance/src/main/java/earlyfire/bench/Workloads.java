@@ -50,8 +50,6 @@ public final class Workloads {
           "taskmanager.host", "127.0.0.1",
           "taskmanager.bind-host", "127.0.0.1");
 
-  private static final int ONLY_KEY = 0;
-
   private Workloads() {}
 
   public static void main(String[] arguments) {
@@ -80,7 +78,7 @@ public final class Workloads {
       case "sessions" -> sum(centsByUser(orders), EventTimeSessionWindows.withGap(ofMinutes(5)));
       case "distinct" ->
           finish(
-              keyed(orders, Types.INT, order -> Tuple2.of(ONLY_KEY, order.userId)),
+              keyed(orders, Types.STRING, order -> Tuple2.of("", order.userId)),
               TumblingEventTimeWindows.of(ofDays(1)),
               new CountOrTimeTrigger(1_000, ofMinutes(30).toMillis()),
               new DistinctCount<>(),
