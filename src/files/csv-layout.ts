@@ -1,6 +1,7 @@
 import { type CsvInput, streamLayout } from '../job/input/csv.ts';
+import type { RowLayout } from '../job/input/csv-compile.ts';
 import { CsvFramer, USUAL_DELIMITERS } from '../job/input/csv-framing.ts';
-import { type RowLayout, RowReader, splitCells } from '../job/input/csv-row.ts';
+import { RowReader, splitCells } from '../job/input/csv-row.ts';
 import type { Column } from '../job/input/csv-values.ts';
 import { type DecimalRule, defaultDecimalRule, markShownBy } from '../job/input/numbers.ts';
 import { cellsNaming, headerProblem } from './csv-header.ts';

@@ -1,6 +1,7 @@
 import { type CsvInput, streamLayout } from '../job/input/csv.ts';
+import type { RowLayout } from '../job/input/csv-compile.ts';
 import { CsvFramer } from '../job/input/csv-framing.ts';
-import { type RowLayout, RowReader } from '../job/input/csv-row.ts';
+import { RowReader } from '../job/input/csv-row.ts';
 import { type Column, copyOf, holdsNoValue } from '../job/input/csv-values.ts';
 import { LineFramer } from '../job/input/framing.ts';
 import type { Input } from '../job/input/input.ts';
@@ -52,7 +53,7 @@ export function csvDialect<Event>({ columns, options }: CsvInput<Event>, csv: Fi
     framer: new CsvFramer(file.delimiter),
     opensEnvelopes: false,
     csv,
-    read: reader.read.bind(reader),
+    read: (text: string, start: number, end: number): Event => reader.read(text, start, end),
     streamForm: isSameLayout(file, stream) ? unchanged : rewrite,
   };
 }

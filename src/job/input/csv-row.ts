@@ -1,16 +1,9 @@
 import Papa from 'papaparse';
-import { type Column, type EventBuilder, eventBuilder, type ValueRules } from './csv-values.ts';
+import { compileSimpleRows, type RowLayout, type SimpleRowReader } from './csv-compile.ts';
+import { type Column, readValue } from './csv-values.ts';
 
 const QUOTE = 0x22;
-
-/** How rows are written: a stream's as the job declares, a file's as its first lines show. */
-export interface RowLayout extends ValueRules {
-  readonly delimiter: string;
-  /** The cells in a row. */
-  readonly width: number;
-  /** The cell of each of the job's columns. */
-  readonly positions: readonly number[];
-}
+const IS_BIG_ENDIAN = new Uint8Array(Uint16Array.of(1).buffer)[0] === 0;
 
 function isPadding(code: number): boolean {
   return code <= 0x20 ? code === 0x20 || code === 0x09 || code === 0x0d || code === 0x0a : code === 0xa0;
@@ -77,29 +70,36 @@ export function splitCells(row: string, delimiter: string): string[] {
 
 /** Turns rows into events. */
 export class RowReader<Event> {
+  readonly #columns: readonly Column[];
   readonly #layout: RowLayout;
-  readonly #delimiterCode: number;
-  readonly #bounds: Int32Array;
-  readonly #build: EventBuilder<Event>;
+  readonly #readSimple: SimpleRowReader<Event>;
+  /** The last text read from, and its code units: a typed array is scanned faster than a string. */
+  #text = '';
+  #codes = new Uint16Array(0);
+  #codeBytes = Buffer.alloc(0);
 
   constructor(columns: readonly Column[], layout: RowLayout) {
+    this.#columns = columns;
     this.#layout = layout;
-    this.#delimiterCode = layout.delimiter.charCodeAt(0);
-    this.#bounds = new Int32Array(2 * layout.width);
-    this.#build = eventBuilder(columns, layout.positions, layout);
+    this.#readSimple = compileSimpleRows(columns, layout);
   }
 
   /** Reads the row that is `text` from `start` up to `end`. */
   read(text: string, start: number, end: number): Event {
-    if (this.#cutPlainRow(text, start, end)) return this.#build(text, this.#bounds);
-    const cells = this.cells(text.slice(start, end));
-    let at = 0;
-    for (let index = 0; index < this.#layout.width; index++) {
-      this.#bounds[2 * index] = at;
-      at += (cells[index] as string).length;
-      this.#bounds[2 * index + 1] = at;
+    if (text !== this.#text) this.#loadCodes(text);
+    // Also when they are equal, since two strings compare fastest when they are the same one.
+    this.#text = text;
+    return this.#readSimple(text, this.#codes, start, end) ?? this.parse(text.slice(start, end));
+  }
+
+  /** Reads any row, and is what `read` must agree with. */
+  parse(row: string): Event {
+    const cells = this.cells(row);
+    const event: Record<string, unknown> = {};
+    for (const [index, column] of this.#columns.entries()) {
+      event[column.name] = readValue(column, cells[this.#layout.positions[index] as number] as string, this.#layout);
     }
-    return this.#build(cells.join(''), this.#bounds);
+    return event as Event;
   }
 
   /** A row with a cell too many or too few is refused: every cell after the fault would be in the wrong column. */
@@ -113,23 +113,12 @@ export class RowReader<Event> {
     throw new Error(`The row has ${cells.length} ${cells.length === 1 ? 'cell' : 'cells'} instead of ${width}. ${fix}`);
   }
 
-  /** A row with no quotes, no padding and the right width needs no parser, and its numbers no substrings. */
-  #cutPlainRow(text: string, start: number, end: number): boolean {
-    const bounds = this.#bounds;
-    const delimiterCode = this.#delimiterCode;
-    let from = start;
-    for (let filled = 0; filled < bounds.length; filled += 2) {
-      if (from > end) return false;
-      let to = from;
-      while (to < end && text.charCodeAt(to) !== delimiterCode) to++;
-      if (to > from) {
-        const first = text.charCodeAt(from);
-        if (first === QUOTE || isPadding(first) || isPadding(text.charCodeAt(to - 1))) return false;
-      }
-      bounds[filled] = from;
-      bounds[filled + 1] = to;
-      from = to + 1;
+  #loadCodes(text: string): void {
+    if (text.length > this.#codes.length) {
+      this.#codes = new Uint16Array(2 * text.length);
+      this.#codeBytes = Buffer.from(this.#codes.buffer);
     }
-    return from > end;
+    this.#codeBytes.write(text, 'utf16le');
+    if (IS_BIG_ENDIAN) this.#codeBytes.subarray(0, 2 * text.length).swap16();
   }
 }

@@ -1,6 +1,6 @@
 import { messageOf, show } from '../../windowing/errors.ts';
 import { type DateOptions, readDate } from '../dates.ts';
-import { type DecimalRule, readNumber, readSimpleNumber } from './numbers.ts';
+import { type DecimalRule, readNumber } from './numbers.ts';
 
 export const VALUE_TYPES = ['string', 'number', 'epoch-millis', 'epoch-seconds', 'datetime'] as const;
 export type ValueType = (typeof VALUE_TYPES)[number];
@@ -18,7 +18,7 @@ export interface ValueRules extends DateOptions {
 /** What databases and statistics packages write for no value. In a `'string'` column it is text like any other. */
 const NO_VALUE = /^(?:null|nan|#?n\/?a|\\N)$/i;
 /** As seconds this is the year 5138, and as milliseconds 1973. */
-const MAX_EPOCH_SECONDS = 1e11;
+export const MAX_EPOCH_SECONDS = 1e11;
 /** V8 makes a substring of this length or more a view that keeps the whole of its parent alive. */
 const SHORTEST_VIEW = 13;
 
@@ -39,7 +39,7 @@ export function readValue(column: Column, cell: string, rules: ValueRules): stri
     throw new Error(`Column ${show(column.name)} is ${found}. To allow that, declare it '${column.type}?'.`);
   }
   try {
-    if (column.type === 'string') return cell;
+    if (column.type === 'string') return copyOf(cell, 0, cell.length);
     if (column.type === 'datetime') return readDate(cell, rules);
     if (column.type === 'number') return readNumber(cell.trim(), rules.decimal);
     return readEpoch(cell.trim(), column.type, rules.decimal);
@@ -56,46 +56,7 @@ function readEpoch(cell: string, type: ValueType, decimal: DecimalRule): number 
     throw new Error(`${show(cell)} was rounded by a spreadsheet. Export it again with all of its digits.`);
   }
   if (type === 'epoch-millis') return Math.floor(value);
+  // Rounding to microseconds first keeps 1.001 s from becoming 1000 ms.
   if (Math.abs(value) < MAX_EPOCH_SECONDS) return Math.floor(Math.round(value * 1e6) / 1000);
   throw new Error(`${show(cell)} is too large for epoch seconds. If it is milliseconds, declare it 'epoch-millis'.`);
-}
-
-/** Makes an event from a row. Cell `n` is `text` from `bounds[2n]` up to `bounds[2n + 1]`. */
-export type EventBuilder<Event> = (text: string, bounds: Int32Array) => Event;
-
-/** The source of an expression for a cell from `s` to `e`: the usual case inline, and `slow` for every other. */
-function valueSource(type: ValueType, slow: string, decimal: DecimalRule): string {
-  const markCode = decimal === 'unknown' ? -1 : decimal.charCodeAt(decimal.length - 1);
-  switch (type) {
-    case 'string':
-      return `e > s ? copyOf(text, s, e) : ${slow}`;
-    case 'number':
-      return `(n = simple(text, s, e, ${markCode})) === n ? n : ${slow}`;
-    case 'epoch-millis':
-      return `(n = simple(text, s, e, -1)) === n ? n : ${slow}`;
-    case 'epoch-seconds':
-      return `(n = simple(text, s, e, -1)) >= 0 && n < ${MAX_EPOCH_SECONDS} ? n * 1000 : ${slow}`;
-    case 'datetime':
-      return slow;
-  }
-}
-
-/**
- * Compiles one object literal for the columns, which is several times faster than assigning properties by name.
- * Only the job's own column names reach the source, as JSON strings: nothing from the input does.
- * `positions` gives each column's cell.
- */
-export function eventBuilder<Event>(
-  columns: readonly Column[],
-  positions: readonly number[],
-  rules: ValueRules,
-): EventBuilder<Event> {
-  const properties = columns.map((column: Column, index: number): string => {
-    const at = 2 * (positions[index] as number);
-    const value = valueSource(column.type, `slow(${index}, text.slice(s, e))`, rules.decimal);
-    return `${JSON.stringify(column.name)}: (s = bounds[${at}], e = bounds[${at + 1}], ${value})`;
-  });
-  const slow = (index: number, cell: string): unknown => readValue(columns[index] as Column, cell, rules);
-  const body = `return (text, bounds) => { let s, e, n; return { ${properties.join(', ')} }; };`;
-  return new Function('copyOf', 'simple', 'slow', body)(copyOf, readSimpleNumber, slow);
 }

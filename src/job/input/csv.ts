@@ -1,6 +1,7 @@
 import { JobError, requireKnownOptions, show } from '../../windowing/errors.ts';
 import { checkDateOptions, type DateOptions } from '../dates.ts';
-import { type RowLayout, RowReader } from './csv-row.ts';
+import type { RowLayout } from './csv-compile.ts';
+import { RowReader } from './csv-row.ts';
 import { type Column, VALUE_TYPES, type ValueType } from './csv-values.ts';
 import type { Input } from './input.ts';
 import { defaultDecimalRule } from './numbers.ts';

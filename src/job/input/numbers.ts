@@ -21,29 +21,6 @@ const GROUPED = {
   ',': /^[+-]?[1-9]\d{0,2}([.'’\s])\d{3}(?:\1\d{3})*(?:,\d+)?$/,
 };
 const MAX_NUMBER_LENGTH = 400;
-const MAX_EXACT_DIGITS = 15;
-const POWERS_OF_TEN = Array.from({ length: MAX_EXACT_DIGITS + 1 }, (_: unknown, n: number): number => Number(`1e${n}`));
-
-/**
- * Reads up to 15 digits with an optional sign and mark, without making a substring; anything else gives NaN.
- * Both the digits and the power of ten are exact doubles, so their quotient is the correctly rounded value.
- */
-export function readSimpleNumber(text: string, start: number, end: number, markCode: number): number {
-  const negative = text.charCodeAt(start) === 0x2d;
-  const first = negative ? start + 1 : start;
-  let digits = 0;
-  let markAt = -1;
-  for (let at = first; at < end; at++) {
-    const code = text.charCodeAt(at);
-    if (code >= 0x30 && code <= 0x39) digits = digits * 10 + (code - 0x30);
-    else if (code === markCode && markAt < 0) markAt = at;
-    else return Number.NaN;
-  }
-  const count = end - first - (markAt < 0 ? 0 : 1);
-  if (count < 1 || count > MAX_EXACT_DIGITS) return Number.NaN;
-  const value = markAt < 0 ? digits : digits / (POWERS_OF_TEN[end - markAt - 1] as number);
-  return negative ? -value : value;
-}
 
 function withMark(cell: string, mark: '.' | ','): string | undefined {
   if (cell.length > MAX_NUMBER_LENGTH) return undefined;
