@@ -1,6 +1,7 @@
 import { DynamoDBClient, QueryCommand } from '@aws-sdk/client-dynamodb';
 import { PARTITION_KEY, SORT_KEY } from './aws/config.ts';
 import { decodeRow, type Item, partitionKeyOf, type ResultRow, WINDOW_PREFIX } from './aws/result-row.ts';
+import type { Job } from './job/job.ts';
 import { show } from './windowing/errors.ts';
 
 export type { ResultRow };
@@ -34,8 +35,13 @@ export interface ResultsReader<Value = unknown> {
 const FIRST_TIME = Date.parse('0000-01-01T00:00:00.000Z');
 const LAST_TIME = Date.parse('9999-12-31T23:59:59.999Z');
 
-/** Reads a job's results table. `Value` is the type of the results' `value`. */
-export function createResultsReader<Value = unknown>(options: ResultsReaderOptions): ResultsReader<Value> {
+type ValueOf<Source> = Source extends { readonly valueType?: infer Value } & Pick<Job, 'firesOnlyAtEndOfInput'>
+  ? Value
+  : Source;
+
+/** Reads a job's results table. `Source` is the job's type (`typeof job`), or that of its results' `value`. */
+export function createResultsReader<Source = unknown>(options: ResultsReaderOptions): ResultsReader<ValueOf<Source>> {
+  type Value = ValueOf<Source>;
   if (typeof options?.table !== 'string' || options.table === '') {
     throw new TypeError(`table is ${show(options?.table)}. Give the name of the job's results table.`);
   }

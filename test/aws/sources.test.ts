@@ -1,0 +1,137 @@
+import { gzipSync } from 'node:zlib';
+import { GetRecordsCommand, GetShardIteratorCommand, KinesisClient, ListShardsCommand } from '@aws-sdk/client-kinesis';
+import { SQSClient } from '@aws-sdk/client-sqs';
+import { mockClient } from 'aws-sdk-client-mock';
+import { describe, expect, test } from 'vitest';
+import { queueSource } from '../../src/aws/queue-source.ts';
+import { sourceRecordGroups } from '../../src/aws/source-records.ts';
+import { KinesisSource } from '../../src/aws/stream-source.ts';
+import { MOCKED, serviceError } from './support.ts';
+
+const STREAM = { kind: 'kinesis', arn: 'arn:aws:kinesis:us-east-1:1:stream/events', streamName: 'events' } as const;
+const QUEUE = { kind: 'sqs', arn: 'arn:aws:sqs:us-east-1:1:q', queueUrl: 'url', redeliverySpanSeconds: 60 } as const;
+
+describe('a stream', () => {
+  function mocked() {
+    const client = new KinesisClient(MOCKED);
+    const kinesis = mockClient(client);
+    kinesis.on(GetShardIteratorCommand).resolves({ ShardIterator: 'first' });
+    const starts = () => kinesis.commandCalls(GetShardIteratorCommand).map((call) => call.args[0].input);
+    return { kinesis, starts, source: new KinesisSource(client, STREAM) };
+  }
+  const page = (behindMs: number, ...sequences: string[]) => ({
+    Records: sequences.map((SequenceNumber) => ({ SequenceNumber }) as never),
+    MillisBehindLatest: behindMs,
+    NextShardIterator: 'next',
+  });
+  const OFFSET = { afterSequence: '99', notBefore: undefined };
+  const CLOSED = { ShardId: 's', SequenceNumberRange: { EndingSequenceNumber: '100' } } as never;
+
+  test('shards are listed over every page, and a token goes without the name', async () => {
+    const { kinesis, source } = mocked();
+    kinesis
+      .on(ListShardsCommand)
+      .resolvesOnce({ Shards: [CLOSED], NextToken: 'more' })
+      .resolvesOnce({ Shards: [{ ShardId: 'c', ParentShardId: 's', AdjacentParentShardId: 't' } as never] });
+    expect(await source.listShards()).toEqual([
+      { id: 's', parents: [], closed: true },
+      { id: 'c', parents: ['s', 't'], closed: false },
+    ]);
+    expect(kinesis.call(1).args[0].input).toEqual({ StreamARN: STREAM.arn, NextToken: 'more' });
+  });
+
+  test('an empty page short of the tip proves nothing, and sequence numbers compare as numbers', async () => {
+    const { kinesis, source, starts } = mocked();
+    kinesis.on(GetRecordsCommand).resolvesOnce(page(5000)).resolvesOnce(page(0, '100'));
+    expect(await source.peek('s', OFFSET)).toEqual({ found: 'records' });
+    expect(starts()).toMatchObject([{ ShardIteratorType: 'AFTER_SEQUENCE_NUMBER', StartingSequenceNumber: '99' }]);
+  });
+
+  test('a long empty shard is given up on, saying how far the search got', async () => {
+    const { kinesis, source, starts } = mocked();
+    let behindMs = 100_000;
+    kinesis.on(GetRecordsCommand).callsFake(() => {
+      behindMs -= 1000;
+      return page(behindMs);
+    });
+    const peek = await source.peek('s', { afterSequence: undefined, notBefore: undefined });
+    expect(peek).toEqual({ found: 'nothing-yet', behindMs: 90_000 });
+    expect(starts()).toMatchObject([{ ShardIteratorType: 'TRIM_HORIZON' }]);
+  });
+
+  test('a later peek starts a little before notBefore, and skips to the offset if it meets applied records', async () => {
+    const { kinesis, source, starts } = mocked();
+    kinesis.on(GetRecordsCommand).resolvesOnce(page(0, '99')).resolvesOnce(page(0));
+    expect(await source.peek('s', { afterSequence: '99', notBefore: 1_000_000 })).toEqual({ found: 'nothing' });
+    expect(starts()).toMatchObject([
+      { ShardIteratorType: 'AT_TIMESTAMP', Timestamp: new Date(940_000) },
+      { ShardIteratorType: 'AFTER_SEQUENCE_NUMBER', StartingSequenceNumber: '99' },
+    ]);
+  });
+
+  test('a closed shard is read past its tip to its end', async () => {
+    const { kinesis, source } = mocked();
+    kinesis.on(ListShardsCommand).resolves({ Shards: [CLOSED] });
+    kinesis.on(GetRecordsCommand).resolvesOnce(page(0)).resolvesOnce({ Records: [], MillisBehindLatest: 7 });
+    await source.listShards();
+    expect(await source.peek('s', OFFSET)).toEqual({ found: 'end' });
+  });
+
+  test('an expired shard has ended, but a missing stream is an error', async () => {
+    const { kinesis, source } = mocked();
+    const missing = serviceError('ResourceNotFoundException');
+    kinesis.on(GetShardIteratorCommand).rejects(missing);
+    kinesis.on(ListShardsCommand).resolvesOnce({ Shards: [] }).rejectsOnce(missing);
+    expect(await source.peek('s', OFFSET)).toEqual({ found: 'end' });
+    await expect(source.peek('s', OFFSET)).rejects.toThrow('ResourceNotFoundException');
+  });
+});
+
+test("a queue's counts are read, and a missing one is not taken for 0", async () => {
+  const client = new SQSClient(MOCKED);
+  const counts = { ApproximateNumberOfMessages: '1', ApproximateNumberOfMessagesNotVisible: '2' };
+  mockClient(client)
+    .onAnyCommand()
+    .resolvesOnce({ Attributes: { ...counts, ApproximateNumberOfMessagesDelayed: '3' } })
+    .resolvesOnce({ Attributes: counts });
+  const source = queueSource(client, QUEUE);
+  expect(await source.counts()).toEqual({ visible: 1, inFlight: 2, delayed: 3 });
+  await expect(source.counts()).rejects.toThrow('did not report ApproximateNumberOfMessagesDelayed');
+});
+
+describe('Lambda events', () => {
+  const record = (sequenceNumber: string, data: string | Buffer, eventSourceARN: string = STREAM.arn) => ({
+    eventSourceARN,
+    eventID: `shardId-000000000006:${sequenceNumber}`,
+    kinesis: {
+      sequenceNumber,
+      data: Buffer.from(data).toString('base64'),
+      approximateArrivalTimestamp: 1545084650.987,
+    },
+  });
+
+  test('events are numbered within their position, also across records that share one', () => {
+    const event = { Records: [record('1', '{"a":1}\n{"a":2}'), record('1', '{"a":3}'), record('2', '{"a":4}')] };
+    const [group = []] = sourceRecordGroups(event, STREAM, 'json');
+    expect(group.map(({ position, index }) => `${position}.${index}`)).toEqual(['1.0', '1.1', '1.2', '2.0']);
+    expect(group[2]).toMatchObject({ shardId: 'shardId-000000000006', arrivalTime: 1545084650987, text: '{"a":3}' });
+  });
+
+  test('a message that is twice in one batch has the same index both times', () => {
+    const message = { eventSourceARN: QUEUE.arn, messageId: 'm', body: 'x', attributes: { SentTimestamp: '1500' } };
+    const once = { position: 'm', index: 0, arrivalTime: 1500, text: 'x' };
+    expect([...sourceRecordGroups({ Records: [message, message] }, QUEUE, 'text')]).toEqual([[once, once]]);
+  });
+
+  test('a small batch that unpacks to a great deal comes in groups', () => {
+    const packed = gzipSync('x'.repeat(9_000_000));
+    const event = { Records: ['1', '2', '3'].map((sequence) => record(sequence, packed)) };
+    expect([...sourceRecordGroups(event, STREAM, 'text')].map((group) => group.length)).toEqual([2, 1]);
+  });
+
+  test("another stream's records are refused, since its shard ids are the same", () => {
+    const decode = (arn: string) => [...sourceRecordGroups({ Records: [record('1', 'x', arn)] }, STREAM, 'text')];
+    expect(() => decode(`${STREAM.arn}2`)).toThrow('A job has one source');
+    expect(decode(`${STREAM.arn}/consumer/fan-out:1`)).toHaveLength(1);
+  });
+});
