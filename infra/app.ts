@@ -1,0 +1,4 @@
+import { App } from 'aws-cdk-lib';
+import { ExamplesStack } from './examples-stack.ts';
+
+new ExamplesStack(new App(), 'EarlyfireExamples');

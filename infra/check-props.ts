@@ -1,0 +1,43 @@
+import { type Duration, Token } from 'aws-cdk-lib';
+import type { Construct } from 'constructs';
+import { CONFIG_VARIABLE } from '../src/aws/config.ts';
+import { MIN_TIMEOUT_SECONDS } from './defaults.ts';
+import type { WindowJobProps } from './props.ts';
+import { refusal } from './refusal.ts';
+
+const DAY_SECONDS = 86_400;
+
+/** Refuses at synthesis what would otherwise fail in CloudFormation, or deploy and do nothing. */
+export function checkProps(scope: Construct, props: WindowJobProps): void {
+  if (props.resultsTable === false && !props.sinks?.length) {
+    throw refusal(scope, 'resultsTable is false and there are no sinks, so results would go nowhere. Add a sink.');
+  }
+  if (props.resultsTable === false && props.resultsExpireAfter) {
+    throw refusal(scope, 'resultsExpireAfter is set, but resultsTable is false. Remove one of them.');
+  }
+  if (props.environment && CONFIG_VARIABLE in props.environment) {
+    throw refusal(scope, `environment sets ${CONFIG_VARIABLE}, which the construct sets itself. Use another name.`);
+  }
+  if (props.metrics !== undefined && props.metrics !== 'alarms' && props.metrics !== 'all') {
+    throw refusal(scope, `metrics is ${JSON.stringify(props.metrics)}. Use 'alarms' or 'all'.`);
+  }
+  checkRange(scope, 'batchSize', props.batchSize, 1, 10_000);
+  checkRange(scope, 'maxConcurrency', props.maxConcurrency, 2, 1000);
+  checkRange(scope, 'memorySize', props.memorySize, 128, 10_240);
+  checkRange(scope, 'redrivePolicy.maxReceiveCount', props.redrivePolicy?.maxReceiveCount, 1, 1000);
+  checkRange(scope, 'maxBatchingWindow, in seconds,', inSeconds(props.maxBatchingWindow), 0, 300);
+  checkRange(scope, 'timeout, in seconds,', inSeconds(props.timeout), MIN_TIMEOUT_SECONDS, 900);
+  checkRange(scope, 'resultsExpireAfter, in seconds,', inSeconds(props.resultsExpireAfter), 1, 36_500 * DAY_SECONDS);
+  const rejectsSeconds = inSeconds(props.rejectsExpireAfter);
+  checkRange(scope, 'rejectsExpireAfter, in days,', rejectsSeconds && rejectsSeconds / DAY_SECONDS, 1, 36_500);
+}
+
+function inSeconds(duration: Duration | undefined): number | undefined {
+  return duration === undefined || duration.isUnresolved() ? undefined : duration.toMilliseconds() / 1000;
+}
+
+function checkRange(scope: Construct, name: string, value: number | undefined, least: number, most: number): void {
+  if (value === undefined || Token.isUnresolved(value)) return;
+  if (Number.isInteger(value) && value >= least && value <= most) return;
+  throw refusal(scope, `${name} is ${value}. Use a whole number from ${least} to ${most}.`);
+}

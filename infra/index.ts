@@ -1,0 +1,2 @@
+export type { WindowJobProps } from './props.ts';
+export { WindowJob } from './window-job.ts';

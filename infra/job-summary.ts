@@ -1,0 +1,30 @@
+import { writeFileSync } from 'node:fs';
+import { isJob } from '../src/job/job.ts';
+
+/** What the construct needs to know of a job. */
+export interface JobSummary {
+  readonly name: string;
+  readonly partitions: number;
+  readonly eventTime?: { readonly maxOutOfOrderMs: number; readonly idleTimeoutMs?: number | undefined };
+  readonly firesOnlyAtEndOfInput: boolean;
+}
+
+export type JobReport = { readonly job: JobSummary } | { readonly problem: string };
+
+/** Runs in a process of its own, which it ends: a job file may leave timers or sockets open. */
+export async function reportJob(load: () => Promise<{ default?: unknown }>, reportFile: string): Promise<never> {
+  writeFileSync(reportFile, JSON.stringify(await summarize(load)));
+  process.exit(0);
+}
+
+async function summarize(load: () => Promise<{ default?: unknown }>): Promise<JobReport> {
+  try {
+    const exported = (await load()).default;
+    const job = (exported as { default?: unknown } | undefined)?.default ?? exported;
+    if (!isJob(job)) return { problem: 'its default export is not a job. Write `export default defineJob({ ... })`.' };
+    const { name, partitions, eventTime, firesOnlyAtEndOfInput } = job;
+    return { job: { name, partitions, eventTime, firesOnlyAtEndOfInput } };
+  } catch (error) {
+    return { problem: error instanceof Error ? error.message : String(error) };
+  }
+}

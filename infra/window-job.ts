@@ -1,0 +1,99 @@
+import { CfnOutput, Duration, Names, Stack } from 'aws-cdk-lib';
+import type { Alarm } from 'aws-cdk-lib/aws-cloudwatch';
+import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
+import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
+import { Construct } from 'constructs';
+import { type Config, MANIFEST_OUTPUT_DESCRIPTION, type Manifest } from '../src/aws/config.ts';
+import { checkProps } from './check-props.ts';
+import { DEFAULTS } from './defaults.ts';
+import { createJobFunction } from './job-function.ts';
+import { loadJob } from './load-job.ts';
+import { createAlarms, createDashboard } from './monitoring.ts';
+import type { WindowJobProps } from './props.ts';
+import { describeSinks } from './sinks.ts';
+import { describeSource } from './source.ts';
+import { createStorage } from './storage.ts';
+import { WakeUps } from './wake-ups.ts';
+
+/**
+ * Runs a job on a Kinesis stream or an SQS queue.
+ *
+ * @example
+ * const sales = new WindowJob(stack, 'Sales', { entry: 'jobs/area-sales.ts', source: stream });
+ */
+export class WindowJob extends Construct {
+  /** The latest result of each key and window. Undefined with `resultsTable: false`. */
+  readonly resultsTable: ITable | undefined;
+  /** Records that were not counted, as JSON lines. */
+  readonly rejectsBucket: IBucket;
+  /** They notify nobody until given an action. */
+  readonly alarms: readonly Alarm[];
+  /** Takes batches from the source. */
+  readonly ingestFunction: LambdaFunction;
+  /** Runs the timers that are due. */
+  readonly fireFunction: LambdaFunction;
+
+  constructor(scope: Construct, id: string, props: WindowJobProps) {
+    super(scope, id);
+    checkProps(this, props);
+    const { stateTable, resultsTable, rejectsBucket, use } = createStorage(this, props);
+    const source = describeSource(this, props, rejectsBucket);
+    const sinks = describeSinks(this, props, source.config.arn);
+    const job = loadJob(this, props);
+
+    // It also names the schedule group, hence the length and the characters.
+    const deployment = Names.uniqueResourceName(this, { maxLength: 64, separator: '-', allowedSpecialCharacters: '-' });
+    const fireTimeout = props.timeout ?? Duration.seconds(DEFAULTS.timeoutSeconds);
+    const preciseTimers = props.preciseTimers ?? true;
+    const wakeUps = new WakeUps(this, 'WakeUps', { groupName: deployment, preciseTimers, fireTimeout });
+    const expireAfterSeconds = props.resultsExpireAfter?.toSeconds();
+    const config: Config = {
+      deployment,
+      stateTable: stateTable.tableName,
+      source: source.config,
+      ...wakeUps.config,
+      resultsTable: resultsTable && { name: resultsTable.tableName, expireAfterSeconds },
+      sinks: sinks.map((sink) => sink.config),
+      rejectsBucket: rejectsBucket.bucketName,
+      metrics: props.metrics ?? 'alarms',
+    };
+
+    const step = [...use, ...source.inspect, ...wakeUps.arm, ...sinks.flatMap((sink) => sink.write)];
+    const fire = createJobFunction(this, props, {
+      handler: 'fire',
+      job,
+      config,
+      timeout: fireTimeout,
+      statements: [...step, ...wakeUps.receive],
+    });
+    wakeUps.connect(fire);
+    const ingest = createJobFunction(this, props, {
+      handler: 'ingest',
+      job,
+      config: { ...config, fireFunctionArn: fire.functionArn },
+      timeout: source.ingestTimeout,
+      statements: [...step, ...source.consume],
+    });
+    // No record is read until the wake-ups that it arms can be delivered.
+    ingest.addEventSourceMapping('Source', source.mapping).node.addDependency(wakeUps);
+
+    const monitored = { job, config, source, ingest, fire, stateTable, wakeUpDeadLetters: wakeUps.deadLetterQueue };
+    const alarms = createAlarms(this, monitored);
+    if (props.dashboard) createDashboard(this, monitored, alarms);
+    createManifest(this, job.name, config);
+
+    this.resultsTable = resultsTable;
+    this.rejectsBucket = rejectsBucket;
+    this.alarms = alarms;
+    this.ingestFunction = ingest;
+    this.fireFunction = fire;
+  }
+}
+
+function createManifest(scope: Construct, job: string, config: Config): void {
+  const { source, sinks, rejectsBucket } = config;
+  const manifest: Manifest = { format: 1, job, source, resultsTable: config.resultsTable?.name, sinks, rejectsBucket };
+  const value = Stack.of(scope).toJsonString(manifest);
+  new CfnOutput(scope, 'Manifest', { description: MANIFEST_OUTPUT_DESCRIPTION, value });
+}
