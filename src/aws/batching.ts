@@ -49,16 +49,16 @@ export async function forEachConcurrently<Item>(
   if (errors.length > 0) throw errors[0];
 }
 
-const FRUITLESS_ATTEMPTS = 6;
 const FIRST_BACKOFF_MS = 25;
 
 /**
  * Repeats a batch call, with back-off, on whatever it left undone, which the SDK's own retries do not cover.
- * Returns what is still left after several attempts in a row got nowhere.
+ * Returns what is still left after `patience` attempts in a row got nowhere.
  */
 export async function retryLeftovers<Item>(
   items: readonly Item[],
   attempt: (items: readonly Item[]) => Promise<readonly Item[]>,
+  patience: number,
   signal?: AbortSignal,
 ): Promise<readonly Item[]> {
   let pending = items;
@@ -66,7 +66,7 @@ export async function retryLeftovers<Item>(
   for (;;) {
     const left = await attempt(pending);
     fruitless = left.length < pending.length ? 0 : fruitless + 1;
-    if (left.length === 0 || fruitless === FRUITLESS_ATTEMPTS) return left;
+    if (left.length === 0 || fruitless === patience) return left;
     pending = left;
     await sleep(FIRST_BACKOFF_MS * 2 ** fruitless * (0.5 + Math.random() / 2));
     signal?.throwIfAborted();

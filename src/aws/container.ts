@@ -3,7 +3,7 @@ import { KinesisClient } from '@aws-sdk/client-kinesis';
 import { SchedulerClient } from '@aws-sdk/client-scheduler';
 import { SQSClient } from '@aws-sdk/client-sqs';
 import type { Job } from '../job/job.ts';
-import type { Clock, RejectBatch, RejectSink, ResultSink } from '../runtime/ports.ts';
+import type { Clock, ResultSink } from '../runtime/ports.ts';
 import { createRuntime } from '../runtime/runtime.ts';
 import type { Runtime } from '../runtime/runtime-api.ts';
 import { systemClock } from '../runtime/system-clock.ts';
@@ -11,6 +11,7 @@ import { type Connect, connectToAws } from './clients.ts';
 import { CONFIG_VARIABLE, type Config, type SinkConfig } from './config.ts';
 import { queueSource } from './queue-source.ts';
 import { queueSink } from './sinks/queue.ts';
+import { rejectsBucketSink } from './sinks/rejects-bucket.ts';
 import { resultsTableSink } from './sinks/results-table.ts';
 import { streamSink } from './sinks/stream.ts';
 import { DynamoStateStore } from './state-store.ts';
@@ -46,7 +47,8 @@ export interface Container {
 export function createContainer(job: Job, extras: HandlerExtras, ownArn?: string): Container {
   const { config = configFromEnvironment(), connect = connectToAws, clock = systemClock } = extras;
   const { source, resultsTable, timerQueueUrl } = config;
-  const fireFunctionArn = config.fireFunctionArn ?? ownArn;
+  // Without any version or alias by which it was called: Scheduler's role may invoke only the plain function.
+  const fireFunctionArn = config.fireFunctionArn ?? ownArn?.split(':').slice(0, 7).join(':');
   if (fireFunctionArn === undefined) throw new Error(`${CONFIG_VARIABLE} lacks fireFunctionArn, which ingest needs.`);
 
   const dynamo = connect('dynamodb', (settings): DynamoDBClient => new DynamoDBClient(settings));
@@ -73,7 +75,7 @@ export function createContainer(job: Job, extras: HandlerExtras, ownArn?: string
       ...config.sinks.map((sink): ResultSink => sinkFor(sink, config.deployment, connect, extras)),
       ...(extras.sinks ?? []),
     ],
-    rejects: lazyRejectSink(connect, config.rejectsBucket),
+    rejects: rejectsBucketSink(connect, config.rejectsBucket),
   });
   return { config, runtime, deadlineOf: (context): number => clock.now() + context.getRemainingTimeInMillis() };
 }
@@ -102,15 +104,4 @@ function sinkFor(sink: SinkConfig, deployment: string, connect: Connect, extras:
   if (sink.kind === 'sqs') return queueSink(sqsClient(connect, sink.arn), sink, deployment);
   if (extras.eventBusSink !== undefined) return extras.eventBusSink(connect, sink);
   throw new Error(`This function was bundled without EventBridge, but ${sink.arn} is a sink. Deploy the stack again.`);
-}
-
-/** Most containers never see a reject, so they do not load the S3 client. */
-function lazyRejectSink(connect: Connect, bucket: string): RejectSink {
-  let sink: RejectSink | undefined;
-  return {
-    async send(batch: RejectBatch, signal: AbortSignal): Promise<void> {
-      sink ??= (await import('./sinks/rejects-bucket.ts')).rejectsBucketSink(connect, bucket);
-      await sink.send(batch, signal);
-    },
-  };
 }

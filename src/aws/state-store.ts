@@ -21,6 +21,9 @@ const SEGMENT_PREFIX = 'seg#';
 const WRITE_LIMITS = { entries: 25, bytes: 2 * 1024 * 1024 };
 const READ_LIMITS = { entries: 25, bytes: Infinity };
 const CONCURRENT_CALLS = 4;
+/** Several seconds. Large state is expected to meet the 1 MB/s write limit, and giving up would start it all again. */
+const FRUITLESS_ATTEMPTS = 8;
+const THROTTLED = ['ProvisionedThroughputExceededException', 'ThrottlingException'];
 
 export class DynamoStateStore implements StateStore {
   readonly #client: DynamoDBClient;
@@ -137,8 +140,14 @@ export class DynamoStateStore implements StateStore {
     attempt: (entries: readonly Entry[]) => Promise<Entry[]>,
     what: string,
   ): Promise<void> {
+    // When it can process none of a batch, DynamoDB throws instead of listing the entries.
+    const attemptPatiently = (entries: readonly Entry[]): Promise<readonly Entry[]> =>
+      attempt(entries).catch((error): readonly Entry[] => {
+        if (THROTTLED.some((name): boolean => isNamed(error, name))) return entries;
+        throw error;
+      });
     return forEachConcurrently(calls, CONCURRENT_CALLS, async (call): Promise<void> => {
-      const left = await retryLeftovers(call, attempt);
+      const left = await retryLeftovers(call, attemptPatiently, FRUITLESS_ATTEMPTS);
       if (left.length === 0) return;
       throw new Error(
         `DynamoDB kept leaving ${left.length} ${what} on ${this.#table} unprocessed, so the step will be retried. ` +

@@ -41,12 +41,12 @@ export function streamProducer(kinesis: LocalKinesis, stream: string): Put {
   };
 }
 
-/** Sends in order, and to a FIFO queue in one group. */
+/** Sends in order. Each FIFO message has its own group, or fauxqs would hand them out one to a batch. */
 export function queueProducer(sqs: LocalSqs, queueUrl: string): Put {
   const messageFor = (text: string, index: number): SendMessageBatchRequestEntry => ({
     Id: String(index),
     MessageBody: text,
-    ...(queueUrl.endsWith('.fifo') && { MessageGroupId: 'events', MessageDeduplicationId: randomUUID() }),
+    ...(queueUrl.endsWith('.fifo') && { MessageGroupId: randomUUID(), MessageDeduplicationId: randomUUID() }),
   });
   return async (records): Promise<Place[]> => {
     const places: Place[] = [];

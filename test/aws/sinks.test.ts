@@ -2,12 +2,15 @@ import { EventBridgeClient, PutEventsCommand } from '@aws-sdk/client-eventbridge
 import { KinesisClient } from '@aws-sdk/client-kinesis';
 import { SQSClient } from '@aws-sdk/client-sqs';
 import { mockClient } from 'aws-sdk-client-mock';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { eventBusSink } from '../../src/aws/sinks/event-bus.ts';
 import { queueSink } from '../../src/aws/sinks/queue.ts';
 import { streamSink } from '../../src/aws/sinks/stream.ts';
 import type { Result } from '../../src/index.ts';
 import { batchOf, connectMocked, MOCKED, NEVER, result, serviceError } from './support.ts';
+
+// Back-off takes no real time.
+vi.mock('node:timers/promises', () => ({ setTimeout: async () => {} }));
 
 /** Decides each entry's fate: true if the service takes it. */
 type Accept = (result: Result) => boolean;

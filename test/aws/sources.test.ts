@@ -2,11 +2,14 @@ import { gzipSync } from 'node:zlib';
 import { GetRecordsCommand, GetShardIteratorCommand, KinesisClient, ListShardsCommand } from '@aws-sdk/client-kinesis';
 import { SQSClient } from '@aws-sdk/client-sqs';
 import { mockClient } from 'aws-sdk-client-mock';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { queueSource } from '../../src/aws/queue-source.ts';
 import { sourceRecordGroups } from '../../src/aws/source-records.ts';
 import { KinesisSource } from '../../src/aws/stream-source.ts';
 import { MOCKED, serviceError } from './support.ts';
+
+// Back-off takes no real time.
+vi.mock('node:timers/promises', () => ({ setTimeout: async () => {} }));
 
 const STREAM = { kind: 'kinesis', arn: 'arn:aws:kinesis:us-east-1:1:stream/events', streamName: 'events' } as const;
 const QUEUE = { kind: 'sqs', arn: 'arn:aws:sqs:us-east-1:1:q', queueUrl: 'url', redeliverySpanSeconds: 60 } as const;

@@ -6,12 +6,15 @@ import {
   PutItemCommand,
 } from '@aws-sdk/client-dynamodb';
 import { mockClient } from 'aws-sdk-client-mock';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { DynamoStateStore } from '../../src/aws/state-store.ts';
 import { LocalClients } from '../../src/local/account.ts';
 import { startDynamoDb } from '../../src/local/dynamodb.ts';
 import type { LocalServer } from '../../src/local/http.ts';
 import { MOCKED, serviceError } from './support.ts';
+
+// Back-off takes no real time.
+vi.mock('node:timers/promises', () => ({ setTimeout: async () => {} }));
 
 const bytes = (...values: number[]) => Uint8Array.from(values);
 
@@ -84,6 +87,13 @@ describe('when DynamoDB misbehaves', () => {
     await expect(store.writeSegments(0, [{ name: 'a', bytes: bytes(1) }])).rejects.toThrow(
       'DynamoDB kept leaving 1 writes on state unprocessed',
     );
+  });
+
+  test('a batch that is throttled whole is sent again', async () => {
+    const { dynamo, store } = mocked();
+    dynamo.on(BatchWriteItemCommand).rejectsOnce(serviceError('ThrottlingException')).resolves({});
+    await store.writeSegments(0, [{ name: 'a', bytes: bytes(1) }]);
+    expect(dynamo.calls()).toHaveLength(2);
   });
 
   test('throttling is not taken for a lost race', async () => {

@@ -29,6 +29,8 @@ export interface Destination {
 }
 
 const CONCURRENT_CALLS = 16;
+/** About a second, in which a shard's allowance renews. After that the outbox keeps the results for a later step. */
+const FRUITLESS_ATTEMPTS = 6;
 
 export function sha256(text: string): string {
   return createHash('sha256').update(text).digest('hex');
@@ -52,7 +54,7 @@ export function orderedSink(destination: Destination): ResultSink {
         return permanent ? [] : [entry];
       });
     };
-    const left = await retryLeftovers(call, attempt, signal);
+    const left = await retryLeftovers(call, attempt, FRUITLESS_ATTEMPTS, signal);
     if (left.length > 0) throw new Error(`${sink.arn} kept failing ${left.length} of the results: ${lastError}`);
   }
 
