@@ -1,0 +1,67 @@
+import type { InfersFromJob } from '../inference.ts';
+import type { Json, WindowBounds } from '../result.ts';
+
+/** What a window computes. Make one with `count`, `sum`, `reduce`, `aggregate` and the like. */
+export interface Aggregate<Event, Value> extends InfersFromJob {
+  /** Not public. */
+  readonly aggregator: Aggregator<Event, unknown, unknown, Value>;
+}
+
+export interface WindowInfo {
+  readonly key: string;
+  /** `null` for the global window. */
+  readonly window: WindowBounds | null;
+}
+
+export interface Aggregator<Event = unknown, Input = unknown, Contents = unknown, Value = unknown> {
+  /** Part of the state's fingerprint, so it never changes. */
+  readonly kind: string;
+  /** Whether `start`, `add` and `merge` run users' code. If they throw, they have changed nothing. */
+  readonly fallible: boolean;
+  /** Only where order does not matter and `merge` leaves its second argument alone: windows may then share slices. */
+  readonly empty?: (() => Contents) | undefined;
+  readonly storage: ContentsStorage<Contents>;
+  /** Runs before any state changes. What it returns is never changed, and may be added to many windows. */
+  readonly extract: (event: Event) => Input;
+  start(input: Input): Contents;
+  add(contents: Contents, input: Input): Contents;
+  merge(into: Contents, from: Contents): Contents;
+  result(contents: Contents, key: string, window: WindowBounds): Value;
+}
+
+/** How contents are stored, in whole or as what one step added, and how a step that lost its race is undone. */
+export interface ContentsStorage<Contents, Mark = unknown> {
+  save(contents: Contents): Json;
+  load(saved: Json): Contents;
+  /** Notes the contents as they are. Only the latest mark stays valid. */
+  mark(contents: Contents): Mark;
+  rollBack(contents: Contents, mark: Mark): Contents;
+  saveSince(contents: Contents, mark: Mark): Json;
+  /** Applies what `saveSince` gave to the contents as they were at the mark. */
+  loadOnto(contents: Contents, saved: Json): Contents;
+}
+
+export function asAggregate<Event, Input, Contents, Value>(
+  aggregator: Aggregator<Event, Input, Contents, Value>,
+): Aggregate<Event, Value> {
+  return { aggregator } as unknown as Aggregate<Event, Value>;
+}
+
+export function isAggregate(value: unknown): boolean {
+  return typeof (value as Aggregate<never, unknown> | undefined)?.aggregator?.extract === 'function';
+}
+
+/** For contents that are written whole whenever they change. */
+export function wholeStorage<Contents>(
+  save: (contents: Contents) => Json,
+  load: (saved: Json) => Contents,
+): ContentsStorage<Contents, Json> {
+  return {
+    save,
+    load,
+    mark: save,
+    rollBack: (_contents, mark) => load(mark),
+    saveSince: save,
+    loadOnto: (_contents, saved) => load(saved),
+  };
+}

@@ -1,0 +1,131 @@
+import { requireFunction, requireKnownOptions } from '../errors.ts';
+import type { Json } from '../result.ts';
+import { builtInType, fromStored, setField, storedCopy, toStored } from '../stored-value.ts';
+import { boundsOf } from '../window.ts';
+import { type Aggregate, asAggregate, type ContentsStorage, type WindowInfo, wholeStorage } from './aggregator.ts';
+
+/*
+ * Users' callbacks may keep and change what they are given. Each window therefore gets its own copy of an event, as
+ * it would after a reload, and the original stays fit for a step that has to run again.
+ */
+
+function valueStorage<Value>(what: string): ContentsStorage<Value> {
+  return wholeStorage(
+    (value) => toStored(value, what),
+    (saved) => fromStored(saved) as Value,
+  );
+}
+
+/** Folds a window's events into one. `reducer` may change and return its first argument. */
+export function reduce<Event>(reducer: (a: Event, b: Event) => Event): Aggregate<Event, Event> {
+  requireFunction('The argument of reduce()', reducer, 'reduce((a, b) => (b.price > a.price ? b : a))');
+  return asAggregate<Event, Json, Event, Event>({
+    kind: 'reduce',
+    fallible: true,
+    storage: valueStorage('The value that reduce() returned'),
+    extract: (event) => toStored(event, 'The event'),
+    start: (stored) => fromStored(stored) as Event,
+    add: (contents, stored) => reducer(contents, fromStored(stored) as Event),
+    merge: (into, from) => reducer(into, from),
+    result: (contents) => contents,
+  });
+}
+
+export interface AggregateFunctions<Event, Accumulator, Value> {
+  create(): Accumulator;
+  /** May change and return `accumulator`, but must throw before it does. */
+  add(accumulator: Accumulator, event: Event): Accumulator;
+  /** Joins two sessions, the earlier first. */
+  merge(a: Accumulator, b: Accumulator): Accumulator;
+  result(accumulator: Accumulator): Value;
+}
+
+/** An aggregate of one's own. The accumulator is written whole by every batch that changes it. */
+export function aggregate<Event, Accumulator, Value>(
+  functions: AggregateFunctions<Event, Accumulator, Value>,
+): Aggregate<Event, Value> {
+  const examples = {
+    create: '() => 0',
+    add: '(total, event) => total + 1',
+    merge: '(a, b) => a + b',
+    result: '(a) => a',
+  };
+  if (typeof functions !== 'object' || functions === null) {
+    requireKnownOptions('aggregate()', functions, Object.keys(examples));
+  }
+  for (const [name, example] of Object.entries(examples)) {
+    requireFunction(`The ${name} of aggregate()`, functions[name as keyof typeof examples], example);
+  }
+  const what = 'The accumulator';
+  const add = (accumulator: Accumulator, event: Event): Accumulator => functions.add(accumulator, copyData(event));
+  return asAggregate<Event, Event, Accumulator, Value>({
+    kind: 'aggregate',
+    fallible: true,
+    storage: valueStorage(what),
+    extract: (event) => event,
+    start: (event) => storedCopy(add(storedCopy(functions.create(), what), event), what),
+    add,
+    merge: (into, from) => functions.merge(into, from),
+    result: (accumulator) => functions.result(accumulator),
+  });
+}
+
+/** Copies what could be stored, and passes on anything else: an event need not be storable unless it is kept. */
+function copyData<Value>(value: Value, copies?: Map<object, unknown>): Value {
+  if (typeof value !== 'object' || value === null) return value;
+  if (copies?.has(value)) return copies.get(value) as Value;
+  const type = builtInType(value);
+  if (type === undefined) return value;
+  if (type !== 'Object' && type !== 'Array') {
+    try {
+      return storedCopy(value, 'The event');
+    } catch {
+      return value;
+    }
+  }
+  const copy: object = Array.isArray(value) ? [...value] : { ...value };
+  let known = copies?.set(value, copy);
+  for (const [name, field] of Object.entries(copy)) {
+    if (typeof field !== 'object' || field === null) continue;
+    known ??= new Map<object, unknown>().set(value, copy);
+    setField(copy, name, copyData(field, known));
+  }
+  return copy as Value;
+}
+
+function append(events: Json[], more: Json[]): Json[] {
+  for (const event of more) events.push(event);
+  return events;
+}
+
+const listStorage: ContentsStorage<Json[], number> = {
+  save: (events) => [...events],
+  load: (saved) => [...(saved as Json[])],
+  mark: (events) => events.length,
+  rollBack(events, length): Json[] {
+    events.length = length;
+    return events;
+  },
+  saveSince: (events, length) => events.slice(length),
+  loadOnto: (events, saved) => append(events, saved as Json[]),
+};
+
+/** Keeps every event, and hands them all to `process`, in order of arrival, at each firing. */
+export function processWindow<Event, Value>(
+  process: (events: Event[], info: WindowInfo) => Value,
+): Aggregate<Event, Value> {
+  requireFunction('The argument of processWindow()', process, 'processWindow((events) => events.length)');
+  return asAggregate<Event, Json, Json[], Value>({
+    kind: 'processWindow',
+    fallible: false,
+    storage: listStorage,
+    extract: (event) => toStored(event, 'The event'),
+    start: (stored) => [stored],
+    add(events, stored): Json[] {
+      events.push(stored);
+      return events;
+    },
+    merge: append,
+    result: (events, key, window) => process(events.map(fromStored) as Event[], { key, window: boundsOf(window) }),
+  });
+}

@@ -1,0 +1,45 @@
+import type { Json } from '../result.ts';
+import type { ContentsStorage } from './aggregator.ts';
+import type { Item } from './item.ts';
+
+/** A number for each item, stored so that a step writes only the entries that it changed. */
+export interface Tally<Key extends Item> {
+  readonly numbers: Map<Key, number>;
+  /** The changed entries as they were at the mark, 0 for none. Nothing is noted until there is a mark. */
+  before: Map<Key, number> | undefined;
+}
+
+export function emptyTally<Key extends Item>(): Tally<Key> {
+  return { numbers: new Map(), before: undefined };
+}
+
+export function change<Key extends Item>(tally: Tally<Key>, key: Key, from: number, to: number): void {
+  if (tally.before?.has(key) === false) tally.before.set(key, from);
+  tally.numbers.set(key, to);
+}
+
+export function tallyStorage<Key extends Item>(): ContentsStorage<Tally<Key>, Map<Key, number>> {
+  const save = (tally: Tally<Key>, keys: Key[]): Json => [keys, keys.map((key) => tally.numbers.get(key) as number)];
+  const loadOnto = (tally: Tally<Key>, saved: Json): Tally<Key> => {
+    const [keys, numbers] = saved as [Key[], number[]];
+    for (const [index, key] of keys.entries()) tally.numbers.set(key, numbers[index] as number);
+    return tally;
+  };
+  return {
+    save: (tally) => save(tally, [...tally.numbers.keys()]),
+    load: (saved) => loadOnto(emptyTally(), saved),
+    mark(tally): Map<Key, number> {
+      tally.before = new Map();
+      return tally.before;
+    },
+    rollBack(tally, before): Tally<Key> {
+      for (const [key, number] of before) {
+        if (number === 0) tally.numbers.delete(key);
+        else tally.numbers.set(key, number);
+      }
+      return tally;
+    },
+    saveSince: (tally, before) => save(tally, [...before.keys()]),
+    loadOnto,
+  };
+}

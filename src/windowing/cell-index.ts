@@ -1,0 +1,60 @@
+import type { Cell } from './cell.ts';
+
+/** Finds cells by key and window start. Events mostly go to a key's newest window, which is found first. */
+export class CellIndex {
+  size = 0;
+  readonly #newest = new Map<string, Cell>();
+  /** Where the last search ended, so that visiting a key's many sliding windows walks its list once. */
+  #finger: Cell | undefined;
+
+  /** The key's latest cell that starts at or before `start`. */
+  atOrBefore(key: string, start: number): Cell | undefined {
+    let cell = this.#newest.get(key);
+    if (cell === undefined || cell.window.start <= start) return cell;
+    const finger = this.#finger;
+    if (finger?.live && finger.key === key && finger.window.start >= start) cell = finger;
+    while (cell !== undefined && cell.window.start > start) {
+      this.#finger = cell;
+      cell = cell.older;
+    }
+    return cell;
+  }
+
+  find(key: string, start: number): Cell | undefined {
+    const cell = this.atOrBefore(key, start);
+    return cell?.window.start === start ? cell : undefined;
+  }
+
+  insert(cell: Cell): void {
+    const older = this.atOrBefore(cell.key, cell.window.start);
+    // A search that ran off the end left the finger on the key's oldest cell.
+    const newer = older ? older.newer : this.#newest.has(cell.key) ? this.#finger : undefined;
+    cell.live = true;
+    this.#link(cell.key, cell, newer);
+    this.#link(cell.key, older, cell);
+    this.size++;
+  }
+
+  remove(cell: Cell): void {
+    this.#link(cell.key, cell.older, cell.newer);
+    cell.live = false;
+    cell.older = undefined;
+    cell.newer = undefined;
+    this.size--;
+  }
+
+  /** Each key's cells come oldest first. */
+  *[Symbol.iterator](): Iterator<Cell> {
+    for (let cell of this.#newest.values()) {
+      while (cell.older !== undefined) cell = cell.older;
+      for (let next: Cell | undefined = cell; next !== undefined; next = next.newer) yield next;
+    }
+  }
+
+  #link(key: string, older: Cell | undefined, newer: Cell | undefined): void {
+    if (older !== undefined) older.newer = newer;
+    if (newer !== undefined) newer.older = older;
+    else if (older !== undefined) this.#newest.set(key, older);
+    else this.#newest.delete(key);
+  }
+}

@@ -1,0 +1,144 @@
+import type { Cell, StateSlot } from './cell.ts';
+import { show } from './errors.ts';
+import { storedCopy } from './stored-value.ts';
+import type { ReducingState, TimeDomain, TriggerContext, ValueState } from './trigger.ts';
+import type { WindowState } from './window-state.ts';
+
+export class CellContext implements TriggerContext {
+  readonly #state: WindowState;
+  readonly #cell: Cell;
+
+  constructor(state: WindowState, cell: Cell) {
+    this.#state = state;
+    this.#cell = cell;
+  }
+
+  get timeDomain(): TimeDomain {
+    return this.#state.timeDomain;
+  }
+
+  get watermark(): number {
+    return this.#state.watermark;
+  }
+
+  get processingTime(): number {
+    return this.#state.clock;
+  }
+
+  registerEventTimeTimer(time: number): void {
+    if (this.#state.timeDomain !== 'event') {
+      throw new Error('an event-time timer can never fire in a job without eventTime. Give the job that option');
+    }
+    this.#state.eventTimers.register(this.#cell, timerTime(time));
+  }
+
+  deleteEventTimeTimer(time: number): void {
+    this.#state.eventTimers.delete(this.#cell, time);
+  }
+
+  registerProcessingTimeTimer(time: number): void {
+    this.#state.processingTimers.register(this.#cell, timerTime(time));
+  }
+
+  deleteProcessingTimeTimer(time: number): void {
+    this.#state.processingTimers.delete(this.#cell, time);
+  }
+
+  valueState<Value>(name: string): ValueState<Value> {
+    return new SlotAccess<Value>(this.#cell, name, undefined);
+  }
+
+  reducingState<Value>(name: string, reducer: (a: Value, b: Value) => Value): ReducingState<Value> {
+    if (typeof reducer !== 'function') {
+      throw new Error(`the reducer of state ${show(name)} is ${show(reducer)}. Pass a function such as Math.min`);
+    }
+    return new SlotAccess(this.#cell, name, reducer);
+  }
+}
+
+function timerTime(time: number): number {
+  if (Number.isFinite(time)) return time + 0;
+  throw new Error(`a timer's time is ${show(time)}. Give a finite number of epoch milliseconds`);
+}
+
+/** Value state when there is no reducer, and reducing state when there is. The two have separate names. */
+class SlotAccess<Value> implements ValueState<Value>, ReducingState<Value> {
+  readonly #cell: Cell;
+  readonly #name: string;
+  readonly #reducer: ((a: Value, b: Value) => Value) | undefined;
+
+  constructor(cell: Cell, name: string, reducer: ((a: Value, b: Value) => Value) | undefined) {
+    if (typeof name !== 'string') throw new Error(`a state's name is ${show(name)}. Give a string`);
+    this.#cell = cell;
+    this.#name = name;
+    this.#reducer = reducer;
+  }
+
+  get(): Value | undefined {
+    return this.#slot()?.value as Value | undefined;
+  }
+
+  set(value: Value): void {
+    this.#write(this.#slot(), value);
+  }
+
+  add(value: Value): void {
+    const slot = this.#slot();
+    this.#write(slot, slot && this.#reducer ? this.#reducer(slot.value as Value, value) : value);
+  }
+
+  clear(): void {
+    const slot = findSlot(this.#cell, this.#name, this.#reducer !== undefined);
+    if (slot === undefined) return;
+    if (this.#cell.state === slot) this.#cell.state = slot.next;
+    for (let other = this.#cell.state; other !== undefined; other = other.next) {
+      if (other.next === slot) other.next = slot.next;
+    }
+  }
+
+  #slot(): StateSlot | undefined {
+    const slot = findSlot(this.#cell, this.#name, this.#reducer !== undefined);
+    while (slot?.unfolded !== undefined && this.#reducer !== undefined) {
+      this.#write(slot, this.#reducer(slot.value as Value, slot.unfolded[0] as Value));
+      slot.unfolded = slot.unfolded.length > 1 ? slot.unfolded.slice(1) : undefined;
+    }
+    return slot;
+  }
+
+  /** Keeps a copy: that refuses what cannot be stored, and shares nothing with the event or another window. */
+  #write(slot: StateSlot | undefined, value: Value): void {
+    if (slot !== undefined && Object.is(slot.value, value)) return;
+    const kept = typeof value === 'number' ? value : storedCopy(value, `The trigger's state ${show(this.#name)}`);
+    if (slot !== undefined) slot.value = kept;
+    else {
+      const reducing = this.#reducer !== undefined;
+      this.#cell.state = { name: this.#name, reducing, value: kept, unfolded: undefined, next: this.#cell.state };
+    }
+  }
+}
+
+function findSlot(cell: Cell, name: string, reducing: boolean): StateSlot | undefined {
+  let slot = cell.state;
+  while (slot !== undefined && (slot.name !== name || slot.reducing !== reducing)) slot = slot.next;
+  return slot;
+}
+
+/** Leaves `into` with the reducing state of both cells, and no value state. */
+export function mergeTriggerState(into: Cell, from: Cell | undefined): void {
+  let slot = into.state;
+  into.state = undefined;
+  while (slot !== undefined) {
+    const { next } = slot;
+    if (slot.reducing) {
+      slot.next = into.state;
+      into.state = slot;
+    }
+    slot = next;
+  }
+  for (let other = from?.state; other !== undefined; other = other.next) {
+    if (!other.reducing) continue;
+    const own = findSlot(into, other.name, true);
+    if (own === undefined) into.state = { ...other, next: into.state };
+    else own.unfolded = [...(own.unfolded ?? []), other.value, ...(other.unfolded ?? [])];
+  }
+}
