@@ -1,0 +1,1 @@
+export { createTestDriver, type TestDriver, type TestDriverOptions } from './test-driver.ts';

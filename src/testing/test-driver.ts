@@ -1,0 +1,105 @@
+import { isJob, type Job } from '../job/job.ts';
+import type { Reject } from '../job/reject.ts';
+import { InProcessRun } from '../runtime/in-process.ts';
+import { JobError, requireKnownOptions, show } from '../windowing/errors.ts';
+import type { Result } from '../windowing/result.ts';
+
+export interface TestDriverOptions {
+  /** Where the clock starts. It moves only by `advanceClock`. Default: the real time. */
+  readonly now?: number;
+  /** With `'manual'`, only `advanceWatermark` moves event time. Default `'auto'`. */
+  readonly watermarks?: 'auto' | 'manual';
+}
+
+/**
+ * Runs a job step by step. Where a deployed job would report a failure (a trigger or a result callback threw), the
+ * call finishes its work and then throws; the driver can be used on.
+ */
+export interface TestDriver<Event, Value> {
+  /** Takes an event as the job's `input` would give it. */
+  send(event: Event): void;
+  advanceWatermark(watermark: number): void;
+  /** Moves the clock to this time, and runs the timers at or before it. */
+  advanceClock(time: number): void;
+  /** Closes every window, as at the end of a file. */
+  end(): void;
+  /** All so far. */
+  readonly results: Result<Value>[];
+  readonly rejects: Reject[];
+}
+
+export function createTestDriver<Event, Value>(
+  job: Job<Event, Value>,
+  options: TestDriverOptions = {},
+): TestDriver<Event, Value> {
+  if (!isJob(job)) throw new JobError(`createTestDriver() got ${show(job)}. Pass what defineJob() returned.`);
+  requireKnownOptions('createTestDriver()', options, ['now', 'watermarks']);
+  const { now = Date.now(), watermarks = 'auto' } = options;
+  requireTime('now', now, Number.isFinite(now));
+  if (watermarks !== 'auto' && watermarks !== 'manual') {
+    throw new JobError(`watermarks is ${show(watermarks)}. Give 'auto' or 'manual'.`);
+  }
+  const results: Result<Value>[] = [];
+  const rejects: Reject[] = [];
+  const failures: string[] = [];
+  const run = new InProcessRun(
+    job,
+    { result: (result) => results.push(result as Result<Value>), failure: ({ message }) => failures.push(message) },
+    { now, watermarks },
+  );
+  let sent = 0;
+  let ended = false;
+
+  const step = (action: () => void): void => {
+    action();
+    const [first, ...others] = failures.splice(0);
+    if (first !== undefined) throw new JobError(others.length > 0 ? `${first} (and ${others.length} more)` : first);
+  };
+
+  return {
+    results,
+    rejects,
+    send: (event) =>
+      step(() => {
+        if (ended) throw new JobError('send() was called after end(). Create another driver.');
+        const refusal = run.accept(event);
+        sent++;
+        if (refusal !== undefined) rejects.push({ ...refusal, record: textOf(event), source: { sent } });
+      }),
+    advanceWatermark: (watermark) =>
+      step(() => {
+        requireTime('The watermark', watermark, typeof watermark === 'number' && !Number.isNaN(watermark));
+        run.operator.advanceWatermark(watermark);
+      }),
+    advanceClock: (time) =>
+      step(() => {
+        requireTime('The time', time, Number.isFinite(time));
+        const { clock } = run.operator.state;
+        if (time < clock) {
+          throw new JobError(
+            `advanceClock(${time}) would turn the clock back from ${clock}. ` +
+              'It takes a time, not a duration; start the clock with the option now.',
+          );
+        }
+        run.advanceClock(time, time);
+      }),
+    end: () =>
+      step(() => {
+        ended = true;
+        run.end();
+      }),
+  };
+}
+
+function requireTime(what: string, time: unknown, isValid: boolean): void {
+  if (!isValid) throw new JobError(`${what} is ${show(time)}. Give epoch milliseconds.`);
+}
+
+function textOf(event: unknown): string {
+  if (typeof event === 'string') return event;
+  try {
+    return JSON.stringify(event) ?? show(event);
+  } catch {
+    return show(event);
+  }
+}
