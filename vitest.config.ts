@@ -8,6 +8,7 @@ export default defineConfig({
     alias: [
       { find: /^earlyfire$/, replacement: source('./src/index.ts') },
       { find: /^earlyfire\/testing$/, replacement: source('./src/testing/index.ts') },
+      { find: /^earlyfire\/reader$/, replacement: source('./src/reader.ts') },
       { find: /^earlyfire\/cdk$/, replacement: source('./infra/index.ts') },
     ],
   },

@@ -46,10 +46,12 @@ export class InProcessRun<Event> {
     if (hashed !== undefined && this.#eventIds.has(hashed, now)) this.repeats++;
     else {
       refusal = operator.add(key, timestamp, event, admitted.input);
-      if (refusal === undefined) this.counted++;
-      if (refusal === undefined && hashed !== undefined) this.#eventIds.add(hashed, now);
+      if (refusal === undefined) {
+        this.counted++;
+        this.#lastEventAt = now;
+        if (hashed !== undefined) this.#eventIds.add(hashed, now);
+      }
     }
-    this.#lastEventAt = now;
     if (timestamp > this.#highMark && this.#isAuto) {
       this.#highMark = Math.min(timestamp, now);
       this.#followMark(this.#highMark);

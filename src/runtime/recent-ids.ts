@@ -31,6 +31,10 @@ export class RecentIds {
     return [...this.#sets.values()].reduce((total, set) => total + set.size, 0);
   }
 
+  get hasAdded(): boolean {
+    return this.#added !== undefined && this.#added.size > 0;
+  }
+
   has(hashed: string, time: number): boolean {
     for (const [end, set] of this.#sets) {
       if (end > time - this.#spanMs && end - this.#widthMs <= time + this.#spanMs && set.has(hashed)) return true;
@@ -45,11 +49,6 @@ export class RecentIds {
     const added = this.#added.get(end);
     if (added === undefined) this.#added.set(end, [hashed]);
     else added.push(hashed);
-  }
-
-  /** Whether `expire` would drop anything. */
-  hasExpiredBy(time: number): boolean {
-    return [...this.#sets.keys()].some((end) => end <= time - this.#spanMs);
   }
 
   /** Drops the sets that no id from `time` on could be a repeat of. */

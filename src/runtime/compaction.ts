@@ -1,0 +1,59 @@
+import type { Attempt, Partition } from './partition.ts';
+import type { Ports } from './ports.ts';
+import { cutIntoSegments, newNonce, segmentNames } from './storage/segments.ts';
+import { dropCoveredDeltas, needsNewBase, type StateLog } from './storage/state-log.ts';
+import type { Tuning } from './tuning.ts';
+
+/*
+ * A large base takes seconds to write, and a commit that long would always lose its race. So one commit claims the
+ * work and names the segments, which keeps them from being collected; they are written while other commits go on;
+ * and a second commit swaps the base in.
+ */
+
+const CLAIM_MS = 120_000;
+const KEEP_COVERED_DELTAS_MS = 60_000;
+/** The least time before the function's deadline in which a new base is begun. */
+const MIN_TIME_MS = 20_000;
+
+export function wantsCompaction(log: StateLog, now: number, stopBy: number): boolean {
+  return log.compaction === undefined && needsNewBase(log) && stopBy - now >= MIN_TIME_MS;
+}
+
+export async function compact(partition: Partition, ports: Ports, tuning: Tuning, stopBy: number): Promise<void> {
+  const { clock, store } = ports;
+  const nonce = newNonce(clock);
+  const claim = await partition.transact(
+    async ({ head: { state }, version }: Attempt) => {
+      if (wantsCompaction(state, clock.now(), stopBy))
+        state.compaction = { version, nonce, until: clock.now() + CLAIM_MS };
+      return state.compaction?.nonce === nonce ? state.compaction : undefined;
+    },
+    { stopBy, trustLastHead: true },
+  );
+  if (claim === undefined) return;
+
+  const { covered, bytes } = await partition.view(
+    (head, live) => ({ covered: head.state, bytes: live.snapshot() }),
+    stopBy,
+  );
+  const isInline = bytes.length <= tuning.inlineStateBytes;
+  const { blob, segments } = cutIntoSegments(bytes, claim, tuning.segmentBytes);
+  if (!isInline) {
+    partition.suspect(segmentNames(blob));
+    await store.writeSegments(partition.index, segments);
+  }
+
+  await partition.transact(
+    async ({ head: { state } }: Attempt) => {
+      // A claim that has lapsed is never made again, so its segments may be gone already.
+      if (state.compaction?.nonce !== nonce) return;
+      state.compaction = undefined;
+      state.base = { version: covered.version, ...(isInline ? { inline: bytes } : { blob }) };
+      state.deltaBytes -= covered.deltaBytes;
+      state.removed -= covered.removed;
+      if (isInline) dropCoveredDeltas(state);
+      else state.trimAt ??= clock.now() + KEEP_COVERED_DELTAS_MS;
+    },
+    { stopBy },
+  );
+}

@@ -1,0 +1,36 @@
+import type { Reject } from '../../job/reject.ts';
+import type { Failure, Result } from '../../windowing/result.ts';
+import type { Output } from '../../windowing/window-spec.ts';
+import type { Tuning } from '../tuning.ts';
+
+/** What one attempt has produced. It is full when that is enough for one commit. */
+export class Outputs implements Output {
+  readonly results: Result[] = [];
+  readonly rejects: (Reject | Failure)[] = [];
+  readonly #tuning: Tuning;
+  #bytes = 0;
+
+  constructor(tuning: Tuning) {
+    this.#tuning = tuning;
+  }
+
+  result(result: Result): void {
+    this.results.push(result);
+    if (typeof result.value !== 'number') this.#bytes += JSON.stringify(result.value).length;
+  }
+
+  reject(reject: Reject): void {
+    this.rejects.push(reject);
+    this.#bytes += reject.record.length;
+  }
+
+  failure(failure: Failure): void {
+    this.rejects.push(failure);
+    this.#bytes += JSON.stringify(failure).length;
+  }
+
+  isFull(): boolean {
+    const { outputsPerCommit, outputBytesPerCommit } = this.#tuning;
+    return this.results.length + this.rejects.length >= outputsPerCommit || this.#bytes >= outputBytesPerCommit;
+  }
+}

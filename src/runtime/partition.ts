@@ -1,0 +1,215 @@
+import type { Job } from '../job/job.ts';
+import { messageOf } from '../windowing/errors.ts';
+import type { Output } from '../windowing/window-spec.ts';
+import type { Ports, StoredHead } from './ports.ts';
+import { checkCompatible, freshHead, shapeOf } from './storage/epoch.ts';
+import { blobsOf, collectable, decodeHead, describeHead, encodeHead, type Head } from './storage/head.ts';
+import { LiveState } from './storage/live-state.ts';
+import { Blobs, MissingSegment, newNonce, segmentNames } from './storage/segments.ts';
+import { readState, writeState } from './storage/state-log.ts';
+import type { Tuning } from './tuning.ts';
+
+/** One try at a commit. Whatever it does to `head` and to the state is committed whole, or not at all. */
+export interface Attempt {
+  readonly head: Head;
+  /** The version that the commit will have. */
+  readonly version: number;
+  readonly blobs: Blobs;
+  /** Brings the state up to this head. It is loaded only by attempts that need it. */
+  openState(output: Output): Promise<LiveState>;
+}
+
+export interface TransactOptions {
+  /** No retry starts after this time. */
+  readonly stopBy: number;
+  /** Start from the head that this container last saw. A stale one costs a failed write, and saves a read otherwise. */
+  readonly trustLastHead?: boolean;
+  readonly onConflict?: () => void;
+}
+
+/** Returned by an attempt that has been away too long to have a chance, and wants a fresh head. */
+export const RETRY = Symbol('retry');
+
+interface Cache {
+  readonly live: LiveState;
+  readonly lineage: string;
+  version: number;
+}
+
+const FIRST_BACKOFF_MS = 20;
+const MAX_BACKOFF_MS = 640;
+
+/** One container's hold on one partition: its cached state, and the commit protocol. */
+export class Partition {
+  readonly index: number;
+  readonly #job: Job;
+  readonly #ports: Ports;
+  readonly #tuning: Tuning;
+  readonly #shape: Record<string, string>;
+  #cache: Cache | undefined;
+  #lastHead: StoredHead | undefined;
+  /** Segments that this container wrote or unlinked, and that may be garbage. */
+  #suspects: string[] = [];
+
+  constructor(index: number, job: Job, ports: Ports, tuning: Tuning) {
+    this.index = index;
+    this.#job = job;
+    this.#ports = ports;
+    this.#tuning = tuning;
+    this.#shape = shapeOf(job, ports.source.id);
+  }
+
+  /** Runs `work` on the latest head until its commit wins. If it changes nothing, nothing is written. */
+  async transact<Value>(
+    work: (attempt: Attempt) => Promise<Value | typeof RETRY>,
+    options: TransactOptions,
+  ): Promise<Value> {
+    const { clock, store } = this.#ports;
+    let missedAt: number | undefined;
+    for (let conflicts = 0, trusted = options.trustLastHead; ; trusted = false) {
+      if (!trusted) this.#lastHead = await store.readHead(this.index);
+      const version = this.#lastHead?.version;
+      try {
+        const outcome = await this.#attempt(work);
+        if (outcome === RETRY) continue;
+        if (outcome !== undefined) return outcome.value;
+      } catch (error) {
+        if (!(error instanceof MissingSegment)) throw error;
+        if (version === missedAt) throw lostSegment(this.index, error.message);
+        missedAt = version;
+      }
+      // A failed condition may be this very write, landed and then repeated by the SDK. The offsets will tell.
+      options.onConflict?.();
+      if (clock.now() >= options.stopBy) {
+        throw new Error(
+          `Partition ${this.index} kept losing its commit to other invocations, and will be tried again.`,
+        );
+      }
+      await clock.sleep(clock.random() * Math.min(FIRST_BACKOFF_MS * 2 ** conflicts++, MAX_BACKOFF_MS));
+    }
+  }
+
+  /** Reads the committed state, without a commit even where the job is about to start afresh. */
+  async view<Value>(look: (head: Head, live: LiveState) => Value, stopBy: number): Promise<Value> {
+    for (;;) {
+      const stored = await this.#ports.store.readHead(this.index);
+      const { head } = await this.#open(stored);
+      try {
+        return look(head, await this.#catchUp(head, this.#blobs(0)));
+      } catch (error) {
+        if (!(error instanceof MissingSegment)) throw error;
+        if (this.#ports.clock.now() >= stopBy) throw lostSegment(this.index, error.message);
+      }
+    }
+  }
+
+  suspect(names: readonly string[]): void {
+    this.#suspects = this.#suspects.concat(names);
+  }
+
+  /** Deletes the suspects that the last head proves to be garbage. Any that this misses, a sweep finds. */
+  async collect(): Promise<void> {
+    const suspects = [...new Set(this.#suspects.splice(0))];
+    if (this.#lastHead === undefined || suspects.length === 0) return;
+    const garbage = collectable(suspects, decodeHead(this.#lastHead), this.#lastHead.version);
+    try {
+      if (garbage.length > 0) await this.#ports.store.deleteSegments(this.index, garbage);
+    } catch (error) {
+      this.#ports.telemetry.warn('Old segments were left for the heartbeat to delete', { error: messageOf(error) });
+    }
+  }
+
+  /** Undefined if the commit lost. */
+  async #attempt<Value>(
+    work: (attempt: Attempt) => Promise<Value | typeof RETRY>,
+  ): Promise<{ value: Value } | typeof RETRY | undefined> {
+    const version = (this.#lastHead?.version ?? 0) + 1;
+    const { head, before, blobsBefore } = await this.#open(this.#lastHead);
+    const blobs = this.#blobs(version);
+    let live: LiveState | undefined;
+    const openState = async (output: Output): Promise<LiveState> => {
+      live = await this.#catchUp(head, blobs);
+      live.begin(output);
+      return live;
+    };
+    let isKept = false;
+    try {
+      const value = await work({ head, version, blobs, openState });
+      if (value === RETRY) return RETRY;
+      if (live?.hasChanged) head.state = await writeState(head.state, live, version, blobs, this.#tuning);
+      const after = describeHead(head);
+      if (after.text !== before) {
+        if (!(await this.#commit(encodeHead(version, after), blobs))) return undefined;
+        this.suspect(blobsBefore);
+      }
+      isKept = true;
+      return { value };
+    } finally {
+      if (live !== undefined) this.#close(live, isKept ? head.state.version : undefined);
+    }
+  }
+
+  async #commit(stored: StoredHead, { staged }: Blobs): Promise<boolean> {
+    const { store } = this.#ports;
+    this.suspect(staged.map((segment) => segment.name));
+    if (staged.length > 0) await store.writeSegments(this.index, staged);
+    if (!(await store.writeHead(this.index, stored))) return false;
+    this.#lastHead = stored;
+    return true;
+  }
+
+  /** Leaves the cache at a committed version, or drops it. */
+  #close(live: LiveState, committedVersion: number | undefined): void {
+    const cache = this.#cache;
+    this.#cache = undefined;
+    if (committedVersion === undefined) live.rollBack();
+    else live.keep();
+    this.#cache = cache && { ...cache, version: committedVersion ?? cache.version };
+  }
+
+  /** A head of the attempt's own to change, and its text and segments as they are stored. */
+  async #open(stored: StoredHead | undefined): Promise<{ head: Head; before: string; blobsBefore: string[] }> {
+    const old = stored && this.#decode(stored);
+    const before = old && describeHead(old).text;
+    const blobsBefore = old ? blobsOf(old).flatMap(segmentNames) : [];
+    let head = old;
+    if (head?.stateVersion !== this.#job.stateVersion) {
+      const first = this.index === 0 ? undefined : await this.#ports.store.readHead(0);
+      const identity = { shape: this.#shape, lineage: newNonce(this.#ports.clock) };
+      head = freshHead(this.#job, identity, { head: old, version: stored?.version ?? 0 }, first && this.#decode(first));
+    }
+    return { head, before: before ?? describeHead(head).text, blobsBefore };
+  }
+
+  #decode(stored: StoredHead): Head {
+    const head = decodeHead(stored);
+    checkCompatible(head, this.#job, this.#shape);
+    return head;
+  }
+
+  async #catchUp({ lineage, state }: Head, blobs: Blobs): Promise<LiveState> {
+    const { source } = this.#ports;
+    const cache = this.#cache;
+    const canExtend =
+      cache?.lineage === lineage && cache.version >= state.completeAfter && cache.version <= state.version;
+    // Dropped before the read, so that two copies of a large state are never held at once.
+    if (!canExtend) this.#cache = undefined;
+    const changes = await readState(state, this.#cache?.version, blobs);
+    const live = this.#cache?.live ?? new LiveState(this.#job, source.kind === 'queue' ? source.redeliverySpanMs : 1);
+    this.#cache = undefined;
+    for (const bytes of changes) live.apply(bytes);
+    this.#cache = { live, lineage, version: state.version };
+    return live;
+  }
+
+  #blobs(version: number): Blobs {
+    return new Blobs(this.#ports.store, this.index, version, this.#ports.clock, this.#tuning.segmentBytes);
+  }
+}
+
+function lostSegment(partition: number, name: string): Error {
+  return new Error(
+    `Partition ${partition} names the segment ${name}, which is not in the state table. ` +
+      'Restore the table from a backup, or raise stateVersion to start afresh.',
+  );
+}

@@ -1,0 +1,109 @@
+import type { Shard, SourceRecord } from '../ports.ts';
+import type { QueueFlow } from './queue-flow.ts';
+
+/** A shard's last applied record. */
+export interface Offset {
+  readonly sequence: string;
+  readonly index: number;
+}
+
+/** A shard, or the queue. */
+export interface InputProgress {
+  offset?: Offset | undefined;
+  /** No record still to come is more than `maxOutOfOrder` behind this timestamp. */
+  mark: number;
+  /** Every record that arrived before this time has been applied. */
+  clearThrough: number;
+  /** When its last counted record arrived; before there is one, its first record. */
+  countedAt?: number | undefined;
+  /** When a record of it was last applied, or it was first listed. */
+  heardAt: number;
+  /** A peek found nothing past the offset that arrived before this time. */
+  scannedThrough?: number | undefined;
+  closed?: true | undefined;
+  /** It was closed and drained, and has left the minimum. Its offset stays, since a batch may yet come again. */
+  retiredAt?: number | undefined;
+}
+
+/** How far a partition has read, and what that says about event time. */
+export interface Progress {
+  inputs: Record<string, InputProgress>;
+  /** Until the stream has been listed, a shard that nobody has heard of may hold anything. */
+  listed: boolean;
+  /** The greatest timestamp on any input, each capped at its arrival. */
+  greatest: number;
+  lastCountedAt: number;
+  /** What `greatest` has been, and when that record arrived, for inputs that are not clear up to the present. */
+  history: [arrival: number, greatest: number][];
+  /** No quiet check before this time. */
+  checkAfter: number;
+  /** No record still to come arrived before this time. Event ids expire by it. */
+  idHorizon: number;
+  queue?: QueueFlow | undefined;
+}
+
+export const QUEUE_INPUT = 'queue';
+
+const NEVER = Number.NEGATIVE_INFINITY;
+/** A listing can be stale, so a retired shard that it lacks is forgotten only after this long. */
+const FORGET_AFTER_MS = 86_400_000;
+
+export function newProgress(carriedOffsets: readonly Record<string, Offset>[]): Progress {
+  const inputs: Record<string, InputProgress> = {};
+  for (const [shardId, offset] of carriedOffsets.flatMap((offsets) => Object.entries(offsets))) {
+    if (isAfter(offset.sequence, offset.index, inputs[shardId]?.offset))
+      inputs[shardId] = { ...newInput(NEVER), offset };
+  }
+  return {
+    inputs,
+    listed: false,
+    greatest: NEVER,
+    lastCountedAt: NEVER,
+    history: [],
+    checkAfter: NEVER,
+    idHorizon: NEVER,
+  };
+}
+
+export function offsetsOf(progress: Progress): Record<string, Offset> {
+  return Object.fromEntries(
+    Object.entries(progress.inputs).flatMap(([id, { offset }]) => (offset ? [[id, offset]] : [])),
+  );
+}
+
+function newInput(now: number): InputProgress {
+  return { mark: NEVER, clearThrough: NEVER, heardAt: now };
+}
+
+export function inputOf(progress: Progress, id: string, now: number): InputProgress {
+  progress.inputs[id] ??= newInput(now);
+  return progress.inputs[id];
+}
+
+export function activeInputs(progress: Progress): [id: string, input: InputProgress][] {
+  return Object.entries(progress.inputs).filter(([, input]) => input.retiredAt === undefined);
+}
+
+export function isUnread(record: SourceRecord, input: InputProgress | undefined): boolean {
+  return isAfter(record.position, record.index, input?.offset);
+}
+
+/** Sequence numbers are decimals of up to 129 digits, with no leading zeros. */
+function isAfter(sequence: string, index: number, offset: Offset | undefined): boolean {
+  if (offset === undefined) return true;
+  if (sequence.length !== offset.sequence.length) return sequence.length > offset.sequence.length;
+  return sequence === offset.sequence ? index > offset.index : sequence > offset.sequence;
+}
+
+/** Every listed shard holds the watermark back until it is heard from, or peeked at. */
+export function joinShards(progress: Progress, shards: readonly Shard[], now: number): void {
+  progress.listed = true;
+  for (const shard of shards) {
+    const input = inputOf(progress, shard.id, now);
+    if (shard.closed) input.closed = true;
+  }
+  const listed = new Set(shards.map((shard) => shard.id));
+  for (const [id, { retiredAt }] of Object.entries(progress.inputs)) {
+    if (retiredAt !== undefined && retiredAt + FORGET_AFTER_MS < now && !listed.has(id)) delete progress.inputs[id];
+  }
+}

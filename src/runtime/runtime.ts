@@ -1,0 +1,96 @@
+import type { Job } from '../job/job.ts';
+import { boundsOf } from '../windowing/window.ts';
+import { readBatch } from './batch.ts';
+import { depthOf } from './outbox/outbox.ts';
+import { routesOf } from './outbox/routes.ts';
+import { Partition } from './partition.ts';
+import type { Ports, Shard } from './ports.ts';
+import type { PartitionView, Runtime } from './runtime-api.ts';
+import { Step, type StepWork } from './step.ts';
+import { blobsOf, type Head } from './storage/head.ts';
+import type { LiveState } from './storage/live-state.ts';
+import { DEFAULT_TUNING, type Tuning } from './tuning.ts';
+
+/** A wake-up that is this early, or less, waits. One earlier still is spent, and another is armed. */
+const MAX_WAIT_MS = 2000;
+/** Listing segments is billed as reading them, so above this size the heartbeat sweeps about hourly. */
+const CHEAP_SWEEP_BYTES = 256 * 1024;
+const COSTLY_SWEEP_CHANCE = 1 / 12;
+const INSPECT_MS = 10_000;
+
+export function createRuntime(job: Job, ports: Ports, tuning: Tuning = DEFAULT_TUNING): Runtime {
+  const { clock, source, store } = ports;
+  const setting = { job, ports, tuning, routes: routesOf(ports, tuning) };
+  const partitions = Array.from({ length: job.partitions }, (_, index) => new Partition(index, job, ports, tuning));
+
+  /** Waits for every partition, failed or not, so that nothing is left running when the container is frozen. */
+  async function stepAll(
+    chosen: readonly Partition[],
+    work: Omit<StepWork, 'listShards'>,
+    afterwards?: (partition: Partition, head: Head) => Promise<void>,
+  ): Promise<void> {
+    let listing: Promise<Shard[]> | undefined;
+    const listShards = (): Promise<Shard[]> => {
+      listing ??= source.kind === 'stream' ? source.listShards() : Promise.resolve([]);
+      return listing;
+    };
+    const outcomes = await Promise.allSettled(
+      chosen.map(async (partition) => {
+        const head = await new Step(setting, partition, { ...work, listShards }).run();
+        await afterwards?.(partition, head);
+      }),
+    );
+    for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+  }
+
+  async function sweep(partition: Partition, head: Head): Promise<void> {
+    const bytes = blobsOf(head).reduce((total, blob) => total + blob.size, 0);
+    if (bytes > CHEAP_SWEEP_BYTES && clock.random() >= COSTLY_SWEEP_CHANCE) return;
+    partition.suspect(await store.listSegments(partition.index));
+    await partition.collect();
+  }
+
+  return {
+    ingest: (records, deadline) => stepAll(partitions, { runs: readBatch(job, records), deadline }),
+
+    async wake(wakeUp, deadline): Promise<void> {
+      // A timer can end a millisecond before the clock agrees.
+      for (let gapMs = wakeUp.at - clock.now(), waits = 0; gapMs > 0 && gapMs <= MAX_WAIT_MS && waits < 2; waits++) {
+        await clock.sleep(gapMs);
+        gapMs = wakeUp.at - clock.now();
+      }
+      // A wake-up for a partition that a deployment has since taken away finds none.
+      await stepAll(partitions.slice(wakeUp.partition, wakeUp.partition + 1), { wakeUp, deadline });
+    },
+
+    heartbeat: (deadline) => stepAll(partitions, { deadline }, sweep),
+
+    endInput: (deadline) => stepAll(partitions, { endsInput: true, deadline }),
+
+    inspect: () =>
+      Promise.all(
+        partitions.map((partition) =>
+          partition.view((head, live) => viewOf(partition.index, head, live), clock.now() + INSPECT_MS),
+        ),
+      ),
+  };
+}
+
+function viewOf(partition: number, head: Head, live: LiveState): PartitionView {
+  const windows = new Map<string, { window: ReturnType<typeof boundsOf>; keys: number }>();
+  for (const { window } of live.operator.state.cells) {
+    const name = `${window.start}:${window.end}`;
+    const entry = windows.get(name) ?? { window: boundsOf(window), keys: 0 };
+    entry.keys++;
+    windows.set(name, entry);
+  }
+  const { watermark, nextEventTimer, nextProcessingTimer } = head.time;
+  return {
+    partition,
+    watermark: Number.isFinite(watermark) ? watermark : undefined,
+    nextEventTimer,
+    nextProcessingTimer,
+    windows: [...windows.values()],
+    outboxDepth: depthOf(head.results) + depthOf(head.rejects),
+  };
+}

@@ -1,0 +1,232 @@
+import type { Job } from '../job/job.ts';
+import { messageOf } from '../windowing/errors.ts';
+import { END_OF_TIME } from '../windowing/window.ts';
+import type { Run } from './batch.ts';
+import { compact, wantsCompaction } from './compaction.ts';
+import { allowedWatermark, Operation } from './operation.ts';
+import { Courier } from './outbox/courier.ts';
+import { add, isFull } from './outbox/outbox.ts';
+import { Outputs } from './outbox/outputs.ts';
+import { encodeResults } from './outbox/result-codec.ts';
+import type { Route } from './outbox/routes.ts';
+import { type Attempt, type Partition, RETRY } from './partition.ts';
+import type { Ports, RejectBatch, Shard, StepReport, WakeUp } from './ports.ts';
+import { liftMarks } from './progress/marks.ts';
+import { joinShards } from './progress/progress.ts';
+import { applyFindings, check, type Findings, inputsToCheck, nextCheckAt } from './progress/quiet-check.ts';
+import { emptyReport, noteCommit } from './report.ts';
+import { compressJson } from './storage/bytes.ts';
+import type { Head } from './storage/head.ts';
+import { dropExpired } from './storage/state-log.ts';
+import type { Tuning } from './tuning.ts';
+import { noteArmed, plan, spend } from './wake-ups.ts';
+
+export interface StepSetting {
+  readonly job: Job;
+  readonly ports: Ports;
+  readonly tuning: Tuning;
+  readonly routes: readonly Route[];
+}
+
+/** Why the step runs. Whatever the reason, it does everything that is due. */
+export interface StepWork {
+  readonly runs?: readonly Run[];
+  readonly wakeUp?: WakeUp;
+  readonly endsInput?: boolean;
+  readonly deadline: number;
+  /** Shared by the partitions of one invocation. */
+  listShards(): Promise<readonly Shard[]>;
+}
+
+/** What a committed attempt did, and left. */
+interface Round extends Attempt {
+  readonly now: number;
+  readonly outputs: Outputs;
+  readonly operation: Operation | undefined;
+  readonly overdueMs: number | undefined;
+  readonly isDone: boolean;
+  readonly goesOn: boolean;
+  readonly acknowledged: readonly Route[];
+  readonly leased: readonly Route[];
+  readonly armError: unknown;
+}
+
+/** Left before the deadline for the last commit. */
+const CLOSING_MS = 4000;
+/** The least time in which new work is begun. */
+const MIN_WORK_MS = 4000;
+/** After this long, ingest leaves other invocations' results to a wake-up and gets back to its shard. */
+const INGEST_DELIVERY_MS = 10_000;
+
+/** One invocation's work on one partition: load, operate, arm, commit and deliver, until nothing is due. */
+export class Step {
+  readonly #setting: StepSetting;
+  readonly #partition: Partition;
+  readonly #work: StepWork;
+  readonly #courier: Courier;
+  readonly #report: StepReport;
+  readonly #startedAt: number;
+  readonly #stopBy: number;
+  /** The work's records, until they are all committed. */
+  #runs: readonly Run[];
+  #shards: readonly Shard[] | undefined;
+  #findings: Findings | undefined;
+  #hasChecked = false;
+
+  constructor(setting: StepSetting, partition: Partition, work: StepWork) {
+    this.#setting = setting;
+    this.#partition = partition;
+    this.#work = work;
+    this.#courier = new Courier(setting.routes, setting.ports);
+    this.#report = emptyReport(partition.index);
+    this.#startedAt = setting.ports.clock.now();
+    this.#stopBy = work.deadline - CLOSING_MS;
+    this.#runs = work.runs ?? [];
+  }
+
+  /** Resolves to the last head. */
+  async run(): Promise<Head> {
+    const { ports, tuning } = this.#setting;
+    try {
+      const last = await this.#commitAll();
+      // The work is safe, but nothing would come back for what is left. Failing has the invocation repeated.
+      if (last.armError !== undefined) throw last.armError;
+      if (this.#runs.length > 0 || (this.#work.endsInput && !last.isDone)) throw this.#unfinished(last.head);
+      if (wantsCompaction(last.head.state, ports.clock.now(), this.#stopBy)) {
+        await compact(this.#partition, ports, tuning, this.#stopBy).catch((error: unknown) =>
+          ports.telemetry.warn('A new base was not written, and will be tried again', { error: messageOf(error) }),
+        );
+      }
+      return last.head;
+    } finally {
+      await this.#courier.abandon();
+      await this.#partition.collect();
+      ports.telemetry.report(this.#report);
+    }
+  }
+
+  async #commitAll(): Promise<Round> {
+    const onConflict = (): void => void this.#report.conflicts++;
+    for (let trustLastHead = false; ; trustLastHead = true) {
+      const options = { stopBy: this.#stopBy + CLOSING_MS / 2, trustLastHead, onConflict };
+      const round = await this.#partition.transact((attempt) => this.#attempt(attempt), options);
+      noteCommit(this.#report, round, this.#setting.ports.telemetry);
+      if (round.isDone) {
+        this.#runs = [];
+        this.#findings = undefined;
+      }
+      this.#courier.proceed(round.head, round.blobs, round.acknowledged, round.leased, this.#stopBy);
+      if (!round.goesOn && !this.#courier.isBusy) return round;
+      await this.#courier.settle();
+    }
+  }
+
+  async #attempt(attempt: Attempt): Promise<Round | typeof RETRY> {
+    const { job, ports, tuning } = this.#setting;
+    const { head } = attempt;
+    const now = Math.max(ports.clock.now(), head.time.passed);
+    const hasTime = ports.clock.now() + MIN_WORK_MS <= this.#stopBy;
+    if (hasTime && (await this.#askSource(head, now))) return RETRY;
+
+    const outputs = new Outputs(tuning);
+    const overdueMs =
+      (head.time.nextProcessingTimer ?? now) < now ? now - (head.time.nextProcessingTimer ?? now) : undefined;
+    if (this.#work.wakeUp !== undefined) spend(head.wakeUps, this.#work.wakeUp);
+    dropExpired(head.state, now);
+    const acknowledged = this.#courier.acknowledge(head, now, (failure) => outputs.failure(failure));
+    const mayOperate = hasTime && !this.#isOutboxFull(head);
+    const { operation, isDone } = mayOperate ? await this.#operate(attempt, outputs, now) : { isDone: false };
+    await this.#post(attempt, outputs, now);
+
+    const hasOwnWork = this.#work.runs === undefined || this.#runs.length > 0 || outputs.results.length > 0;
+    const mayDeliver = hasTime && (hasOwnWork || now - this.#startedAt < INGEST_DELIVERY_MS);
+    const leased = mayDeliver ? this.#courier.lease(head, now, acknowledged) : [];
+    const isCheckDue = !this.#hasChecked && inputsToCheck(head, job, now).length > 0;
+    const goesOn = hasTime && !this.#isOutboxFull(head) && (!isDone || isCheckDue);
+    const armError = goesOn ? undefined : await this.#arm(head, now, leased);
+    return { ...attempt, now, outputs, operation, overdueMs, isDone, goesOn, acknowledged, leased, armError };
+  }
+
+  /** Makes the calls to the source that this head shows to be needed. True if it made any. */
+  async #askSource(head: Head, now: number): Promise<boolean> {
+    const { job, ports } = this.#setting;
+    const { inputs, listed } = head.progress;
+    const hasNewShard = this.#runs.some(({ inputId }) => !listed || inputs[inputId] === undefined);
+    if (ports.source.kind === 'stream' && hasNewShard && this.#shards === undefined) {
+      this.#shards = await this.#work.listShards();
+      return true;
+    }
+    // Records come first: they may well release the timer themselves.
+    const quiet = this.#hasChecked || this.#runs.length > 0 ? [] : inputsToCheck(head, job, now);
+    if (quiet.length === 0) return false;
+    this.#hasChecked = true;
+    this.#findings = await check(head, quiet, ports);
+    return true;
+  }
+
+  async #operate(attempt: Attempt, outputs: Outputs, now: number): Promise<{ operation?: Operation; isDone: boolean }> {
+    const { job, ports } = this.#setting;
+    const { head } = attempt;
+    const { time, progress } = head;
+    const endsInput = this.#work.endsInput === true;
+    if (this.#shards !== undefined && this.#runs.length > 0) joinShards(progress, this.#shards, now);
+    if (this.#findings?.lineage === head.lineage) applyFindings(progress, this.#findings, job, now);
+
+    if (this.#runs.length === 0 && !endsInput && !time.advancing && (time.nextProcessingTimer ?? now) >= now) {
+      if (job.eventTime !== undefined) liftMarks(progress, job.eventTime);
+      const watermark = allowedWatermark({ job, head });
+      if (watermark <= time.watermark || watermark < (time.nextEventTimer ?? Number.POSITIVE_INFINITY)) {
+        time.watermark = Math.max(time.watermark, watermark);
+        return { isDone: true };
+      }
+    }
+    const redeliverySpanMs = ports.source.kind === 'queue' ? ports.source.redeliverySpanMs : undefined;
+    const context = { job, partition: this.#partition.index, head, outputs, now, redeliverySpanMs };
+    const operation = new Operation(context, await attempt.openState(outputs));
+    return { operation, isDone: operation.run(this.#runs, endsInput) };
+  }
+
+  /** Puts the attempt's outputs into the outbox, so that they commit with the state that produced them. */
+  async #post({ head, blobs }: Attempt, { results, rejects }: Outputs, now: number): Promise<void> {
+    const { job, tuning } = this.#setting;
+    if (results.length > 0) {
+      const bytes = encodeResults(job.name, { results, stateVersion: job.stateVersion });
+      await add(head.results, results.length, bytes, blobs, tuning);
+    }
+    if (rejects.length > 0) {
+      const name = `${this.#partition.index}-${head.lineage}-${head.rejects.added}`;
+      const bytes = compressJson({ name, time: now, entries: rejects } satisfies RejectBatch);
+      await add(head.rejects, rejects.length, bytes, blobs, tuning);
+    }
+  }
+
+  /** Makes sure of a wake-up for whatever this head leaves to do. A failure is returned: the commit goes ahead. */
+  async #arm(head: Head, now: number, leased: readonly Route[]): Promise<unknown> {
+    const { job, ports } = this.#setting;
+    const { advancing, nextProcessingTimer = END_OF_TIME } = head.time;
+    const timerAt = nextProcessingTimer < END_OF_TIME ? nextProcessingTimer + 1 : Number.POSITIVE_INFINITY;
+    // While the outbox is full no timer runs, and only a delivery can change that.
+    const workAt = this.#isOutboxFull(head) ? [] : [advancing ? now : timerAt, nextCheckAt(head, job)];
+    const neededAt = Math.min(this.#courier.nextAttemptAt(head, leased), ...workAt);
+    const wakeUp = plan(head.wakeUps, this.#partition.index, neededAt, now);
+    if (wakeUp === undefined) return undefined;
+    try {
+      await ports.waker.arm(wakeUp);
+      noteArmed(head.wakeUps, wakeUp);
+      return undefined;
+    } catch (error) {
+      return error;
+    }
+  }
+
+  #isOutboxFull({ results, rejects }: Head): boolean {
+    return isFull(results, this.#setting.tuning) || isFull(rejects, this.#setting.tuning);
+  }
+
+  #unfinished(head: Head): Error {
+    const why = this.#isOutboxFull(head)
+      ? 'its outbox is full. Mend the sink that is failing'
+      : "the function's time ran out. If this keeps happening, raise its timeout or lower the batch size";
+    return new Error(`Partition ${this.#partition.index} left part of its work for a retry, because ${why}.`);
+  }
+}

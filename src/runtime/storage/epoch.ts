@@ -1,0 +1,83 @@
+import type { Job } from '../../job/job.ts';
+import { JobError } from '../../windowing/errors.ts';
+import { traitsOf } from '../../windowing/trigger.ts';
+import { emptyOutbox } from '../outbox/outbox.ts';
+import { newProgress, type Offset, offsetsOf } from '../progress/progress.ts';
+import type { Head } from './head.ts';
+import { emptyStateLog } from './state-log.ts';
+
+/** What the stored state depends on. These texts are stored and compared, so their spelling never changes. */
+export function shapeOf(job: Job, sourceId: string): Record<string, string> {
+  return {
+    source: sourceId,
+    window: describeWindow(job.window),
+    time: job.timeDomain,
+    allowedLateness: String(job.allowedLatenessMs),
+    trigger: traitsOf(job.trigger).kind,
+    aggregate: job.aggregator.kind,
+    partitions: String(job.partitions),
+  };
+}
+
+function describeWindow(window: Job['window']): string {
+  switch (window.kind) {
+    case 'tumbling':
+      return `tumbling(${window.sizeMs}) offset ${window.offsetMs}${window.timeZone ? ` in ${window.timeZone}` : ''}`;
+    case 'sliding':
+      return `sliding(${window.sizeMs}, ${window.slideMs}) offset ${window.offsetMs}`;
+    case 'session':
+      return `session(${window.gapMs})`;
+    case 'global':
+      return 'global';
+  }
+}
+
+/** Throws unless the job may use this head, as it is or by starting afresh. */
+export function checkCompatible(head: Head, job: Job, shape: Record<string, string>): void {
+  const stored = head.stateVersion;
+  if (stored > job.stateVersion) {
+    throw new JobError(
+      `The job's stateVersion is ${job.stateVersion}, but the stored state's is ${stored}. Nothing was changed. ` +
+        `Deploy the job that has stateVersion ${stored}, or set it to ${stored + 1} to start afresh.`,
+    );
+  }
+  const changes = Object.keys(shape)
+    .filter((name) => head.shape[name] !== shape[name])
+    .map((name) => `${name} was ${head.shape[name]} and is now ${shape[name]}`);
+  if (stored === job.stateVersion && changes.length > 0) {
+    throw new JobError(
+      `The job no longer fits its stored state: ${changes.join('; ')}. Nothing was changed. ` +
+        `Deploy the job as it was to carry on, or set stateVersion to ${stored + 1} to drop the open windows and start afresh.`,
+    );
+  }
+}
+
+/**
+ * The head that starts a `stateVersion`. Undelivered output carries over, and so do the offsets: the event source
+ * mapping goes on from where it is, and a shard read from its start would look for ever behind.
+ * `first` is partition 0's head, which knows the offsets when this partition is new or was out of use.
+ */
+export function freshHead(
+  job: Job,
+  identity: Pick<Head, 'shape' | 'lineage'>,
+  old: { readonly head: Head | undefined; readonly version: number },
+  first: Head | undefined,
+): Head {
+  const offsetsIn = (head: Head | undefined): Record<string, Offset> => {
+    if (head === undefined || head.shape.source !== identity.shape.source) return {};
+    return head.stateVersion < job.stateVersion ? offsetsOf(head.progress) : (head.startOffsets ?? {});
+  };
+  const progress = newProgress([offsetsIn(old.head), offsetsIn(first)]);
+  const never = Number.NEGATIVE_INFINITY;
+  return {
+    stateVersion: job.stateVersion,
+    ...identity,
+    startOffsets: first === undefined && old.head !== undefined && job.partitions > 1 ? offsetsOf(progress) : undefined,
+    time: { watermark: never, advancing: false, clock: never, passed: old.head?.time.passed ?? never },
+    progress,
+    state: emptyStateLog(old.version),
+    results: old.head?.results ?? emptyOutbox(),
+    rejects: old.head?.rejects ?? emptyOutbox(),
+    wakeUps: old.head?.wakeUps ?? { generation: 0, pending: [] },
+  };
+}

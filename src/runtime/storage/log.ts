@@ -1,0 +1,96 @@
+import { joinFrames, splitFrames } from './bytes.ts';
+import type { Blob, Blobs } from './segments.ts';
+
+/** Positions rise through a log. */
+export interface LogEntry {
+  readonly position: number;
+  readonly bytes: Uint8Array;
+}
+
+/** A run of entries, the last of them at `position`. */
+export interface Link extends Blob {
+  readonly position: number;
+}
+
+/** An append-only list: its newest entries are in the head, and the rest in segments. State and outbox both use it. */
+export interface Log {
+  links: Link[];
+  tail: LogEntry[];
+}
+
+/** A link of this size is worth its line in the head, and is not packed again. */
+const LARGE_LINK_BYTES = 128 * 1024;
+const POSITION_BYTES = 6;
+
+export function emptyLog(): Log {
+  return { links: [], tail: [] };
+}
+
+export function logBytes(log: Log): number {
+  return sizeOf(log.links) + tailBytes(log);
+}
+
+export async function append(
+  log: Log,
+  entry: LogEntry,
+  blobs: Blobs,
+  limits: { readonly inlineBytes: number; readonly packAfterLinks: number },
+): Promise<void> {
+  log.tail.push(entry);
+  if (tailBytes(log) <= limits.inlineBytes) return;
+  const packed = log.links.splice(log.links.length - linksToPack(log.links, limits.packAfterLinks));
+  const bytes = Buffer.concat([...(await blobs.read(packed)), joinFrames(log.tail.map(withPosition))]);
+  log.links.push({ ...blobs.stage(bytes), position: entry.position });
+  log.tail = [];
+}
+
+/** Forgets entries at or before `position`, as far as whole links allow. */
+export function trim(log: Log, position: number): void {
+  log.links = log.links.filter((link) => link.position > position);
+  log.tail = log.tail.filter((entry) => entry.position > position);
+}
+
+/** The entries after `position`. With `maxBytes`, only the first of them, but always at least one link's. */
+export async function readAfter(
+  log: Log,
+  position: number,
+  blobs: Blobs,
+  maxBytes = Number.POSITIVE_INFINITY,
+): Promise<LogEntry[]> {
+  const unread = log.links.filter((link) => link.position > position);
+  let bytes = 0;
+  const links = unread.filter((link, index) => {
+    bytes += link.size;
+    return index === 0 || bytes <= maxBytes;
+  });
+  const entries = (await blobs.read(links)).flatMap(splitFrames).map(withoutPosition);
+  return [...entries, ...(links.length === unread.length ? log.tail : [])].filter((entry) => entry.position > position);
+}
+
+/** Takes an older link in only once the newer ones outweigh it, so an entry is rewritten a few times at most. */
+function linksToPack(links: readonly Link[], packAfterLinks: number): number {
+  const small = links.length - 1 - links.findLastIndex((link) => link.size >= LARGE_LINK_BYTES);
+  if (small < packAfterLinks) return 0;
+  let count = Math.ceil(packAfterLinks / 2);
+  while (count < small && (links.at(-count - 1) as Link).size <= sizeOf(links.slice(-count))) count++;
+  return count;
+}
+
+function sizeOf(links: readonly Link[]): number {
+  return links.reduce((total, link) => total + link.size, 0);
+}
+
+function tailBytes(log: Log): number {
+  return log.tail.reduce((total, entry) => total + entry.bytes.length, 0);
+}
+
+function withPosition({ position, bytes }: LogEntry): Uint8Array {
+  const framed = Buffer.allocUnsafe(POSITION_BYTES + bytes.length);
+  framed.set(bytes, framed.writeUIntBE(position, 0, POSITION_BYTES));
+  return framed;
+}
+
+function withoutPosition(framed: Uint8Array): LogEntry {
+  const position = Buffer.from(framed.subarray(0, POSITION_BYTES)).readUIntBE(0, POSITION_BYTES);
+  return { position, bytes: framed.subarray(POSITION_BYTES) };
+}

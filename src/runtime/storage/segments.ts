@@ -1,0 +1,77 @@
+import type { Clock, Segment, StateStore } from '../ports.ts';
+
+/** Bytes kept outside the head, in `parts` immutable segments. `version` is that of the commit that wrote them. */
+export interface Blob {
+  readonly version: number;
+  readonly nonce: string;
+  readonly parts: number;
+  readonly size: number;
+}
+
+const VERSION_DIGITS = 12;
+
+export function newNonce(clock: Clock): string {
+  return Math.floor(clock.random() * 2 ** 52).toString(36);
+}
+
+/** What the names of a blob's segments start with. */
+export function blobName({ version, nonce }: Pick<Blob, 'version' | 'nonce'>): string {
+  return `${String(version).padStart(VERSION_DIGITS, '0')}.${nonce}`;
+}
+
+export function segmentNames(blob: Blob): string[] {
+  return Array.from({ length: blob.parts }, (_, part) => `${blobName(blob)}.${part}`);
+}
+
+export function parseSegmentName(name: string): { version: number; blob: string } {
+  return { version: Number(name.slice(0, VERSION_DIGITS)), blob: name.slice(0, name.lastIndexOf('.')) };
+}
+
+export function cutIntoSegments(
+  bytes: Uint8Array,
+  name: Pick<Blob, 'version' | 'nonce'>,
+  segmentBytes: number,
+): { blob: Blob; segments: Segment[] } {
+  const { version, nonce } = name;
+  const blob = { version, nonce, parts: Math.ceil(bytes.length / segmentBytes), size: bytes.length };
+  const segments = segmentNames(blob).map((segment, part) => ({
+    name: segment,
+    bytes: bytes.subarray(part * segmentBytes, (part + 1) * segmentBytes),
+  }));
+  return { blob, segments };
+}
+
+/** A later commit has collected a segment that the head in hand names. Reading the head again mends it. */
+export class MissingSegment extends Error {}
+
+/** One attempt's view of a partition's segments: those that are stored, and those that it is about to write. */
+export class Blobs {
+  readonly staged: Segment[] = [];
+  readonly #store: StateStore;
+  readonly #partition: number;
+  readonly #name: (bytes: Uint8Array) => { blob: Blob; segments: Segment[] };
+
+  constructor(store: StateStore, partition: number, version: number, clock: Clock, segmentBytes: number) {
+    this.#store = store;
+    this.#partition = partition;
+    this.#name = (bytes) => cutIntoSegments(bytes, { version, nonce: newNonce(clock) }, segmentBytes);
+  }
+
+  stage(bytes: Uint8Array): Blob {
+    const { blob, segments } = this.#name(bytes);
+    this.staged.push(...segments);
+    return blob;
+  }
+
+  async read(blobs: readonly Blob[]): Promise<Uint8Array[]> {
+    const staged = new Map(this.staged.map(({ name, bytes }) => [name, bytes]));
+    const wanted = blobs.flatMap(segmentNames).filter((name) => !staged.has(name));
+    const stored = wanted.length === 0 ? staged : await this.#store.readSegments(this.#partition, wanted);
+    const segment = (name: string): Uint8Array => {
+      const bytes = staged.get(name) ?? stored.get(name);
+      if (bytes === undefined) throw new MissingSegment(name);
+      return bytes;
+    };
+    return blobs.map((blob) => Buffer.concat(segmentNames(blob).map(segment)));
+  }
+}

@@ -1,0 +1,33 @@
+/** Sizes and times that trade cost against speed. Correctness holds for any: the simulation runs with tiny ones. */
+export interface Tuning {
+  /** State up to this size, compressed, lives wholly in the head. */
+  readonly inlineStateBytes: number;
+  /** The newest deltas ride in the head up to this size, which spares small batches a segment each. */
+  readonly inlineDeltaBytes: number;
+  readonly inlineOutboxBytes: number;
+  /** Below DynamoDB's 400 KB item. */
+  readonly segmentBytes: number;
+  /** A base up to this size is rewritten within a commit. A larger one would keep losing the race. */
+  readonly quickBaseBytes: number;
+  /** This many small links at the end of a log are packed into one. */
+  readonly packAfterLinks: number;
+  /** Results and rejects in one commit: the timers of a burst beyond this wait for the next. */
+  readonly outputsPerCommit: number;
+  readonly outputBytesPerCommit: number;
+  /** Compressed. At this size ingestion stops, and the source holds the backlog. */
+  readonly outboxBytes: number;
+  readonly resultsPerSend: number;
+}
+
+export const DEFAULT_TUNING: Tuning = {
+  inlineStateBytes: 4096,
+  inlineDeltaBytes: 1024,
+  inlineOutboxBytes: 4096,
+  segmentBytes: 384 * 1024 - 256,
+  quickBaseBytes: 32 * 1024,
+  packAfterLinks: 32,
+  outputsPerCommit: 10_000,
+  outputBytesPerCommit: 8 * 1024 * 1024,
+  outboxBytes: 256 * 1024 * 1024,
+  resultsPerSend: 1000,
+};
