@@ -20,8 +20,8 @@ export interface FileLayout {
   readonly lastSkippedLine: number;
   /** The header row as it is written, which joined files repeat. */
   readonly header: string | undefined;
-  /** Rows with text in them above the header. */
-  readonly titleRows: number;
+  /** What the user should know of how the top of the file was taken. */
+  readonly notice: string | undefined;
 }
 
 interface Row {
@@ -73,7 +73,15 @@ export function findLayout(
     return layoutUnder({ reading: best, index: 0, named: 0 }, input, sample.name);
   }
   const rows = withDecimalRule(input, { ...streamLayout(columns, options), delimiter: best.delimiter }, best.rows);
-  return { rows, lastSkippedLine: firstLine - 1, header: undefined, titleRows: 0 };
+  return { rows, lastSkippedLine: firstLine - 1, header: undefined, notice: strangeHeader(input, best, sample.name) };
+}
+
+function strangeHeader({ columns, options }: CsvInput<unknown>, reading: Reading, name: string): string | undefined {
+  const [first] = reading.rows;
+  if (options.header === false || first === undefined || reading.fits[0] || first.cells.length < 2) return undefined;
+  if (first.cells.some((cell: string): boolean => /^[-+]?\d/.test(cell))) return undefined;
+  const names = columns.map((column: Column): string => column.name).join(', ');
+  return `${name}:${first.line} may be a header, but it does not name the job's columns (${names}), so they are read by position.`;
 }
 
 function topRows(text: string, last: boolean, delimiter: string, firstLine: number): Row[] {
@@ -163,7 +171,9 @@ function layoutUnder({ reading, index }: HeaderCandidate, input: CsvInput<unknow
     width: wider ? cells.length : named,
     positions: cellsNaming(input.columns, cells).flat(),
   };
-  return { rows: withDecimalRule(input, layout, data), lastSkippedLine: line, header: text, titleRows: index };
+  const above = index === 1 ? 'the row' : `the ${index} rows`;
+  const notice = index === 0 ? undefined : `${name}:${line} is the header. Skipped ${above} above it.`;
+  return { rows: withDecimalRule(input, layout, data), lastSkippedLine: line, header: text, notice };
 }
 
 function withDecimalRule({ columns, options }: CsvInput<unknown>, layout: RowLayout, rows: readonly Row[]): RowLayout {

@@ -47,7 +47,8 @@ export function csvDialect<Event>({ columns, options }: CsvInput<Event>, csv: Fi
     const rewritten = columns.map((column: Column, index: number): string => {
       return quoted(streamCell(column, cells[file.positions[index] as number] as string, file, stream), stream);
     });
-    return rewritten.join(stream.delimiter);
+    // Neither Kinesis nor SQS is sure to take a record of no bytes.
+    return rewritten.join(stream.delimiter) || '""';
   };
   return {
     framer: new CsvFramer(file.delimiter),

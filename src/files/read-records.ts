@@ -26,10 +26,7 @@ export function readRecords<Event>(
     if (!isCsvInput(input)) return decodingDialect(input);
     const layout = findLayout(input, { name: source.name, text, last, wait: text.length <= MAX_UNPACKED_BYTES });
     if (layout === undefined) return undefined;
-    if (layout.titleRows > 0) {
-      const rows = layout.titleRows === 1 ? 'the row' : `the ${layout.titleRows} rows`;
-      options.notice?.(`${source.name}:${layout.lastSkippedLine} is the header. Skipped ${rows} above it.`);
-    }
+    if (layout.notice !== undefined) options.notice?.(layout.notice);
     return csvDialect(input, layout);
   });
 }

@@ -144,6 +144,11 @@ function zoneOf(zone: string | undefined, text: string): number | string | undef
 }
 
 function notADate(text: string): Error {
+  if (/^[2-6]\d{4}([.,]\d+)?$/.test(text)) {
+    return new Error(
+      `${show(text)} looks like a spreadsheet's count of days. Format the column as dates, and export it again.`,
+    );
+  }
   const fix = /^\s*-?\d+(\.\d+)?\s*$/.test(text)
     ? "If it counts from 1970, read it as a number: in csv(), 'epoch-millis' or 'epoch-seconds'."
     : 'Write it like 2024-03-23T20:21:09Z.';

@@ -1,4 +1,4 @@
-import { closingQuote, opensCell } from './csv-row.ts';
+import { closingQuote, opensCell } from './csv-quotes.ts';
 import { countNewlines, LineFramer, NEED_MORE } from './framing.ts';
 
 export const USUAL_DELIMITERS = ',;\t|';

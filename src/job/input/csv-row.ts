@@ -1,8 +1,8 @@
 import Papa from 'papaparse';
 import { compileSimpleRows, type RowLayout, type SimpleRowReader } from './csv-compile.ts';
+import { closingQuote, opensCell, QUOTE } from './csv-quotes.ts';
 import { type Column, readValue } from './csv-values.ts';
 
-const QUOTE = 0x22;
 const IS_BIG_ENDIAN = new Uint8Array(Uint16Array.of(1).buffer)[0] === 0;
 
 function isPadding(code: number): boolean {
@@ -14,20 +14,6 @@ function unpadded(cell: string): string {
   while (start < end && isPadding(cell.charCodeAt(start))) start++;
   while (end > start && isPadding(cell.charCodeAt(end - 1))) end--;
   return cell.slice(start, end);
-}
-
-/** Whether only spaces lie between the start of a cell and the quote at `at`. Any other quote is plain text. */
-export function opensCell(text: string, rowStart: number, at: number, delimiters: string): boolean {
-  let before = at - 1;
-  while (before >= rowStart && text[before] === ' ' && delimiters !== ' ') before--;
-  return before < rowStart || delimiters.includes(text[before] as string);
-}
-
-/** The quote that closes the cell opened at `open`, or -1. */
-export function closingQuote(text: string, open: number): number {
-  let at = text.indexOf('"', open + 1);
-  while (at >= 0 && text.charCodeAt(at + 1) === QUOTE) at = text.indexOf('"', at + 2);
-  return at;
 }
 
 /** Papa Parse would take `a, "b"` for a cell with quotes in it. */

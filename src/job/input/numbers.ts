@@ -45,9 +45,11 @@ export function plainNumber(cell: string, rule: DecimalRule): string {
       `${show(cell)} is ambiguous: the mark could be decimal or group thousands. Give csv() the option decimal: '.' or ','.`,
     );
   }
-  const plain = known ? withMark(cell, rule) : (withMark(cell, '.') ?? withMark(cell, ','));
+  const mark = rule.endsWith(',') ? ',' : '.';
+  const plain = withMark(cell, mark) ?? (known ? undefined : withMark(cell, mark === '.' ? ',' : '.'));
   if (plain !== undefined) return plain;
-  if (markShownBy(cell) === undefined) throw new Error(`${show(cell)} is not a number.`);
+  if (markShownBy(cell) === undefined)
+    throw new Error(`${show(cell)} is not a number. Write it like -1234.5, with no unit.`);
   throw new Error(`${show(cell)} is not a number with the decimal mark '${rule}'. Check csv()'s option decimal.`);
 }
 
