@@ -15,8 +15,7 @@ export function createFireHandler(job: Job, extras: HandlerExtras = {}): FireHan
       try {
         const wakeUp = decodeWakeUp(payload);
         if (wakeUp === 'heartbeat') await container.runtime.heartbeat(deadline);
-        // An entry may outlive a deployment that had more partitions.
-        else if (wakeUp.partition < job.partitions) await container.runtime.wake(wakeUp, deadline);
+        else await container.runtime.wake(wakeUp, deadline);
       } catch (error) {
         // One partition's trouble must not keep the rest of a batch of timer messages waiting.
         errors.push(error);

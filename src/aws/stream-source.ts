@@ -23,7 +23,7 @@ export class KinesisSource implements StreamSource {
   readonly id: string;
   readonly #client: KinesisClient;
   readonly #streamName: string;
-  #closedShards = new Set<string>();
+  #sharedListing: Promise<Shard[]> | undefined;
 
   constructor(client: KinesisClient, stream: { readonly arn: string; readonly streamName: string }) {
     this.id = stream.arn;
@@ -47,22 +47,30 @@ export class KinesisSource implements StreamSource {
       }
       token = page.NextToken;
     } while (token);
-    this.#closedShards = new Set(shards.filter((shard): boolean => shard.closed).map((shard): string => shard.id));
     return shards;
   }
 
   async peek(shardId: string, from: PeekFrom): Promise<Peek> {
+    // A closed shard's tip can look like an open one's, and to report it as open would hide its children.
+    const shard = (await this.#listForPeek()).find(({ id }): boolean => id === shardId);
     try {
-      return await this.#search(shardId, from);
+      return await this.#search(shardId, shard?.closed === false, from);
     } catch (error) {
-      if (!isNamed(error, 'ResourceNotFoundException')) throw error;
-      // A missing stream gives the same error as an expired shard. Only the shard can be told from a listing.
-      if ((await this.listShards()).some((shard): boolean => shard.id === shardId)) throw error;
-      return { found: 'end' };
+      if (shard === undefined && isNamed(error, 'ResourceNotFoundException')) return { found: 'end' };
+      throw error;
     }
   }
 
-  async #search(shardId: string, { afterSequence, notBefore }: PeekFrom): Promise<Peek> {
+  /** Peeks that start together share a listing. None gets one that began before it did. */
+  #listForPeek(): Promise<Shard[]> {
+    this.#sharedListing ??= Promise.resolve().then((): Promise<Shard[]> => {
+      this.#sharedListing = undefined;
+      return this.listShards();
+    });
+    return this.#sharedListing;
+  }
+
+  async #search(shardId: string, isOpen: boolean, { afterSequence, notBefore }: PeekFrom): Promise<Peek> {
     const afterOffset: Start =
       afterSequence === undefined
         ? { ShardIteratorType: 'TRIM_HORIZON' }
@@ -89,7 +97,7 @@ export class KinesisSource implements StreamSource {
       iterator = page.NextShardIterator;
       behindMs = page.MillisBehindLatest;
       // A closed shard is read on past its tip, since only a missing iterator shows its end.
-      if (iterator && behindMs === 0 && !this.#closedShards.has(shardId)) return { found: 'nothing' };
+      if (iterator && behindMs === 0 && isOpen) return { found: 'nothing' };
     }
     if (!iterator) return { found: 'end' };
     if (behindMs === undefined) throw new Error(`Kinesis did not say how far behind a read of ${shardId} was.`);

@@ -19,6 +19,7 @@ describe('a stream', () => {
     const client = new KinesisClient(MOCKED);
     const kinesis = mockClient(client);
     kinesis.on(GetShardIteratorCommand).resolves({ ShardIterator: 'first' });
+    kinesis.on(ListShardsCommand).resolves({ Shards: [{ ShardId: 's' } as never] });
     const starts = () => kinesis.commandCalls(GetShardIteratorCommand).map((call) => call.args[0].input);
     return { kinesis, starts, source: new KinesisSource(client, STREAM) };
   }
@@ -76,8 +77,15 @@ describe('a stream', () => {
     const { kinesis, source } = mocked();
     kinesis.on(ListShardsCommand).resolves({ Shards: [CLOSED] });
     kinesis.on(GetRecordsCommand).resolvesOnce(page(0)).resolvesOnce({ Records: [], MillisBehindLatest: 7 });
-    await source.listShards();
     expect(await source.peek('s', OFFSET)).toEqual({ found: 'end' });
+  });
+
+  test('peeks that start together share one listing, and later ones list again', async () => {
+    const { kinesis, source } = mocked();
+    kinesis.on(GetRecordsCommand).resolves(page(0));
+    await Promise.all([source.peek('s', OFFSET), source.peek('s', OFFSET)]);
+    await source.peek('s', OFFSET);
+    expect(kinesis.commandCalls(ListShardsCommand)).toHaveLength(2);
   });
 
   test('an expired shard has ended, but a missing stream is an error', async () => {
