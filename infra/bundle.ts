@@ -15,11 +15,11 @@ export function ownModule(path: string): string {
   return join(basename(tree) === 'cjs' ? dirname(tree) : tree, `${path}.js`);
 }
 
-/** Writes one ES module, with all that it imports, to `outfile`. Throws esbuild's error. */
-export function bundleSource(contents: string, outfile: string, options: BuildOptions = {}): void {
+/** Writes an ES module, with all that it imports, to `index.mjs` in `directory`. Throws esbuild's error. */
+export function bundleSource(contents: string, directory: string, options: BuildOptions = {}): void {
   buildSync({
     stdin: { contents, resolveDir: import.meta.dirname, sourcefile: 'entry.js' },
-    outfile,
+    outfile: join(directory, 'index.mjs'),
     absWorkingDir: process.cwd(),
     bundle: true,
     platform: 'node',
@@ -54,7 +54,7 @@ export function lambdaBuildOptions(): BuildOptions {
   };
 }
 
-/** Writes `index.mjs`, which exports `handler`, into `directory`. */
+/** The bundle's `index.mjs` exports `handler`. */
 export function bundleHandler(name: HandlerName, jobFile: string, withEventBus: boolean, directory: string): void {
   const factory = HANDLER_FACTORIES[name];
   const lines = [
@@ -64,5 +64,5 @@ export function bundleHandler(name: HandlerName, jobFile: string, withEventBus: 
     // A job file compiled to CommonJS has its default export one level down.
     `export const handler = ${factory}(job.default ?? job, { ${withEventBus ? 'eventBusSink' : ''} });`,
   ];
-  bundleSource(lines.join('\n'), join(directory, 'index.mjs'), lambdaBuildOptions());
+  bundleSource(lines.join('\n'), directory, lambdaBuildOptions());
 }

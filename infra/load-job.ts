@@ -38,13 +38,12 @@ export function loadJob(scope: Construct, props: WindowJobProps): LoadedJob {
 /** A constructor cannot wait for an import, but it can wait for a process. */
 function runJobFile(file: string, environment: WindowJobProps['environment']): JobReport {
   const directory = mkdtempSync(join(tmpdir(), 'earlyfire-job-'));
-  const script = join(directory, 'report.mjs');
   const reportFile = join(directory, 'report.json');
   try {
     const source = `import { reportJob } from ${JSON.stringify(ownModule('infra/job-summary'))};
       await reportJob(() => import(${JSON.stringify(file)}), ${JSON.stringify(reportFile)});`;
-    bundleSource(source, script);
-    const child = spawnSync(process.execPath, [script], {
+    bundleSource(source, directory);
+    const child = spawnSync(process.execPath, ['index.mjs'], {
       // Lambda has only the bundle, so a job that reads a file of the project has to fail here too.
       cwd: directory,
       // NODE_OPTIONS is meant for the CDK app or for Lambda, and may name files or flags that this process lacks.

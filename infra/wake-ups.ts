@@ -1,7 +1,7 @@
 import { ArnFormat, Duration, RemovalPolicy, Stack, Validations } from 'aws-cdk-lib';
 import { Policy, type PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import type { DestinationConfig, Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
-import { CfnSchedule, ScheduleGroup } from 'aws-cdk-lib/aws-scheduler';
+import { CfnSchedule, CfnScheduleGroup } from 'aws-cdk-lib/aws-scheduler';
 import { Queue, QueueEncryption } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
 import { type Config, HEARTBEAT_PAYLOAD } from '../src/aws/config.ts';
@@ -28,7 +28,7 @@ export class WakeUps extends Construct {
   readonly arm: PolicyStatement[];
   /** For `fire`. */
   readonly receive: PolicyStatement[];
-  private readonly group: ScheduleGroup;
+  private readonly group: CfnScheduleGroup;
   private readonly role: Role;
   private readonly timerQueue: Queue | undefined;
 
@@ -36,14 +36,12 @@ export class WakeUps extends Construct {
     super(scope, id);
     const stack = Stack.of(this);
     // Entries hold no state, and any that outlived the stack would call a function that is gone.
-    this.group = new ScheduleGroup(this, 'Group', {
-      scheduleGroupName: props.groupName,
-      removalPolicy: RemovalPolicy.DESTROY,
-    });
+    this.group = new CfnScheduleGroup(this, 'Group', { name: props.groupName });
+    this.group.applyRemovalPolicy(RemovalPolicy.DESTROY);
     this.role = new Role(this, 'Role', {
       assumedBy: new ServicePrincipal(SCHEDULER, {
         conditions: {
-          StringEquals: { 'aws:SourceAccount': stack.account, 'aws:SourceArn': this.group.scheduleGroupArn },
+          StringEquals: { 'aws:SourceAccount': stack.account, 'aws:SourceArn': this.group.attrArn },
         },
       }),
     });
@@ -56,13 +54,13 @@ export class WakeUps extends Construct {
 
     const { queueArn: deadLetterQueueArn } = this.deadLetterQueue;
     this.config = {
-      scheduler: { group: this.group.scheduleGroupName, roleArn: this.role.roleArn, deadLetterQueueArn },
+      scheduler: { group: this.group.ref, roleArn: this.role.roleArn, deadLetterQueueArn },
       timerQueueUrl: this.timerQueue?.queueUrl,
     };
     const schedules = stack.formatArn({
       service: 'scheduler',
       resource: 'schedule',
-      resourceName: `${this.group.scheduleGroupName}/*`,
+      resourceName: `${this.group.ref}/*`,
       arnFormat: ArnFormat.SLASH_RESOURCE_NAME,
     });
     this.arm = [
@@ -94,7 +92,7 @@ export class WakeUps extends Construct {
 
     const heartbeat = new CfnSchedule(this, 'Heartbeat', {
       description: 'Wakes every partition of an earlyfire job, in case a wake-up was lost',
-      groupName: this.group.scheduleGroupName,
+      groupName: this.group.ref,
       scheduleExpression: `rate(${DEFAULTS.heartbeatMinutes} minutes)`,
       flexibleTimeWindow: { mode: 'OFF' },
       target: {
