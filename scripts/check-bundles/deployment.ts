@@ -1,0 +1,119 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { App, Stack } from 'aws-cdk-lib';
+import { EventBus } from 'aws-cdk-lib/aws-events';
+import { Stream } from 'aws-cdk-lib/aws-kinesis';
+import { Queue } from 'aws-cdk-lib/aws-sqs';
+import { WindowJob } from '../../infra/index.ts';
+import type { Config } from '../../src/aws/config.ts';
+import { LOCAL_REGION, localArn } from '../../src/local/account.ts';
+import type { Statement } from './iam.ts';
+
+// biome-ignore lint/suspicious/noExplicitAny: a template is untyped JSON
+type Json = any;
+
+export interface DeployedFunction {
+  readonly name: 'ingest' | 'fire';
+  readonly arn: string;
+  readonly file: string;
+  readonly exportName: string;
+  readonly timeoutMs: number;
+  readonly environment: Record<string, string>;
+  statements: Statement[];
+}
+
+export interface Deployment {
+  readonly ingest: DeployedFunction;
+  readonly fire: DeployedFunction;
+  readonly heartbeat: unknown;
+}
+
+/** A job with every kind of sink. Returns the template's resources. */
+export function synthesize(outdir: string): Json {
+  const app = new App({ outdir, context: { 'aws:cdk:enable-asset-metadata': true } });
+  const stack = new Stack(app, 'Check');
+  new WindowJob(stack, 'Job', {
+    entry: join(import.meta.dirname, 'job.ts'),
+    source: new Stream(stack, 'Events'),
+    sinks: [new Stream(stack, 'OutStream'), new Queue(stack, 'OutQueue'), new EventBus(stack, 'OutBus')],
+  });
+  return JSON.parse(readFileSync(app.synth().getStackByName('Check').templateFullPath, 'utf8')).Resources;
+}
+
+/** Does CloudFormation's part: each reference becomes the name or ARN of the local resource that `local` describes. */
+export function deploy(resources: Json, outdir: string, local: Config): Deployment {
+  const physical = physicalResources(local);
+  const resolved = (name: string): Json => {
+    const id = Object.keys(resources).find((candidate) => withoutHash(candidate) === name);
+    return resources[id ?? ''];
+  };
+  const deployFunction = (name: DeployedFunction['name'], id: string): DeployedFunction => {
+    const { Properties: properties, Metadata: metadata } = resolved(id);
+    const [module, exportName] = properties.Handler.split('.');
+    const role = properties.Role['Fn::GetAtt'][0];
+    const policies = Object.values<Json>(resources).filter(
+      ({ Type, Properties }) => Type === 'AWS::IAM::Policy' && Properties.Roles.some(({ Ref }: Json) => Ref === role),
+    );
+    return {
+      name,
+      arn: localArn('lambda', `function:${name}`),
+      file: join(outdir, metadata['aws:asset:path'], `${module}.mjs`),
+      exportName,
+      timeoutMs: properties.Timeout * 1000,
+      environment: resolve(properties.Environment.Variables, physical),
+      statements: policies.flatMap(({ Properties }) => resolve(Properties.PolicyDocument.Statement, physical)),
+    };
+  };
+  return {
+    ingest: deployFunction('ingest', 'JobIngest'),
+    fire: deployFunction('fire', 'JobFire'),
+    heartbeat: JSON.parse(resolved('JobWakeUpsHeartbeat').Properties.Target.Input),
+  };
+}
+
+type Physical = Record<string, { readonly Ref?: string | undefined; readonly Arn?: string | undefined }>;
+
+function physicalResources(local: Config): Physical {
+  const { stateTable, resultsTable, rejectsBucket, scheduler, source, sinks } = local;
+  const named = (resource: Json): Physical[string] => ({
+    Ref: resource.streamName ?? resource.queueUrl,
+    Arn: resource.arn,
+  });
+  const table = (name?: string): Physical[string] => ({ Ref: name, Arn: localArn('dynamodb', `table/${name}`) });
+  return {
+    'AWS::Partition': { Ref: 'aws' },
+    'AWS::Region': { Ref: LOCAL_REGION },
+    'AWS::AccountId': { Ref: localArn('', '').split(':')[4] },
+    Events: named(source),
+    OutStream: named(sinks.find(({ kind }) => kind === 'kinesis')),
+    OutQueue: named(sinks.find(({ kind }) => kind === 'sqs')),
+    OutBus: { Arn: localArn('events', 'event-bus/results') },
+    JobState: table(stateTable),
+    JobResults: table(resultsTable?.name),
+    JobRejects: { Ref: rejectsBucket, Arn: `arn:aws:s3:::${rejectsBucket}` },
+    JobWakeUpsGroup: { Ref: scheduler.group },
+    JobWakeUpsRole: { Arn: scheduler.roleArn },
+    JobWakeUpsTimers: { Ref: local.timerQueueUrl, Arn: localArn('sqs', 'timers') },
+    JobWakeUpsDeadLetters: { Arn: localArn('sqs', 'dead-letters') },
+    JobFire: { Arn: local.fireFunctionArn },
+    JobFireLogs: { Arn: localArn('logs', 'log-group:fire:*') },
+    JobIngestLogs: { Arn: localArn('logs', 'log-group:ingest:*') },
+  };
+}
+
+function resolve(value: Json, physical: Physical): Json {
+  if (Array.isArray(value)) return value.map((item) => resolve(item, physical));
+  if (typeof value !== 'object' || value === null) return value;
+  if (value['Fn::Join']) return resolve(value['Fn::Join'][1], physical).join(value['Fn::Join'][0]);
+  const [id, attribute] = value.Ref ? [value.Ref, 'Ref'] : (value['Fn::GetAtt'] ?? []);
+  if (id === undefined) {
+    return Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, resolve(inner, physical)]));
+  }
+  const found = physical[withoutHash(id)]?.[attribute as 'Ref' | 'Arn'];
+  if (found === undefined) throw new Error(`The template uses ${id}.${attribute}. Add it to physicalResources.`);
+  return found;
+}
+
+function withoutHash(logicalId: string): string {
+  return logicalId.replace(/[0-9A-F]{8}$/, '');
+}

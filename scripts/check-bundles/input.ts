@@ -1,0 +1,42 @@
+export type Random = () => number;
+
+const HOUR_SECONDS = 3600;
+
+/** A 32-bit linear congruential generator: the high bits are random enough to pick moments by. */
+export function seededRandom(seed: number): Random {
+  let state = Math.imul(seed, 0x9e3779b1);
+  return (): number => {
+    state = (Math.imul(state, 1_664_525) + 1_013_904_223) >>> 0;
+    return state / 2 ** 32;
+  };
+}
+
+/** Lines of user, item, category, behaviour and epoch seconds, over four hours and up to a minute out of order. */
+export function generateLines(random: Random, count: number): string[] {
+  const below = (limit: number): number => Math.floor(random() * limit);
+  return Array.from({ length: count }, (_, index): string => {
+    const seconds = 1_700_000_000 + Math.floor((index / count) * 4 * HOUR_SECONDS) - below(60);
+    return `${below(1e9)},${below(1e6)},${below(below(200) + 1)},pv,${seconds}`;
+  });
+}
+
+export function secondsOf(line: string): number {
+  return Number(line.split(',')[4]);
+}
+
+export function slotOf(key: string, windowStartMs: number): string {
+  return `${key} at ${new Date(windowStartMs).toISOString()}`;
+}
+
+/** The job's final values as JSON, by key and hour, worked out with none of earlyfire's code. */
+export function expectedFinals(lines: readonly string[]): Map<string, string> {
+  const users = new Map<string, string[]>();
+  for (const line of lines) {
+    const [user = '', , category = ''] = line.split(',');
+    const slot = slotOf(category, Math.floor(secondsOf(line) / HOUR_SECONDS) * HOUR_SECONDS * 1000);
+    if (!users.get(slot)?.push(user)) users.set(slot, [user]);
+  }
+  return new Map(
+    [...users].map(([slot, all]) => [slot, JSON.stringify({ events: all.length, users: new Set(all).size })]),
+  );
+}
