@@ -1,3 +1,4 @@
+export { parseDate } from './job/dates.ts';
 export { defineJob, type JobOptions } from './job/define-job.ts';
 export { csv } from './job/input/csv.ts';
 export type { Input } from './job/input/input.ts';

@@ -1,9 +1,18 @@
 import type { Job } from '../job/job.ts';
 import { messageOf } from '../windowing/errors.ts';
 import type { Output } from '../windowing/window-spec.ts';
-import type { Ports, StoredHead } from './ports.ts';
+import type { Ports } from './ports.ts';
 import { checkCompatible, freshHead, shapeOf } from './storage/epoch.ts';
-import { blobsOf, collectable, decodeHead, describeHead, encodeHead, type Head } from './storage/head.ts';
+import {
+  blobsOf,
+  collectable,
+  type Head,
+  type HeadText,
+  headFromText,
+  headToText,
+  packHead,
+  unpackHead,
+} from './storage/head.ts';
 import { LiveState } from './storage/live-state.ts';
 import { Blobs, MissingSegment, newNonce, segmentNames } from './storage/segments.ts';
 import { readState, writeState } from './storage/state-log.ts';
@@ -30,6 +39,10 @@ export interface TransactOptions {
 /** Returned by an attempt that has been away too long to have a chance, and wants a fresh head. */
 export const RETRY = Symbol('retry');
 
+interface KnownHead extends HeadText {
+  readonly version: number;
+}
+
 interface Cache {
   readonly live: LiveState;
   readonly lineage: string;
@@ -47,7 +60,7 @@ export class Partition {
   readonly #tuning: Tuning;
   readonly #shape: Record<string, string>;
   #cache: Cache | undefined;
-  #lastHead: StoredHead | undefined;
+  #lastHead: KnownHead | undefined;
   /** Segments that this container wrote or unlinked, and that may be garbage. */
   #suspects: string[] = [];
 
@@ -64,10 +77,10 @@ export class Partition {
     work: (attempt: Attempt) => Promise<Value | typeof RETRY>,
     options: TransactOptions,
   ): Promise<Value> {
-    const { clock, store } = this.#ports;
+    const { clock } = this.#ports;
     let missedAt: number | undefined;
     for (let conflicts = 0, trusted = options.trustLastHead; ; trusted = false) {
-      if (!trusted) this.#lastHead = await store.readHead(this.index);
+      if (!trusted) this.#lastHead = await this.#read(this.index);
       const version = this.#lastHead?.version;
       try {
         const outcome = await this.#attempt(work);
@@ -92,8 +105,7 @@ export class Partition {
   /** Reads the committed state, without a commit even where the job is about to start afresh. */
   async view<Value>(look: (head: Head, live: LiveState) => Value, stopBy: number): Promise<Value> {
     for (;;) {
-      const stored = await this.#ports.store.readHead(this.index);
-      const { head } = await this.#open(stored);
+      const { head } = await this.#open(await this.#read(this.index));
       try {
         return look(head, await this.#catchUp(head, this.#blobs(0)));
       } catch (error) {
@@ -111,7 +123,7 @@ export class Partition {
   async collect(): Promise<void> {
     const suspects = [...new Set(this.#suspects.splice(0))];
     if (this.#lastHead === undefined || suspects.length === 0) return;
-    const garbage = collectable(suspects, decodeHead(this.#lastHead), this.#lastHead.version);
+    const garbage = collectable(suspects, headFromText(this.#lastHead), this.#lastHead.version);
     try {
       if (garbage.length > 0) await this.#ports.store.deleteSegments(this.index, garbage);
     } catch (error) {
@@ -137,9 +149,9 @@ export class Partition {
       const value = await work({ head, version, blobs, openState });
       if (value === RETRY) return RETRY;
       if (live?.hasChanged) head.state = await writeState(head.state, live, version, blobs, this.#tuning);
-      const after = describeHead(head);
+      const after = headToText(head);
       if (after.text !== before) {
-        if (!(await this.#commit(encodeHead(version, after), blobs))) return undefined;
+        if (!(await this.#commit({ ...after, version }, blobs))) return undefined;
         this.suspect(blobsBefore);
       }
       isKept = true;
@@ -149,12 +161,17 @@ export class Partition {
     }
   }
 
-  async #commit(stored: StoredHead, { staged }: Blobs): Promise<boolean> {
+  async #read(partition: number): Promise<KnownHead | undefined> {
+    const stored = await this.#ports.store.readHead(partition);
+    return stored && { ...unpackHead(stored), version: stored.version };
+  }
+
+  async #commit(head: KnownHead, { staged }: Blobs): Promise<boolean> {
     const { store } = this.#ports;
     this.suspect(staged.map((segment) => segment.name));
     if (staged.length > 0) await store.writeSegments(this.index, staged);
-    if (!(await store.writeHead(this.index, stored))) return false;
-    this.#lastHead = stored;
+    if (!(await store.writeHead(this.index, packHead(head.version, head)))) return false;
+    this.#lastHead = head;
     return true;
   }
 
@@ -168,21 +185,20 @@ export class Partition {
   }
 
   /** A head of the attempt's own to change, and its text and segments as they are stored. */
-  async #open(stored: StoredHead | undefined): Promise<{ head: Head; before: string; blobsBefore: string[] }> {
+  async #open(stored: KnownHead | undefined): Promise<{ head: Head; before: string; blobsBefore: string[] }> {
     const old = stored && this.#decode(stored);
-    const before = old && describeHead(old).text;
     const blobsBefore = old ? blobsOf(old).flatMap(segmentNames) : [];
     let head = old;
     if (head?.stateVersion !== this.#job.stateVersion) {
-      const first = this.index === 0 ? undefined : await this.#ports.store.readHead(0);
+      const first = this.index === 0 ? undefined : await this.#read(0);
       const identity = { shape: this.#shape, lineage: newNonce(this.#ports.clock) };
       head = freshHead(this.#job, identity, { head: old, version: stored?.version ?? 0 }, first && this.#decode(first));
     }
-    return { head, before: before ?? describeHead(head).text, blobsBefore };
+    return { head, before: (stored ?? headToText(head)).text, blobsBefore };
   }
 
-  #decode(stored: StoredHead): Head {
-    const head = decodeHead(stored);
+  #decode(stored: HeadText): Head {
+    const head = headFromText(stored);
     checkCompatible(head, this.#job, this.#shape);
     return head;
   }

@@ -19,6 +19,8 @@ const LEASE_MARGIN_MS = 10_000;
 /** Once one sink has finished, how long the others get to share its commit. */
 const STRAGGLER_WAIT_MS = 1000;
 const READ_AHEAD_BYTES = 1024 * 1024;
+/** Made once: an abort with no reason builds an error, stack and all, each time. */
+const OVER = new Error('The time for this delivery is over.');
 
 /** One step's deliveries. Each sink has its own lease and its own progress, so a dead one holds up no other. */
 export class Courier {
@@ -93,7 +95,7 @@ export class Courier {
 
   /** A frozen container must not resume sending under a lease that has long since ended. */
   async abandon(): Promise<void> {
-    this.#stop.abort();
+    this.#stop.abort(OVER);
     await Promise.all(this.#running.values());
   }
 
@@ -126,14 +128,14 @@ export class Courier {
       failed = !(error instanceof MissingSegment || this.#stop.signal.aborted);
       if (failed) telemetry.warn('A sink failed; its output is kept', { sink: route.sink, error: messageOf(error) });
     }
-    giveUp.abort();
+    giveUp.abort(OVER);
     return { sent, failed, refused: [...refused] };
   }
 
   /** Undefined if the time runs out first. */
   async #within<Value>(ms: number, work: Promise<Value>): Promise<Value | undefined> {
     const done = new AbortController();
-    const stop = (): void => done.abort();
+    const stop = (): void => done.abort(OVER);
     this.#stop.signal.addEventListener('abort', stop);
     try {
       return await Promise.race([work, this.#ports.clock.sleep(ms, done.signal).then(() => undefined)]);

@@ -3,13 +3,20 @@ import { deflateRawSync, inflateRawSync } from 'node:zlib';
 const LENGTH_BYTES = 4;
 /** Keys and ids hardly compress, and higher levels take several times as long over them for a few per cent. */
 const DEFLATE_LEVEL = 4;
+const SMALL_CHUNK_BYTES = 1024;
+const LARGE_CHUNK_BYTES = 256 * 1024;
 
 export function compressText(text: string): Uint8Array {
-  return plain(deflateRawSync(text, { level: DEFLATE_LEVEL }));
+  // Most texts are a head or a small delta, for which setting up full-size tables costs more than compressing.
+  const windowBits = Math.min(Math.max(Math.ceil(Math.log2(text.length + 1)) + 1, 10), 15);
+  const chunkSize = Math.min(Math.max(text.length >> 1, SMALL_CHUNK_BYTES), LARGE_CHUNK_BYTES);
+  return deflateRawSync(text, { level: DEFLATE_LEVEL, windowBits, memLevel: windowBits - 7, chunkSize });
 }
 
 export function decompressText(bytes: Uint8Array): string {
-  return inflateRawSync(bytes).toString();
+  return inflateRawSync(bytes, {
+    chunkSize: Math.min(SMALL_CHUNK_BYTES + 4 * bytes.length, LARGE_CHUNK_BYTES),
+  }).toString();
 }
 
 export function compressJson(value: unknown): Uint8Array {
@@ -28,7 +35,7 @@ export function joinFrames(frames: readonly Uint8Array[]): Uint8Array {
     joined.set(frame, joined.writeUInt32BE(frame.length, at));
     at += LENGTH_BYTES + frame.length;
   }
-  return plain(joined);
+  return joined;
 }
 
 export function splitFrames(joined: Uint8Array): Uint8Array[] {
@@ -37,13 +44,8 @@ export function splitFrames(joined: Uint8Array): Uint8Array[] {
   for (let at = 0; at < joined.length; ) {
     const end = at + LENGTH_BYTES + view.getUint32(at);
     if (end > joined.length) throw new Error(`Stored state is cut short: ${joined.length} bytes, of at least ${end}.`);
-    frames.push(plain(joined.subarray(at + LENGTH_BYTES, end)));
+    frames.push(joined.subarray(at + LENGTH_BYTES, end));
     at = end;
   }
   return frames;
-}
-
-/** A Buffer has a `toJSON`, which would spell out every byte when a head is encoded. */
-function plain(bytes: Uint8Array): Uint8Array {
-  return new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }

@@ -4,6 +4,7 @@ import type { StoredHead } from '../ports.ts';
 import type { Offset, Progress } from '../progress/progress.ts';
 import type { WakeUps } from '../wake-ups.ts';
 import { compressText, decompressText, joinFrames, splitFrames } from './bytes.ts';
+import type { Log } from './log.ts';
 import { type Blob, blobName, parseSegmentName } from './segments.ts';
 import type { StateLog } from './state-log.ts';
 
@@ -43,31 +44,62 @@ export interface Time {
   nextProcessingTimer?: number | undefined;
 }
 
-/** The head as text, with the bytes that ride in it set apart. Equal texts mean that nothing has changed. */
-export function describeHead(head: Head): { text: string; attachments: Uint8Array[] } {
-  const attachments: Uint8Array[] = [];
-  const text = JSON.stringify(head, (_name, value) =>
-    value instanceof Uint8Array ? { attachment: attachments.push(value) } : value,
-  );
-  return { text, attachments };
+/** A head as JSON, with the bytes that ride in it set apart. Equal texts mean that nothing has changed. */
+export interface HeadText {
+  readonly text: string;
+  readonly attachments: readonly Uint8Array[];
 }
 
-export function encodeHead(version: number, { text, attachments }: ReturnType<typeof describeHead>): StoredHead {
+export function headToText(head: Head): HeadText {
+  const attachments: Uint8Array[] = [];
+  // The bytes are replaced by their place in the list, counted from 1.
+  const placeOf = (bytes: Uint8Array): Uint8Array => attachments.push(bytes) as unknown as Uint8Array;
+  return { text: JSON.stringify(mapAttachments(head, placeOf)), attachments };
+}
+
+/** A copy of the caller's own, to change as it likes. */
+export function headFromText({ text, attachments }: HeadText): Head {
+  const bytesAt = (place: Uint8Array): Uint8Array => attachments[(place as unknown as number) - 1] as Uint8Array;
+  return mapAttachments(restoreInfinities(JSON.parse(text)) as Head, bytesAt);
+}
+
+function mapAttachments(head: Head, map: (bytes: Uint8Array) => Uint8Array): Head {
+  const { state, results, rejects } = head;
+  const mapLog = ({ links, tail }: Log): Log => ({
+    links,
+    tail: tail.map(({ position, bytes }) => ({ position, bytes: map(bytes) })),
+  });
+  const base = state.base.inline === undefined ? state.base : { ...state.base, inline: map(state.base.inline) };
+  return {
+    ...head,
+    state: { ...state, base, deltas: mapLog(state.deltas) },
+    results: { ...results, log: mapLog(results.log) },
+    rejects: { ...rejects, log: mapLog(rejects.log) },
+  };
+}
+
+function restoreInfinities(parsed: Record<string, unknown>): unknown {
+  for (const name in parsed) {
+    const value = parsed[name];
+    if (value === null) parsed[name] = Number.NEGATIVE_INFINITY;
+    else if (typeof value === 'object') restoreInfinities(value as Record<string, unknown>);
+  }
+  return parsed;
+}
+
+export function packHead(version: number, { text, attachments }: HeadText): StoredHead {
   return { format: FORMAT, version, body: joinFrames([compressText(text), ...attachments]) };
 }
 
-export function decodeHead(stored: StoredHead): Head {
+export function unpackHead(stored: StoredHead): HeadText {
   if (stored.format > FORMAT) {
     throw new JobError(
       `The stored state has format ${stored.format}, and this release of earlyfire reads up to format ${FORMAT}. ` +
         'Nothing was changed. Deploy the release that wrote it, or a later one.',
     );
   }
-  const frames = splitFrames(stored.body);
-  return JSON.parse(decompressText(frames[0] as Uint8Array), (_name, value) => {
-    if (value === null) return Number.NEGATIVE_INFINITY;
-    return typeof value.attachment === 'number' ? frames[value.attachment] : value;
-  });
+  const [text, ...attachments] = splitFrames(stored.body);
+  return { text: decompressText(text as Uint8Array), attachments };
 }
 
 export function blobsOf({ state, results, rejects }: Head): Blob[] {
