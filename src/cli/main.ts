@@ -1,8 +1,12 @@
 #!/usr/bin/env node
 import { existsSync, readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
+import { registerDev } from './dev.ts';
+import { registerGet } from './get.ts';
 import { registerInit } from './init.ts';
 import { registerRun } from './run.ts';
+import { registerSend } from './send.ts';
+import { registerTail } from './tail.ts';
 import { describeError, EXIT_WRONG_CALL } from './terminal.ts';
 
 /** The manifest is two folders up from the source, and three from the build. */
@@ -20,6 +24,10 @@ const program = new Command('earlyfire')
   .exitOverride();
 
 registerRun(program);
+registerDev(program);
+registerSend(program);
+registerTail(program);
+registerGet(program);
 registerInit(program);
 
 try {
