@@ -1,6 +1,7 @@
 import { isNamed } from '../aws/clients.ts';
 import type { Job } from '../job/job.ts';
 import type { Origin, Reject } from '../job/reject.ts';
+import { systemClock } from '../runtime/system-clock.ts';
 import type { Failure, Result } from '../windowing/result.ts';
 import { type LocalPipeline, startLocalPipeline } from './pipeline.ts';
 import { MAX_MESSAGE_BYTES, MAX_STREAM_RECORD_BYTES, type Place } from './producer.ts';
@@ -34,7 +35,14 @@ export interface Via {
   close(): Promise<void>;
 }
 
-/** Input that pauses this long is live, and should not wait for its batch to fill. */
+/** What the feeder and the pipeline's callbacks both use. */
+interface Shared {
+  readonly origins: Map<Place, Origin>;
+  readonly failures: unknown[];
+  frozenAt: number | undefined;
+}
+
+/** Input that keeps us waiting this long in one round is live, and should not wait for its batch to fill. */
 const PAUSE_MS = 1000;
 /** About how many records are in the source at a time. */
 const ROUND_RECORDS = 1000;
@@ -47,8 +55,11 @@ const NOT_FOR_SQS = /[\0-\x08\v\f\x0e-\x1f\ufffe\uffff]/;
  * at a time, in the input's order, so that the same input makes the same invocations.
  */
 export async function startVia(job: Job, options: ViaOptions): Promise<Via> {
-  const origins = new Map<Place, Origin>();
-  const failures: unknown[] = [];
+  // A queue's watermark moves when a timer finds it empty, so which records are late would depend on the machine's
+  // speed. Time therefore stands still while a file goes through one: nothing is late, and windows close at the end.
+  const frozenAt = options.source === 'sqs' && job.eventTime !== undefined ? systemClock.now() : undefined;
+  const shared: Shared = { origins: new Map(), failures: [], frozenAt };
+  const { origins, failures } = shared;
   // A throw inside the pipeline would pass for a failing sink, and be retried out of sight.
   const surfacing = (callback: () => void): void => {
     try {
@@ -61,6 +72,9 @@ export async function startVia(job: Job, options: ViaOptions): Promise<Via> {
     source: options.source,
     batchSize: options.batchSize,
     shards: options.shards,
+    // Nobody could read it, and its writes would take a large share of the run.
+    resultsTable: false,
+    clock: { ...systemClock, now: (): number => shared.frozenAt ?? systemClock.now() },
     polling: 'manual',
     timeoutMs: LAMBDA_MAX_TIMEOUT_MS,
     onResult: (result): void => surfacing((): void => options.onResult(result)),
@@ -69,31 +83,37 @@ export async function startVia(job: Job, options: ViaOptions): Promise<Via> {
       if (isNamed(error, 'JobError')) failures.push(error);
     },
   });
-  return new Feeder(pipeline, options, origins, failures);
+  return new Feeder(pipeline, options, shared);
 }
 
 class Feeder implements Via {
   readonly #pipeline: LocalPipeline;
   readonly #options: ViaOptions;
-  readonly #origins: Map<Place, Origin>;
-  readonly #failures: unknown[];
+  readonly #shared: Shared;
   /** Records that give every shard one full batch. */
   readonly #fullBatches: number;
+  readonly #roundSize: number;
   readonly #waiting: ViaRecord[] = [];
   #work: Promise<void> = Promise.resolve();
+  /** How many records have come in this round, and how long we have waited for them. */
+  #round = { records: 0, waitedMs: 0 };
+  #waitingSince: number | undefined;
   #pause: NodeJS.Timeout | undefined;
   #closed = false;
 
-  constructor(pipeline: LocalPipeline, options: ViaOptions, origins: Map<Place, Origin>, failures: unknown[]) {
+  constructor(pipeline: LocalPipeline, options: ViaOptions, shared: Shared) {
     this.#pipeline = pipeline;
     this.#options = options;
-    this.#origins = origins;
-    this.#failures = failures;
+    this.#shared = shared;
     this.#fullBatches = pipeline.batchSize * (options.source === 'kinesis' ? (options.shards ?? 1) : 1);
+    this.#roundSize = Math.ceil(ROUND_RECORDS / this.#fullBatches) * this.#fullBatches;
   }
 
   async send(records: readonly ViaRecord[]): Promise<void> {
     clearTimeout(this.#pause);
+    if (this.#waitingSince !== undefined) this.#round.waitedMs += performance.now() - this.#waitingSince;
+    this.#round.records += records.length;
+    if (this.#round.records >= this.#roundSize) this.#round = { records: 0, waitedMs: 0 };
     for (const record of records) {
       const message = whyUnsendable(record.text, this.#options.source);
       if (message === undefined) this.#waiting.push(record);
@@ -101,9 +121,7 @@ class Feeder implements Via {
     }
     await this.#deliver(this.#fullBatches);
     this.#throwFailure();
-    if (this.#waiting.length === 0 || this.#closed) return;
-    clearTimeout(this.#pause);
-    this.#pause = setTimeout((): Promise<void> => this.#deliver(1), PAUSE_MS);
+    if (!this.#closed) this.#waitForInput();
   }
 
   async end(): Promise<ViaStats> {
@@ -122,27 +140,39 @@ class Feeder implements Via {
     await this.#work;
   }
 
+  #waitForInput(): void {
+    const goLive = (): Promise<void> => {
+      this.#shared.frozenAt = undefined;
+      this.#round = { records: 0, waitedMs: 0 };
+      this.#waitingSince = undefined;
+      return this.#deliver(1);
+    };
+    clearTimeout(this.#pause);
+    this.#waitingSince = performance.now();
+    this.#pause = setTimeout(goLive, Math.max(0, PAUSE_MS - this.#round.waitedMs));
+  }
+
   /** Delivers the waiting records in multiples of `unit`. A failure is kept for the next call to throw. */
   #deliver(unit: number): Promise<void> {
-    const roundSize = Math.ceil(ROUND_RECORDS / this.#fullBatches) * this.#fullBatches;
+    const { origins, failures } = this.#shared;
     this.#work = this.#work
       .then(async (): Promise<void> => {
-        while (this.#waiting.length >= unit && this.#failures.length === 0 && !this.#closed) {
-          const count = Math.min(roundSize, this.#waiting.length - (this.#waiting.length % unit));
+        while (this.#waiting.length >= unit && failures.length === 0 && !this.#closed) {
+          const count = Math.min(this.#roundSize, this.#waiting.length - (this.#waiting.length % unit));
           const records = this.#waiting.splice(0, count);
           const places = await this.#pipeline.put(records.map(({ text }): string => text));
-          for (const [index, { origin }] of records.entries()) this.#origins.set(places[index] as Place, origin);
+          for (const [index, { origin }] of records.entries()) origins.set(places[index] as Place, origin);
           await this.#pipeline.drain();
         }
       })
       .catch((error): void => {
-        this.#failures.push(error);
+        failures.push(error);
       });
     return this.#work;
   }
 
   #throwFailure(): void {
-    if (this.#failures.length > 0) throw this.#failures[0];
+    if (this.#shared.failures.length > 0) throw this.#shared.failures[0];
   }
 }
 

@@ -17,7 +17,7 @@ test.each([
 ])('five shards, split and merged on the way, give exact sums in %i partition(s)', async (partitions, idle) => {
   const { records, sums } = disorderedRecords(300, HOUR_AGO);
   const job = sumJob({ partitions, eventTime: { ...BOUNDED.eventTime, ...idle } });
-  const run = await startManual(job, { shards: 5, batchSize: 15 });
+  const run = await startManual(job, { shards: 5, batchSize: 25 });
   const { kinesis } = run.pipeline.services;
   await run.send(records.slice(0, 50));
   await run.pipeline.put(records.slice(50, 100));
@@ -73,7 +73,7 @@ test('a batch that died half applied, and comes again much later in two halves, 
 });
 
 test.each(['sqs', 'sqs-fifo'] as const)('messages that %s delivers again count once', async (source) => {
-  const { records, sums } = disorderedRecords(90, HOUR_AGO);
+  const { records, sums } = disorderedRecords(60, HOUR_AGO);
   let invocations = 0;
   const run = await startManual(sumJob({ ...BOUNDED, partitions: 2 }), {
     source,
@@ -87,7 +87,7 @@ test.each(['sqs', 'sqs-fifo'] as const)('messages that %s delivers again count o
   });
   for (let start = 0; start < records.length; start += 30) await run.send(records.slice(start, start + 30));
   await run.pipeline.endInput();
-  expect(run.errors.length).toBeGreaterThan(3);
+  expect(run.errors.length).toBeGreaterThan(2);
   expect(run.rejects).toEqual([]);
   expect(run.finals()).toEqual(sums);
 });

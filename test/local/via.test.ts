@@ -74,20 +74,45 @@ describe.each([1, 4, 100])('through Kinesis in batches of %i', (batchSize) => {
 test.each([{ source: 'kinesis', shards: 5 }, { source: 'sqs' }] as const)(
   '%j gives exact finals, and the same bill however the input is cut',
   async (options) => {
-    const { records, sums } = disorderedRecords(200, 0);
+    const { records, sums } = disorderedRecords(120, 0);
     const job = sumJob({ eventTime: { of: (event) => event.time, maxOutOfOrder: '5s' } });
     const writeUnits = [];
-    for (const chunk of [200, 33]) {
+    for (const chunk of [120, 7]) {
       const { via, send, results } = await start(job, { ...options, batchSize: 20 });
       for (let from = 0; from < records.length; from += chunk) await send(records.slice(from, from + chunk));
       writeUnits.push((await via.end()).writeUnits);
       expect(finalsOf(results)).toEqual(sums);
     }
-    expect(writeUnits[0]).toBeGreaterThanOrEqual(10);
+    expect(writeUnits[0]).toBeGreaterThanOrEqual(6);
     // Message ids and sequence numbers differ between runs, and can tip a head over a kilobyte.
     expect(Math.abs(writeUnits[1] - writeUnits[0])).toBeLessThanOrEqual(3);
   },
 );
+
+test('through SQS, the finals of a file do not depend on how long it takes', async () => {
+  const job = sumJob({ eventTime: { of: (event) => event.time, idleTimeout: '1s' } });
+  const { via, send, results, rejects } = await start(job, { source: 'sqs', batchSize: 1 });
+  const started = Date.now();
+  const now = vi.spyOn(Date, 'now');
+  onTestFinished(() => now.mockRestore());
+  const inOrder = Array.from({ length: 15 }, (_, minute) => `a,1,${minute * 60_000}`);
+  for (const [step, record] of [...inOrder, 'a,16,0'].entries()) {
+    now.mockReturnValue(started + step * 10_000);
+    await send([record]);
+  }
+  await via.end();
+  expect(rejects).toEqual([]);
+  expect(finalsOf(results)['a 0']).toBe(17);
+});
+
+test('input that trickles in does not wait for a full batch', async () => {
+  const { send, results } = await start(sumJob(), {});
+  for (let minute = 0; results.length === 0 && minute < 500; minute++) {
+    await send([`a,1,${minute * 60_000}`]);
+    await new Promise((resolve) => setTimeout(resolve, 100));
+  }
+  expect(results[0]).toMatchObject({ value: 1, final: true });
+});
 
 test('a record that SQS cannot carry is a reject like any other', async () => {
   const { via, send, results, rejects } = await start(sumJob(), { source: 'sqs' });

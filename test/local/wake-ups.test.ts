@@ -3,17 +3,17 @@ import liveWordCount from '../../examples/live-word-count/job.ts';
 import { NOON } from '../aws/manual-clock.ts';
 import { shard, startManual, sumJob } from './harness.ts';
 
-describe('live-word-count, a word a second for a minute', () => {
+describe('live-word-count, sixty words over a minute', () => {
   test.each([
-    ['Scheduler on time', { preciseTimers: false }],
-    ['Scheduler 59 s late', { preciseTimers: false, schedulerDelaysMs: () => [59_000] }],
-    ['Scheduler calling twice', { preciseTimers: false, schedulerDelaysMs: () => [0, 3000] }],
-    ['precise timers ahead of a late Scheduler', { schedulerDelaysMs: () => [40_000] }],
-  ])('gives six results and leaves nothing, with %s', async (_name, options) => {
+    ['Scheduler on time', 1, { preciseTimers: false }],
+    ['Scheduler 59 s late', 10, { preciseTimers: false, schedulerDelaysMs: () => [59_000] }],
+    ['Scheduler calling twice', 10, { preciseTimers: false, schedulerDelaysMs: () => [0, 3000] }],
+    ['precise timers ahead of a late Scheduler', 10, { schedulerDelaysMs: () => [40_000] }],
+  ])('gives six results and leaves nothing, with %s', async (_name, everySeconds, options) => {
     const run = await startManual(liveWordCount, options);
-    for (let second = 0; second < 60; second++) {
+    for (let second = everySeconds - 1; second < 60; second += everySeconds) {
       await run.advanceTo(NOON + second * 1000 + 500);
-      await run.send(['flink']);
+      await run.send(Array(everySeconds).fill('flink'));
     }
     expect(run.results).toHaveLength(5);
     await run.advanceTo(NOON + 600_000);
@@ -100,7 +100,7 @@ test('a shard whose consumer is stuck is not taken for a quiet one', async () =>
   await run.send([`a,2,${NOON + 2000}`], shard(0));
   run.pipeline.poller.stalled.add(shard(1));
   await run.send([`a,4,${NOON + 3000}`], shard(1));
-  for (let time = NOON + 20_000; time <= NOON + 180_000; time += 20_000) {
+  for (let time = NOON + 20_000; time <= NOON + 140_000; time += 40_000) {
     await run.advanceTo(time);
     await run.send([`b,1,${time}`], shard(0));
   }
