@@ -74,6 +74,7 @@ function tinyTuning(random: Random): Tuning {
     packAfterLinks: random.pick([2, 4]),
     outputsPerCommit: random.pick([2, 5, 100]),
     outputBytesPerCommit: 10_000,
+    timersPerCommit: random.pick([3, 100]),
     outboxBytes: random.pick([600, 100_000]),
     resultsPerSend: random.pick([1, 3, 100]),
   };

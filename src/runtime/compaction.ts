@@ -1,7 +1,7 @@
 import type { Attempt, Partition } from './partition.ts';
 import type { Ports } from './ports.ts';
 import { cutIntoSegments, newNonce, segmentNames } from './storage/segments.ts';
-import { dropCoveredDeltas, needsNewBase, type StateLog } from './storage/state-log.ts';
+import { dropCoveredDeltas, needsNewBase, type StateLog, stateBytes } from './storage/state-log.ts';
 import type { Tuning } from './tuning.ts';
 
 /*
@@ -12,11 +12,15 @@ import type { Tuning } from './tuning.ts';
 
 const CLAIM_MS = 120_000;
 const KEEP_COVERED_DELTAS_MS = 60_000;
-/** The least time before the function's deadline in which a new base is begun. */
-const MIN_TIME_MS = 20_000;
+/** A cautious guess at how fast a base is encoded and written: one partition key takes 1,000 KB a second. */
+const BYTES_PER_MS = 500;
+const MIN_TIME_MS = 1000;
+/** Past this it is begun regardless, even under the shortest timeout: never trying would be worse than failing. */
+const MAX_TIME_MS = 8000;
 
 export function wantsCompaction(log: StateLog, now: number, stopBy: number): boolean {
-  return log.compaction === undefined && needsNewBase(log) && stopBy - now >= MIN_TIME_MS;
+  const neededMs = Math.min(MIN_TIME_MS + stateBytes(log) / BYTES_PER_MS, MAX_TIME_MS);
+  return log.compaction === undefined && needsNewBase(log) && stopBy - now >= neededMs;
 }
 
 export async function compact(partition: Partition, ports: Ports, tuning: Tuning, stopBy: number): Promise<void> {

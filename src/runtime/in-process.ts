@@ -54,6 +54,8 @@ export class InProcessRun<Event> {
     }
     if (timestamp > this.#highMark && this.#isAuto) {
       this.#highMark = Math.min(timestamp, now);
+      // Silence is added to the high mark, so a new one has to end it even if its event was late.
+      this.#lastEventAt = now;
       this.#followMark(this.#highMark);
     }
     return refusal;

@@ -86,25 +86,29 @@ export class Operation {
     const applied: ReadRecord[] = [];
     let isDone = true;
 
-    for (const read of records) {
+    for (const [at, read] of records.entries()) {
       if (!isQueue && !isUnread(read.record, input)) {
         if (read.owner === this.#context.partition) this.repeats++;
         continue;
       }
-      isDone = !outputs.isFull();
+      isDone = !outputs.isFull(operator.timersRun);
       if (!isDone) break;
       const { record, verdict } = read;
       const isCounted = this.#apply(read, isQueue);
       applied.push(read);
-      if (!isQueue) input.offset = { sequence: record.position, index: record.index };
+      if (!isQueue) {
+        const partial = records[at + 1]?.record.position === record.position || undefined;
+        input.offset = { sequence: record.position, index: record.index, partial };
+      }
       if (job.eventTime === undefined || verdict === undefined || verdict.reason !== undefined) continue;
 
-      if (isCounted) {
+      // Capped, so that a producer with a wrong clock cannot make everyone else late.
+      const timestamp = Math.min(verdict.timestamp, record.arrivalTime);
+      // Silence is added to the greatest timestamp, so a new one has to end it even if its record was late.
+      if (isCounted || timestamp > progress.greatest) {
         input.countedAt = record.arrivalTime;
         progress.lastCountedAt = Math.max(progress.lastCountedAt, record.arrivalTime);
       }
-      // Capped, so that a producer with a wrong clock cannot make everyone else late.
-      const timestamp = Math.min(verdict.timestamp, record.arrivalTime);
       if (timestamp > progress.greatest) raiseGreatest(progress, timestamp, record.arrivalTime);
       if (isQueue || timestamp <= input.mark) continue;
       input.mark = timestamp;

@@ -1,5 +1,6 @@
 import type { Job } from '../job/job.ts';
 import { messageOf } from '../windowing/errors.ts';
+import { isUnstorable } from '../windowing/stored-value.ts';
 import type { Output } from '../windowing/window-spec.ts';
 import type { Ports } from './ports.ts';
 import { checkCompatible, freshHead, shapeOf } from './storage/epoch.ts';
@@ -79,14 +80,20 @@ export class Partition {
   ): Promise<Value> {
     const { clock } = this.#ports;
     let missedAt: number | undefined;
+    let checksEachAdd = false;
     for (let conflicts = 0, trusted = options.trustLastHead; ; trusted = false) {
       if (!trusted) this.#lastHead = await this.#read(this.index);
       const version = this.#lastHead?.version;
       try {
-        const outcome = await this.#attempt(work);
+        const outcome = await this.#attempt(work, checksEachAdd);
         if (outcome === RETRY) continue;
         if (outcome !== undefined) return outcome.value;
       } catch (error) {
+        // Accumulators are first checked as they are written. Run again, the record at fault becomes a reject.
+        if (isUnstorable(error) && !checksEachAdd) {
+          checksEachAdd = true;
+          continue;
+        }
         if (!(error instanceof MissingSegment)) throw error;
         if (version === missedAt) throw lostSegment(this.index, error.message);
         missedAt = version;
@@ -134,6 +141,7 @@ export class Partition {
   /** Undefined if the commit lost. */
   async #attempt<Value>(
     work: (attempt: Attempt) => Promise<Value | typeof RETRY>,
+    checksEachAdd: boolean,
   ): Promise<{ value: Value } | typeof RETRY | undefined> {
     const version = (this.#lastHead?.version ?? 0) + 1;
     const { head, before, blobsBefore } = await this.#open(this.#lastHead);
@@ -141,7 +149,7 @@ export class Partition {
     let live: LiveState | undefined;
     const openState = async (output: Output): Promise<LiveState> => {
       live = await this.#catchUp(head, blobs);
-      live.begin(output);
+      live.begin(output, checksEachAdd);
       return live;
     };
     let isKept = false;

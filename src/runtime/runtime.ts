@@ -21,7 +21,14 @@ const INSPECT_MS = 10_000;
 export function createRuntime(job: Job, ports: Ports, tuning: Tuning = DEFAULT_TUNING): Runtime {
   const { clock, source, store } = ports;
   const setting = { job, ports, tuning, routes: routesOf(ports, tuning) };
-  const partitions = Array.from({ length: job.partitions }, (_, index) => new Partition(index, job, ports, tuning));
+  const known: Partition[] = [];
+  const partitionAt = (index: number): Partition => {
+    known[index] ??= new Partition(index, job, ports, tuning);
+    return known[index];
+  };
+  const partitionsBelow = (count: number): Partition[] =>
+    Array.from({ length: count }, (_, index) => partitionAt(index));
+  const partitions = partitionsBelow(job.partitions);
 
   /** Waits for every partition, failed or not, so that nothing is left running when the container is frozen. */
   async function stepAll(
@@ -59,11 +66,18 @@ export function createRuntime(job: Job, ports: Ports, tuning: Tuning = DEFAULT_T
         await clock.sleep(gapMs);
         gapMs = wakeUp.at - clock.now();
       }
-      // A wake-up for a partition that a deployment has since taken away finds none.
-      await stepAll(partitions.slice(wakeUp.partition, wakeUp.partition + 1), { wakeUp, deadline });
+      await stepAll([partitionAt(wakeUp.partition)], { wakeUp, deadline });
     },
 
-    heartbeat: (deadline) => stepAll(partitions, { deadline }, sweep),
+    async heartbeat(deadline): Promise<void> {
+      let mostPartitions = job.partitions;
+      await stepAll(partitions, { deadline }, (partition, head) => {
+        mostPartitions = Math.max(mostPartitions, head.mostPartitions);
+        return sweep(partition, head);
+      });
+      // A partition that a deployment took away starts afresh like the others, and so delivers and deletes what it had.
+      await stepAll(partitionsBelow(mostPartitions).slice(job.partitions), { deadline }, sweep);
+    },
 
     endInput: (deadline) => stepAll(partitions, { endsInput: true, deadline }),
 

@@ -206,7 +206,7 @@ export class Step {
     const { advancing, nextProcessingTimer = END_OF_TIME } = head.time;
     const timerAt = nextProcessingTimer < END_OF_TIME ? nextProcessingTimer + 1 : Number.POSITIVE_INFINITY;
     // While the outbox is full no timer runs, and only a delivery can change that.
-    const workAt = this.#isOutboxFull(head) ? [] : [advancing ? now : timerAt, nextCheckAt(head, job)];
+    const workAt = this.#isOutboxFull(head) ? [] : [advancing ? now : timerAt, nextCheckAt(head, job, now)];
     const neededAt = Math.min(this.#courier.nextAttemptAt(head, leased), ...workAt);
     const wakeUp = plan(head.wakeUps, this.#partition.index, neededAt, now);
     if (wakeUp === undefined) return undefined;

@@ -14,6 +14,8 @@ export interface Tuning {
   /** Results and rejects in one commit: the timers of a burst beyond this wait for the next. */
   readonly outputsPerCommit: number;
   readonly outputBytesPerCommit: number;
+  /** Bounds a burst whose timers give no results. */
+  readonly timersPerCommit: number;
   /** Compressed. At this size ingestion stops, and the source holds the backlog. */
   readonly outboxBytes: number;
   readonly resultsPerSend: number;
@@ -28,6 +30,7 @@ export const DEFAULT_TUNING: Tuning = {
   packAfterLinks: 32,
   outputsPerCommit: 10_000,
   outputBytesPerCommit: 8 * 1024 * 1024,
+  timersPerCommit: 200_000,
   outboxBytes: 256 * 1024 * 1024,
   resultsPerSend: 1000,
 };

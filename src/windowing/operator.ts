@@ -23,6 +23,7 @@ const MAX_TIMERS_WITHOUT_PROGRESS = 100;
  */
 export class WindowOperator<Event> {
   readonly state: WindowState;
+  timersRun = 0;
   readonly #spec: WindowSpec<Event>;
   readonly #output: Output;
   readonly #emitter: Emitter;
@@ -92,7 +93,7 @@ export class WindowOperator<Event> {
     const isGlobal = this.#spec.window.kind === 'global';
     if (!isGlobal && !this.advanceWatermark(END_OF_TIME)) return false;
     for (const cell of [...state.cells].sort((a, b) => a.window.end - b.window.end || compareCells(a, b))) {
-      if (this.#output.isFull?.()) return false;
+      if (this.#output.isFull?.(this.timersRun)) return false;
       state.touch(cell);
       if (cell.eventTimers?.includes(END_OF_TIME)) this.#triggers.onTimer(cell, 'event', END_OF_TIME, true);
       else this.#triggers.close(cell, cell.window.maxTimestamp, isGlobal ? this.#spec.onClose : 'always');
@@ -103,7 +104,7 @@ export class WindowOperator<Event> {
   #runTimers(domain: TimeDomain, through: number): boolean {
     const queue = domain === 'event' ? this.state.eventTimers : this.state.processingTimers;
     while (queue.mayBeDue(through)) {
-      if (this.#output.isFull?.()) return queue.next() > through;
+      if (this.#output.isFull?.(this.timersRun)) return queue.next() > through;
       const cell = queue.take(through);
       if (cell !== undefined) this.#runCell(cell, domain, queue);
     }
@@ -116,12 +117,13 @@ export class WindowOperator<Event> {
     this.state.touch(cell);
     for (let time = first, runs = 0; time <= first && cell.live; time = queue.earliestOf(cell), runs++) {
       queue.delete(cell, time);
+      this.timersRun++;
       if (runs <= MAX_TIMERS_WITHOUT_PROGRESS) this.#runTimer(cell, domain, time, time === queue.cleanupTime(cell));
       else if (time === queue.cleanupTime(cell)) this.#triggers.close(cell, time, this.#spec.onClose);
       if (runs === MAX_TIMERS_WITHOUT_PROGRESS + 1) {
         this.#emitter.fail(
           cell,
-          `The trigger keeps registering a ${domain}-time timer at or before ${first}, the time that is firing, ` +
+          `The trigger keeps registering ${domain}-time timers at or before ${first}, the time that is firing, ` +
             'so that timer has been dropped. Register a time later than the one that the callback is given.',
         );
       }

@@ -28,6 +28,15 @@ const TYPED_ARRAYS = new Map<string, TypedArrayType>(
   ].map((type) => [type.name, type as TypedArrayType]),
 );
 
+class Unstorable extends JobError {
+  readonly isUnstorable = true;
+}
+
+/** Not `instanceof`: a bundled job brings its own copy of this module. */
+export function isUnstorable(error: unknown): boolean {
+  return (error as Unstorable | undefined)?.isUnstorable === true;
+}
+
 /** `what` names the value in the error that anything unstorable gets. */
 export function toStored(value: unknown, what: string): Json {
   return isItself(value) ? value : new Encoder(what).encode(value);
@@ -131,7 +140,7 @@ class Encoder {
   #child(step: string | number, value: unknown): Json {
     if (isItself(value)) return value;
     if (this.#path.push(step) > MAX_DEPTH) {
-      throw new JobError(`${this.#what} is nested more than ${MAX_DEPTH} deep, and cannot be stored. Flatten it.`);
+      throw new Unstorable(`${this.#what} is nested more than ${MAX_DEPTH} deep, and cannot be stored. Flatten it.`);
     }
     const stored = this.encode(value);
     this.#path.pop();
@@ -140,7 +149,7 @@ class Encoder {
 
   #refuse(found: string): never {
     const where = this.#path.length === 0 ? `is ${found}` : `holds ${found} at ${showPath(this.#path)}`;
-    throw new JobError(
+    throw new Unstorable(
       `${this.#what} ${where}, which cannot be stored. ` +
         'Use primitives, plain objects, arrays, Map, Set, Date and typed arrays.',
     );

@@ -75,7 +75,8 @@ class SlotAccess<Value> implements ValueState<Value>, ReducingState<Value> {
   }
 
   get(): Value | undefined {
-    return this.#slot()?.value as Value | undefined;
+    const slot = this.#slot();
+    return slot && this.#copy(slot.value as Value);
   }
 
   set(value: Value): void {
@@ -84,7 +85,7 @@ class SlotAccess<Value> implements ValueState<Value>, ReducingState<Value> {
 
   add(value: Value): void {
     const slot = this.#slot();
-    this.#write(slot, slot && this.#reducer ? this.#reducer(slot.value as Value, value) : value);
+    this.#write(slot, slot && this.#reducer ? this.#reducer(this.#copy(slot.value as Value), value) : value);
   }
 
   clear(): void {
@@ -99,16 +100,19 @@ class SlotAccess<Value> implements ValueState<Value>, ReducingState<Value> {
   #slot(): StateSlot | undefined {
     const slot = findSlot(this.#cell, this.#name, this.#reducer !== undefined);
     while (slot?.unfolded !== undefined && this.#reducer !== undefined) {
-      this.#write(slot, this.#reducer(slot.value as Value, slot.unfolded[0] as Value));
+      this.#write(slot, this.#reducer(this.#copy(slot.value as Value), this.#copy(slot.unfolded[0] as Value)));
       slot.unfolded = slot.unfolded.length > 1 ? slot.unfolded.slice(1) : undefined;
     }
     return slot;
   }
 
-  /** Keeps a copy: that refuses what cannot be stored, and shares nothing with the event or another window. */
+  /** Values go in and out as copies, so the state never holds what cannot be stored, or shares it with an event. */
+  #copy(value: Value): Value {
+    return typeof value === 'number' ? value : storedCopy(value, `The trigger's state ${show(this.#name)}`);
+  }
+
   #write(slot: StateSlot | undefined, value: Value): void {
-    if (slot !== undefined && Object.is(slot.value, value)) return;
-    const kept = typeof value === 'number' ? value : storedCopy(value, `The trigger's state ${show(this.#name)}`);
+    const kept = this.#copy(value);
     if (slot !== undefined) slot.value = kept;
     else {
       const reducing = this.#reducer !== undefined;

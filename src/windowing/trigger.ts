@@ -26,7 +26,7 @@ export interface TriggerContext {
   deleteEventTimeTimer(time: number): void;
   registerProcessingTimeTimer(time: number): void;
   deleteProcessingTimeTimer(time: number): void;
-  /** Cleared when sessions merge. */
+  /** Cleared when sessions merge. `get` gives a copy: a change counts once it is `set`. */
   valueState<Value>(name: string): ValueState<Value>;
   /** When sessions merge, their values are folded with `reducer`. */
   reducingState<Value>(name: string, reducer: (a: Value, b: Value) => Value): ReducingState<Value>;

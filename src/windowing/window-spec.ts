@@ -21,6 +21,6 @@ export interface WindowSpec<Event = unknown> {
 export interface Output {
   result(result: Result): void;
   failure(failure: Failure): void;
-  /** Asked between cells: while it is true, the operator runs no more timers. */
-  isFull?(): boolean;
+  /** Asked between cells, with the number of timers run so far: while it is true, the operator runs no more. */
+  isFull?(timersRun: number): boolean;
 }

@@ -29,8 +29,9 @@ export class Outputs implements Output {
     this.#bytes += JSON.stringify(failure).length;
   }
 
-  isFull(): boolean {
-    const { outputsPerCommit, outputBytesPerCommit } = this.#tuning;
+  isFull(timersRun: number): boolean {
+    const { outputsPerCommit, outputBytesPerCommit, timersPerCommit } = this.#tuning;
+    if (timersRun >= timersPerCommit) return true;
     return this.results.length + this.rejects.length >= outputsPerCommit || this.#bytes >= outputBytesPerCommit;
   }
 }

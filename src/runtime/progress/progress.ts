@@ -5,6 +5,8 @@ import type { QueueFlow } from './queue-flow.ts';
 export interface Offset {
   readonly sequence: string;
   readonly index: number;
+  /** More events follow at this sequence number, which a peek past it would not see. */
+  readonly partial?: true | undefined;
 }
 
 /** A shard, or the queue. */
@@ -45,7 +47,7 @@ export interface Progress {
 export const QUEUE_INPUT = 'queue';
 
 const NEVER = Number.NEGATIVE_INFINITY;
-/** A listing can be stale, so a retired shard that it lacks is forgotten only after this long. */
+/** A listing can be stale, so a shard that it lacks is taken to be past retention only after this much silence. */
 const FORGET_AFTER_MS = 86_400_000;
 
 export function newProgress(carriedOffsets: readonly Record<string, Offset>[]): Progress {
@@ -103,7 +105,7 @@ export function joinShards(progress: Progress, shards: readonly Shard[], now: nu
     if (shard.closed) input.closed = true;
   }
   const listed = new Set(shards.map((shard) => shard.id));
-  for (const [id, { retiredAt }] of Object.entries(progress.inputs)) {
-    if (retiredAt !== undefined && retiredAt + FORGET_AFTER_MS < now && !listed.has(id)) delete progress.inputs[id];
+  for (const [id, { heardAt }] of Object.entries(progress.inputs)) {
+    if (heardAt + FORGET_AFTER_MS < now && !listed.has(id)) delete progress.inputs[id];
   }
 }

@@ -54,9 +54,12 @@ function quietAt([id, input]: Named, job: Job): number {
 }
 
 /** When to wake for a check, should no batch come first. Infinity for never. */
-export function nextCheckAt(head: Head, job: Job): number {
+export function nextCheckAt(head: Head, job: Job, now: number): number {
   const { inputs, from } = blockers(head, job);
-  return Math.max(from, head.progress.checkAfter, Math.min(...inputs.map((input) => quietAt(input, job))));
+  const quiet = Math.max(head.progress.checkAfter, Math.min(...inputs.map((input) => quietAt(input, job))));
+  // In a replay each batch brings the time forward. Waking as early as any batch could need spares arming for each.
+  const isComingForward = quiet > now && head.wakeUps.pending.some(([at]) => at > from + 1000);
+  return isComingForward ? quiet : Math.max(from, quiet);
 }
 
 export function inputsToCheck(head: Head, job: Job, now: number): Named[] {
@@ -93,7 +96,8 @@ export async function check(head: Head, inputs: readonly Named[], ports: Ports):
   return { ...seen, peeks, shards: anyEnded ? await orNothing(source.listShards()) : undefined };
 }
 
-function peek(source: StreamSource, [id, input]: Named): Promise<Peek> {
+async function peek(source: StreamSource, [id, input]: Named): Promise<Peek> {
+  if (input.offset?.partial) return { found: 'records' };
   return source.peek(id, { afterSequence: input.offset?.sequence, notBefore: input.scannedThrough });
 }
 

@@ -73,6 +73,7 @@ export function freshHead(
     stateVersion: job.stateVersion,
     ...identity,
     startOffsets: first === undefined && old.head !== undefined && job.partitions > 1 ? offsetsOf(progress) : undefined,
+    mostPartitions: Math.max(job.partitions, old.head?.mostPartitions ?? 1),
     time: { watermark: never, advancing: false, clock: never, passed: old.head?.time.passed ?? never },
     progress,
     state: emptyStateLog(old.version),

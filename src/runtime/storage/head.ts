@@ -23,6 +23,8 @@ export interface Head {
   lineage: string;
   /** Partition 0 only: where this `stateVersion` began to read, for the other partitions to begin there too. */
   startOffsets?: Record<string, Offset> | undefined;
+  /** The most partitions that any `stateVersion` has had. Those out of use may still have output to deliver. */
+  mostPartitions: number;
   time: Time;
   progress: Progress;
   state: StateLog;

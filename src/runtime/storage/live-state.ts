@@ -30,22 +30,28 @@ export class LiveState {
   readonly eventIds: RecentIds;
   readonly messageIds: RecentIds;
   readonly #job: Job;
+  /** The operator's own copy, in which `begin` chooses the aggregator. */
+  readonly #spec: Omit<Job, 'aggregator'> & { aggregator: Job['aggregator'] };
   #output: Output | undefined;
   #journal: Journal | undefined;
 
   constructor(job: Job, redeliverySpanMs: number) {
     this.#job = job;
-    this.operator = new WindowOperator(job, {
+    this.#spec = { ...job };
+    this.operator = new WindowOperator(this.#spec, {
       result: (result) => this.#output?.result(result),
       failure: (failure) => this.#output?.failure(failure),
-      isFull: () => this.#output?.isFull?.() ?? false,
+      isFull: (timersRun) => this.#output?.isFull?.(timersRun) ?? false,
     });
     this.eventIds = new RecentIds(job.dedupeForMs);
     this.messageIds = new RecentIds(redeliverySpanMs);
   }
 
-  /** Starts an attempt, which `keep` or `rollBack` ends. */
-  begin(output: Output): void {
+  /** Starts an attempt, which `keep` or `rollBack` ends. `checksEachAdd` finds the record that spoils a window. */
+  begin(output: Output, checksEachAdd = false): void {
+    const { aggregator } = this.#job;
+    this.#spec.aggregator = (checksEachAdd ? aggregator.checked?.() : undefined) ?? aggregator;
+    this.operator.timersRun = 0;
     this.#output = output;
     this.#journal = new Journal(this.#job.aggregator.storage);
     this.operator.state.listener = this.#journal;

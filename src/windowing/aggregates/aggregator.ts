@@ -20,6 +20,8 @@ export interface Aggregator<Event = unknown, Input = unknown, Contents = unknown
   readonly fallible: boolean;
   /** Only where order does not matter and `merge` leaves its second argument alone: windows may then share slices. */
   readonly empty?: (() => Contents) | undefined;
+  /** A slower twin whose `add` and `merge` throw, changing nothing, when their result could not be stored. */
+  readonly checked?: () => Aggregator<Event, Input, Contents, Value>;
   readonly storage: ContentsStorage<Contents>;
   /** Runs before any state changes. What it returns is never changed, and may be added to many windows. */
   readonly extract: (event: Event) => Input;

@@ -4,32 +4,57 @@ import { type Aggregate, type Aggregator, asAggregate, type ContentsStorage, isA
 
 type Parts<Event, Values> = { [Name in keyof Values]: Aggregate<Event, Values[Name]> };
 
+/** Makes a combination's value from its leaves' values. */
+type Assemble = (values: unknown[]) => unknown;
+
+/** Nested combinations are flattened into one list of leaves, so that a record is counted by all of them or none. */
+interface Combination extends Aggregator<unknown, unknown[], unknown[]> {
+  readonly leaves: readonly Aggregator[];
+  readonly assemble: Assemble;
+}
+
 /** Several aggregates over the same window. The value is an object with the same names. */
 export function combine<Event, Values>(
   parts: Parts<Event, Values> & Record<string, Aggregate<Event, unknown>>,
 ): Aggregate<Event, Values> {
   const names = checkedNames(parts);
+  const leaves: Aggregator[] = [];
+  const kinds: string[] = [];
+  const pickers = new Map<string, Assemble>();
   // Stored by position, in name order, so that reordering the object does not reshape the state.
-  const sorted = names.toSorted();
-  const aggregators = sorted.map((name) => parts[name]?.aggregator as Aggregator);
-  const positions = names.map((name) => [name, sorted.indexOf(name)] as const);
-  const each = <Part>(compute: (part: Aggregator, index: number) => Part): Part[] => aggregators.map(compute);
-  const update = atomicUpdate(aggregators);
+  for (const name of names.toSorted()) {
+    const part = parts[name]?.aggregator as Aggregator & Partial<Combination>;
+    const from = leaves.length;
+    const to = leaves.push(...(part.leaves ?? [part]));
+    kinds.push(`${JSON.stringify(name)}:${part.kind}`);
+    pickers.set(name, (values) => (part.assemble ? part.assemble(values.slice(from, to)) : values[from]));
+  }
+  const assemble: Assemble = (values) => Object.fromEntries(names.map((name) => [name, pickers.get(name)?.(values)]));
+  return asAggregate(combination(`combine(${kinds})`, leaves, assemble)) as Aggregate<Event, Values>;
+}
 
-  return asAggregate<Event, unknown[], unknown[], Values>({
-    kind: `combine(${each((part, index) => `${JSON.stringify(sorted[index])}:${part.kind}`)})`,
-    fallible: aggregators.some((part) => part.fallible),
-    storage: combinedStorage(each((part) => part.storage)),
-    extract: (event) => each((part) => part.extract(event)),
-    empty: aggregators.every((part) => part.empty) ? () => each((part) => part.empty?.()) : undefined,
-    start: (inputs) => each((part, index) => part.start(inputs[index])),
-    add: (contents, inputs) => update(contents, (part, own, index) => part.add(own, inputs[index])),
-    merge: (into, from) => update(into, (part, own, index) => part.merge(own, from[index])),
-    result: (contents, key, window) =>
-      Object.fromEntries(
-        positions.map(([name, index]) => [name, aggregators[index]?.result(contents[index], key, window)]),
-      ) as Values,
-  });
+function combination(kind: string, leaves: readonly Aggregator[], assemble: Assemble): Combination {
+  const each = <Part>(compute: (leaf: Aggregator, index: number) => Part): Part[] => leaves.map(compute);
+  const update = atomicUpdate(leaves);
+  return {
+    kind,
+    leaves,
+    assemble,
+    fallible: leaves.some((leaf) => leaf.fallible),
+    storage: combinedStorage(each((leaf) => leaf.storage)),
+    extract: (event) => each((leaf) => leaf.extract(event)),
+    empty: leaves.every((leaf) => leaf.empty) ? () => each((leaf) => leaf.empty?.()) : undefined,
+    checked: () =>
+      combination(
+        kind,
+        each((leaf) => leaf.checked?.() ?? leaf),
+        assemble,
+      ),
+    start: (inputs) => each((leaf, index) => leaf.start(inputs[index])),
+    add: (contents, inputs) => update(contents, (leaf, own, index) => leaf.add(own, inputs[index])),
+    merge: (into, from) => update(into, (leaf, own, index) => leaf.merge(own, from[index])),
+    result: (contents, key, window) => assemble(each((leaf, index) => leaf.result(contents[index], key, window))),
+  };
 }
 
 function checkedNames(parts: Record<string, unknown>): string[] {
@@ -46,7 +71,7 @@ function checkedNames(parts: Record<string, unknown>): string[] {
 type PartUpdate = (part: Aggregator, contents: unknown, index: number) => unknown;
 
 /** Updates every part or none: those that can throw go first, and all but the last of them work on copies. */
-function atomicUpdate(aggregators: Aggregator[]): (contents: unknown[], update: PartUpdate) => unknown[] {
+function atomicUpdate(aggregators: readonly Aggregator[]): (contents: unknown[], update: PartUpdate) => unknown[] {
   const order = [...aggregators.entries()].sort(([, a], [, b]) => Number(b.fallible) - Number(a.fallible));
   const onCopies = aggregators.filter((part) => part.fallible).length - 1;
   return (contents, update) => {

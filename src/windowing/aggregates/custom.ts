@@ -2,27 +2,46 @@ import { requireFunction, requireKnownOptions } from '../errors.ts';
 import type { Json } from '../result.ts';
 import { builtInType, fromStored, setField, storedCopy, toStored } from '../stored-value.ts';
 import { boundsOf } from '../window.ts';
-import { type Aggregate, asAggregate, type ContentsStorage, type WindowInfo, wholeStorage } from './aggregator.ts';
+import {
+  type Aggregate,
+  type Aggregator,
+  asAggregate,
+  type ContentsStorage,
+  type WindowInfo,
+  wholeStorage,
+} from './aggregator.ts';
 
 /*
  * Users' callbacks may keep and change what they are given. Each window therefore gets its own copy of an event, as
  * it would after a reload, and the original stays fit for a step that has to run again.
  */
 
-function valueStorage<Value>(what: string): ContentsStorage<Value> {
-  return wholeStorage(
-    (value) => toStored(value, what),
-    (saved) => fromStored(saved) as Value,
+/** An aggregate whose contents are whatever users' code returned. `what` names them in errors. */
+function usersAggregate<Event, Input, Contents, Value>(
+  what: string,
+  functions: Omit<Aggregator<Event, Input, Contents, Value>, 'fallible' | 'storage'>,
+): Aggregate<Event, Value> {
+  const storage = wholeStorage<Contents>(
+    (contents) => toStored(contents, what),
+    (saved) => fromStored(saved) as Contents,
   );
+  const copy = (contents: Contents): Contents => storedCopy(contents, what);
+  const unchecked = { ...functions, fallible: true, storage };
+  return asAggregate<Event, Input, Contents, Value>({
+    ...unchecked,
+    checked: () => ({
+      ...unchecked,
+      add: (contents, input) => copy(functions.add(copy(contents), input)),
+      merge: (into, from) => copy(functions.merge(copy(into), from)),
+    }),
+  });
 }
 
 /** Folds a window's events into one. `reducer` may change and return its first argument. */
 export function reduce<Event>(reducer: (a: Event, b: Event) => Event): Aggregate<Event, Event> {
   requireFunction('The argument of reduce()', reducer, 'reduce((a, b) => (b.price > a.price ? b : a))');
-  return asAggregate<Event, Json, Event, Event>({
+  return usersAggregate<Event, Json, Event, Event>('The value that reduce() returned', {
     kind: 'reduce',
-    fallible: true,
-    storage: valueStorage('The value that reduce() returned'),
     extract: (event) => toStored(event, 'The event'),
     start: (stored) => fromStored(stored) as Event,
     add: (contents, stored) => reducer(contents, fromStored(stored) as Event),
@@ -58,10 +77,8 @@ export function aggregate<Event, Accumulator, Value>(
   }
   const what = 'The accumulator';
   const add = (accumulator: Accumulator, event: Event): Accumulator => functions.add(accumulator, copyData(event));
-  return asAggregate<Event, Event, Accumulator, Value>({
+  return usersAggregate<Event, Event, Accumulator, Value>(what, {
     kind: 'aggregate',
-    fallible: true,
-    storage: valueStorage(what),
     extract: (event) => event,
     start: (event) => storedCopy(add(storedCopy(functions.create(), what), event), what),
     add,

@@ -1,0 +1,13 @@
+import { expect, it } from 'vitest';
+import { simulate } from '../../simulation/simulate.ts';
+
+it.each(Array.from({ length: 300 }, (_, index) => index + 1))('survives the faults of seed %i', async (seed) => {
+  await expect(simulate(seed)).resolves.toBeDefined();
+});
+
+it('plays a seed the same way twice', async () => {
+  const traces = [[], []];
+  for (const trace of traces) await simulate(76, (line) => trace.push(line));
+  expect(traces[0].length).toBeGreaterThan(20);
+  expect(traces[1]).toEqual(traces[0]);
+});
