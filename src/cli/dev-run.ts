@@ -77,7 +77,7 @@ function banner({ port, job }: Dev): string {
   earlyfire tail${portFlag}
   AWS_ACCESS_KEY_ID=${accessKeyId} AWS_SECRET_ACCESS_KEY=${secretAccessKey} aws kinesis put-record \\
     --endpoint-url ${endpoint} --region ${LOCAL_REGION} --stream-name ${job.streamName} \\
-    --partition-key 1 --cli-binary-format raw-in-base64-out --data 'RECORD'
+    --partition-key 1 --data fileb://FILE_WITH_ONE_RECORD
 
 `;
 }

@@ -1,7 +1,7 @@
 import type { Reject } from '../../job/reject.ts';
 import type { Failure, Result, WindowBounds } from '../../windowing/result.ts';
 
-/** What can be drawn of a value: itself under the name `''`, or its numeric fields. */
+/** What can be drawn of a value: itself, as the field `''`, or its numeric fields. */
 export type Numbers = number | Readonly<Record<string, number>> | undefined;
 
 export interface Point {
@@ -113,7 +113,7 @@ export class Board {
     const numbers = numbersOf(value);
     const names = typeof numbers === 'number' ? [''] : Object.keys(numbers ?? {});
     for (const name of names) if (this.fields.size < MAX_FIELDS) this.fields.add(name);
-    if (cell.points.length === MAX_POINTS) cell.points = thinned(cell.points);
+    if (cell.points.length >= MAX_POINTS) cell.points = thinned(cell.points);
     // A late event's result carries that event's time, and a line must not run backwards.
     const lastTime = cell.points.at(-1)?.time ?? Number.NEGATIVE_INFINITY;
     cell.points.push({ time: Math.max(time, lastTime + 1), pane, numbers });
@@ -172,7 +172,9 @@ function numbersOf(value: unknown): Numbers {
 /** Keeps both ends, and of the rest one point in each equal stretch of time, so that a line keeps its shape. */
 function thinned(points: readonly Point[]): Point[] {
   const [first, last] = [points[0], points.at(-1)] as [Point, Point];
+  // A power of two, or each thinning would cut elsewhere and wear the oldest points away.
+  const stretchMs = 2 ** Math.ceil(Math.log2((last.time - first.time) / (MAX_POINTS * 0.75)));
   const stretchOf = (point: Point | undefined): number =>
-    Math.ceil((((point?.time ?? Number.NaN) - first.time) / (last.time - first.time)) * (MAX_POINTS / 2));
+    Math.ceil(((point?.time ?? Number.NaN) - first.time) / stretchMs);
   return points.filter((point, index): boolean => stretchOf(point) !== stretchOf(points[index + 1]));
 }

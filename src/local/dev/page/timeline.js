@@ -25,6 +25,8 @@ export function rangeOf({ keys, timeline, now }) {
 export function drawTimeline({ timeline, timeDomain, now }, [from, to]) {
   const { windows, openWindows, watermark, nextEventTimer, nextProcessingTimer } = timeline;
   const percent = (time) => (100 * (Math.min(Math.max(time, from), to) - from)) / (to - from);
+  const isEventTime = timeDomain === 'event';
+  const reached = percent(isEventTime ? (watermark ?? from) : now);
   const lanes = lanesOf(windows);
   const laneCount = Math.max(0, ...lanes) + 1;
   const lanePx = Math.max(THINNEST_LANE_PX, Math.min(LANE_PX, ALL_LANES_PX / laneCount));
@@ -35,6 +37,7 @@ export function drawTimeline({ timeline, timeDomain, now }, [from, to]) {
     const isThin = lanePx < LABELLED_PX || right - left < 5;
     const bar = element('div', `window ${keys > 0 ? 'open' : 'closed'}${isThin ? ' thin' : ''}`, isThin ? '' : label);
     bar.title = label;
+    bar.style.setProperty('--elapsed', `${(100 * (reached - left)) / (right - left)}%`);
     const [top, height] = [`${MARKER_PX + lanes[index] * lanePx}px`, `${lanePx}px`];
     Object.assign(bar.style, {
       left: `${left}%`,
@@ -46,7 +49,6 @@ export function drawTimeline({ timeline, timeDomain, now }, [from, to]) {
     return bar;
   });
 
-  const isEventTime = timeDomain === 'event';
   const clocks = [
     isEventTime ? ['watermark', 'watermark', watermark] : ['watermark', 'now', now - (now % 1000)],
     ['timer', 'next timer', isEventTime ? nextEventTimer : nextProcessingTimer],
@@ -61,7 +63,7 @@ export function drawTimeline({ timeline, timeDomain, now }, [from, to]) {
   if (isEventTime && nextProcessingTimer !== undefined) clocks.push(['timer', 'processing timer', nextProcessingTimer]);
 
   byId('timeline').style.height = `${2 * MARKER_PX + laneCount * lanePx}px`;
-  byId('timeline').replaceChildren(...bars, ...markers);
+  byId('timeline').replaceChildren(...markers, ...bars);
   byId('clocks').replaceChildren(
     ...clocks.map(([kind, name, time]) =>
       element('li', '', element('span', kind, name), ` ${time === undefined ? 'none' : timeText(time)}`),

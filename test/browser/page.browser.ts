@@ -1,0 +1,169 @@
+import { join } from 'node:path';
+import {
+  combine,
+  continuousEventTimeTrigger,
+  count,
+  countTrigger,
+  defineJob,
+  globalWindow,
+  session,
+  sliding,
+  sum,
+  topN,
+} from 'earlyfire';
+import type { Browser } from 'playwright-core';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import areaSales from '../../examples/area-sales/job.ts';
+import type { Job } from '../../src/job/job.ts';
+import { api, devFor, MINUTE, NOON, order, stubServer } from '../dev/support.ts';
+import { launchChromium } from './chromium.ts';
+
+let browser: Browser;
+beforeAll(async () => {
+  browser = await launchChromium();
+});
+afterAll(() => browser?.close());
+
+/** Fails the test if the page throws, breaks its own policy, or asks any other server for anything. */
+async function open(job: Job, colorScheme: 'light' | 'dark' = 'light') {
+  const dev = await devFor(job);
+  const url = `http://127.0.0.1:${dev.port}/`;
+  const page = await browser.newPage({ colorScheme });
+  const problems: string[] = [];
+  page.on('pageerror', (error) => problems.push(String(error.stack)));
+  page.on('console', (message) => /Policy|Trusted/.test(message.text()) && problems.push(message.text()));
+  page.on('request', (request) => request.url().startsWith(url) || problems.push(request.url()));
+  onTestFinished(async ({ task }) => {
+    const folder = process.env.SCREENSHOTS;
+    if (folder) await page.screenshot({ path: join(folder, `${task.name.replace(/\W+/g, '-')}.png`), fullPage: true });
+    await page.close();
+    expect(problems).toEqual([]);
+  });
+  await page.goto(url);
+  const texts = (selector: string) => expect.poll(() => page.locator(selector).allTextContents());
+  const send = (...records: string[]) => api(dev.port, 'send', { record: records.join('\n') });
+  return { dev, page, texts, send };
+}
+
+test('a value climbs to its final result as events are typed', async () => {
+  const { dev, page, texts } = await open(areaSales);
+  const type = async (record: string) => {
+    await page.getByLabel('Send an event').fill(record);
+    await Promise.all([page.waitForResponse(/send$/), page.keyboard.press('Enter')]);
+  };
+  await texts('h1').toEqual(['area-sales']);
+  await type(order(0, 1000, 'north'));
+  await type(order(2, 200, 'north'));
+  await texts('#keys td').toEqual(['north', '2026-01-01 12:00 – 13:00', 'early pane 0', '1,200', '']);
+  await texts('#clocks li').toEqual(['watermark 2026-01-01 12:01:29.999', 'next timer 2026-01-01 12:02']);
+  await texts('.window.open').toEqual(['2026-01-01 12:00 – 13:00 · open for 1 key']);
+
+  await type(order(30, 34, 'north'));
+  await type(order(61, 1, 'south'));
+  await texts('#keys td').toEqual(['north', '2026-01-01 12:00 – 13:00', 'final pane 59', '1,234', '']);
+  await texts('.window.closed').toEqual(['2026-01-01 12:00 – 13:00 · closed']);
+
+  // The final result is drawn in its key's colour, half-way along two hours, and hovering there names it.
+  const dot = await page.evaluate(() => {
+    const canvas = document.querySelector('canvas');
+    const area = document.querySelector('.u-over').getBoundingClientRect();
+    const { left, top } = canvas.getBoundingClientRect();
+    const x = area.left + area.width / 2;
+    const { data } = canvas.getContext('2d').getImageData(x - left + 2, 0, 1, canvas.height);
+    const row = data.findIndex((red, at) => at % 4 === 0 && red === 0xe8 && data[at + 1] === 0x59);
+    return { x, y: top + row / 4 + 3, isDrawn: row >= 0 };
+  });
+  expect(dot.isDrawn).toBe(true);
+  await page.mouse.move(dot.x + 2, dot.y);
+  await texts('#tooltip').toEqual(['north: 1,234, final\n2026-01-01 12:59:59.999']);
+
+  await type(order(5, 1, 'north'));
+  await type('nonsense');
+  await texts('#rejects .badge').toEqual(['invalid', 'late']);
+  await texts('#rejects p').toEqual([expect.stringMatching(/\w/), expect.stringContaining('behind the watermark')]);
+  await type(' ');
+  await texts('#send-status').toEqual(['Not sent. The event is empty. Type one first.']);
+  await dev.close();
+  await texts('#connection').toEqual(['stopped']);
+});
+
+test('hostile keys and records stay text', async () => {
+  const { page, texts, send } = await open(areaSales, 'dark');
+  const keys = ['<img src=x onerror=alert(1)>', '__proto__', '\u202eabc', '</td><script>1</script>', 'w'.repeat(1900)];
+  await send(...keys.map((key, index) => order(59, 9 - index, key)), order(59, '<b>1</b>', 'x'), order(61, 1, 'x'));
+  await texts('#keys .key').toEqual(keys.with(2, '\\u202eabc'));
+  await texts('#rejects code').toEqual([order(59, '<b>1</b>', 'x')]);
+  expect(await page.locator('main img, main script, main b').count()).toBe(0);
+  expect(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth)).toBe(true);
+});
+
+test('any of five thousand keys can be found and charted', async () => {
+  const { page, texts, send } = await open(areaSales);
+  await send(...Array.from({ length: 5000 }, (_, index) => order(57, index, `area-${index}`)), order(61, 1, 'x'));
+  await texts('#count-results').toEqual(['15,000']);
+  expect(await page.locator('#keys tr').count()).toBe(100);
+  await page.getByLabel('Find a key').fill('area-42');
+  await page.getByRole('button', { name: 'area-42', exact: true }).click();
+  await texts('#legend li').toEqual(['area-42']);
+});
+
+const event = (minute: number, key: string) => JSON.stringify({ time: NOON + minute * MINUTE, key, size: 10 });
+const byKey = { name: 'events', key: (e) => e.key, eventTime: { of: (e) => e.time } };
+const events = Array.from({ length: 90 }, (_, minute) => event(minute, `k${Math.floor(minute / 7) % 3}`));
+
+test("an object's fields can be charted, in sliding windows", async () => {
+  const aggregate = combine({ events: count(), size: sum((e) => e.size) });
+  const trigger = continuousEventTimeTrigger('2m');
+  const { page, texts, send } = await open(defineJob({ ...byKey, window: sliding('30m', '5m'), trigger, aggregate }));
+  await send(...events);
+  await texts('#field option').toEqual(['events', 'size']);
+  const asked = page.waitForRequest((request) => request.postData()?.includes('"field":"size"') === true);
+  await page.getByLabel('Field to chart').selectOption('size');
+  await asked;
+  await texts('.window.open').toHaveLength(6);
+});
+
+test('values that hold no number are listed, in sessions', async () => {
+  const { texts, send } = await open(defineJob({ ...byKey, window: session('5m'), aggregate: topN(1, (e) => e.key) }));
+  await send(...events);
+  await texts('#keys td:nth-child(4)').toContain('[{"value":"k1","count":7}]');
+  await texts('#chart-title').toEqual(['Number of results']);
+});
+
+test('a global window in processing time is shown', async () => {
+  const job = defineJob({ name: 'all', window: globalWindow(), trigger: countTrigger(2), aggregate: count() });
+  const { texts, send } = await open(job);
+  await send(...events);
+  await texts('#keys td').toEqual(['""', 'global', 'early pane 44', '90', '']);
+  await texts('.window').toEqual(['global · open for 1 key']);
+});
+
+test('another site can link to the page, but not read it, frame it or send to it', async () => {
+  const { port, job } = await devFor(areaSales);
+  const url = `http://127.0.0.1:${port}`;
+  const site = await stubServer((_, response) =>
+    response.setHeader('content-type', 'text/html').end(`<a href="${url}">dev</a><iframe src="${url}"></iframe>`),
+  );
+  const page = await browser.newPage();
+  onTestFinished(() => page.close());
+  await page.goto(site.url);
+  const outcomes = await page.evaluate(
+    async ([url, kinesis]) => {
+      const post = { method: 'POST', body: '{"record":"x"}' };
+      await fetch(`${url}/api/send`, { ...post, mode: 'no-cors' }).catch(() => {});
+      const attempts = await Promise.allSettled([
+        fetch(url),
+        fetch(`${url}/api/send`, { ...post, headers: { 'content-type': 'application/json' } }),
+        fetch(kinesis, { ...post, headers: { 'x-amz-target': 'Kinesis_20131202.PutRecord' } }),
+      ]);
+      return attempts.map(({ status }) => status);
+    },
+    [url, `http://127.0.0.1:${job.kinesisPort}`],
+  );
+  expect(outcomes).toEqual(['rejected', 'rejected', 'rejected']);
+  expect(await page.frameLocator('iframe').locator('#job-name').count()).toBe(0);
+  await api(port, 'send', { record: order(0, 1, 'north') });
+  await page.getByRole('link').click();
+  await expect.poll(() => page.locator('#count-windows').textContent()).toBe('1');
+  expect(await page.locator('#count-records').textContent()).toBe('1');
+});
