@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { existsSync, readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
+import { registerCost } from './cost.ts';
 import { registerDev } from './dev.ts';
 import { registerGet } from './get.ts';
 import { registerInit } from './init.ts';
@@ -28,6 +29,7 @@ registerDev(program);
 registerSend(program);
 registerTail(program);
 registerGet(program);
+registerCost(program);
 registerInit(program);
 
 try {

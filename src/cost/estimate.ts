@@ -1,0 +1,59 @@
+import { type BillLine, billOf, breakEvenRate, type PricePoint, totalOf } from './bill.ts';
+import { MODEL } from './model.ts';
+import { type Load, type MeasuredMonth, measureMonth, type Run } from './month.ts';
+import { FLINK_MONTHLY_DOLLARS } from './prices.ts';
+
+export interface Estimate extends PricePoint {
+  readonly month: MeasuredMonth;
+  readonly lines: readonly BillLine[];
+}
+
+export interface BreakEven {
+  /** Undefined if the bill does not grow with the rate. */
+  readonly rate: number | undefined;
+  /** The measured rates that it is drawn through. */
+  readonly points: readonly PricePoint[];
+}
+
+/** Some ten seconds of work. */
+export const DEFAULT_EFFORT = 1_500_000;
+const PROBE_STEP = 4;
+const MAX_PROBE_RATE = 4000;
+
+export function shardsFor(rate: number): number {
+  return Math.max(Math.ceil(rate / MODEL.recordsPerShardSecond), 1);
+}
+
+export async function estimate(run: Run): Promise<Estimate> {
+  const month = await measureMonth(run);
+  const lines = billOf(run.job, month, run.settings);
+  return { rate: run.load.rate, dollars: totalOf(lines), month, lines };
+}
+
+/**
+ * Some lines grow with the rate and some do not, and which is which depends on the job. So the bill is measured at
+ * other rates too, in shorter runs, stepping towards Flink's price until it is passed or the runs would be too long.
+ */
+export async function findBreakEven(run: Run, known: Estimate, measure = estimate): Promise<BreakEven> {
+  const points: PricePoint[] = [{ rate: known.rate, dollars: known.dollars }];
+  // Shards that the rate does not need were chosen for some other reason, and stay.
+  const leastShards = run.load.shards > shardsFor(known.rate) ? run.load.shards : 1;
+  const probe = async (rate: number): Promise<boolean> => {
+    const load: Load = { rate, shards: Math.max(shardsFor(rate), leastShards) };
+    const { dollars, month } = await measure({ ...run, load, effort: run.effort / 4 });
+    // A job that has fallen behind is billed for less than it was sent.
+    if (month.overload !== undefined) return false;
+    points.push({ rate, dollars });
+    return dollars < FLINK_MONTHLY_DOLLARS;
+  };
+  if (known.dollars >= FLINK_MONTHLY_DOLLARS) {
+    let rate = known.rate / PROBE_STEP;
+    while (rate >= 1 && !(await probe(rate))) rate /= PROBE_STEP;
+    if (rate < 1) await probe(0);
+  } else {
+    let rate = Math.max(known.rate * PROBE_STEP, MAX_PROBE_RATE / PROBE_STEP ** 2);
+    while (rate <= MAX_PROBE_RATE && (await probe(rate))) rate *= PROBE_STEP;
+    if (points.length === 1) await probe(known.rate / PROBE_STEP);
+  }
+  return { rate: breakEvenRate(points), points: points.sort((left, right): number => left.rate - right.rate) };
+}

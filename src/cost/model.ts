@@ -1,0 +1,21 @@
+/** What is assumed of AWS, since it cannot be measured locally. docs/performance.md lists these. */
+export const MODEL = {
+  dynamoDbCallMs: 15,
+  otherCallMs: 30,
+  /** The SDK's CPU time to build, sign and send a request and to read its reply. */
+  sdkCpuMsPerCall: 1,
+  sdkCpuMsPerMegabyte: 25,
+  /** Lambda shares out CPU in proportion to memory, and this much buys one core: all that JavaScript can use. */
+  memoryMbPerCore: 1769,
+  /** DynamoDB's limits for one partition, which is taken to hold all the items of one partition key. */
+  writeUnitsPerSecond: 1000,
+  readUnitsPerSecond: 3000,
+  recordsPerShardSecond: 1000,
+  payloadBytes: 6_000_000,
+  /** The middle of the minute within which Scheduler calls. */
+  schedulerDelayMs: 30_000,
+  /** Lambda's own START, END and REPORT lines. */
+  logBytesPerInvocation: 350,
+  /** Five of Lambda's pollers, each waiting 20 seconds on an empty queue. */
+  timerQueuePollsPerMinute: 15,
+} as const;

@@ -1,0 +1,85 @@
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { Command } from 'commander';
+import { afterAll, expect, test } from 'vitest';
+import { registerCost } from '../../src/cli/cost.ts';
+import { type CostOptions, costJob } from '../../src/cli/cost-job.ts';
+
+const JOB = 'examples/area-sales/job.ts';
+const SAMPLE = 'examples/area-sales/orders.csv';
+const folder = mkdtempSync(join(tmpdir(), 'earlyfire-cost-'));
+afterAll(() => rmSync(folder, { recursive: true }));
+
+function fileOf(text: string) {
+  writeFileSync(join(folder, 'sample.csv'), text);
+  return join(folder, 'sample.csv');
+}
+
+/** The real options, with a short run. */
+async function cost(sample: string, flags: string) {
+  const program = new Command().exitOverride().configureOutput({ writeErr() {} });
+  registerCost(program);
+  const printed = { status: -1, out: '', err: '' };
+  const writer = (name: 'out' | 'err') => ({
+    write(text: string) {
+      printed[name] += text;
+      return true;
+    },
+  });
+  program.commands[0]?.action(async (job: string, file: string, options: CostOptions) => {
+    printed.status = await costJob(job, file, options, { out: writer('out'), err: writer('err') }, 10_000);
+  });
+  await program.parseAsync(['cost', JOB, sample, ...flags.split(' ')], { from: 'user' });
+  return printed;
+}
+
+test('the printed bill adds up, line by line', async () => {
+  const { status, out } = await cost(SAMPLE, '--rate 5 --shards 2 --no-break-even');
+  const number = (text = '') => Number(text.replaceAll(',', ''));
+  const lines = [...out.matchAll(/ ([\d,.]+) {2}\D+\$([\d.]+) (each|a million) +\$([\d.]+) {2}(measured|modelled)$/gm)];
+  expect(status).toBe(0);
+  expect(lines).toHaveLength(15);
+  let total = 0;
+  for (const [, quantity, price, per, dollars] of lines) {
+    const product = (number(quantity) * number(price)) / (per === 'each' ? 1 : 1e6);
+    expect(Math.abs(product - number(dollars))).toBeLessThan(0.01);
+    total += product;
+  }
+  expect(Math.abs(total - number(/^Total +\$([\d.]+)$/m.exec(out)?.[1]))).toBeLessThan(0.02);
+  expect(out).toMatch(/^Results table +87,600 {2}write units/m);
+  expect(out).toMatch(/^Managed Flink.*\$165\.60$/m);
+  expect(out).toContain('The sample has 8 records and 2 keys.');
+});
+
+test("the construct's settings change their lines", async () => {
+  const flags = '--rate 5 --batching-window 30 --metrics all --no-results-table --no-precise-timers --no-break-even';
+  const { out } = await cost(SAMPLE, flags);
+  expect(out).toMatch(/^Results table +0 {2}write units/m);
+  expect(out).toMatch(/ 0 {2}queue requests/);
+  expect(out).toMatch(/ 1[23] {2}custom metrics/);
+  expect(out).toContain('batches of 30 s');
+});
+
+test('a job that falls behind gets no bill', async () => {
+  const { status, out, err } = await cost(SAMPLE, '--rate 100 --batch-size 1');
+  expect([status, out]).toEqual([1, '']);
+  expect(err).toMatch(/cannot keep up with this rate: it ended \d+ s behind/);
+});
+
+test.each([
+  ['', '--rate 1', 'It has no records.'],
+  ['o1,1767272165000,g1,lots,north\n', '--rate 1', 'sample.csv:1: '],
+  ['o1,1767272165000,g1,1,north\n', '--rate 2500 --shards 2', 'Give --shards 3 or more.'],
+])('%j with %s is refused', async (text, flags, message) => {
+  const { status, out, err } = await cost(fileOf(text), flags);
+  expect([status, out]).toEqual([2, '']);
+  expect(err).toContain(message);
+});
+
+test.each(['--rate -1', '--rate fast', '--rate 1000000', '--rate 1 --memory 64', '--shards 1'])(
+  '%s is refused',
+  async (flags) => {
+    await expect(cost(SAMPLE, flags)).rejects.toThrow(/Give |required option '--rate/);
+  },
+);
