@@ -1,0 +1,168 @@
+import { FLINK_MONTHLY_DOLLARS } from '../../src/cost/prices.ts';
+import { atMost, type Cell, figure, MISSED, megabytes, type PartOptions, table } from '../report.ts';
+import { WRITE_UNIT_ROWS } from './counts.ts';
+import { measurer } from './measure.ts';
+import type { Batches } from './scale.ts';
+
+/** What is left for the heap of a 1,024 MB function. */
+const measure = measurer(900);
+const MILLION = 1_000_000;
+
+export async function writeUnits({ data }: PartOptions): Promise<string> {
+  const rows: Cell[][] = [];
+  for (const [keys, { target }] of Object.entries(WRITE_UNIT_ROWS)) {
+    const usage = await measure('replay', keys as keyof typeof WRITE_UNIT_ROWS, data);
+    const per1000 = (units: number): number => (1000 * units) / usage.events;
+    rows.push([keys, usage.results, ...atMost(per1000(usage.stateWriteUnits), target), per1000(usage.stateReadUnits)]);
+  }
+  const header = ['keys', 'results', 'write units per 1,000 events', 'target', 'read units'];
+  return `On ${data ?? 'generated actions'}.\n\n${table(header, rows)}`;
+}
+
+export async function calls(): Promise<string> {
+  const batches = await measure('warmBatchCalls');
+  const most = (wanted: (kind: string) => boolean): number =>
+    Math.max(
+      ...batches.map((made): number =>
+        Object.entries(made).reduce((total, [kind, count]): number => total + (wanted(kind) ? count : 0), 0),
+      ),
+    );
+  const isDynamoDb = (kind: string): boolean => kind.startsWith('dynamodb:');
+  const warm = [
+    ['DynamoDB', ...atMost(most(isDynamoDb), 2)],
+    [
+      'any other service',
+      ...atMost(
+        most((kind): boolean => !isDynamoDb(kind)),
+        0,
+      ),
+    ],
+  ];
+  const scheduler: Cell[][] = [];
+  let withOneKey: number | undefined;
+  for (const keys of [1, 100, 5000]) {
+    const { calls: made, dueTimes, results } = await measure('schedulerCalls', keys);
+    withOneKey ??= made;
+    scheduler.push([keys, results, dueTimes, ...atMost(made, withOneKey)]);
+  }
+  return [
+    table(['calls of a warm batch', `most in ${batches.length} batches`, 'target'], warm),
+    table(['keys', 'results', 'due times', 'Scheduler calls', 'target: as with one key'], scheduler),
+  ].join('\n\n');
+}
+
+export async function millionWindows(): Promise<string> {
+  const { warm: few } = await measure('openWindows', 1000, 300);
+  // Long enough for the deltas to outweigh the base, so that the means include writing a new one.
+  const { warm: many, state, stateBytes, peakRssBytes } = await measure('openWindows', MILLION, 2000);
+  const cold = await measure('coldLoad', state);
+  const compared = (label: string, name: keyof Batches): Cell[] => [
+    label,
+    few[name],
+    many[name],
+    ...atMost(many[name] / few[name], 2),
+  ];
+  return [
+    table(
+      ['a million key-windows', 'figure', 'target'],
+      [
+        ['peak memory while running, MB', ...atMost(megabytes(peakRssBytes), 1024)],
+        ['peak memory of a cold load, MB', ...atMost(megabytes(cold.peakRssBytes), 1024)],
+        ['cold load, CPU seconds', ...atMost(cold.cpuMs / 1000, 10)],
+        ['cold load modelled for 1,024 MB, seconds', ...atMost(cold.modelledMs / 1000, 10)],
+        ['state table, MB', megabytes(stateBytes), ''],
+      ],
+    ),
+    table(
+      ['a warm batch of 1,000', '1,000 key-windows', 'a million', 'ratio', 'target'],
+      [
+        compared('CPU ms, median', 'medianCpuMs'),
+        compared('CPU ms, mean', 'cpuMs'),
+        compared('write units, mean', 'writeUnits'),
+        ['read units, mean', few.readUnits, many.readUnits, many.readUnits / few.readUnits, ''],
+      ],
+    ),
+  ].join('\n\n');
+}
+
+export async function millionIds(): Promise<string> {
+  const { first, last, all, stateBytes, peakRssBytes } = await measure('distinctIds', MILLION);
+  const row = (label: string, name: keyof Batches): Cell[] => [label, first[name], last[name], all[name]];
+  const growth = atMost(last.medianBytesWritten / first.medianBytesWritten, 2);
+  return [
+    table(
+      ['a batch of 1,000 new ids', 'first 100 batches', 'last 100', 'all 1,000'],
+      [
+        row('bytes written, median', 'medianBytesWritten'),
+        row('bytes written, mean', 'bytesWritten'),
+        row('write units, mean', 'writeUnits'),
+        row('CPU ms, mean', 'cpuMs'),
+      ],
+    ),
+    `The median batch's bytes grew ${figure(growth[0])} times (${growth[1]}). The result was exactly a million, from ` +
+      `${figure(megabytes(stateBytes))} MB of state and at most ${figure(megabytes(peakRssBytes))} MB of memory.`,
+  ].join('\n\n');
+}
+
+export async function scaling(): Promise<string> {
+  const base = await measure('footprint', 100_000, 100_000);
+  const rows: Cell[][] = [[100_000, 100_000, base.cpuMs, '', '', megabytes(base.liveBytes), '', '']];
+  // A key takes an event to open, so ten times the keys come with ten times the events.
+  for (const keys of [100_000, MILLION]) {
+    const { cpuMs, liveBytes } = await measure('footprint', MILLION, keys);
+    const memory = [megabytes(liveBytes), ...atMost(liveBytes / base.liveBytes, 12)];
+    rows.push([MILLION, keys, cpuMs, ...atMost(cpuMs / base.cpuMs, 12), ...memory]);
+  }
+  return table(['events', 'keys', 'CPU ms', 'ratio', 'target', 'live MB', 'ratio', 'target'], rows);
+}
+
+export async function slides(): Promise<string> {
+  const rows: Cell[][] = [];
+  for (const [label, keys, rate] of [
+    ['a new key for each event, 0.5 a second', MILLION, 0.5],
+    ['100 keys, 20 events a second', 100, 20],
+  ] as const) {
+    let tumbling: number | undefined;
+    for (const minutes of [60, 10, 1]) {
+      const { storedBytesPerEvent, writtenBytesPerEvent, resultsPerEvent } = await measure(
+        'slideCost',
+        minutes,
+        keys,
+        rate,
+      );
+      tumbling ??= storedBytesPerEvent;
+      const stored = [storedBytesPerEvent, storedBytesPerEvent / tumbling];
+      rows.push([label, 60 / minutes, ...stored, writtenBytesPerEvent, resultsPerEvent]);
+    }
+  }
+  const header = [
+    'traffic',
+    'overlaps',
+    'stored bytes per event',
+    '÷ tumbling (target: flat)',
+    'bytes written',
+    'results',
+  ];
+  return table(header, rows);
+}
+
+export async function bill(): Promise<string> {
+  const [idle, busy] = [await measure('areaSalesEstimate', 0), await measure('areaSalesEstimate', 1000)];
+  const groups = [...new Set(busy.lines.map((line): string => line.group))];
+  const rows = groups.map((group): Cell[] => [
+    group,
+    ...[idle, busy].map(({ lines }): string =>
+      lines.reduce((total, line): number => total + (line.group === group ? line.dollars : 0), 0).toFixed(2),
+    ),
+  ]);
+  const verdict = busy.month.overload === undefined ? atMost(busy.dollars, 16)[1] : `${MISSED}: ${busy.month.overload}`;
+  return table(
+    ['dollars a month', 'idle', '1,000 events/s'],
+    [
+      ...rows,
+      ['total', idle.dollars.toFixed(2), busy.dollars.toFixed(2)],
+      ['target', atMost(idle.dollars, 3)[1], verdict],
+      ['Managed Flink', FLINK_MONTHLY_DOLLARS.toFixed(2), FLINK_MONTHLY_DOLLARS.toFixed(2)],
+    ],
+  );
+}

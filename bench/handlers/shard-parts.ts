@@ -1,0 +1,65 @@
+import { DEFAULT_SETTINGS } from '../../src/cost/deployment.ts';
+import { type Cell, figure, MISSED, table } from '../report.ts';
+import { measurer } from './measure.ts';
+import { STATES, type Trial } from './shards.ts';
+
+/** One process holds every shard's container, each with its own copy of the state. */
+const measure = measurer(8000);
+const TARGET_SHARDS = 16;
+
+const HEADER = [
+  'keys',
+  'shards',
+  'setting',
+  'sustained',
+  'longest wait, s',
+  'ms an invocation',
+  'of which CPU',
+  'conflicts a batch',
+  'write units/s',
+  'read units/s',
+  'throttled, s',
+];
+
+async function row(trial: Trial): Promise<Cell[]> {
+  const { state, shards: count, ...changed } = trial;
+  const { sustained, worstWaitMs, usage, durationMs, error } = await measure('tryShards', trial);
+  const setting = Object.entries(changed).map(([name, value]): string => `${name} ${value}`);
+  const invocations = usage.ingestInvocations + usage.fireInvocations;
+  const target = count === TARGET_SHARDS && setting.length === 0 ? ` (target ${sustained ? 'met' : MISSED})` : '';
+  console.error(
+    `${figure(STATES[state].keys)} keys, ${count} shards, ${setting.join(', ') || 'defaults'}: ${error ?? 'done'}`,
+  );
+  return [
+    STATES[state].keys,
+    count,
+    setting.join(', ') || 'defaults',
+    (sustained ? 'yes' : 'no') + target,
+    worstWaitMs / 1000,
+    usage.billedMs / invocations,
+    usage.cpuMs / invocations,
+    usage.conflicts / usage.ingestInvocations,
+    (1000 * usage.stateWriteUnits) / durationMs,
+    (1000 * usage.stateReadUnits) / durationMs,
+    usage.throttledMs / 1000,
+  ];
+}
+
+async function report(trials: readonly Trial[]): Promise<string> {
+  const rows: Cell[][] = [];
+  for (const trial of trials) rows.push(await row(trial));
+  const { memoryMb, batchSize, batchingWindowSeconds } = DEFAULT_SETTINGS;
+  const defaults = `${memoryMb} MB, batches of ${figure(batchSize)} or ${batchingWindowSeconds} s, one partition`;
+  return `The defaults are ${defaults}.\n\n${table(HEADER, rows)}`;
+}
+
+export function shards(): Promise<string> {
+  return report([
+    { state: 'small', shards: 16 },
+    { state: 'large', shards: 16 },
+  ]);
+}
+
+export function sweep(): Promise<string> {
+  return report([]);
+}

@@ -1,0 +1,62 @@
+import areaSales from '../../examples/area-sales/job.ts';
+import { type Settings, SimulatedDeployment } from '../../src/cost/deployment.ts';
+import { MODEL } from '../../src/cost/model.ts';
+import { type Usage, weightedSum } from '../../src/cost/usage.ts';
+import { eventTimeTrigger, type Job } from '../../src/index.ts';
+import { messageOf } from '../../src/windowing/errors.ts';
+import { orderText, START } from './workloads.ts';
+
+/** Both sum orders by area and hour. Large state has the default trigger, so that its results do not set the pace. */
+export const STATES = {
+  small: { keys: 100, job: areaSales as Job },
+  large: { keys: 100_000, job: { ...areaSales, trigger: eventTimeTrigger() } as Job },
+};
+
+export interface Trial extends Partial<Settings> {
+  readonly state: keyof typeof STATES;
+  readonly shards: number;
+  readonly partitions?: number;
+}
+
+export interface Outcome {
+  readonly sustained: boolean;
+  /** The longest that any record waited to be committed. */
+  readonly worstWaitMs: number;
+  /** After the first third, which has the cold starts. */
+  readonly usage: Usage;
+  readonly durationMs: number;
+  readonly error: string | undefined;
+}
+
+const THIRD_SECONDS = 20;
+/** A job is given up on once a record has waited this much longer than the batching window. */
+const MAX_DELAY_MS = 15_000;
+const STEP_MS = 250;
+
+/** A minute of full shards. It is sustained if nothing fails, no shard falls far behind, and delay is not growing. */
+export async function tryShards({ state, shards, partitions = 1, ...settings }: Trial): Promise<Outcome> {
+  const { keys, job } = STATES[state];
+  const traffic = { shards, rate: shards * MODEL.recordsPerShardSecond, text: orderText(keys) };
+  // Compiles the hot paths, as a container's first few batches would.
+  await new SimulatedDeployment(job, { ...traffic, shards: 2, rate: 2000 }, { start: START }).run(20_000);
+  // The first minute's early results fall within the run.
+  const deployment = new SimulatedDeployment({ ...job, partitions }, traffic, { ...settings, start: START + 50_000 });
+  const limitMs = deployment.settings.batchingWindowSeconds * 1000 + MAX_DELAY_MS;
+  const steps: Usage[] = [];
+  const backlogsMs: number[] = [];
+  const perThird = (THIRD_SECONDS * 1000) / STEP_MS;
+  while (steps.length < 3 * perThird && deployment.backlogMs <= limitMs) {
+    steps.push(await deployment.run(STEP_MS));
+    backlogsMs.push(deployment.backlogMs);
+  }
+  const sum = (part: readonly Usage[]): Usage => weightedSum(...part.map((usage): [Usage, number] => [usage, 1]));
+  const meanAgeMs = (third: number): number => {
+    const { batchAgeMs, ingestInvocations } = sum(steps.slice(third * perThird, (third + 1) * perThird));
+    return batchAgeMs / ingestInvocations;
+  };
+  const measured = steps.slice(Math.floor(steps.length / 3));
+  const worstWaitMs = Math.max(...backlogsMs);
+  const error = deployment.lastError === undefined ? undefined : messageOf(deployment.lastError);
+  const sustained = error === undefined && worstWaitMs <= limitMs && meanAgeMs(2) <= meanAgeMs(1) + 1000;
+  return { sustained, worstWaitMs, usage: sum(measured), durationMs: measured.length * STEP_MS, error };
+}

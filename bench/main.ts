@@ -1,0 +1,71 @@
+import { spawnSync } from 'node:child_process';
+import { availableParallelism, cpus } from 'node:os';
+import { fileURLToPath } from 'node:url';
+import { Argument, Command } from 'commander';
+import { messageOf } from '../src/windowing/errors.ts';
+import { benchFlink } from './flink/index.ts';
+import { formatFlinkReport } from './flink/report.ts';
+import { bill, calls, millionIds, millionWindows, scaling, slides, writeUnits } from './handlers/parts.ts';
+import { shards, sweep } from './handlers/shard-parts.ts';
+import { MISSED, type Part, type PartOptions } from './report.ts';
+
+const PARTS = {
+  units: { description: 'Write units per 1,000 events', run: writeUnits },
+  calls: { description: 'Calls of a warm batch, and Scheduler calls', run: calls },
+  windows: { description: 'A million open key-windows', run: millionWindows },
+  distinct: { description: 'A million distinct ids in one window', run: millionIds },
+  scaling: { description: 'Ten times the events, and the keys', run: scaling },
+  slides: { description: 'Stored bytes as the slide shrinks', run: slides },
+  shards: { description: 'Shards that one job sustains', run: shards },
+  bill: { description: 'The monthly bill of area-sales, with 100 keys and two shards', run: bill },
+  bundles: { description: 'Bundle size and load time', run: bundles },
+  flink: { description: 'Beside Apache Flink (needs Maven and Java)', run: flink },
+  sweep: { description: 'Shards again, with each setting varied (slow: runs only when named)', run: sweep },
+} satisfies Record<string, Part>;
+
+type PartName = keyof typeof PARTS;
+
+async function flink(): Promise<string> {
+  return formatFlinkReport(await benchFlink({ onProgress: console.error }));
+}
+
+async function bundles(): Promise<string> {
+  const script = fileURLToPath(new URL('bundles.ts', import.meta.url));
+  const { stdout, stderr, status } = spawnSync(process.execPath, [...process.execArgv, script], { encoding: 'utf8' });
+  if (status !== 0 && !stdout.includes(MISSED)) throw new Error(stderr);
+  return stdout.trim();
+}
+
+const names = Object.keys(PARTS) as PartName[];
+const command = new Command('npm run bench --')
+  .description('Prints each figure beside its target. Ends with 1 if a target is missed, or 2 if a part cannot run.')
+  .addArgument(new Argument('[parts...]', 'run only these').choices(names))
+  .option('--data <file>', 'for units: CSV of user, item, category, behaviour and epoch seconds, in time order')
+  .addHelpText(
+    'after',
+    `\nParts:\n${names.map((name): string => `  ${name.padEnd(10)}${PARTS[name].description}`).join('\n')}`,
+  )
+  .parse();
+const chosen =
+  command.args.length > 0 ? (command.args as PartName[]) : names.filter((name): boolean => name !== 'sweep');
+const missed: PartName[] = [];
+const failed: PartName[] = [];
+
+console.log(`Node ${process.version} on ${availableParallelism()} cores of ${cpus()[0]?.model}.`);
+for (const name of chosen) {
+  const part: Part = PARTS[name];
+  const started = performance.now();
+  console.log(`\n## ${part.description}\n`);
+  try {
+    const report = await part.run(command.opts<PartOptions>());
+    if (report.includes(MISSED)) missed.push(name);
+    console.log(report);
+  } catch (error) {
+    failed.push(name);
+    console.log(`This part could not run: ${messageOf(error)}`);
+  }
+  console.error(`\n(${name} took ${Math.round((performance.now() - started) / 1000)} s)`);
+}
+if (missed.length > 0) console.log(`\nTargets were missed in: ${missed.join(', ')}.`);
+if (failed.length > 0) console.log(`\nThese parts could not run: ${failed.join(', ')}.`);
+process.exitCode = failed.length > 0 ? 2 : Math.min(missed.length, 1);

@@ -1,0 +1,33 @@
+export type Cell = string | number;
+
+/** One part's figures, as Markdown. */
+export interface Part {
+  readonly description: string;
+  run(options: PartOptions): Promise<string>;
+}
+
+export interface PartOptions {
+  /** A file of actions: user, item, category, behaviour, epoch seconds. */
+  readonly data?: string;
+}
+
+export const MISSED = 'missed';
+
+export function figure(value: number): string {
+  return value.toLocaleString('en-US', value < 1000 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 });
+}
+
+export function megabytes(bytes: number): number {
+  return bytes / 2 ** 20;
+}
+
+/** A figure and, beside it, its target. */
+export function atMost(value: number, target: number): [number, string] {
+  return [value, `at most ${figure(target)}, ${value <= target ? 'met' : MISSED}`];
+}
+
+export function table(header: readonly string[], rows: readonly (readonly Cell[])[]): string {
+  const text = (cell: Cell): string => (typeof cell === 'number' ? figure(cell) : cell);
+  const lines = [header, header.map((): string => '---'), ...rows];
+  return lines.map((cells): string => `| ${cells.map(text).join(' | ')} |`).join('\n');
+}
