@@ -7,6 +7,7 @@ import { World } from './world.ts';
 
 /** Far longer than the slowest healthy run: stalls, Lambda's retries and Scheduler's delay, end to end. */
 const PATIENCE_MS = 2 * 3_600_000;
+const MAX_APPOINTMENTS = 30_000;
 const HEARTBEAT_MS = 300_000;
 const POLL_MS = 10_000;
 
@@ -19,7 +20,7 @@ export async function simulate(seed: number, trace?: (line: string) => void): Pr
   const { time } = world.network;
   schedule(world, scenario);
   const settle = async (): Promise<void> => {
-    const isQuiet = await time.runUntil(time.now + PATIENCE_MS);
+    const isQuiet = await time.runUntil(time.now + PATIENCE_MS, MAX_APPOINTMENTS);
     if (world.surprises.length > 0) throw world.surprises[0];
     assert.ok(isQuiet, 'the job goes quiet');
   };

@@ -36,11 +36,12 @@ export class VirtualTime {
     });
   }
 
-  /** Runs the appointments up to `time`. True if none is left at all. */
-  async runUntil(time: number): Promise<boolean> {
+  /** Runs the appointments up to `time`, or `most` of them. True if none is left at all. */
+  async runUntil(time: number, most = Number.POSITIVE_INFINITY): Promise<boolean> {
+    let left = most;
     await settled();
     for (let next = this.#agenda.at(-1); next !== undefined; next = this.#agenda.at(-1)) {
-      if (next.action !== undefined && next.time > time) return false;
+      if (next.action !== undefined && (next.time > time || left-- === 0)) return false;
       this.#agenda.pop();
       if (next.action === undefined) continue;
       this.now = next.time;

@@ -33,7 +33,7 @@ export function admit<Event>(
   try {
     if (job.filter !== undefined && !settled(job.filter(event))) return undefined;
     stage = 'key';
-    const key = job.key === undefined ? '' : checkedKey(nameOf(job.key(event)));
+    const key = job.key === undefined ? '' : keyOf(job.key(event));
     stage = 'eventTime.of';
     const timestamp = job.eventTime === undefined ? 0 : timestampOf(job.eventTime, event, arrivalTime);
     if (checksFuture && job.eventTime !== undefined && timestamp - arrivalTime > job.eventTime.maxAheadMs) {
@@ -63,17 +63,24 @@ function nameOf(value: unknown): string {
   throw new Error(`it returned ${show(value)}. Return a string or a number, or filter such records out.`);
 }
 
-function checkedKey(key: string): string {
+function keyOf(key: unknown): string {
+  if (typeof key !== 'string') return nameOf(key);
   // No UTF-16 unit takes more than three bytes.
   if (key.length * 3 > MAX_KEY_BYTES && Buffer.byteLength(key) > MAX_KEY_BYTES) {
     throw new Error(
       `${show(key)} is ${Buffer.byteLength(key)} bytes, over the limit of ${MAX_KEY_BYTES}. Shorten or hash it.`,
     );
   }
-  if (!key.isWellFormed()) {
+  if (hasHighCodes(key) && !key.isWellFormed()) {
     throw new Error(`${show(key)} holds half of a surrogate pair. Cut text by code point, or call toWellFormed().`);
   }
   return key;
+}
+
+/** For a short key this loop is several times quicker than the call that it spares. */
+function hasHighCodes(key: string): boolean {
+  for (let index = 0; index < key.length; index++) if (key.charCodeAt(index) >= 0xd800) return true;
+  return false;
 }
 
 function timestampOf<Event>(eventTime: EventTime<Event>, event: Event, arrivalTime: number): number {

@@ -1,10 +1,12 @@
 import type { WindowBounds } from './result.ts';
+import type { Timers } from './timers.ts';
 import type { Window } from './window.ts';
 
 /** One named piece of trigger state. A cell has few, so they form a list. */
 export interface StateSlot {
-  readonly name: string;
-  readonly reducing: boolean;
+  /** Undefined once cleared: the slot is then used again, since a tick clears and sets its state every time. */
+  name: string | undefined;
+  reducing: boolean;
   value: unknown;
   /** Values from merged sessions, which wait here until an access brings the reducer. */
   unfolded: unknown[] | undefined;
@@ -23,26 +25,29 @@ export class Cell {
   pane = 0;
   replaces: readonly WindowBounds[] | undefined = undefined;
   state: StateSlot | undefined = undefined;
-  /** The trigger's timers, the earliest last. The cleanup timer follows from the window, and is not listed. */
-  eventTimers: number[] | undefined = undefined;
-  processingTimers: number[] | undefined = undefined;
+  /** The trigger's timers. The cleanup timer follows from the window, and is not listed. */
+  eventTimers: Timers | undefined = undefined;
+  processingTimers: Timers | undefined = undefined;
 
   // The rest is bookkeeping, and is not stored.
   live = true;
   /** The key's cells form a list, ordered by the window's start. */
   older: Cell | undefined = undefined;
   newer: Cell | undefined = undefined;
-  eventQueuedAt = Number.POSITIVE_INFINITY;
-  processingQueuedAt = Number.POSITIVE_INFINITY;
+  /** Rises in the order in which cells were created. Storage keeps that order, not the numbers. */
+  readonly serial: number;
 
-  constructor(key: string, window: Window) {
+  constructor(key: string, window: Window, serial: number) {
+    this.serial = serial;
     this.key = key;
     this.window = window;
   }
 }
 
-/** The order in which cells fire at equal times. Flink leaves it open; a fixed one makes replays identical. */
+/**
+ * The order in which cells fire at equal times. Flink leaves it open. A fixed one makes replays identical, and this
+ * one visits memory in the order in which it was allocated.
+ */
 export function compareCells(a: Cell, b: Cell): number {
-  if (a.key !== b.key) return a.key < b.key ? -1 : 1;
-  return a.window.start - b.window.start;
+  return a.serial - b.serial;
 }

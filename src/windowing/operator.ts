@@ -95,7 +95,8 @@ export class WindowOperator<Event> {
     for (const cell of [...state.cells].sort((a, b) => a.window.end - b.window.end || compareCells(a, b))) {
       if (this.#output.isFull?.(this.timersRun)) return false;
       state.touch(cell);
-      if (cell.eventTimers?.includes(END_OF_TIME)) this.#triggers.onTimer(cell, 'event', END_OF_TIME, true);
+      if ((cell.eventTimers?.save() || []).includes(END_OF_TIME))
+        this.#triggers.onTimer(cell, 'event', END_OF_TIME, true);
       else this.#triggers.close(cell, cell.window.maxTimestamp, isGlobal ? this.#spec.onClose : 'always');
     }
     return true;

@@ -64,8 +64,8 @@ export class SessionPlacement<Event> implements Placement<Event> {
     cell.replaces = alsoReplaces ? [...(replaces ?? []), ...alsoReplaces] : replaces;
     cell.window = window;
     cell.pane = 0;
-    cell.eventTimers = undefined;
-    cell.processingTimers = undefined;
+    cell.eventTimers?.clear();
+    cell.processingTimers?.clear();
     mergeTriggerState(cell, absorbed);
     triggers.onMerge(cell);
     triggers.onMergedAway(cell.key, old);

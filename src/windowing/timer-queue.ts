@@ -1,11 +1,7 @@
 import { type Cell, compareCells } from './cell.ts';
+import { type Bucket, BucketHeap } from './timer-buckets.ts';
+import { Timers } from './timers.ts';
 import type { TimeDomain } from './trigger.ts';
-
-interface Bucket {
-  readonly time: number;
-  readonly cells: Cell[];
-  sorted: boolean;
-}
 
 const NEVER = Number.POSITIVE_INFINITY;
 
@@ -16,10 +12,7 @@ const NEVER = Number.POSITIVE_INFINITY;
 export class TimerQueue {
   readonly #isEventTime: boolean;
   readonly #cleanupDelayMs: number;
-  readonly #buckets = new Map<number, Bucket>();
-  /** A binary heap, the earliest first. */
-  readonly #heap: Bucket[] = [];
-  #lastUsed: Bucket | undefined;
+  readonly #buckets = new BucketHeap();
 
   /** `cleanupDelayMs` is how long after `maxTimestamp` a cell's cleanup timer is: Infinity for none in this domain. */
   constructor(domain: TimeDomain, cleanupDelayMs: number) {
@@ -32,158 +25,82 @@ export class TimerQueue {
   }
 
   earliestOf(cell: Cell): number {
-    const timers = this.#timersOf(cell);
-    const cleanup = this.cleanupTime(cell);
-    return timers === undefined || timers.length === 0
-      ? cleanup
-      : Math.min(timers[timers.length - 1] as number, cleanup);
+    return Math.min(this.#timersOf(cell)?.first ?? NEVER, this.cleanupTime(cell));
   }
 
   register(cell: Cell, time: number): void {
     // At the cleanup time the two are one timer, and after it the cell is gone.
     if (time >= this.cleanupTime(cell)) return;
-    const timers = this.#timersOf(cell);
-    if (timers === undefined) {
-      if (this.#isEventTime) cell.eventTimers = [time];
-      else cell.processingTimers = [time];
-    } else {
-      const index = positionOf(timers, time);
-      if (index === timers.length) timers.push(time);
-      else if (timers[index] === time) return;
-      else timers.splice(index, 0, time);
-    }
-    this.track(cell);
+    const timers = this.#ownTimers(cell);
+    timers.add(time);
+    this.#enqueue(cell, timers, time);
   }
 
   delete(cell: Cell, time: number): void {
-    const timers = this.#timersOf(cell);
-    if (timers === undefined) return;
-    const index = positionOf(timers, time);
-    if (timers[index] !== time) return;
-    if (index === timers.length - 1) timers.pop();
-    else timers.splice(index, 1);
+    this.#timersOf(cell)?.delete(time);
   }
 
   /** To be called whenever a cell's earliest timer may have come forward. */
   track(cell: Cell): void {
     const time = this.earliestOf(cell);
-    if (time >= this.#queuedAt(cell)) return;
-    this.#setQueuedAt(cell, time);
-    const bucket = this.#bucketAt(time);
-    bucket.cells.push(cell);
-    bucket.sorted = false;
+    if (time < NEVER) this.#enqueue(cell, this.#ownTimers(cell), time);
   }
 
   /** A quick test that can err only towards true. */
   mayBeDue(through: number): boolean {
-    return this.#heap.length > 0 && (this.#heap[0] as Bucket).time <= through;
+    return this.#buckets.earliest <= through;
   }
 
   /** The earliest timer's time: Infinity for none. */
   next(): number {
-    return this.#front(NEVER, false)?.time ?? NEVER;
+    return this.#front(Number.MAX_VALUE, false)?.time ?? NEVER;
   }
 
   /** Takes the next cell with a timer at or before `through` off the queue. The caller tracks it again. */
   take(through: number): Cell | undefined {
-    const cell = this.#front(through, true)?.cells.pop();
-    if (cell !== undefined) this.#setQueuedAt(cell, NEVER);
+    const bucket = this.#front(through, true);
+    if (bucket === undefined) return undefined;
+    const cell = bucket.cells[bucket.taken++] as Cell;
+    this.#ownTimers(cell).queuedAt = NEVER;
     return cell;
   }
 
-  /** The earliest bucket, cleared until its last cell really has a timer at its time. */
+  #enqueue(cell: Cell, timers: Timers, time: number): void {
+    if (time >= timers.queuedAt) return;
+    timers.queuedAt = time;
+    this.#buckets.add(time, cell);
+  }
+
+  /** The earliest bucket, cleared until its next cell really has a timer at its time. */
   #front(through: number, inOrder: boolean): Bucket | undefined {
     while (this.mayBeDue(through)) {
-      const bucket = this.#heap[0] as Bucket;
-      const { cells, time } = bucket;
-      if (inOrder && !bucket.sorted) {
-        if (cells.length > 1) cells.sort(lastToFirst);
-        bucket.sorted = true;
+      const bucket = this.#buckets.front();
+      if (inOrder && !bucket.isSorted) {
+        bucket.cells = bucket.cells.slice(bucket.taken).sort(compareCells);
+        bucket.taken = 0;
+        bucket.isSorted = true;
+        bucket.lastSerial = bucket.cells.at(-1)?.serial ?? 0;
       }
-      while (cells.length > 0) {
-        const cell = cells[cells.length - 1] as Cell;
-        const isQueuedHere = this.#queuedAt(cell) === time;
-        if (isQueuedHere && cell.live && this.earliestOf(cell) === time) return bucket;
-        cells.pop();
-        if (!isQueuedHere) continue;
-        this.#setQueuedAt(cell, NEVER);
+      for (const { cells, time } = bucket; bucket.taken < cells.length; bucket.taken++) {
+        const cell = cells[bucket.taken] as Cell;
+        const timers = this.#ownTimers(cell);
+        if (timers.queuedAt !== time) continue;
+        if (cell.live && this.earliestOf(cell) === time) return bucket;
+        timers.queuedAt = NEVER;
         if (cell.live) this.track(cell);
       }
-      this.#dropFront();
+      this.#buckets.dropFront();
     }
     return undefined;
   }
 
-  #bucketAt(time: number): Bucket {
-    if (this.#lastUsed?.time === time) return this.#lastUsed;
-    let bucket = this.#buckets.get(time);
-    if (bucket === undefined) {
-      bucket = { time, cells: [], sorted: true };
-      this.#buckets.set(time, bucket);
-      heapPush(this.#heap, bucket);
-    }
-    this.#lastUsed = bucket;
-    return bucket;
-  }
-
-  #dropFront(): void {
-    const bucket = heapPop(this.#heap);
-    this.#buckets.delete(bucket.time);
-    if (this.#lastUsed === bucket) this.#lastUsed = undefined;
-  }
-
-  #timersOf(cell: Cell): number[] | undefined {
+  #timersOf(cell: Cell): Timers | undefined {
     return this.#isEventTime ? cell.eventTimers : cell.processingTimers;
   }
 
-  #queuedAt(cell: Cell): number {
-    return this.#isEventTime ? cell.eventQueuedAt : cell.processingQueuedAt;
+  #ownTimers(cell: Cell): Timers {
+    if (this.#isEventTime) cell.eventTimers ??= new Timers();
+    else cell.processingTimers ??= new Timers();
+    return this.#timersOf(cell) as Timers;
   }
-
-  #setQueuedAt(cell: Cell, time: number): void {
-    if (this.#isEventTime) cell.eventQueuedAt = time;
-    else cell.processingQueuedAt = time;
-  }
-}
-
-function lastToFirst(a: Cell, b: Cell): number {
-  return compareCells(b, a);
-}
-
-/** The first index in a descending list whose time is at or before `time`. */
-function positionOf(timers: readonly number[], time: number): number {
-  let low = 0;
-  let high = timers.length;
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if ((timers[middle] as number) > time) low = middle + 1;
-    else high = middle;
-  }
-  return low;
-}
-
-function heapPush(heap: Bucket[], bucket: Bucket): void {
-  let index = heap.length;
-  while (index > 0) {
-    const parent = heap[(index - 1) >> 1] as Bucket;
-    if (parent.time <= bucket.time) break;
-    heap[index] = parent;
-    index = (index - 1) >> 1;
-  }
-  heap[index] = bucket;
-}
-
-function heapPop(heap: Bucket[]): Bucket {
-  const front = heap[0] as Bucket;
-  const last = heap.pop() as Bucket;
-  if (heap.length === 0) return front;
-  let index = 0;
-  for (let child = 1; child < heap.length; child = 2 * index + 1) {
-    if (child + 1 < heap.length && (heap[child + 1] as Bucket).time < (heap[child] as Bucket).time) child++;
-    if ((heap[child] as Bucket).time >= last.time) break;
-    heap[index] = heap[child] as Bucket;
-    index = child;
-  }
-  heap[index] = last;
-  return front;
 }

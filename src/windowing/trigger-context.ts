@@ -90,11 +90,7 @@ class SlotAccess<Value> implements ValueState<Value>, ReducingState<Value> {
 
   clear(): void {
     const slot = findSlot(this.#cell, this.#name, this.#reducer !== undefined);
-    if (slot === undefined) return;
-    if (this.#cell.state === slot) this.#cell.state = slot.next;
-    for (let other = this.#cell.state; other !== undefined; other = other.next) {
-      if (other.next === slot) other.next = slot.next;
-    }
+    if (slot !== undefined) vacate(slot);
   }
 
   #slot(): StateSlot | undefined {
@@ -113,11 +109,7 @@ class SlotAccess<Value> implements ValueState<Value>, ReducingState<Value> {
 
   #write(slot: StateSlot | undefined, value: Value): void {
     const kept = this.#copy(value);
-    if (slot !== undefined) slot.value = kept;
-    else {
-      const reducing = this.#reducer !== undefined;
-      this.#cell.state = { name: this.#name, reducing, value: kept, unfolded: undefined, next: this.#cell.state };
-    }
+    (slot ?? claimSlot(this.#cell, this.#name, this.#reducer !== undefined)).value = kept;
   }
 }
 
@@ -127,20 +119,28 @@ function findSlot(cell: Cell, name: string, reducing: boolean): StateSlot | unde
   return slot;
 }
 
+function claimSlot(cell: Cell, name: string, reducing: boolean): StateSlot {
+  for (let slot = cell.state; slot !== undefined; slot = slot.next) {
+    if (slot.name !== undefined) continue;
+    slot.name = name;
+    slot.reducing = reducing;
+    return slot;
+  }
+  cell.state = { name, reducing, value: undefined, unfolded: undefined, next: cell.state };
+  return cell.state;
+}
+
+function vacate(slot: StateSlot): void {
+  slot.name = undefined;
+  slot.value = undefined;
+  slot.unfolded = undefined;
+}
+
 /** Leaves `into` with the reducing state of both cells, and no value state. */
 export function mergeTriggerState(into: Cell, from: Cell | undefined): void {
-  let slot = into.state;
-  into.state = undefined;
-  while (slot !== undefined) {
-    const { next } = slot;
-    if (slot.reducing) {
-      slot.next = into.state;
-      into.state = slot;
-    }
-    slot = next;
-  }
+  for (let slot = into.state; slot !== undefined; slot = slot.next) if (!slot.reducing) vacate(slot);
   for (let other = from?.state; other !== undefined; other = other.next) {
-    if (!other.reducing) continue;
+    if (other.name === undefined || !other.reducing) continue;
     const own = findSlot(into, other.name, true);
     if (own === undefined) into.state = { ...other, next: into.state };
     else own.unfolded = [...(own.unfolded ?? []), other.value, ...(other.unfolded ?? [])];

@@ -56,7 +56,7 @@ export class TriggerRunner<Event> {
   /** A session has become part of another, which has taken its state. */
   onMergedAway(key: string, window: Window): void {
     if (this.#spec.trigger.clear === undefined) return;
-    const gone = new Cell(key, window);
+    const gone = new Cell(key, window, 0);
     gone.live = false;
     this.#clear(gone);
   }

@@ -24,6 +24,7 @@ export class WindowState {
   /** The watermark has moved, and some of the timers that it released have yet to run. */
   advancing = false;
   listener: ChangeListener | undefined;
+  #created = 0;
 
   constructor(timeDomain: TimeDomain, cleanupDelayMs: number) {
     const never = Number.POSITIVE_INFINITY;
@@ -32,12 +33,18 @@ export class WindowState {
     this.processingTimers = new TimerQueue('processing', timeDomain === 'processing' ? cleanupDelayMs : never);
   }
 
+  /** An empty cell, of which the listener is not told. */
+  insert(key: string, window: Window): Cell {
+    const cell = new Cell(key, window, this.#created++);
+    this.cells.insert(cell);
+    return cell;
+  }
+
   create(key: string, window: Window, contents: unknown): Cell {
-    const cell = new Cell(detach(key), window);
+    const cell = this.insert(detach(key), window);
     cell.contents = contents;
     cell.filled = true;
     this.listener?.created(cell);
-    this.cells.insert(cell);
     this.track(cell);
     return cell;
   }

@@ -16,6 +16,12 @@ export type SimpleRowReader<Event> = (text: string, codes: Uint16Array, at: numb
 const MAX_EXACT_DIGITS = 15;
 const POWERS_OF_TEN = Array.from({ length: MAX_EXACT_DIGITS }, (_: unknown, n: number): number => Number(`1e${n}`));
 const DIGITS = 'while (at < end && (digit = codes[at] - 48) >= 0 && digit <= 9) { n = n * 10 + digit; at++; }';
+/** Nine digits fit an integer, whose arithmetic has a fraction of a double's latency. */
+const FIRST_DIGITS = `
+  for (small = 0, limit = Math.min(at + 9, end); at < limit && (digit = codes[at] - 48) >>> 0 <= 9; at++) {
+    small = (Math.imul(small, 10) + digit) | 0;
+  }
+  n = small;`;
 
 /**
  * Compiles a reader for rows that need no parser: the right width, no padding, and no quote inside quotes. It makes
@@ -30,7 +36,7 @@ export function compileSimpleRows<Event>(columns: readonly Column[], layout: Row
     return `${JSON.stringify(column.name)}: ${valueSource(column, index, layout.positions[index] as number)}`;
   });
   const source = `return function readSimpleRow(text, codes, at, end) {
-    let stop, digit, n, negative, first, mark;
+    let stop, digit, small, limit, n, negative, first, mark;
     ${cells.join('\n')}
     return { ${properties.join(', ')} };
   };`;
@@ -69,7 +75,7 @@ function numberSource(cell: number, { type }: Column, { decimal }: RowLayout): s
   return `
     negative = at < end && codes[at] === 45 && stop !== 45;
     first = negative ? ++at : at;
-    n = 0;
+    ${FIRST_DIGITS}
     ${DIGITS}
     ${type === 'number' && decimal !== 'unknown' ? fraction : ''}
     if (at === first || at - first > ${MAX_EXACT_DIGITS} || (at < end && codes[at] !== stop)) n = NaN;

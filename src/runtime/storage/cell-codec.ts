@@ -1,8 +1,9 @@
 import type { ContentsStorage } from '../../windowing/aggregates/aggregator.ts';
-import { Cell, type StateSlot } from '../../windowing/cell.ts';
+import type { Cell, StateSlot } from '../../windowing/cell.ts';
 import { show } from '../../windowing/errors.ts';
 import type { Json, WindowBounds } from '../../windowing/result.ts';
 import { fromStored, toStored } from '../../windowing/stored-value.ts';
+import { loadTimers, type SavedTimers } from '../../windowing/timers.ts';
 import { type Window, windowOf } from '../../windowing/window.ts';
 import type { WindowState } from '../../windowing/window-state.ts';
 
@@ -11,7 +12,7 @@ export type SavedSlot = [name: string, value: Json, unfolded?: Json[]];
 
 /**
  * Cells by column, since most columns repeat one value and so compress to nothing. A cell is known by its key and
- * its window's start. 0 stands for "none" in the columns that hold lists.
+ * its window's start, and new ones come in the order of their creation. 0 stands for "none" in the columns that hold lists.
  */
 export interface CellColumns {
   key: string[];
@@ -24,8 +25,8 @@ export interface CellColumns {
   pane: number[];
   replaces: (readonly WindowBounds[] | 0)[];
   state: (SavedSlot[] | 0)[];
-  eventTimers: (readonly number[] | 0)[];
-  processingTimers: (readonly number[] | 0)[];
+  eventTimers: SavedTimers[];
+  processingTimers: SavedTimers[];
 }
 
 export interface RemovedColumns {
@@ -76,8 +77,8 @@ export function writeCell(columns: CellColumns, cell: Cell, storage: ContentsSto
   columns.pane.push(cell.pane);
   columns.replaces.push(cell.replaces ?? 0);
   columns.state.push(saveSlots(cell.state));
-  columns.eventTimers.push(cell.eventTimers?.length ? cell.eventTimers : 0);
-  columns.processingTimers.push(cell.processingTimers?.length ? cell.processingTimers : 0);
+  columns.eventTimers.push(cell.eventTimers?.save() ?? 0);
+  columns.processingTimers.push(cell.processingTimers?.save() ?? 0);
 }
 
 export function readCells(columns: CellColumns, state: WindowState, storage: ContentsStorage<unknown>): void {
@@ -88,9 +89,7 @@ export function readCells(columns: CellColumns, state: WindowState, storage: Con
     const window = sharedWindow(windows, start, length === 0 ? 1 - start : start + length);
     const flags = columns.flags[row] as number;
     const saved = columns.contents[row] as Json;
-    const known = state.cells.find(key, start + (columns.moved[row] as number));
-    const cell = known ?? new Cell(key, window);
-    if (known === undefined) state.cells.insert(cell);
+    const cell = state.cells.find(key, start + (columns.moved[row] as number)) ?? state.insert(key, window);
     cell.window = window;
     cell.filled = (flags & FILLED) !== 0;
     cell.unreported = (flags & UNREPORTED) !== 0;
@@ -99,8 +98,8 @@ export function readCells(columns: CellColumns, state: WindowState, storage: Con
     cell.pane = columns.pane[row] as number;
     cell.replaces = columns.replaces[row] || undefined;
     cell.state = loadSlots(columns.state[row] ?? 0);
-    cell.eventTimers = (columns.eventTimers[row] as number[] | 0) || undefined;
-    cell.processingTimers = (columns.processingTimers[row] as number[] | 0) || undefined;
+    cell.eventTimers = loadTimers(cell.eventTimers, columns.eventTimers[row] ?? 0);
+    cell.processingTimers = loadTimers(cell.processingTimers, columns.processingTimers[row] ?? 0);
     state.track(cell);
   }
 }
@@ -118,10 +117,11 @@ export function saveSlots(first: StateSlot | undefined): SavedSlot[] | 0 {
   const saved: SavedSlot[] = [];
   for (let slot: StateSlot | undefined = first; slot !== undefined; slot = slot.next) {
     const { name } = slot;
+    if (name === undefined) continue;
     const save = (value: unknown): Json => toStored(value, `The trigger's state "${name}"`);
     saved.push(slot.reducing ? [name, save(slot.value), slot.unfolded?.map(save) ?? []] : [name, save(slot.value)]);
   }
-  return saved;
+  return saved.length === 0 ? 0 : saved;
 }
 
 export function loadSlots(saved: SavedSlot[] | 0): StateSlot | undefined {

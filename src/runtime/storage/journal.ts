@@ -1,5 +1,6 @@
 import type { ContentsStorage } from '../../windowing/aggregates/aggregator.ts';
 import type { Cell } from '../../windowing/cell.ts';
+import { loadTimers, type SavedTimers } from '../../windowing/timers.ts';
 import type { ChangeListener, WindowState } from '../../windowing/window-state.ts';
 import {
   type CellColumns,
@@ -12,12 +13,9 @@ import {
   writeCell,
 } from './cell-codec.ts';
 
-type Scalars = Pick<
-  Cell,
-  'filled' | 'contents' | 'unreported' | 'pane' | 'replaces' | 'eventTimers' | 'processingTimers'
->;
-
-interface Image extends Written, Scalars {
+interface Image extends Written, Pick<Cell, 'filled' | 'contents' | 'unreported' | 'pane' | 'replaces'> {
+  readonly eventTimers: SavedTimers;
+  readonly processingTimers: SavedTimers;
   extended: boolean;
   readonly state: SavedSlot[] | 0;
 }
@@ -58,8 +56,8 @@ export class Journal implements ChangeListener {
       pane: cell.pane,
       replaces: cell.replaces,
       state: saveSlots(cell.state),
-      eventTimers: cell.eventTimers?.slice(),
-      processingTimers: cell.processingTimers?.slice(),
+      eventTimers: cell.eventTimers?.save() ?? 0,
+      processingTimers: cell.processingTimers?.save() ?? 0,
     });
   }
 
@@ -104,7 +102,7 @@ export class Journal implements ChangeListener {
     cell.pane = image.pane;
     cell.replaces = image.replaces;
     cell.state = loadSlots(image.state);
-    cell.eventTimers = image.eventTimers;
-    cell.processingTimers = image.processingTimers;
+    cell.eventTimers = loadTimers(cell.eventTimers, image.eventTimers);
+    cell.processingTimers = loadTimers(cell.processingTimers, image.processingTimers);
   }
 }

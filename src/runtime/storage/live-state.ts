@@ -1,4 +1,5 @@
 import type { Job } from '../../job/job.ts';
+import { compareCells } from '../../windowing/cell.ts';
 import { WindowOperator } from '../../windowing/operator.ts';
 import type { Output } from '../../windowing/window-spec.ts';
 import { RecentIds, type SavedIds } from '../recent-ids.ts';
@@ -95,7 +96,7 @@ export class LiveState {
   snapshot(): Uint8Array {
     const frames: Uint8Array[] = [];
     let cells = emptyColumns();
-    for (const cell of this.operator.state.cells) {
+    for (const cell of [...this.operator.state.cells].sort(compareCells)) {
       writeCell(cells, cell, this.#job.aggregator.storage);
       if (cells.key.length < CELLS_PER_FRAME) continue;
       frames.push(compressJson({ cells } satisfies Frame));
