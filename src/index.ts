@@ -1,8 +1,8 @@
 export { parseDate } from './job/dates.ts';
 export { defineJob, type JobOptions } from './job/define-job.ts';
-export { csv } from './job/input/csv.ts';
+export { type CsvEvent, csv } from './job/input/csv.ts';
 export type { Input } from './job/input/input.ts';
-export { json } from './job/input/json.ts';
+export { json, type UncheckedEvent } from './job/input/json.ts';
 export type { Job } from './job/job.ts';
 export type { Reject } from './job/reject.ts';
 export type { Aggregate } from './windowing/aggregates/aggregator.ts';
@@ -23,6 +23,7 @@ export {
   countTrigger,
   deltaTrigger,
   eventTimeTrigger,
+  type InferredTrigger,
   processingTimeTrigger,
   purgingTrigger,
 } from './windowing/triggers.ts';

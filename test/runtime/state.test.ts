@@ -179,6 +179,15 @@ describe('the outbox', () => {
     expect(world.segments.size).toBe(0);
   });
 
+  it('gets everything to a sink that is too slow for a full parcel', async () => {
+    const world = memoryDeployment(everyEvent);
+    world.msPerResult = 50;
+    const sent = world.send('a', ...Array.from({ length: 1000 }, () => ({ value: 1, time: 0 })));
+    await world.wait(600_000);
+    await sent;
+    expect(world.results.main).toHaveLength(1000);
+  });
+
   it('stops ingestion when it is full, and loses nothing', async () => {
     const world = memoryDeployment(everyEvent, { tuning: { ...DEFAULT_TUNING, outboxBytes: 1 } });
     world.down.add('main');

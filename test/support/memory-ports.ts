@@ -85,7 +85,9 @@ export function memoryDeployment(firstJob, { now = 0, shards = ['a'], sinks = ['
     },
     sinks: sinks.map((name) => ({
       name,
-      send: call(name, ({ results }) => {
+      send: call(name, async ({ results }, signal) => {
+        if (world.msPerResult) await time.sleep(world.msPerResult * results.length, signal);
+        signal.throwIfAborted();
         for (const result of results) world.results[name].push(result);
         return [];
       }),

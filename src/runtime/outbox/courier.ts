@@ -105,13 +105,14 @@ export class Courier {
     const allowedMs = Math.min(2 * SEND_FOR_MS, stopBy - started);
     const giveUp = new AbortController();
     const from = sentTo(outbox, route.sink);
+    const isFailing = outbox.sinks[route.sink]?.failingSince !== undefined;
     const refused: [number, Failure][] = [];
     let sent = from;
 
     const sendAll = async (): Promise<true> => {
       while (sent < outbox.added) {
         for (const entry of await readAfter(outbox.log, sent, blobs, READ_AHEAD_BYTES)) {
-          for (const parcel of route.parcels(entry, sent)) {
+          for (const parcel of route.parcels(entry, sent, isFailing)) {
             if (giveUp.signal.aborted || (sent > from && clock.now() - started > allowedMs / 2)) return true;
             for (const failure of await parcel.send(giveUp.signal)) refused.push([parcel.position, failure]);
             sent = parcel.position;

@@ -16,8 +16,11 @@ export interface Route {
   readonly outbox: 'results' | 'rejects';
   readonly sink: string;
   /** The part of an entry that comes after `sent`. */
-  parcels(entry: LogEntry, sent: number): Parcel[];
+  parcels(entry: LogEntry, sent: number, isFailing: boolean): Parcel[];
 }
+
+/** A sink that failed may only be too slow to finish a full parcel, and would then never get anywhere. */
+const SMALL_PARCEL = 25;
 
 export function routesOf({ sinks, rejects }: Ports, tuning: Tuning): Route[] {
   const rejectRoute: Route = {
@@ -42,12 +45,13 @@ function resultRoute(sink: ResultSink, resultsPerSend: number): Route {
   return {
     outbox: 'results',
     sink: sink.name,
-    parcels(entry, sent): Parcel[] {
+    parcels(entry, sent, isFailing): Parcel[] {
+      const size = isFailing ? Math.min(resultsPerSend, SMALL_PARCEL) : resultsPerSend;
       const { results, stateVersion } = decodeResults(entry.bytes);
       const before = entry.position - results.length;
       const parcels: Parcel[] = [];
-      for (let from = Math.max(sent - before, 0); from < results.length; from += resultsPerSend) {
-        const batch = { results: results.slice(from, from + resultsPerSend), stateVersion };
+      for (let from = Math.max(sent - before, 0); from < results.length; from += size) {
+        const batch = { results: results.slice(from, from + size), stateVersion };
         const send = async (signal: AbortSignal): Promise<Failure[]> => (await sink.send(batch, signal)).map(failure);
         parcels.push({ position: before + from + batch.results.length, send });
       }
