@@ -126,7 +126,7 @@ test("an object's fields can be charted, in sliding windows", async () => {
 test('values that hold no number are listed, in sessions', async () => {
   const { texts, send } = await open(defineJob({ ...byKey, window: session('5m'), aggregate: topN(1, (e) => e.key) }));
   await send(...events);
-  await texts('#keys td:nth-child(4)').toContain('[{"value":"k1","count":7}]');
+  await texts('#keys td:nth-child(4)').toContain('[ { "value": "k1", "count": 7 } ]');
   await texts('#chart-title').toEqual(['Number of results']);
 });
 

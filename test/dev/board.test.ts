@@ -46,7 +46,9 @@ test('a merged session takes the place of those it replaces', () => {
   for (const window of replaces) board.addResult(result('a', 1, { window }));
   board.addResult(result('a', 3, { window: { start: 0, end: 22 }, replaces }));
   expect(keysView(board, EVERYTHING).lines).toMatchObject([{ values: [3] }]);
-  expect(timelineView(board, []).windows).toEqual([{ window: { start: 0, end: 22 }, keys: 0 }]);
+  expect(timelineView(board, [], keysView(board, EVERYTHING).lines).windows).toEqual([
+    { window: { start: 0, end: 22 }, keys: 0 },
+  ]);
 });
 
 test("an object's numeric fields are charted, and other values are shown as text", () => {

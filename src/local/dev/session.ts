@@ -78,6 +78,7 @@ export class Session {
   async view(pipeline: LocalPipeline, query: ViewQuery): Promise<object> {
     const partitions = await this.#inspect(pipeline);
     const { board } = this;
+    const keys = keysView(board, query);
     return {
       now: Date.now(),
       timeDomain: this.#job.timeDomain,
@@ -85,8 +86,8 @@ export class Session {
       counts: { ...board.counts, records: this.#records },
       problem: this.#problem?.message,
       sample: this.#sample,
-      keys: keysView(board, query),
-      timeline: timelineView(board, partitions),
+      keys,
+      timeline: timelineView(board, partitions, keys.lines),
       rejects: board.rejects,
     };
   }

@@ -76,7 +76,8 @@ export function keysView(board: Board, query: ViewQuery): KeysView {
   return { total: board.keys.size, matching: ranked.length, fields, field, rows: listed.map(rowOf), lines };
 }
 
-export function timelineView(board: Board, partitions: readonly PartitionView[]): TimelineView {
+/** The open windows that close next, and the closed ones from the start of the chart on. */
+export function timelineView(board: Board, partitions: readonly PartitionView[], lines: readonly Line[]): TimelineView {
   type Entry = TimelineView['windows'][number];
   const open = new Map<string, Entry>();
   for (const { window, keys } of partitions.flatMap(({ windows }): PartitionView['windows'] => windows)) {
@@ -86,6 +87,7 @@ export function timelineView(board: Board, partitions: readonly PartitionView[])
   const closed = [...board.recentWindows].flatMap(([name, window]): Entry | [] =>
     open.has(name) ? [] : { window, keys: 0 },
   );
+  const chartStart = Math.min(...lines.map(({ window }): number => window?.start ?? Infinity));
   const earliest = (field: 'watermark' | 'nextEventTimer' | 'nextProcessingTimer'): number | undefined => {
     const time = Math.min(...partitions.map((partition): number => partition[field] ?? Infinity));
     return Number.isFinite(time) ? time : undefined;
@@ -96,7 +98,7 @@ export function timelineView(board: Board, partitions: readonly PartitionView[])
     nextProcessingTimer: earliest('nextProcessingTimer'),
     openWindows: open.size,
     windows: [
-      ...closed.sort(byEnd).slice(-CHARTED_CLOSED_WINDOWS),
+      ...closed.sort(byEnd).filter(({ window }): boolean => window !== null && window.start >= chartStart),
       ...[...open.values()].sort(byEnd).slice(0, MAX_OPEN_WINDOWS),
     ],
   };
@@ -128,6 +130,7 @@ function rowOf({ key, cells }: KeyCells): KeyRow {
   return { key, window, timing, pane, final, value: shown(latest.value), previous: previous && shown(previous.value) };
 }
 
+/** JSON with spaces, so that a line does not break inside a number. */
 function shown(value: unknown): number | string {
-  return typeof value === 'number' ? value : shortened(JSON.stringify(value));
+  return typeof value === 'number' ? value : shortened(JSON.stringify(value, undefined, 1).replace(/\n */g, ' '));
 }

@@ -26,7 +26,8 @@ export function drawTimeline({ timeline, timeDomain, now }, [from, to]) {
   const { windows, openWindows, watermark, nextEventTimer, nextProcessingTimer } = timeline;
   const percent = (time) => (100 * (Math.min(Math.max(time, from), to) - from)) / (to - from);
   const isEventTime = timeDomain === 'event';
-  const reached = percent(isEventTime ? (watermark ?? from) : now);
+  const jobTime = isEventTime ? watermark : now - (now % 1000);
+  const reached = percent(jobTime ?? from);
   const lanes = lanesOf(windows);
   const laneCount = Math.max(0, ...lanes) + 1;
   const lanePx = Math.max(THINNEST_LANE_PX, Math.min(LANE_PX, ALL_LANES_PX / laneCount));
@@ -50,7 +51,7 @@ export function drawTimeline({ timeline, timeDomain, now }, [from, to]) {
   });
 
   const clocks = [
-    isEventTime ? ['watermark', 'watermark', watermark] : ['watermark', 'now', now - (now % 1000)],
+    ['watermark', isEventTime ? 'watermark' : 'now', jobTime],
     ['timer', 'next timer', isEventTime ? nextEventTimer : nextProcessingTimer],
   ];
   const markers = clocks.flatMap(([kind, name, time]) => {
