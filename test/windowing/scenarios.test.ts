@@ -131,6 +131,14 @@ describe('windows', () => {
 describe('automatic watermarks', () => {
   const start = (options, now) => createTestDriver(jobWith(options), { now });
 
+  it('gives what the picture on the concepts page shows', () => {
+    const eventTime = { of: (event) => event.time * 1000, maxOutOfOrder: '5s' };
+    const driver = start({ window: tumbling('1m'), trigger: continuousEventTimeTrigger('20s'), eventTime }, HOUR);
+    play({}, '3@5 4@15 1@31 2@49 5@71 9@55', driver);
+    expect(told(driver)).toEqual(['8@20000 early', '10@40000 early', '10@59999 on-time final']);
+    expect(driver.rejects).toMatchObject([{ reason: 'late', source: { sent: 6 } }]);
+  });
+
   it('closes the last window when traffic stops', () => {
     const driver = start(
       { window: tumbling('10s'), eventTime: { of: (event) => event.time, maxOutOfOrder: '10s' } },
