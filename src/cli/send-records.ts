@@ -1,5 +1,5 @@
 import { readPlainRecords, readRecords } from '../files/read-records.ts';
-import type { RecordChunk } from '../files/record-chunk.ts';
+import { CUT_SHORT, type RecordChunk } from '../files/record-chunk.ts';
 import type { Source } from '../files/source.ts';
 import type { Input } from '../job/input/input.ts';
 import type { Reject } from '../job/reject.ts';
@@ -18,8 +18,6 @@ export interface Reading {
 }
 
 const RECORD_REASONS: readonly unknown[] = ['late', 'invalid', 'future'];
-/** How the file reader marks a reject whose record it has cut short. */
-const CUT_SHORT = 'Only its start is kept';
 
 /** A file's records as a stream carries them, in the pieces in which they are read. A rejects file is recognised. */
 export async function* outgoingRecords(original: Source, reading: Reading): AsyncGenerator<Outgoing[]> {

@@ -10,7 +10,9 @@ import type { Dialect } from './dialect.ts';
 import { holdsBadBytes, originalBytes } from './text.ts';
 
 const KEPT_OF_OVERLONG = 1000;
-const TOO_LONG = `The record is longer than ${MAX_UNPACKED_BYTES / 2 ** 20} MiB, which is the limit. Only its start is kept here.`;
+/** Marks a reject that cannot be sent again. Rejects files hold these words, so they stay as they are. */
+export const CUT_SHORT = 'Only its start is kept';
+const TOO_LONG = `The record is longer than ${MAX_UNPACKED_BYTES / 2 ** 20} MiB, which is the limit. ${CUT_SHORT} here.`;
 const BAD_BYTES =
   "The line is not valid UTF-8, or not in the encoding given. Name the file's own, as in --encoding windows-1252.";
 
