@@ -17,8 +17,10 @@ import { RecordingProxy } from './proxy.ts';
 
 /** Far below the template's, for many more commits to be killed in. */
 const BATCH_SIZE = 400;
-/** Lambda retries an asynchronous call twice. It waits minutes between tries; here a second does. */
+/** Lambda retries an asynchronous call twice. It waits minutes between tries; here it goes to the queue's end. */
 const FIRE_ATTEMPTS = 3;
+/** Enough for wake-ups to overlap. Without a limit, cold starts on a small machine slow each other into time-outs. */
+const FIRE_CONCURRENCY = 2;
 
 /** The synthesized stack, deployed to local servers and child processes. */
 export class Cloud {
@@ -33,6 +35,7 @@ export class Cloud {
   #kinesis!: LocalKinesis;
   #stream!: { readonly arn: string; readonly streamName: string };
   #loops: Promise<void>[] = [];
+  readonly #wakeUps: { readonly event: unknown; attempts: number }[] = [];
   #stopped = false;
 
   static async start(directory: string, random: Random): Promise<Cloud> {
@@ -51,8 +54,7 @@ export class Cloud {
       jobName: 'check',
       clock: systemClock,
       options: { shards: 2, sinks: ['kinesis', 'sqs'], onReject: (entry) => this.rejects.push(entry) },
-      // Not awaited, so that wake-ups overlap as they do on AWS.
-      fire: async (event): Promise<void> => void this.#fire(event),
+      fire: async (event): Promise<void> => void this.#wakeUps.push({ event, attempts: 0 }),
     });
     const { config, endpoints, kinesis, agenda } = this.#services;
     if (config.source.kind !== 'kinesis' || kinesis === undefined) throw new Error('The local source is not a stream.');
@@ -61,7 +63,8 @@ export class Cloud {
     this.deployment = deploy(resources, outdir, config);
     this.proxy = new RecordingProxy(endpoints, this.containers);
     this.#server = await serve((request) => this.proxy.handle(request));
-    this.#loops = [agenda.keepRunning(), this.#keepPolling()];
+    const firing = Array.from({ length: FIRE_CONCURRENCY }, () => this.#keepFiring());
+    this.#loops = [agenda.keepRunning(), this.#keepPolling(), ...firing];
   }
 
   invoke(deployed: DeployedFunction, event: unknown): Promise<void> {
@@ -114,12 +117,13 @@ export class Cloud {
     await this.#services.close();
   }
 
-  async #fire(event: unknown): Promise<void> {
-    for (let attempt = 0; attempt < FIRE_ATTEMPTS && !this.#stopped; attempt++) {
+  async #keepFiring(): Promise<void> {
+    while (!this.#stopped) {
+      const wakeUp = this.#wakeUps.shift();
       try {
-        return await this.invoke(this.deployment.fire, event);
+        await (wakeUp ? this.invoke(this.deployment.fire, wakeUp.event) : sleep(20));
       } catch {
-        await sleep(1000);
+        if (wakeUp && ++wakeUp.attempts < FIRE_ATTEMPTS) this.#wakeUps.push(wakeUp);
       }
     }
   }

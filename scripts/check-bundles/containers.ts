@@ -26,8 +26,17 @@ type Doom =
 type Phase = 'before' | 'after';
 
 export const COMMIT = 'dynamodb:PutItem table/state';
+/** The results table and the other sinks all have this in their local names. */
+export const DELIVERY = /\bresults\b/;
 /** Drawn evenly. A call drawn from all alike would seldom be one of the few that matter most. */
-const FATAL_CALLS = [/./, new RegExp(COMMIT), new RegExp(COMMIT), /BatchWriteItem|CreateSchedule/, /results|PutObject/];
+const FATAL_CALLS = [
+  /./,
+  new RegExp(COMMIT),
+  new RegExp(COMMIT),
+  /BatchWriteItem|CreateSchedule/,
+  /PutObject/,
+  DELIVERY,
+];
 
 export class KilledError extends Error {}
 
@@ -144,7 +153,11 @@ export class Containers {
 
   #drawDoom(): Doom | undefined {
     const random = this.#random;
-    if (random() >= this.killRate) return undefined;
+    // Few invocations deliver anything, so until one has died doing so, those that would be spared are not.
+    const deliveryWanted = this.killRate > 0 && !this.kills.some((moment) => DELIVERY.test(moment));
+    if (random() >= this.killRate) {
+      return deliveryWanted ? { kind: 'call', calls: DELIVERY, phase: 'after', toSpare: 10 } : undefined;
+    }
     if (random() < 0.15) return { kind: 'timer', afterMs: random() * 300 };
     if (random() < 0.1) return { kind: 'done' };
     const calls = FATAL_CALLS[Math.floor(random() * FATAL_CALLS.length)] ?? /./;

@@ -15,7 +15,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import type { Result } from '../../src/windowing/result.ts';
 import { Cloud } from './cloud.ts';
-import { COMMIT } from './containers.ts';
+import { COMMIT, DELIVERY } from './containers.ts';
 import { expectedFinals, generateLines, secondsOf, seededRandom, slotOf } from './input.ts';
 
 const GENERATED_LINES = 30_000;
@@ -28,15 +28,15 @@ const CLOSING_KEY = 'closing';
 /** Well over the 30 s for which a killed invocation can hold a delivery lease, and under the heartbeat's interval. */
 const PATIENCE_MS = 240_000;
 
-async function until(
-  cloud: Cloud,
-  what: string,
-  everyMs: number,
-  holds: () => boolean | Promise<boolean>,
-): Promise<void> {
-  for (const deadline = Date.now() + PATIENCE_MS; !(await holds()); await sleep(everyMs)) {
+/** Waits until nothing is left, for as long as what is left keeps shrinking. */
+async function until(cloud: Cloud, what: string, everyMs: number, left: () => number): Promise<void> {
+  let least = Number.POSITIVE_INFINITY;
+  let deadline = 0;
+  for (let now = left(); now > 0; now = left()) {
+    if (now < least) [least, deadline] = [now, Date.now() + PATIENCE_MS];
     assert.deepEqual(cloud.proxy.denied, [], 'A bundle made a call that its role does not allow.');
-    assert(Date.now() < deadline, `Gave up waiting for ${what}. The last error: ${cloud.containers.errors.at(-1)}`);
+    assert(Date.now() < deadline, `Gave up waiting for ${now} ${what}. Last error: ${cloud.containers.errors.at(-1)}`);
+    await sleep(everyMs);
   }
 }
 
@@ -47,7 +47,7 @@ async function feed(cloud: Cloud, lines: readonly string[]): Promise<string[]> {
   let killsBeforeSplit = 0;
   cloud.containers.killRate = KILL_RATE;
   for (let put = 0; put < puts; put++) {
-    await until(cloud, 'ingest to keep up', 20, () => put * LINES_PER_PUT - cloud.consumed <= MAX_BACKLOG);
+    await until(cloud, 'records', 20, () => put * LINES_PER_PUT - cloud.consumed - MAX_BACKLOG);
     if (put === puts >> 1) {
       await cloud.splitFirstShard();
       killsBeforeSplit = cloud.containers.kills.length;
@@ -61,7 +61,7 @@ async function feed(cloud: Cloud, lines: readonly string[]): Promise<string[]> {
   // Nothing can tell a deployed job that its input has ended, so a later event closes the last window.
   const lastSeconds = lines.reduce((latest, line) => Math.max(latest, secondsOf(line)), 0);
   await cloud.putInEveryShard(`0,0,${CLOSING_KEY},pv,${lastSeconds + 2 * 3600}`);
-  await until(cloud, 'the stream to drain', 100, () => cloud.consumed > lines.length + unreadable.length);
+  await until(cloud, 'records', 100, () => lines.length + unreadable.length + 1 - cloud.consumed);
   cloud.containers.killRate = 0;
   const { length: kills } = cloud.containers.kills;
   assert(
@@ -69,6 +69,7 @@ async function feed(cloud: Cloud, lines: readonly string[]): Promise<string[]> {
     'The input is too short for kills on both sides of the split.',
   );
   assert(cloud.containers.kills.includes(`after ${COMMIT}`), 'The input is too short for a kill just after a commit.');
+  assert.match(cloud.containers.kills.join(), DELIVERY, 'The input is too short for a kill during a delivery.');
   return unreadable;
 }
 
@@ -85,9 +86,10 @@ function requireExact(sink: string, found: Map<string, string>, expected: Map<st
 }
 
 async function checkResults(cloud: Cloud, expected: Map<string, string>, unreadable: string[]): Promise<void> {
-  const complete = (finals: Map<string, string>): boolean => [...expected.keys()].every((slot) => finals.has(slot));
+  const missing = (finals: Map<string, string>): number =>
+    [...expected.keys()].filter((slot) => !finals.has(slot)).length;
   for (const [sink, results] of Object.entries(cloud.proxy.delivered)) {
-    await until(cloud, `every final in ${sink}`, 500, () => complete(finalsOf(results)));
+    await until(cloud, `finals in ${sink}`, 1000, () => missing(finalsOf(results)));
     requireExact(sink, finalsOf(results), expected);
     const distinct = new Set(results.map((result) => JSON.stringify(result))).size;
     assert.equal(new Set(results.map(({ id }) => id)).size, distinct, `An id in ${sink} came with two contents.`);
@@ -95,9 +97,9 @@ async function checkResults(cloud: Cloud, expected: Map<string, string>, unreada
       `${sink}: ${expected.size} exact finals among ${distinct} results; ${results.length - distinct} came again`,
     );
   }
-  await until(cloud, 'every final in the table', 3000, async () => complete(await cloud.tableFinals()));
+  await until(cloud, 'finals in the table', 500, () => expected.size - cloud.proxy.finalRows.size);
   requireExact('the results table', await cloud.tableFinals(), expected);
-  await until(cloud, 'the rejects', 500, () => cloud.rejects.length >= unreadable.length);
+  await until(cloud, 'rejects', 500, () => unreadable.length - cloud.rejects.length);
   const rejected = cloud.rejects.map((entry) => ('record' in entry ? entry.record : JSON.stringify(entry)));
   assert.deepEqual(rejected.sort(), unreadable.toSorted());
   console.log(

@@ -18,6 +18,8 @@ export class RecordingProxy {
   readonly denied: string[] = [];
   /** Every result that each kind of sink accepted, repeats included. */
   readonly delivered: Record<string, Result[]> = { kinesis: [], sqs: [], events: [] };
+  /** The keys of the final rows that were put in the results table: a measure of progress that costs no scan. */
+  readonly finalRows = new Set<string>();
   readonly #endpoints: Partial<Record<string, string>>;
   readonly #containers: Containers;
 
@@ -55,6 +57,10 @@ export class RecordingProxy {
   }
 
   #noteResults(service: string, request: Request): void {
+    if (operationOf(request) === 'PutItem') {
+      const { pk, sk, final } = jsonOf<{ Item: Record<string, { S?: string; BOOL?: boolean }> }>(request).Item;
+      if (final?.BOOL) this.finalRows.add(`${pk?.S} ${sk?.S}`);
+    }
     if (!['PutRecords', 'SendMessageBatch', 'PutEvents'].includes(operationOf(request))) return;
     const { Records: records = [], Entries: entries = [] } = jsonOf<Batch>(request);
     const texts = [
