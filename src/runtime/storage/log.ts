@@ -18,8 +18,11 @@ export interface Log {
   tail: LogEntry[];
 }
 
-/** A link of this size is worth its line in the head, and is not packed again. */
-const LARGE_LINK_BYTES = 128 * 1024;
+/** Packing is part of a commit, and every container that loses the race has written the pack in vain. */
+const MAX_PACK_BYTES = 128 * 1024;
+const FULL_PACK_BYTES = 96 * 1024;
+/** In this many times `packAfterLinks`, the links' lines in the head cost more than writing their bytes again. */
+const LONG_LOG = 3;
 const POSITION_BYTES = 6;
 
 export function emptyLog(): Log {
@@ -67,12 +70,20 @@ export async function readAfter(
   return [...entries, ...(links.length === unread.length ? log.tail : [])].filter((entry) => entry.position > position);
 }
 
-/** Takes an older link in only once the newer ones outweigh it, so an entry is rewritten a few times at most. */
+/** How many of the last links to pack with a new one. */
 function linksToPack(links: readonly Link[], packAfterLinks: number): number {
-  const small = links.length - 1 - links.findLastIndex((link) => link.size >= LARGE_LINK_BYTES);
-  if (small < packAfterLinks) return 0;
+  const sizeOfLast = (count: number): number => sizeOf(links.slice(-count));
+  let fitting = 0;
+  while (fitting < links.length && sizeOfLast(fitting + 1) <= MAX_PACK_BYTES) fitting++;
+  if (fitting < packAfterLinks) {
+    const isWorthIt =
+      links.length >= LONG_LOG * packAfterLinks && fitting >= 4 && sizeOfLast(fitting) >= FULL_PACK_BYTES;
+    // An earlier pack may fit beside a few new links, and is not worth writing again for them.
+    return isWorthIt && (links.at(-fitting) as Link).size < FULL_PACK_BYTES / 2 ? fitting : 0;
+  }
+  // An older link is taken in only once the newer ones outweigh it, so an entry is rewritten a few times at most.
   let count = Math.ceil(packAfterLinks / 2);
-  while (count < small && (links.at(-count - 1) as Link).size <= sizeOf(links.slice(-count))) count++;
+  while (count < fitting && (links.at(-count - 1) as Link).size <= sizeOfLast(count)) count++;
   return count;
 }
 

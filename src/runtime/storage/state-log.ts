@@ -24,7 +24,7 @@ export interface StateLog {
 
 /** Writing a segment and deleting it cost the same, so a base is worth rewriting only well after deltas match it. */
 const DELTAS_PER_BASE = 2;
-const MAX_LINKS = 256;
+const MAX_LINKS = 512;
 
 export function emptyStateLog(version: number): StateLog {
   return {
