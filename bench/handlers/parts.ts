@@ -39,15 +39,14 @@ export async function calls(): Promise<string> {
     ],
   ];
   const scheduler: Cell[][] = [];
-  let withOneKey: number | undefined;
   for (const keys of [1, 100, 5000]) {
     const { calls: made, dueTimes, results } = await measure('schedulerCalls', keys);
-    withOneKey ??= made;
-    scheduler.push([keys, results, dueTimes, ...atMost(made, withOneKey)]);
+    // Ingest and fire may both reach a timer, and both ask for the next.
+    scheduler.push([keys, results, dueTimes, ...atMost(made, 2 * dueTimes)]);
   }
   return [
     table(['calls of a warm batch', `most in ${batches.length} batches`, 'target'], warm),
-    table(['keys', 'results', 'due times', 'Scheduler calls', 'target: as with one key'], scheduler),
+    table(['keys', 'results', 'due times', 'Scheduler calls', 'target: two a due time'], scheduler),
   ].join('\n\n');
 }
 

@@ -55,11 +55,28 @@ async function report(trials: readonly Trial[]): Promise<string> {
 
 export function shards(): Promise<string> {
   return report([
-    { state: 'small', shards: 16 },
-    { state: 'large', shards: 16 },
+    { state: 'small', shards: TARGET_SHARDS },
+    { state: 'small', shards: 64 },
+    { state: 'large', shards: 8 },
+    { state: 'large', shards: TARGET_SHARDS },
   ]);
 }
 
+/** Climbs to the ceiling with the defaults, then changes one setting at a time. */
 export function sweep(): Promise<string> {
-  return report([]);
+  const changes = [
+    { batchingWindowSeconds: 1 },
+    { batchingWindowSeconds: 10 },
+    { batchSize: 100 },
+    { batchSize: 1000 },
+    { memoryMb: 512 },
+    { memoryMb: 1769 },
+    { partitions: 4 },
+  ];
+  return report([
+    ...[16, 32, 64, 128, 192].map((count): Trial => ({ state: 'small', shards: count })),
+    ...changes.map((change): Trial => ({ state: 'small', shards: TARGET_SHARDS, ...change })),
+    ...[4, 8, 16, 24].map((count): Trial => ({ state: 'large', shards: count })),
+    ...changes.map((change): Trial => ({ state: 'large', shards: TARGET_SHARDS, ...change })),
+  ]);
 }

@@ -18,7 +18,10 @@ export interface BreakEven {
 /** Some ten seconds of work. */
 export const DEFAULT_EFFORT = 1_500_000;
 const PROBE_STEP = 4;
-const MAX_PROBE_RATE = 4000;
+/** The last two fill their shards, so that the line beyond them has the slope of a stream that grows by shards. */
+const RISING_PROBE_RATES = [250, 2000, 4000];
+/** A line through two rates closer than this would follow their noise. */
+const MIN_PROBE_RATIO = 1.5;
 
 export function shardsFor(rate: number): number {
   return Math.max(Math.ceil(rate / MODEL.recordsPerShardSecond), 1);
@@ -51,8 +54,9 @@ export async function findBreakEven(run: Run, known: Estimate, measure = estimat
     while (rate >= 1 && !(await probe(rate))) rate /= PROBE_STEP;
     if (rate < 1) await probe(0);
   } else {
-    let rate = Math.max(known.rate * PROBE_STEP, MAX_PROBE_RATE / PROBE_STEP ** 2);
-    while (rate <= MAX_PROBE_RATE && (await probe(rate))) rate *= PROBE_STEP;
+    for (const rate of RISING_PROBE_RATES) {
+      if (rate >= known.rate * MIN_PROBE_RATIO && !(await probe(rate))) break;
+    }
     if (points.length === 1) await probe(known.rate / PROBE_STEP);
   }
   return { rate: breakEvenRate(points), points: points.sort((left, right): number => left.rate - right.rate) };

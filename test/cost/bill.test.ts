@@ -71,7 +71,7 @@ test.each([
     'an idle job',
     0,
     0.01,
-    'about 16,000 records a second, extrapolated from $5.60 at 0, $8.10 at 250, $15.60 at 1,000',
+    'about 16,000 records a second, extrapolated from $5.60 at 0, $8.10 at 250, $25.60 at 2,000',
   ],
   ['a cheap job', 8000, 0.01, 'about 16,000 records a second, extrapolated from $25.60 at 2,000, $85.60 at 8,000.'],
   ['a dear job', 1600, 1, 'about 160 records a second, interpolated from $105.60 at 100, $405.60 at 400,'],
