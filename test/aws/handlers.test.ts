@@ -254,14 +254,14 @@ test.each([
   expect(dynamo.calls()).toHaveLength(0);
 });
 
-test('a wake-up for the end of time closes nothing, and one for a partition that is gone is dropped', async () => {
+test('a wake-up for the end of time closes nothing, and one for a partition out of use looks at its outbox', async () => {
   const { ingest, fire } = handlers();
   await ingest(batch(1, 'a'));
   await fire({ ...fixture.schedulePayload, at: Number.MAX_SAFE_INTEGER });
   expect(rows).toEqual([]);
   dynamo.resetHistory();
   await fire({ ...fixture.schedulePayload, partition: 1 });
-  expect(dynamo.calls()).toHaveLength(0);
+  expect(dynamo.call(0).args[0].input.Key.pk).toEqual({ S: 'partition#1' });
 });
 
 test('the configuration is read from the environment at the first invocation', async () => {

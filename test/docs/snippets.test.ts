@@ -34,7 +34,7 @@ export const wrong: string | undefined = createTestDriver(job).results[0]?.value
 defineJob({ ...base, input, aggregate: combine({ total: sum((order) => order.price) }) });
 // @ts-expect-error
 defineJob({ ...base, input: json(z.object({ id: z.string() })), key: (event) => event.name, aggregate: count() });
-const dated = defineJob({ ...base, input: (text) => ({ at: new Date(text) }), aggregate: reduce((a) => a) });
+const dated = defineJob({ ...base, input: (text: string) => ({ at: new Date(text) }), aggregate: reduce((a) => a) });
 export const at: string | undefined = createTestDriver(dated).results[0]?.value.at;
 `;
 
@@ -53,7 +53,12 @@ it('every TypeScript snippet in the docs compiles, and the event type flows from
     writeFileSync(join(folder, name), `${code}\nexport {};\n`);
   writeFileSync(
     join(folder, 'tsconfig.json'),
-    JSON.stringify({ extends: '../tsconfig.json', include: ['.'], exclude: [] }),
+    JSON.stringify({
+      extends: '../tsconfig.json',
+      files: [...snippets.map(([name]) => name), 'inference.ts'],
+      include: [],
+      exclude: [],
+    }),
   );
   const { stdout, status } = spawnSync('npx', ['tsc', '--noEmit', '-p', folder], { cwd: root, encoding: 'utf8' });
   rmSync(folder, { recursive: true });
