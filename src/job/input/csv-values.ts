@@ -1,3 +1,4 @@
+import { detach } from '../../windowing/detach.ts';
 import { messageOf, show } from '../../windowing/errors.ts';
 import { type DateOptions, readDate } from '../dates.ts';
 import { type DecimalRule, readNumber } from './numbers.ts';
@@ -19,12 +20,10 @@ export interface ValueRules extends DateOptions {
 const NO_VALUE = /^(?:null|nan|#?n\/?a|\\N)$/i;
 /** As seconds this is the year 5138, and as milliseconds 1973. */
 export const MAX_EPOCH_SECONDS = 1e11;
-/** V8 makes a substring of this length or more a view that keeps the whole of its parent alive. */
-const SHORTEST_VIEW = 13;
 
 /** A substring that a key or a set may hold for hours, without holding the chunk of input around it. */
 export function copyOf(text: string, start: number, end: number): string {
-  return end - start < SHORTEST_VIEW ? text.slice(start, end) : ` ${text.slice(start, end)}`.slice(1);
+  return detach(text.slice(start, end));
 }
 
 export function holdsNoValue(column: Column, cell: string): boolean {
