@@ -9,6 +9,7 @@ import { cpus, tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { bundleHandler, bundleSource, lambdaBuildOptions } from '../infra/bundle.ts';
+import { median } from './report.ts';
 
 const MAX_BYTES = 700_000;
 const MAX_LOAD_RATIO = 1.3;
@@ -36,10 +37,6 @@ function loadMs(bundle: string): number {
 
 function bytesIn(bundle: string): number {
   return statSync(join(bundle, 'index.mjs')).size;
-}
-
-function median(values: readonly number[]): number {
-  return values.toSorted((a, b) => a - b)[values.length >> 1] ?? Number.NaN;
 }
 
 function measure(name: 'ingest' | 'fire', job: string, withEventBus: boolean, directory: string): boolean {

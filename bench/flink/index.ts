@@ -1,6 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import { buildFlinkProject, type Peer, startPeer } from '../../conformance/peer.ts';
+import { median } from '../report.ts';
 import { type Traffic, writeOrders } from './orders.ts';
 import { WORKLOAD_NAMES, WORKLOADS, type Workload, type WorkloadName } from './workloads.ts';
 
@@ -131,10 +132,4 @@ function requireAgreement({ workload, file }: Request, { flink, earlyfire }: Pai
     `${finals} final results with checksum ${checksum} from ${events} events`;
   if (finalsOf(flink) === finalsOf(earlyfire)) return;
   throw new Error(`${workload} on ${file}: Flink gave ${finalsOf(flink)}, but earlyfire gave ${finalsOf(earlyfire)}.`);
-}
-
-export function median(values: readonly number[]): number {
-  const sorted = values.toSorted((left, right) => left - right);
-  const middle = (sorted.length - 1) / 2;
-  return ((sorted[Math.floor(middle)] as number) + (sorted[Math.ceil(middle)] as number)) / 2;
 }

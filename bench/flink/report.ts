@@ -1,12 +1,9 @@
 import { availableParallelism, cpus } from 'node:os';
-import { type Comparison, type FlinkBenchReport, type Measurement, median, type Pair } from './index.ts';
+import { median, table } from '../report.ts';
+import type { Comparison, FlinkBenchReport, Measurement, Pair } from './index.ts';
 import { WORKLOADS, type Workload } from './workloads.ts';
 
 const whole = (value: number): string => Math.round(value).toLocaleString('en-US');
-
-function table(header: readonly string[], rows: readonly (readonly string[])[]): string {
-  return [header, header.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
-}
 
 function medianOf({ runs }: Comparison, side: keyof Pair, field: keyof Measurement): number {
   return median(runs.map((pair) => pair[side][field]));
