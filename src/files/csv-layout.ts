@@ -85,9 +85,9 @@ function strangeHeader({ columns, options }: CsvInput<unknown>, reading: Reading
 }
 
 function topRows(text: string, last: boolean, delimiter: string, firstLine: number): Row[] {
-  const { starts, ends, lines } = new CsvFramer(delimiter).frame(text, last, SAMPLE_ROWS).spans;
-  return starts.flatMap((start: number, index: number): Row[] => {
-    const row = { text: text.slice(start, ends[index]), line: lines[index] as number };
+  const { spans } = new CsvFramer(delimiter).frame(text, last, SAMPLE_ROWS);
+  return spans.texts(text).flatMap((rowText: string, index: number): Row[] => {
+    const row = { text: rowText, line: spans.line(index) };
     if (row.line < firstLine) return [];
     try {
       return [{ ...row, cells: splitCells(row.text, delimiter) }];

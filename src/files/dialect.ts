@@ -1,6 +1,6 @@
 import { type CsvInput, streamLayout } from '../job/input/csv.ts';
 import type { RowLayout } from '../job/input/csv-compile.ts';
-import { CsvFramer } from '../job/input/csv-framing.ts';
+import { DecodingCsvFramer } from '../job/input/csv-framing.ts';
 import { RowReader } from '../job/input/csv-row.ts';
 import { type Column, copyOf, holdsNoValue } from '../job/input/csv-values.ts';
 import { LineFramer } from '../job/input/framing.ts';
@@ -51,7 +51,7 @@ export function csvDialect<Event>({ columns, options }: CsvInput<Event>, csv: Fi
     return rewritten.join(stream.delimiter) || '""';
   };
   return {
-    framer: new CsvFramer(file.delimiter),
+    framer: new DecodingCsvFramer(file.delimiter, reader),
     opensEnvelopes: false,
     csv,
     read: (text: string, start: number, end: number): Event => reader.read(text, start, end),

@@ -1,6 +1,6 @@
 import { isCsvInput } from '../job/input/csv.ts';
-import { Spans } from '../job/input/framing.ts';
 import type { Input } from '../job/input/input.ts';
+import { Spans } from '../job/input/spans.ts';
 import { MAX_UNPACKED_BYTES } from '../job/limits.ts';
 import { type FileLayout, findLayout } from './csv-layout.ts';
 import { csvDialect, type Dialect, decodingDialect, plainDialect } from './dialect.ts';
@@ -53,11 +53,11 @@ async function* read<Event>(
     const text = pending.join('');
     dialect ??= chooseDialect(text, last);
     const { spans, rest } = dialect?.framer.frame(text, last) ?? { spans: new Spans(), rest: 0 };
-    pending = [text.slice(rest)];
+    pending = rest === text.length ? [] : [text.slice(rest)];
     pendingLength = text.length - rest;
     // A long record is searched again only each time it has doubled.
     neededLength = pendingLength > 4 * PIECE_BYTES ? 2 * pendingLength : 0;
-    if (dialect === undefined || spans.starts.length === 0) return undefined;
+    if (dialect === undefined || spans.count === 0) return undefined;
     const data = dialect.csv === undefined ? spans : withoutHeaders(text, spans, dialect.csv);
     const chunk = new RecordChunk(source.name, dialect, text, data);
     if (dialect.opensEnvelopes) chunk.openEnvelopes(format);
@@ -80,20 +80,20 @@ async function* read<Event>(
 }
 
 function withoutHeaders(text: string, spans: Spans, { header, lastSkippedLine, rows }: FileLayout): Spans {
-  const { starts, ends, lines } = spans;
   // In a file of one column, a row that spells the column's name is as likely to be data.
   const repeated = rows.width > 1 ? header : undefined;
+  if (repeated === undefined && spans.line(0) > lastSkippedLine) return spans;
   const isHeader = (index: number): boolean => {
-    const start = starts[index] as number;
-    if ((lines[index] as number) <= lastSkippedLine) return true;
-    return repeated !== undefined && ends[index] === start + repeated.length && text.startsWith(repeated, start);
+    const start = spans.start(index);
+    if (spans.line(index) <= lastSkippedLine) return true;
+    return repeated !== undefined && spans.end(index) === start + repeated.length && text.startsWith(repeated, start);
   };
   let first = 0;
-  while (first < starts.length && !isHeader(first)) first++;
-  if (first === starts.length) return spans;
-  const data = new Spans();
-  for (const [index, start] of starts.entries()) {
-    if (!isHeader(index)) data.add(start, ends[index] as number, lines[index] as number);
+  while (first < spans.count && !isHeader(first)) first++;
+  if (first === spans.count) return spans;
+  const data = new Spans(spans.count);
+  for (let index = 0; index < spans.count; index++) {
+    if (!isHeader(index)) data.add(spans.start(index), spans.end(index), spans.line(index), spans.event(index));
   }
   return data;
 }

@@ -1,7 +1,7 @@
 import { mayHoldEnvelope } from '../job/input/envelopes.ts';
 import { eventTexts } from '../job/input/event-texts.ts';
-import { Spans } from '../job/input/framing.ts';
 import type { Input } from '../job/input/input.ts';
+import { Spans } from '../job/input/spans.ts';
 import { MAX_UNPACKED_BYTES } from '../job/limits.ts';
 import type { Origin, Reject } from '../job/reject.ts';
 import { messageOf } from '../windowing/errors.ts';
@@ -16,7 +16,7 @@ const TOO_LONG = `The record is longer than ${MAX_UNPACKED_BYTES / 2 ** 20} MiB,
 const BAD_BYTES =
   "The line is not valid UTF-8, or not in the encoding given. Name the file's own, as in --encoding windows-1252.";
 
-/** The records in one piece of a file. Each is decoded, and its text cut out, only when asked for. */
+/** The records in one piece of a file. A record's text is cut out only when asked for. */
 export class RecordChunk<Event> {
   readonly #file: string;
   readonly #dialect: Dialect<Event>;
@@ -33,13 +33,14 @@ export class RecordChunk<Event> {
   }
 
   get count(): number {
-    return this.#spans.starts.length;
+    return this.#spans.count;
   }
 
   /** Throws what makes the record `invalid`. */
   event(index: number): Event {
     if (this.#problems !== undefined) this.#throwProblem(index);
-    return this.#dialect.read(this.#text, this.#spans.starts[index] as number, this.#spans.ends[index] as number);
+    const spans = this.#spans;
+    return (spans.event(index) as Event) ?? this.#dialect.read(this.#text, spans.start(index), spans.end(index));
   }
 
   /** The record as a stream would carry it. When it has no such form, throws the same error as `event`. */
@@ -50,11 +51,11 @@ export class RecordChunk<Event> {
 
   /** As the file has it. */
   text(index: number): string {
-    return this.#text.slice(this.#spans.starts[index], this.#spans.ends[index]);
+    return this.#text.slice(this.#spans.start(index), this.#spans.end(index));
   }
 
   origin(index: number): Origin {
-    return { file: this.#file, line: this.#spans.lines[index] as number };
+    return { file: this.#file, line: this.#spans.line(index) };
   }
 
   reject(index: number, refusal: Refusal): Reject {
@@ -81,7 +82,7 @@ export class RecordChunk<Event> {
         this.#addProblem(parts.length, messageOf(error));
       }
       for (const text of texts) {
-        spans.add(length, length + text.length, this.#spans.lines[index] as number);
+        spans.add(length, length + text.length, this.#spans.line(index));
         length += text.length;
         parts.push(text);
       }

@@ -69,9 +69,7 @@ export async function* plainBytes(source: Source): AsyncGenerator<Buffer> {
     if (other !== undefined) throw new InputError(`${source.name} is ${other[1]}.`);
     const all = prepend(first.value, chunks);
     const plain = magic.startsWith('1f8b') ? pipeline(all, createGunzip({ chunkSize: PIECE_BYTES }), ignore) : all;
-    for await (const chunk of plain as AsyncIterable<Buffer>) {
-      for (let at = 0; at < chunk.length; at += PIECE_BYTES) yield chunk.subarray(at, at + PIECE_BYTES);
-    }
+    for await (const chunk of plain as AsyncIterable<Buffer>) yield* inPieces(chunk);
   } catch (error) {
     if (error instanceof InputError) throw error;
     const fromZlib = (error as NodeJS.ErrnoException).code?.startsWith('Z_');
@@ -80,6 +78,17 @@ export async function* plainBytes(source: Source): AsyncGenerator<Buffer> {
   } finally {
     // Not awaited: it would queue behind a read of standard input that may never return.
     chunks.return(undefined).catch(ignore);
+  }
+}
+
+/** Pieces end with a line where they can, so that the next need not be copied to join the rest of it. */
+function* inPieces(chunk: Buffer): Generator<Buffer> {
+  for (let at = 0; at < chunk.length; ) {
+    const most = chunk.subarray(at, at + PIECE_BYTES);
+    const isLast = at + most.length === chunk.length;
+    const piece = isLast ? most : most.subarray(0, most.lastIndexOf(0x0a) + 1 || most.length);
+    at += piece.length;
+    yield piece;
   }
 }
 

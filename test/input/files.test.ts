@@ -3,6 +3,9 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { readPlainRecords, readRecords } from '../../src/files/read-records.ts';
 import { csv, json } from '../../src/index.ts';
+import { streamLayout } from '../../src/job/input/csv.ts';
+import { CsvFramer, DecodingCsvFramer } from '../../src/job/input/csv-framing.ts';
+import { RowReader } from '../../src/job/input/csv-row.ts';
 import { check, readAll, sourceOf } from './helpers.ts';
 
 const COLUMNS = { orderId: 'string', amount: 'number', city: 'string' } as const;
@@ -146,6 +149,47 @@ describe('a CSV file', () => {
       }),
       150,
     );
+  });
+
+  test('gives the same rows whether they are decoded as they are found, or found first and then parsed', () => {
+    const { columns } = csv({ a: 'string?', b: 'number?', c: 'epoch-millis?' });
+    const rubbish = fc.string({ unit: fc.constantFrom(...'1a,,\t"\r\n \0-.ÿĬ\ufeff'), maxLength: 3 });
+    const cell = fc.oneof(fc.stringMatching(/^\d{0,17}$/), fc.stringMatching(/^"?\d{1,5}\.?\d?"?$/), rubbish);
+    const row = fc.tuple(cell, cell, cell, fc.constantFrom('\n', '\n', '\r\n', '\r', ''));
+    const outcome = (read) => {
+      try {
+        return read();
+      } catch (error) {
+        return error.message;
+      }
+    };
+    check(
+      fc.property(fc.array(row), fc.constantFrom(',', '\t', 'ÿ', 'Ĭ'), fc.boolean(), (rows, delimiter, last) => {
+        const text = rows.map(([a, b, c, end]) => [a, b, c].join(delimiter) + end).join('');
+        const reader = new RowReader(columns, streamLayout(columns, { delimiter }));
+        const read = (framer) => {
+          const { spans, rest } = framer.frame(text, last);
+          const parsed = (row, index) => [
+            row,
+            spans.line(index),
+            spans.event(index) ?? outcome(() => reader.parse(row)),
+          ];
+          return { rest, line: framer.line, rows: spans.texts(text).map(parsed) };
+        };
+        expect(read(new DecodingCsvFramer(delimiter, reader))).toEqual(read(new CsvFramer(delimiter)));
+      }),
+      2000,
+    );
+  });
+
+  test('keeps apart many texts that are nearly alike, among rows of any length', async () => {
+    const cities = Array.from({ length: 30_000 }, (_, n) => `${'x'.repeat(n % 31)}${n % 9001}`);
+    cities.splice(12_000, 0, 'y'.repeat(100_000), 'z'.repeat(140_000), '1', 'w'.repeat(300_000));
+    cities.push('Ĭ', 'ĭ', 'ÿ');
+    const events = cities.map((city, amount) => ({ orderId: String(amount % 7), amount, city }));
+    const read = await readAll(events.map((event) => Object.values(event).join()).join('\n'), orders);
+    expect(read.events).toEqual(events);
+    expect(read.streamTexts.map(orders.decode)).toEqual(events);
   });
 });
 

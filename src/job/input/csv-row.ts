@@ -1,9 +1,9 @@
 import Papa from 'papaparse';
-import { compileSimpleRows, type RowLayout, type SimpleRowReader } from './csv-compile.ts';
+import { type CellReader, compileSimpleRows, type RowLayout, reached, type SimpleRowReader } from './csv-compile.ts';
+import { codes, mirror, mirroredText } from './csv-mirror.ts';
 import { closingQuote, opensCell, QUOTE } from './csv-quotes.ts';
 import { type Column, readValue } from './csv-values.ts';
-
-const IS_BIG_ENDIAN = new Uint8Array(Uint16Array.of(1).buffer)[0] === 0;
+import type { Spans } from './spans.ts';
 
 function isPadding(code: number): boolean {
   return code <= 0x20 ? code === 0x20 || code === 0x09 || code === 0x0d || code === 0x0a : code === 0xa0;
@@ -54,28 +54,48 @@ export function splitCells(row: string, delimiter: string): string[] {
   return cells;
 }
 
+/** The mirrored line starts with a letter or a digit, perhaps in quotes. */
+function isSurelyNotBlank(at: number): boolean {
+  const code = codes[codes[at] === QUOTE ? at + 1 : at] as number;
+  return (code >= 0x30 && code <= 0x39) || ((code | 0x20) >= 0x61 && (code | 0x20) <= 0x7a);
+}
+
 /** Turns rows into events. */
 export class RowReader<Event> {
   readonly #columns: readonly Column[];
   readonly #layout: RowLayout;
   readonly #readSimple: SimpleRowReader<Event>;
-  /** The last text read from, and its code units: a typed array is scanned faster than a string. */
-  #text = '';
-  #codes = new Uint16Array(0);
-  #codeBytes = Buffer.alloc(0);
+  readonly #readCell: CellReader;
 
   constructor(columns: readonly Column[], layout: RowLayout) {
     this.#columns = columns;
     this.#layout = layout;
     this.#readSimple = compileSimpleRows(columns, layout);
+    this.#readCell = (index: number, start: number, end: number): unknown => {
+      return readValue(columns[index] as Column, start === end ? '' : mirroredText(start, end), layout);
+    };
   }
 
   /** Reads the row that is `text` from `start` up to `end`. */
   read(text: string, start: number, end: number): Event {
-    if (text !== this.#text) this.#loadCodes(text);
-    // Also when they are equal, since two strings compare fastest when they are the same one.
-    this.#text = text;
-    return this.#readSimple(text, this.#codes, start, end) ?? this.parse(text.slice(start, end));
+    const { from, to } = mirror(text, start, end);
+    const event = end > to ? undefined : this.#trySimple(start - from, end - from);
+    return event !== undefined && reached[0] === end - from ? event : this.parse(text.slice(start, end));
+  }
+
+  /** Adds whole lines to `spans`, with their events, as long as they are simple rows. Returns where it stopped. */
+  readLines(text: string, start: number, firstLine: number, spans: Spans): number {
+    const { from, to } = mirror(text, start, start + 1);
+    let at = start - from;
+    for (let line = firstLine; isSurelyNotBlank(at); line++) {
+      const event = this.#trySimple(at, to - from);
+      const end = reached[0] as number;
+      const newline = codes[end] === 0x0d ? end + 1 : end;
+      if (event === undefined || codes[newline] !== 0x0a) break;
+      spans.add(from + at, from + end, line, event);
+      at = newline + 1;
+    }
+    return from + at;
   }
 
   /** Reads any row, and is what `read` must agree with. */
@@ -99,12 +119,12 @@ export class RowReader<Event> {
     throw new Error(`The row has ${cells.length} ${cells.length === 1 ? 'cell' : 'cells'} instead of ${width}. ${fix}`);
   }
 
-  #loadCodes(text: string): void {
-    if (text.length > this.#codes.length) {
-      this.#codes = new Uint16Array(2 * text.length);
-      this.#codeBytes = Buffer.from(this.#codes.buffer);
+  /** A row that is wrong is left to the parser too, since a cell may have failed only for being cut short. */
+  #trySimple(at: number, limit: number): Event | undefined {
+    try {
+      return this.#readSimple(at, limit, this.#readCell);
+    } catch {
+      return undefined;
     }
-    this.#codeBytes.write(text, 'utf16le');
-    if (IS_BIG_ENDIAN) this.#codeBytes.subarray(0, 2 * text.length).swap16();
   }
 }

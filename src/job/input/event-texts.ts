@@ -67,9 +67,9 @@ function isOneObject(text: string): boolean {
 }
 
 function frame(framer: LineFramer, text: string): string[] {
-  const { starts, ends } = framer.frame(text, true, MAX_EVENTS_PER_RECORD + 1).spans;
-  checkEventCount(starts.length);
+  const { spans } = framer.frame(text, true, MAX_EVENTS_PER_RECORD + 1);
+  checkEventCount(spans.count);
   const problem = framer.problemAtEnd();
   if (problem !== undefined) throw new Error(problem);
-  return starts.map((start: number, index: number): string => text.slice(start, ends[index]));
+  return spans.texts(text);
 }

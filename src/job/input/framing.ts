@@ -1,17 +1,5 @@
 import { MAX_UNPACKED_BYTES } from '../limits.ts';
-
-/** Where the records of a piece of text start and end, and the line on which each starts. */
-export class Spans {
-  readonly starts: number[] = [];
-  readonly ends: number[] = [];
-  readonly lines: number[] = [];
-
-  add(start: number, end: number, line: number): void {
-    this.starts.push(start);
-    this.ends.push(end);
-    this.lines.push(line);
-  }
-}
+import { Spans } from './spans.ts';
 
 export const NEED_MORE = -1;
 export const BYTE_ORDER_MARK = 0xfeff;
@@ -37,7 +25,7 @@ export class LineFramer {
 
   /** Returns the complete records, and the offset of the unfinished one, which the next call must begin with. */
   frame(text: string, last: boolean, mostRecords = Number.POSITIVE_INFINITY): { spans: Spans; rest: number } {
-    const spans = new Spans();
+    const spans = new Spans(Math.min(Math.ceil(1.1 * this.spans.count), text.length));
     this.text = text;
     this.spans = spans;
     this.#last = last;
@@ -48,7 +36,7 @@ export class LineFramer {
       if (at < 0) return { spans, rest: text.length };
       this.#inOverlongLine = false;
     }
-    while (at < text.length && spans.starts.length < mostRecords) {
+    while (at < text.length && spans.count < mostRecords) {
       // Files that were joined end to end have a mark at each seam.
       const next = text.charCodeAt(at) === BYTE_ORDER_MARK ? at + 1 : this.step(at);
       if (next === NEED_MORE) break;
@@ -64,7 +52,7 @@ export class LineFramer {
 
   protected beginText(): void {}
 
-  /** Reads on from `start`, adding at most one record. Returns where to go on, or `NEED_MORE`. */
+  /** Reads on from `start`, adding at most one record unless the framer also decodes. Returns where to go on, or `NEED_MORE`. */
   protected step(start: number): number {
     const end = this.endOfLine(start, start);
     return end === NEED_MORE ? end : this.take(start, end, 0);
