@@ -32,7 +32,7 @@ export async function readSample(job: Job, source: Source, options: ReadOptions)
         text = chunk.streamText(index);
         const verdict = admit(job, chunk.event(index), Date.now(), false);
         if (verdict?.reason !== undefined) throw new Error(verdict.message);
-        if (verdict !== undefined) keys.add(verdict.key);
+        if (verdict !== undefined) keys.add(String(verdict.key));
       } catch (error) {
         invalid++;
         firstProblem ??= `${Object.values(chunk.origin(index)).join(':')}: ${messageOf(error)}`;

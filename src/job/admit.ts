@@ -1,4 +1,5 @@
 import { messageOf, show } from '../windowing/errors.ts';
+import { isSmallNumber, type Key } from '../windowing/key.ts';
 import type { Refusal } from '../windowing/result.ts';
 import { parseDate } from './dates.ts';
 import type { EventTime, Job } from './job.ts';
@@ -8,7 +9,7 @@ import { MAX_KEY_BYTES } from './limits.ts';
 export interface Admitted<Event> {
   readonly reason?: undefined;
   readonly event: Event;
-  readonly key: string;
+  readonly key: Key;
   /** 0 in processing time. */
   readonly timestamp: number;
   readonly input: unknown;
@@ -29,26 +30,31 @@ export function admit<Event>(
   arrivalTime: number,
   checksFuture: boolean,
 ): Admitted<Event> | Refusal | undefined {
+  const { filter, key: keyOfEvent, eventTime, eventId: idOfEvent } = job;
   let stage = 'filter';
   try {
-    if (job.filter !== undefined && !settled(job.filter(event))) return undefined;
+    if (filter !== undefined && !settled(filter(event))) return undefined;
     stage = 'key';
-    const key = job.key === undefined ? '' : keyOf(job.key(event));
+    const key = keyOfEvent === undefined ? '' : keyOf(keyOfEvent(event));
     stage = 'eventTime.of';
-    const timestamp = job.eventTime === undefined ? 0 : timestampOf(job.eventTime, event, arrivalTime);
-    if (checksFuture && job.eventTime !== undefined && timestamp - arrivalTime > job.eventTime.maxAheadMs) {
-      return tooFarAhead(timestamp, arrivalTime);
-    }
-    if (timestamp < EARLIEST_TIMESTAMP || timestamp > LATEST_TIMESTAMP) {
-      throw new Error(`${timestamp} is outside the years 0 to 9999. Return epoch milliseconds.`);
+    let timestamp = 0;
+    if (eventTime !== undefined) {
+      const time = eventTime.of(event, { arrivalTime });
+      timestamp = Number.isFinite(time) ? Math.floor(time as number) + 0 : timestampOf(time);
+      if (checksFuture && timestamp - arrivalTime > eventTime.maxAheadMs) return tooFarAhead(timestamp, arrivalTime);
+      if (timestamp < EARLIEST_TIMESTAMP || timestamp > LATEST_TIMESTAMP) throw outsideCalendar(timestamp);
     }
     stage = 'eventId';
-    const eventId = job.eventId === undefined ? undefined : nameOf(job.eventId(event));
+    const eventId = idOfEvent === undefined ? undefined : nameOf(idOfEvent(event));
     stage = 'aggregate';
     return { event, key, timestamp, input: job.aggregator.extract(event), eventId };
   } catch (error) {
-    return { reason: 'invalid', message: `${stage}: ${messageOf(error)}` };
+    return invalid(stage, error);
   }
+}
+
+function invalid(stage: string, error: unknown): Refusal {
+  return { reason: 'invalid', message: `${stage}: ${messageOf(error)}` };
 }
 
 /** A promise is truthy, so an async filter would keep everything. */
@@ -63,33 +69,30 @@ function nameOf(value: unknown): string {
   throw new Error(`it returned ${show(value)}. Return a string or a number, or filter such records out.`);
 }
 
-function keyOf(key: unknown): string {
-  if (typeof key !== 'string') return nameOf(key);
+function keyOf(key: unknown): Key {
+  if (typeof key !== 'string') return isSmallNumber(key) ? key : nameOf(key);
   // No UTF-16 unit takes more than three bytes.
-  if (key.length * 3 > MAX_KEY_BYTES && Buffer.byteLength(key) > MAX_KEY_BYTES) {
-    throw new Error(
-      `${show(key)} is ${Buffer.byteLength(key)} bytes, over the limit of ${MAX_KEY_BYTES}. Shorten or hash it.`,
-    );
-  }
-  if (hasHighCodes(key) && !key.isWellFormed()) {
-    throw new Error(`${show(key)} holds half of a surrogate pair. Cut text by code point, or call toWellFormed().`);
-  }
+  if (key.length * 3 > MAX_KEY_BYTES) checkKeyBytes(key);
   return key;
 }
 
-/** For a short key this loop is several times quicker than the call that it spares. */
-function hasHighCodes(key: string): boolean {
-  for (let index = 0; index < key.length; index++) if (key.charCodeAt(index) >= 0xd800) return true;
-  return false;
+function checkKeyBytes(key: string): void {
+  const bytes = Buffer.byteLength(key);
+  if (bytes > MAX_KEY_BYTES) {
+    throw new Error(`${show(key)} is ${bytes} bytes, over the limit of ${MAX_KEY_BYTES}. Shorten or hash it.`);
+  }
 }
 
-function timestampOf<Event>(eventTime: EventTime<Event>, event: Event, arrivalTime: number): number {
-  const time = eventTime.of(event, { arrivalTime });
+function timestampOf(time: ReturnType<EventTime<never>['of']>): number {
   if (typeof time === 'string') return parseDate(time);
   const ms = typeof time === 'object' ? time?.getTime?.() : time;
   if (Number.isFinite(ms)) return Math.floor(ms as number) + 0;
   const found = typeof time === 'object' && ms !== undefined ? 'an invalid Date' : show(time);
   throw new Error(`it returned ${found}. Return epoch milliseconds, a Date or a date string.`);
+}
+
+function outsideCalendar(timestamp: number): Error {
+  return new Error(`${timestamp} is outside the years 0 to 9999. Return epoch milliseconds.`);
 }
 
 function tooFarAhead(timestamp: number, arrivalTime: number): Refusal {

@@ -29,7 +29,7 @@ export function readBatch(job: Job, records: readonly SourceRecord[]): Run[] {
   for (const record of records) {
     const verdict = judge(job, record);
     const isKeyed = verdict !== undefined && verdict.reason === undefined && job.partitions > 1;
-    const read = { record, verdict, owner: isKeyed ? hash32(verdict.key, PARTITION_SEED) % job.partitions : 0 };
+    const read = { record, verdict, owner: isKeyed ? hash32(String(verdict.key), PARTITION_SEED) % job.partitions : 0 };
     const inputId = record.shardId ?? QUEUE_INPUT;
     const run = byInput.get(inputId);
     if (run === undefined) byInput.set(inputId, [read]);

@@ -1,5 +1,6 @@
 import { admit } from '../job/admit.ts';
 import type { Job } from '../job/job.ts';
+import type { Key } from '../windowing/key.ts';
 import { WindowOperator } from '../windowing/operator.ts';
 import type { Refusal } from '../windowing/result.ts';
 import type { Output } from '../windowing/window-spec.ts';
@@ -40,18 +41,11 @@ export class InProcessRun<Event> {
       return undefined;
     }
     if (admitted.reason !== undefined) return admitted;
-    const { key, timestamp, eventId } = admitted;
-    const hashed = eventId === undefined ? undefined : hashEventId(key, eventId);
-    let refusal: Refusal | undefined;
-    if (hashed !== undefined && this.#eventIds.has(hashed, now)) this.repeats++;
-    else {
-      refusal = operator.add(key, timestamp, event, admitted.input);
-      if (refusal === undefined) {
-        this.counted++;
-        this.#lastEventAt = now;
-        if (hashed !== undefined) this.#eventIds.add(hashed, now);
-      }
-    }
+    const { key, timestamp, input, eventId } = admitted;
+    const refusal =
+      eventId === undefined
+        ? this.#count(key, timestamp, event, input)
+        : this.#countOnce(key, timestamp, event, input, eventId);
     if (timestamp > this.#highMark && this.#isAuto) {
       this.#highMark = Math.min(timestamp, now);
       // Silence is added to the high mark, so a new one has to end it even if its event was late.
@@ -87,6 +81,26 @@ export class InProcessRun<Event> {
 
   end(): void {
     this.operator.end();
+  }
+
+  #count(key: Key, timestamp: number, event: Event, input: unknown): Refusal | undefined {
+    const refusal = this.operator.add(key, timestamp, event, input);
+    if (refusal !== undefined) return refusal;
+    this.counted++;
+    this.#lastEventAt = this.operator.state.clock;
+    return undefined;
+  }
+
+  #countOnce(key: Key, timestamp: number, event: Event, input: unknown, eventId: string): Refusal | undefined {
+    const hashed = hashEventId(key, eventId);
+    const now = this.operator.state.clock;
+    if (this.#eventIds.has(hashed, now)) {
+      this.repeats++;
+      return undefined;
+    }
+    const refusal = this.#count(key, timestamp, event, input);
+    if (refusal === undefined) this.#eventIds.add(hashed, now);
+    return refusal;
   }
 
   #followMark(mark: number): void {

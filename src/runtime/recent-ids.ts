@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto';
+import type { Key } from '../windowing/key.ts';
 
 /** Each set is the end of the time that it covers, and its hashes run together. */
 export type SavedIds = [end: number, hashes: string][];
@@ -98,6 +99,6 @@ export class RecentIds {
 }
 
 /** An `eventId` counts within its key, so that the verdict does not depend on how keys fall into partitions. */
-export function hashEventId(key: string, eventId: string): string {
-  return hashId(JSON.stringify([key, eventId]));
+export function hashEventId(key: Key, eventId: string): string {
+  return hashId(JSON.stringify([String(key), eventId]));
 }

@@ -1,18 +1,23 @@
 import type { Cell } from './cell.ts';
+import { type Key, lookupForm } from './key.ts';
 
 /** Finds cells by key and window start. Events mostly go to a key's newest window, which is found first. */
 export class CellIndex {
   size = 0;
-  readonly #newest = new Map<string, Cell>();
+  readonly #newest = new Map<Key, Cell>();
   /** Where the last search ended, so that visiting a key's many sliding windows walks its list once. */
   #finger: Cell | undefined;
 
+  newest(key: Key): Cell | undefined {
+    return this.#newest.get(lookupForm(key));
+  }
+
   /** The key's latest cell that starts at or before `start`. */
-  atOrBefore(key: string, start: number): Cell | undefined {
-    let cell = this.#newest.get(key);
+  atOrBefore(key: Key, start: number): Cell | undefined {
+    let cell = this.newest(key);
     if (cell === undefined || cell.window.start <= start) return cell;
     const finger = this.#finger;
-    if (finger?.live && finger.key === key && finger.window.start >= start) cell = finger;
+    if (finger?.live && finger.key === cell.key && finger.window.start >= start) cell = finger;
     while (cell !== undefined && cell.window.start > start) {
       this.#finger = cell;
       cell = cell.older;
@@ -20,7 +25,7 @@ export class CellIndex {
     return cell;
   }
 
-  find(key: string, start: number): Cell | undefined {
+  find(key: Key, start: number): Cell | undefined {
     const cell = this.atOrBefore(key, start);
     return cell?.window.start === start ? cell : undefined;
   }
@@ -28,7 +33,7 @@ export class CellIndex {
   insert(cell: Cell): void {
     const older = this.atOrBefore(cell.key, cell.window.start);
     // A search that ran off the end left the finger on the key's oldest cell.
-    const newer = older ? older.newer : this.#newest.has(cell.key) ? this.#finger : undefined;
+    const newer = older ? older.newer : this.newest(cell.key) && this.#finger;
     cell.live = true;
     this.#link(cell.key, cell, newer);
     this.#link(cell.key, older, cell);
@@ -51,10 +56,10 @@ export class CellIndex {
     }
   }
 
-  #link(key: string, older: Cell | undefined, newer: Cell | undefined): void {
+  #link(key: Key, older: Cell | undefined, newer: Cell | undefined): void {
     if (older !== undefined) older.newer = newer;
     if (newer !== undefined) newer.older = older;
-    else if (older !== undefined) this.#newest.set(key, older);
-    else this.#newest.delete(key);
+    else if (older !== undefined) this.#newest.set(lookupForm(key), older);
+    else this.#newest.delete(lookupForm(key));
   }
 }

@@ -1,17 +1,7 @@
 import type { WindowBounds } from './result.ts';
+import type { StateSlot } from './state-slot.ts';
 import type { Timers } from './timers.ts';
 import type { Window } from './window.ts';
-
-/** One named piece of trigger state. A cell has few, so they form a list. */
-export interface StateSlot {
-  /** Undefined once cleared: the slot is then used again, since a tick clears and sets its state every time. */
-  name: string | undefined;
-  reducing: boolean;
-  value: unknown;
-  /** Values from merged sessions, which wait here until an access brings the reducer. */
-  unfolded: unknown[] | undefined;
-  next: StateSlot | undefined;
-}
 
 /** Everything kept for one key and window. Where sliding windows are sliced, `window` is the slice. */
 export class Cell {

@@ -2,6 +2,7 @@ import { windowLookup } from './assigners.ts';
 import { type Cell, compareCells } from './cell.ts';
 import { Emitter } from './emitter.ts';
 import { messageOf } from './errors.ts';
+import { IllFormedKey, type Key } from './key.ts';
 import { FixedPlacement, type Machinery, type Placement } from './placement.ts';
 import type { Refusal } from './result.ts';
 import { SessionPlacement } from './sessions.ts';
@@ -49,20 +50,14 @@ export class WindowOperator<Event> {
   }
 
   /** `input` is what the aggregate extracted. In processing time the clock takes the place of `timestamp`. */
-  add(key: string, timestamp: number, event: Event, input: unknown): Refusal | undefined {
+  add(key: Key, timestamp: number, event: Event, input: unknown): Refusal | undefined {
     const { state } = this;
     const time = state.timeDomain === 'event' ? timestamp : state.clock;
     try {
-      if (this.#placement.place(key, time, event, input)) return undefined;
+      return this.#placement.place(key, time, event, input) ? undefined : this.#refuseIfLate(time);
     } catch (error) {
-      return { reason: 'invalid', message: `The aggregate threw: ${messageOf(error)}` };
+      return refusalFor(error);
     }
-    // An event in the gap between two sliding windows belongs to none, and is not late for that.
-    if (time + this.#spec.allowedLatenessMs > state.watermark) return undefined;
-    const behind =
-      state.watermark === END_OF_TIME ? 'after the end of input' : `${state.watermark - time} ms behind the watermark`;
-    const message = `The timestamp ${time} is ${behind}, and its window has closed. Raise maxOutOfOrder or allowedLateness.`;
-    return { reason: 'late', message };
   }
 
   /** A watermark that does not move forward only finishes an advance that was cut short. */
@@ -100,6 +95,16 @@ export class WindowOperator<Event> {
       else this.#triggers.close(cell, cell.window.maxTimestamp, isGlobal ? this.#spec.onClose : 'always');
     }
     return true;
+  }
+
+  #refuseIfLate(time: number): Refusal | undefined {
+    const { state } = this;
+    // An event in the gap between two sliding windows belongs to none, and is not late for that.
+    if (time + this.#spec.allowedLatenessMs > state.watermark) return undefined;
+    const behind =
+      state.watermark === END_OF_TIME ? 'after the end of input' : `${state.watermark - time} ms behind the watermark`;
+    const message = `The timestamp ${time} is ${behind}, and its window has closed. Raise maxOutOfOrder or allowedLateness.`;
+    return { reason: 'late', message };
   }
 
   #runTimers(domain: TimeDomain, through: number): boolean {
@@ -140,4 +145,9 @@ export class WindowOperator<Event> {
     if (this.#slices !== undefined) this.#slices.onTimer(cell, time);
     else this.#triggers.onTimer(cell, domain, time, isCleanup);
   }
+}
+
+function refusalFor(error: unknown): Refusal {
+  const message = error instanceof IllFormedKey ? error.message : `The aggregate threw: ${messageOf(error)}`;
+  return { reason: 'invalid', message };
 }

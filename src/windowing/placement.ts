@@ -3,6 +3,7 @@ import type { WindowLookup } from './assigners.ts';
 import type { Cell } from './cell.ts';
 import type { Emitter } from './emitter.ts';
 import { messageOf } from './errors.ts';
+import type { Key } from './key.ts';
 import type { TriggerRunner } from './trigger-runner.ts';
 import type { Window } from './window.ts';
 import type { WindowSpec } from './window-spec.ts';
@@ -11,7 +12,7 @@ import type { WindowState } from './window-state.ts';
 /** Puts an event into its windows. */
 export interface Placement<Event> {
   /** False if no window took it. Throws what the aggregate threw, and then nothing has changed. */
-  place(key: string, timestamp: number, event: Event, input: unknown): boolean;
+  place(key: Key, timestamp: number, event: Event, input: unknown): boolean;
 }
 
 /** What the operator shares with a placement. */
@@ -28,20 +29,38 @@ export function addTo(cell: Cell, input: unknown, aggregator: Aggregator<never>,
   cell.filled = true;
 }
 
+function isOpenAt({ start, maxTimestamp }: Window, timestamp: number, watermark: number): boolean {
+  return timestamp >= start && timestamp <= maxTimestamp && maxTimestamp > watermark;
+}
+
 /** Windows whose bounds follow from the timestamp alone: tumbling, sliding and global. */
 export class FixedPlacement<Event> implements Placement<Event> {
   readonly #machinery: Machinery<Event>;
   readonly #windowsOf: WindowLookup;
   readonly #lifeAfterEndMs: number;
+  readonly #overlaps: boolean;
 
   constructor(machinery: Machinery<Event>, windowsOf: WindowLookup) {
     const { spec } = machinery;
     this.#machinery = machinery;
     this.#windowsOf = windowsOf;
+    this.#overlaps = spec.window.kind === 'sliding';
     this.#lifeAfterEndMs = spec.window.kind === 'global' ? Number.POSITIVE_INFINITY : spec.allowedLatenessMs;
   }
 
-  place(key: string, timestamp: number, event: Event, input: unknown): boolean {
+  place(key: Key, timestamp: number, event: Event, input: unknown): boolean {
+    const { spec, state, triggers } = this.#machinery;
+    // Most events go to their key's newest window alone. That case is kept short, for the compiler to inline.
+    const cell = this.#overlaps ? undefined : state.cells.newest(key);
+    if (cell === undefined || !isOpenAt(cell.window, timestamp, state.watermark)) {
+      return this.#placeInEach(key, timestamp, event, input);
+    }
+    addTo(cell, input, spec.aggregator, state);
+    if (!triggers.tookRoutineEvent(cell)) triggers.onElement(cell, event, timestamp);
+    return true;
+  }
+
+  #placeInEach(key: Key, timestamp: number, event: Event, input: unknown): boolean {
     const { state, triggers, emitter } = this.#machinery;
     let placed = false;
     for (const window of this.#windowsOf(timestamp)) {
@@ -51,17 +70,18 @@ export class FixedPlacement<Event> implements Placement<Event> {
         cell = this.#add(key, window, input);
       } catch (error) {
         if (!placed) throw error;
-        const missed = { key, window, contents: undefined, pane: 0, replaces: undefined };
+        const missed = { key: String(key), window, contents: undefined, pane: 0, replaces: undefined };
         emitter.fail(missed, `An event that later windows counted is missing from this one: ${messageOf(error)}`);
         continue;
       }
       placed = true;
-      triggers.onElement(cell, event, timestamp);
+      const isRoutine = window.maxTimestamp > state.watermark && triggers.tookRoutineEvent(cell);
+      if (!isRoutine) triggers.onElement(cell, event, timestamp);
     }
     return placed;
   }
 
-  #add(key: string, window: Window, input: unknown): Cell {
+  #add(key: Key, window: Window, input: unknown): Cell {
     const { state, spec } = this.#machinery;
     const cell = state.cells.find(key, window.start);
     if (cell === undefined) return state.create(key, window, spec.aggregator.start(input));

@@ -1,4 +1,5 @@
 import type { Cell } from './cell.ts';
+import type { Key } from './key.ts';
 import { addTo, type Machinery, type Placement } from './placement.ts';
 import type { WindowBounds } from './result.ts';
 import { mergeTriggerState } from './trigger-context.ts';
@@ -17,7 +18,7 @@ export class SessionPlacement<Event> implements Placement<Event> {
     this.#gapMs = gapMs;
   }
 
-  place(key: string, timestamp: number, event: Event, input: unknown): boolean {
+  place(key: Key, timestamp: number, event: Event, input: unknown): boolean {
     const { spec, state, triggers } = this.#machinery;
     const end = timestamp + this.#gapMs;
     let cell = state.cells.atOrBefore(key, end);

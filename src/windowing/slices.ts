@@ -1,5 +1,6 @@
 import type { Sliding } from './assigners.ts';
 import type { Cell } from './cell.ts';
+import type { Key } from './key.ts';
 import { addTo, type Machinery, type Placement } from './placement.ts';
 import { traitsOf } from './trigger.ts';
 import { alignDown, type Window, windowOf } from './window.ts';
@@ -31,7 +32,7 @@ export class SlicedPlacement<Event> implements Placement<Event> {
     this.#sliding = sliding;
   }
 
-  place(key: string, timestamp: number, _event: Event, input: unknown): boolean {
+  place(key: Key, timestamp: number, _event: Event, input: unknown): boolean {
     const { spec, state } = this.#machinery;
     const { sizeMs, slideMs, offsetMs } = this.#sliding;
     if (timestamp < this.#lastSlice.start || timestamp >= this.#lastSlice.end) {

@@ -1,5 +1,6 @@
-import type { Cell, StateSlot } from './cell.ts';
+import type { Cell } from './cell.ts';
 import { show } from './errors.ts';
+import { findSlot, StateSlot } from './state-slot.ts';
 import { storedCopy } from './stored-value.ts';
 import type { ReducingState, TimeDomain, TriggerContext, ValueState } from './trigger.ts';
 import type { WindowState } from './window-state.ts';
@@ -89,12 +90,11 @@ class SlotAccess<Value> implements ValueState<Value>, ReducingState<Value> {
   }
 
   clear(): void {
-    const slot = findSlot(this.#cell, this.#name, this.#reducer !== undefined);
-    if (slot !== undefined) vacate(slot);
+    findSlot(this.#cell.state, this.#name, this.#reducer !== undefined)?.vacate();
   }
 
   #slot(): StateSlot | undefined {
-    const slot = findSlot(this.#cell, this.#name, this.#reducer !== undefined);
+    const slot = findSlot(this.#cell.state, this.#name, this.#reducer !== undefined);
     while (slot?.unfolded !== undefined && this.#reducer !== undefined) {
       this.#write(slot, this.#reducer(this.#copy(slot.value as Value), this.#copy(slot.unfolded[0] as Value)));
       slot.unfolded = slot.unfolded.length > 1 ? slot.unfolded.slice(1) : undefined;
@@ -113,12 +113,6 @@ class SlotAccess<Value> implements ValueState<Value>, ReducingState<Value> {
   }
 }
 
-function findSlot(cell: Cell, name: string, reducing: boolean): StateSlot | undefined {
-  let slot = cell.state;
-  while (slot !== undefined && (slot.name !== name || slot.reducing !== reducing)) slot = slot.next;
-  return slot;
-}
-
 function claimSlot(cell: Cell, name: string, reducing: boolean): StateSlot {
   for (let slot = cell.state; slot !== undefined; slot = slot.next) {
     if (slot.name !== undefined) continue;
@@ -126,23 +120,17 @@ function claimSlot(cell: Cell, name: string, reducing: boolean): StateSlot {
     slot.reducing = reducing;
     return slot;
   }
-  cell.state = { name, reducing, value: undefined, unfolded: undefined, next: cell.state };
+  cell.state = new StateSlot(name, reducing, cell.state);
   return cell.state;
-}
-
-function vacate(slot: StateSlot): void {
-  slot.name = undefined;
-  slot.value = undefined;
-  slot.unfolded = undefined;
 }
 
 /** Leaves `into` with the reducing state of both cells, and no value state. */
 export function mergeTriggerState(into: Cell, from: Cell | undefined): void {
-  for (let slot = into.state; slot !== undefined; slot = slot.next) if (!slot.reducing) vacate(slot);
+  for (let slot = into.state; slot !== undefined; slot = slot.next) if (!slot.reducing) slot.vacate();
   for (let other = from?.state; other !== undefined; other = other.next) {
     if (other.name === undefined || !other.reducing) continue;
-    const own = findSlot(into, other.name, true);
-    if (own === undefined) into.state = { ...other, next: into.state };
-    else own.unfolded = [...(own.unfolded ?? []), other.value, ...(other.unfolded ?? [])];
+    const own = findSlot(into.state, other.name, true);
+    if (own !== undefined) own.unfolded = [...(own.unfolded ?? []), other.value, ...(other.unfolded ?? [])];
+    else Object.assign(claimSlot(into, other.name, true), { value: other.value, unfolded: other.unfolded });
   }
 }

@@ -2,7 +2,7 @@ import { Cell } from './cell.ts';
 import type { Emitter } from './emitter.ts';
 import { messageOf, show } from './errors.ts';
 import type { Timing } from './result.ts';
-import type { TimeDomain, TriggerResult } from './trigger.ts';
+import { type TimeDomain, type TriggerResult, type TriggerTraits, traitsOf } from './trigger.ts';
 import { CellContext } from './trigger-context.ts';
 import type { Window } from './window.ts';
 import type { WindowSpec } from './window-spec.ts';
@@ -13,11 +13,19 @@ export class TriggerRunner<Event> {
   readonly #spec: WindowSpec<Event>;
   readonly #state: WindowState;
   readonly #emitter: Emitter;
+  readonly #takesRoutineEvent: TriggerTraits['takesRoutineEvent'];
 
   constructor(spec: WindowSpec<Event>, state: WindowState, emitter: Emitter) {
     this.#spec = spec;
     this.#state = state;
     this.#emitter = emitter;
+    this.#takesRoutineEvent = traitsOf(spec.trigger).takesRoutineEvent;
+  }
+
+  /** For a window of fixed bounds that has not ended. False if the event needs `onElement`. */
+  tookRoutineEvent(cell: Cell): boolean {
+    const takes = this.#takesRoutineEvent;
+    return takes !== undefined && cell.unreported && takes(cell);
   }
 
   onElement(cell: Cell, event: Event, timestamp: number): void {

@@ -1,3 +1,4 @@
+import type { Cell } from './cell.ts';
 import type { Window } from './window.ts';
 
 export type TriggerResult = 'continue' | 'fire' | 'purge' | 'fire-and-purge';
@@ -49,6 +50,11 @@ export interface TriggerTraits {
   /** Part of the state's fingerprint, so it never changes. */
   readonly kind: string;
   readonly needsEventTime: boolean;
+  /**
+   * A shortcut for a window that has not ended, and whose bounds have not changed since an event that is still
+   * unreported. True if it has done all that `onElement` would, and that was to continue; if false, it did nothing.
+   */
+  readonly takesRoutineEvent?: (cell: Cell) => boolean;
 }
 
 const TRAITS = Symbol.for('earlyfire.trigger');

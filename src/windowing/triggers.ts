@@ -1,6 +1,8 @@
+import type { Cell } from './cell.ts';
 import { type Duration, positiveMs } from './duration.ts';
 import { JobError, requireCount, requireFunction, requireKnownOptions, show } from './errors.ts';
 import type { InfersFromJob } from './inference.ts';
+import { findSlot } from './state-slot.ts';
 import {
   builtIn,
   type ReducingState,
@@ -14,11 +16,13 @@ import type { Window } from './window.ts';
 export interface InferredTrigger<Event> extends Trigger<Event>, InfersFromJob {}
 
 const plus = (a: number, b: number): number => a + b;
+/** The window's first event set the timers, and they keep themselves going until its end. */
+const isArmedAlready = (): boolean => true;
 
 /** Fires when the watermark reaches the window's end, and at once for each event that is accepted after that. */
 export function eventTimeTrigger(): Trigger {
   return builtIn(
-    { kind: 'event-time', needsEventTime: true },
+    { kind: 'event-time', needsEventTime: true, takesRoutineEvent: isArmedAlready },
     {
       onElement(_event, _timestamp, window, context): TriggerResult {
         if (window.maxTimestamp <= context.watermark) return 'fire';
@@ -107,7 +111,7 @@ function fireTime(context: TriggerContext): ReducingState<number> {
 export function continuousEventTimeTrigger(interval: Duration): Trigger {
   const ticks = new Ticks(positiveMs('The interval of continuousEventTimeTrigger()', interval), inEventTime);
   return builtIn(
-    { kind: 'continuous-event-time', needsEventTime: true },
+    { kind: 'continuous-event-time', needsEventTime: true, takesRoutineEvent: isArmedAlready },
     {
       onElement(_event, timestamp, window, context): TriggerResult {
         if (window.maxTimestamp <= context.watermark) return 'fire';
@@ -148,11 +152,21 @@ function countUpTo(limit: number, context: TriggerContext): boolean {
   return true;
 }
 
+/** `countUpTo` for an event that neither starts the count nor completes it. */
+function countingBelow(limit: number): (cell: Cell) => boolean {
+  return (cell: Cell): boolean => {
+    const slot = findSlot(cell.state, 'count', true);
+    if (slot === undefined || slot.unfolded !== undefined || (slot.value as number) + 1 >= limit) return false;
+    (slot.value as number)++;
+    return true;
+  };
+}
+
 /** Fires after every `count` events of a key and window. */
 export function countTrigger(count: number): Trigger {
   requireCount('The count of countTrigger()', count);
   return builtIn(
-    { kind: 'count', needsEventTime: false },
+    { kind: 'count', needsEventTime: false, takesRoutineEvent: countingBelow(count) },
     {
       onElement: (_event, _timestamp, _window, context): TriggerResult =>
         countUpTo(count, context) ? 'fire' : 'continue',
@@ -226,7 +240,7 @@ export function countOrTimeTrigger(options: { count: number; interval: Duration 
   };
 
   return builtIn(
-    { kind: 'count-or-time', needsEventTime: false },
+    { kind: 'count-or-time', needsEventTime: false, takesRoutineEvent: countingBelow(count) },
     {
       onElement(_event, timestamp, window, context): TriggerResult {
         if (isOver(window, context)) return 'fire';

@@ -1,6 +1,6 @@
 import { Cell } from './cell.ts';
 import { CellIndex } from './cell-index.ts';
-import { detach } from './detach.ts';
+import { type Key, keptKey } from './key.ts';
 import { TimerQueue } from './timer-queue.ts';
 import type { TimeDomain } from './trigger.ts';
 import type { Window } from './window.ts';
@@ -40,8 +40,8 @@ export class WindowState {
     return cell;
   }
 
-  create(key: string, window: Window, contents: unknown): Cell {
-    const cell = this.insert(detach(key), window);
+  create(key: Key, window: Window, contents: unknown): Cell {
+    const cell = this.insert(keptKey(key), window);
     cell.contents = contents;
     cell.filled = true;
     this.listener?.created(cell);

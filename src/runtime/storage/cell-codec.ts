@@ -1,7 +1,8 @@
 import type { ContentsStorage } from '../../windowing/aggregates/aggregator.ts';
-import type { Cell, StateSlot } from '../../windowing/cell.ts';
+import type { Cell } from '../../windowing/cell.ts';
 import { show } from '../../windowing/errors.ts';
 import type { Json, WindowBounds } from '../../windowing/result.ts';
+import { StateSlot } from '../../windowing/state-slot.ts';
 import { fromStored, toStored } from '../../windowing/stored-value.ts';
 import { loadTimers, type SavedTimers } from '../../windowing/timers.ts';
 import { type Window, windowOf } from '../../windowing/window.ts';
@@ -126,16 +127,12 @@ export function saveSlots(first: StateSlot | undefined): SavedSlot[] | 0 {
 
 export function loadSlots(saved: SavedSlot[] | 0): StateSlot | undefined {
   if (saved === 0) return undefined;
-  return saved.reduceRight<StateSlot | undefined>(
-    (next, [name, value, unfolded]) => ({
-      name,
-      reducing: unfolded !== undefined,
-      value: fromStored(value),
-      unfolded: unfolded?.length ? unfolded.map(fromStored) : undefined,
-      next,
-    }),
-    undefined,
-  );
+  return saved.reduceRight<StateSlot | undefined>((next, [name, value, unfolded]) => {
+    const slot = new StateSlot(name, unfolded !== undefined, next);
+    slot.value = fromStored(value);
+    slot.unfolded = unfolded?.length ? unfolded.map(fromStored) : undefined;
+    return slot;
+  }, undefined);
 }
 
 function sharedWindow(windows: Map<number, Window>, start: number, end: number): Window {

@@ -1,25 +1,23 @@
 import { type Aggregate, asAggregate, type ContentsStorage } from './aggregator.ts';
 import { type Item, type ItemOf, itemExtractor, keepable } from './item.ts';
+import { ItemSet } from './item-set.ts';
 
 interface Distinct {
-  readonly items: Set<Item>;
+  readonly items: ItemSet;
   /** What was new since the mark. Nothing is noted until there is one. */
   added: Item[] | undefined;
 }
 
-const empty = (): Distinct => ({ items: new Set(), added: undefined });
+const empty = (): Distinct => ({ items: new ItemSet(), added: undefined });
 
 function add(contents: Distinct, item: Item): Distinct {
-  if (contents.items.has(item)) return contents;
-  const kept = keepable(item);
-  contents.items.add(kept);
-  contents.added?.push(kept);
+  if (contents.items.add(item)) contents.added?.push(keepable(item));
   return contents;
 }
 
 const storage: ContentsStorage<Distinct, Item[]> = {
-  save: (contents) => [...contents.items],
-  load: (saved) => ({ items: new Set(saved as Item[]), added: undefined }),
+  save: (contents) => contents.items.toArray(),
+  load: (saved) => storage.loadOnto(empty(), saved),
   mark(contents): Item[] {
     contents.added = [];
     return contents.added;
@@ -46,7 +44,7 @@ export function distinctCount<Event>(of: ItemOf<Event>): Aggregate<Event, number
     start: (item) => add(empty(), item),
     add,
     merge(into, from): Distinct {
-      for (const item of from.items) add(into, item);
+      for (const item of from.items.toArray()) add(into, item);
       return into;
     },
     result: (contents) => contents.items.size,
