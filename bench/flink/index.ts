@@ -1,7 +1,6 @@
-import { fileURLToPath } from 'node:url';
-import { build } from 'esbuild';
 import { buildFlinkProject, type Peer, startPeer } from '../../conformance/peer.ts';
 import { median } from '../report.ts';
+import { buildWorker } from './build-worker.ts';
 import { type Traffic, writeOrders } from './orders.ts';
 import { WORKLOAD_NAMES, WORKLOADS, type Workload, type WorkloadName } from './workloads.ts';
 
@@ -64,15 +63,12 @@ const WARM_UPS = 2;
 const WARM_UP_SHARE = 0.1;
 /** A heap that never has to grow, and the JVM's collector for throughput. */
 const JVM_OPTIONS = ['-Xms3g', '-Xmx3g', '-XX:+UseParallelGC'];
-const WORKER_SOURCE = fileURLToPath(new URL('worker.ts', import.meta.url));
-const WORKER = fileURLToPath(new URL('../out/flink-worker.mjs', import.meta.url));
 
 /** Times earlyfire beside real Flink on the same files. Throws if their final results differ in any run. */
 export async function benchFlink(options: FlinkBenchOptions = {}): Promise<FlinkBenchReport> {
   const { events = DEFAULT_EVENTS, runs = DEFAULT_RUNS, workloads = WORKLOAD_NAMES, onProgress } = options;
   const classPath = await buildFlinkProject();
-  // Compiled first, as the package is: tsx would add a call that names each closure as it is made.
-  await build({ entryPoints: [WORKER_SOURCE], outfile: WORKER, bundle: true, platform: 'node', format: 'esm' });
+  const worker = await buildWorker();
   const written = new Map<Traffic, Files>();
   const comparisons: Comparison[] = [];
   for (const workload of workloads) {
@@ -82,7 +78,7 @@ export async function benchFlink(options: FlinkBenchOptions = {}): Promise<Flink
       measured: await writeOrders(traffic, events),
     };
     written.set(traffic, files);
-    comparisons.push(await compare(workload, { classPath, files, runs, onProgress }));
+    comparisons.push(await compare(workload, { classPath, worker, files, runs, onProgress }));
   }
   const [sliding, tumbling] = ['sliding', 'tumbling'].map((name) => {
     const found = comparisons.find(({ workload }) => workload === name);
@@ -93,17 +89,21 @@ export async function benchFlink(options: FlinkBenchOptions = {}): Promise<Flink
 
 interface Setup extends Pick<FlinkBenchOptions, 'onProgress'> {
   readonly classPath: string;
+  readonly worker: string;
   readonly files: Files;
   readonly runs: number;
 }
 
 /** Each workload gets fresh processes, as a deployed job would. They take turns, so a slow spell hits both. */
-async function compare(workload: WorkloadName, { classPath, files, runs, onProgress }: Setup): Promise<Comparison> {
+async function compare(
+  workload: WorkloadName,
+  { classPath, worker, files, runs, onProgress }: Setup,
+): Promise<Comparison> {
   let flink: Peer<Request, Measurement> | undefined;
   let earlyfire: Peer<Request, Measurement> | undefined;
   try {
     flink = await startPeer('java', [...JVM_OPTIONS, '-cp', classPath, 'earlyfire.bench.Workloads']);
-    earlyfire = await startPeer(process.execPath, ['--expose-gc', WORKER]);
+    earlyfire = await startPeer(process.execPath, [worker]);
     const pairs: Pair[] = [];
     for (let run = 1 - WARM_UPS; run <= runs; run++) {
       const request = { workload, file: run < 1 ? files.warmUp : files.measured };

@@ -22,7 +22,7 @@ async function measure({ workload, file }: Request): Promise<Measurement> {
     failure: keepFirst,
   };
 
-  globalThis.gc?.();
+  // No collection is forced here: with no run alive, it would also discard the code that the warm-up compiled.
   const startCpu = process.cpuUsage();
   const startMs = performance.now();
   const events = await runRecords(job, readRecords(await openFile(file), job.input), output);
