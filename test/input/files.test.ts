@@ -183,7 +183,7 @@ describe('a CSV file', () => {
   });
 
   test('keeps apart many texts that are nearly alike, among rows of any length', async () => {
-    const cities = Array.from({ length: 30_000 }, (_, n) => `${'x'.repeat(n % 31)}${n % 9001}`);
+    const cities = Array.from({ length: 30_000 }, (_, n) => `${'x'.repeat(n % 23)}${n % 9001}${n % 2 ? '' : '-tail'}`);
     cities.splice(12_000, 0, 'y'.repeat(100_000), 'z'.repeat(140_000), '1', 'w'.repeat(300_000));
     cities.push('Ĭ', 'ĭ', 'ÿ');
     const events = cities.map((city, amount) => ({ orderId: String(amount % 7), amount, city }));
