@@ -71,6 +71,7 @@ function tinyTuning(random: Random): Tuning {
     inlineOutboxBytes: random.pick([0, 400]),
     segmentBytes: random.pick([150, 2000]),
     quickBaseBytes: random.pick([0, 300]),
+    longCatchUpBytes: random.pick([0, 500]),
     packAfterLinks: random.pick([2, 4]),
     outputsPerCommit: random.pick([2, 5, 100]),
     outputBytesPerCommit: 10_000,

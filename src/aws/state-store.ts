@@ -9,6 +9,7 @@ import {
   type WriteRequest,
 } from '@aws-sdk/client-dynamodb';
 import type { Segment, StateStore, StoredHead } from '../runtime/ports.ts';
+import { hash32 } from '../windowing/hash.ts';
 import { forEachConcurrently, intoCalls, retryLeftovers } from './batching.ts';
 import { isNamed } from './clients.ts';
 import { PARTITION_KEY, SORT_KEY } from './config.ts';
@@ -16,12 +17,17 @@ import { PARTITION_KEY, SORT_KEY } from './config.ts';
 type Item = Record<string, AttributeValue>;
 
 const HEAD = 'head';
-const SEGMENT_PREFIX = 'seg#';
-// All of a partition's items share a DynamoDB partition, so larger or more calls at once would only be throttled.
+/**
+ * One partition key takes 1,000 write units a second. So segments are spread over several, and none shares the
+ * head's: writing or deleting a large base then holds up no commit. Part of the stored format.
+ */
+const LANES = 4;
+const LANE_SEED = 0x1b873593;
+// Larger or more calls at once would only be throttled.
 const WRITE_LIMITS = { entries: 25, bytes: 2 * 1024 * 1024 };
 const READ_LIMITS = { entries: 25, bytes: Infinity };
 const CONCURRENT_CALLS = 4;
-/** Several seconds. Large state is expected to meet the 1 MB/s write limit, and giving up would start it all again. */
+/** Several seconds. Large state is expected to meet a lane's write limit, and giving up would start it all again. */
 const FRUITLESS_ATTEMPTS = 8;
 const THROTTLED = ['ProvisionedThroughputExceededException', 'ThrottlingException'];
 
@@ -36,7 +42,7 @@ export class DynamoStateStore implements StateStore {
 
   async readHead(partition: number): Promise<StoredHead | undefined> {
     const { Item: item } = await this.#client.send(
-      new GetItemCommand({ TableName: this.#table, Key: keyOf(partition, HEAD), ConsistentRead: true }),
+      new GetItemCommand({ TableName: this.#table, Key: headKey(partition), ConsistentRead: true }),
     );
     if (item === undefined) return undefined;
     const format = Number(item.format?.N);
@@ -60,7 +66,7 @@ export class DynamoStateStore implements StateStore {
             ExpressionAttributeValues: { ':previous': { N: String(head.version - 1) } },
           };
     const item = {
-      ...keyOf(partition, HEAD),
+      ...headKey(partition),
       format: { N: String(head.format) },
       version: { N: String(head.version) },
       body: { B: head.body },
@@ -94,7 +100,7 @@ export class DynamoStateStore implements StateStore {
     return this.#write(
       segments.map(
         ({ name, bytes }): WriteRequest => ({
-          PutRequest: { Item: { ...keyOf(partition, SEGMENT_PREFIX + name), body: { B: bytes } } },
+          PutRequest: { Item: { ...segmentKey(partition, name), body: { B: bytes } } },
         }),
       ),
     );
@@ -106,22 +112,25 @@ export class DynamoStateStore implements StateStore {
 
   async listSegments(partition: number): Promise<string[]> {
     const names: string[] = [];
-    let startKey: Item | undefined;
-    do {
-      const page = await this.#client.send(
-        new QueryCommand({
-          TableName: this.#table,
-          KeyConditionExpression: `${PARTITION_KEY} = :partition AND begins_with(${SORT_KEY}, :prefix)`,
-          ExpressionAttributeValues: { ':partition': partitionValue(partition), ':prefix': { S: SEGMENT_PREFIX } },
-          ProjectionExpression: SORT_KEY,
-          ConsistentRead: true,
-          ExclusiveStartKey: startKey,
-        }),
-      );
-      for (const item of page.Items ?? []) names.push(segmentNameOf(item));
-      startKey = page.LastEvaluatedKey;
-    } while (startKey !== undefined);
-    return names;
+    const list = async (lane: number): Promise<void> => {
+      let startKey: Item | undefined;
+      do {
+        const page = await this.#client.send(
+          new QueryCommand({
+            TableName: this.#table,
+            KeyConditionExpression: `${PARTITION_KEY} = :partition`,
+            ExpressionAttributeValues: { ':partition': laneValue(partition, lane) },
+            ProjectionExpression: SORT_KEY,
+            ConsistentRead: true,
+            ExclusiveStartKey: startKey,
+          }),
+        );
+        for (const item of page.Items ?? []) names.push(segmentNameOf(item));
+        startKey = page.LastEvaluatedKey;
+      } while (startKey !== undefined);
+    };
+    await forEachConcurrently([...Array(LANES).keys()], CONCURRENT_CALLS, list);
+    return names.sort();
   }
 
   #write(requests: readonly WriteRequest[]): Promise<void> {
@@ -157,19 +166,23 @@ export class DynamoStateStore implements StateStore {
   }
 }
 
-function partitionValue(partition: number): AttributeValue {
-  return { S: `partition#${partition}` };
+function headKey(partition: number): Item {
+  return { [PARTITION_KEY]: { S: `partition#${partition}` }, [SORT_KEY]: { S: HEAD } };
 }
 
-function keyOf(partition: number, sortKey: string): Item {
-  return { [PARTITION_KEY]: partitionValue(partition), [SORT_KEY]: { S: sortKey } };
+function laneValue(partition: number, lane: number): AttributeValue {
+  return { S: `segments#${partition}#${lane}` };
+}
+
+function segmentKey(partition: number, name: string): Item {
+  return { [PARTITION_KEY]: laneValue(partition, hash32(name, LANE_SEED) % LANES), [SORT_KEY]: { S: name } };
 }
 
 /** DynamoDB refuses a batch that names a key twice. */
 function segmentKeys(partition: number, names: readonly string[]): Item[] {
-  return [...new Set(names)].map((name): Item => keyOf(partition, SEGMENT_PREFIX + name));
+  return [...new Set(names)].map((name): Item => segmentKey(partition, name));
 }
 
 function segmentNameOf(item: Item): string {
-  return (item[SORT_KEY]?.S ?? '').slice(SEGMENT_PREFIX.length);
+  return item[SORT_KEY]?.S ?? '';
 }

@@ -24,6 +24,11 @@ export interface Reply {
   readonly bytes: number;
 }
 
+interface Share {
+  readonly budget: string;
+  readonly share: number;
+}
+
 /** DynamoDB adds this to each item when it bills storage. */
 const STORED_ITEM_OVERHEAD_BYTES = 100;
 const MAX_ITEM_BYTES = 400 * 1024;
@@ -57,9 +62,9 @@ export class Tables {
     const { TableName: table, Item: row } = call.input as PutItemInput;
     if (table === RESULTS_TABLE) return this.#putResult(call, row as Item);
     const kind = call.operation === 'PutItem' || call.operation === 'BatchWriteItem' ? 'writeUnits' : 'readUnits';
-    const budget = `${kind} ${partitionOf(call.input)}`;
+    const shares = this.#sharesOf(call, kind);
     // Throttling is a wait for the budget. The SDK's retries, which come to the same at best, are left out.
-    while (this.#overdraftMs(budget) > 0) await this.#throttle(budget);
+    while (this.#overdraftMs(shares) > 0) await this.#throttle(shares);
     let units = 0;
     try {
       const { output } = await this.#metered(call, kind, (used): void => {
@@ -67,18 +72,32 @@ export class Tables {
       });
       return { output, bytes: units * (kind === 'writeUnits' ? 1024 : 4096) };
     } finally {
-      const from = Math.max(this.#paidUpAt.get(budget) ?? 0, this.#timeline.now);
-      this.#paidUpAt.set(budget, from + (units * 1000) / MODEL[`${kind}PerSecond`]);
-      if (this.#overdraftMs(budget) > 0) await this.#throttle(budget);
+      for (const { budget, share } of shares) {
+        const from = Math.max(this.#paidUpAt.get(budget) ?? 0, this.#timeline.now);
+        this.#paidUpAt.set(budget, from + (share * units * 1000) / MODEL[`${kind}PerSecond`]);
+      }
+      if (this.#overdraftMs(shares) > 0) await this.#throttle(shares);
     }
   }
 
-  #overdraftMs(budget: string): number {
-    return (this.#paidUpAt.get(budget) ?? 0) - BURST_MS - this.#timeline.now;
+  /** A call's units fall on the partition keys of its items, in proportion to their sizes. */
+  #sharesOf({ input }: Call, kind: keyof Capacity): Share[] {
+    const named = itemsNamed(input);
+    const sizes = named.map((item): number => Math.max(itemBytes(item), itemBytes(this.#find(item) ?? item)));
+    const total = sizes.reduce((sum, size): number => sum + size, 0);
+    return named.map(
+      (item, at): Share => ({ budget: `${kind} ${partitionOf(item)}`, share: (sizes[at] as number) / total }),
+    );
   }
 
-  #throttle(budget: string): Promise<void> {
-    const waitMs = Math.ceil(this.#overdraftMs(budget));
+  #overdraftMs(shares: readonly Share[]): number {
+    return (
+      Math.max(...shares.map(({ budget }): number => this.#paidUpAt.get(budget) ?? 0)) - BURST_MS - this.#timeline.now
+    );
+  }
+
+  #throttle(shares: readonly Share[]): Promise<void> {
+    const waitMs = Math.ceil(this.#overdraftMs(shares));
     this.#usage.throttledMs += waitMs;
     return this.#timeline.wait(waitMs);
   }
@@ -108,53 +127,56 @@ export class Tables {
   }
 
   #apply({ operation, input }: Call): unknown {
-    const partition = partitionOf(input);
-    const items = this.state.get(partition) ?? new Map<string, Item>();
-    this.state.set(partition, items);
-    const find = (key: Item | undefined): Item | undefined => items.get(sortKeyOf(key));
-    if (operation === 'GetItem') return { Item: find((input as GetItemInput).Key) };
+    const named = itemsNamed(input);
+    const first = named[0] as Item;
+    if (operation === 'GetItem') return { Item: this.#find(first) };
     if (operation === 'BatchGetItem') {
-      const keys = (input as BatchGetItemInput).RequestItems?.[STATE_TABLE]?.Keys ?? [];
-      return { Responses: { [STATE_TABLE]: keys.map(find).filter(Boolean) } };
+      return { Responses: { [STATE_TABLE]: named.map((key): Item | undefined => this.#find(key)).filter(Boolean) } };
     }
-    if (operation === 'Query') {
-      const prefix = (input as QueryInput).ExpressionAttributeValues?.[':prefix']?.S ?? '';
-      return { Items: [...items.values()].filter((item): boolean => sortKeyOf(item).startsWith(prefix)) };
-    }
+    if (operation === 'Query') return { Items: [...(this.state.get(partitionOf(first))?.values() ?? [])] };
     if (operation === 'PutItem') {
-      const { Item: head, ExpressionAttributeValues: values } = input as PutItemInput;
-      if (find(head)?.version?.N !== values?.[':previous']?.N) {
+      if (this.#find(first)?.version?.N !== (input as PutItemInput).ExpressionAttributeValues?.[':previous']?.N) {
         throw Object.assign(new Error('The conditional request failed'), { name: 'ConditionalCheckFailedException' });
       }
-      this.#store(items, head as Item);
+      this.#store(first);
       return {};
     }
     for (const { PutRequest, DeleteRequest } of (input as BatchWriteItemInput).RequestItems?.[STATE_TABLE] ?? []) {
-      if (PutRequest) this.#store(items, PutRequest.Item as Item);
-      else items.delete(sortKeyOf(DeleteRequest?.Key));
+      if (PutRequest) this.#store(PutRequest.Item as Item);
+      else this.state.get(partitionOf(DeleteRequest?.Key))?.delete(sortKeyOf(DeleteRequest?.Key));
     }
     return {};
   }
 
-  #store(items: Map<string, Item>, item: Item): void {
+  #find(key: Item): Item | undefined {
+    return this.state.get(partitionOf(key))?.get(sortKeyOf(key));
+  }
+
+  #store(item: Item): void {
     const bytes = itemBytes(item);
     if (bytes > MAX_ITEM_BYTES) throw new Error(`An item of ${bytes} bytes is over DynamoDB's limit.`);
     this.#usage.stateBytesWritten += bytes;
-    items.set(sortKeyOf(item), item);
+    const items = this.state.get(partitionOf(item)) ?? new Map<string, Item>();
+    this.state.set(partitionOf(item), items.set(sortKeyOf(item), item));
   }
+}
+
+function partitionOf(item: Item | undefined): string {
+  return item?.[PARTITION_KEY]?.S as string;
 }
 
 function sortKeyOf(item: Item | undefined): string {
   return item?.[SORT_KEY]?.S as string;
 }
 
-/** Every call to the state table stays within one partition key. */
-function partitionOf(input: unknown): string {
-  const single = input as GetItemInput & PutItemInput;
-  const batch = (input as BatchGetItemInput & BatchWriteItemInput).RequestItems?.[STATE_TABLE];
-  const write = batch?.[0];
-  const key = single.Key ?? single.Item ?? batch?.Keys?.[0] ?? write?.PutRequest?.Item ?? write?.DeleteRequest?.Key;
-  const partition = (key?.[PARTITION_KEY] ?? single.ExpressionAttributeValues?.[':partition'])?.S;
-  if (partition === undefined) throw new Error(`The simulated table cannot answer ${JSON.stringify(input)}.`);
-  return partition;
+/** The items or keys in a call to the state table. A query names only a partition key. */
+function itemsNamed(input: unknown): Item[] {
+  const { Key: key, Item: item } = input as GetItemInput & PutItemInput;
+  if (key ?? item) return [(key ?? item) as Item];
+  const queried = (input as QueryInput).ExpressionAttributeValues?.[':partition'];
+  if (queried !== undefined) return [{ [PARTITION_KEY]: queried }];
+  const batch = (input as BatchGetItemInput | BatchWriteItemInput).RequestItems?.[STATE_TABLE];
+  if (batch === undefined) throw new Error(`The simulated table cannot answer ${JSON.stringify(input)}.`);
+  if (!Array.isArray(batch)) return batch.Keys ?? [];
+  return batch.map(({ PutRequest, DeleteRequest }): Item => (PutRequest?.Item ?? DeleteRequest?.Key) as Item);
 }

@@ -54,6 +54,7 @@ export async function compact(partition: Partition, ports: Ports, tuning: Tuning
       state.compaction = undefined;
       state.base = { version: covered.version, ...(isInline ? { inline: bytes } : { blob }) };
       state.deltaBytes -= covered.deltaBytes;
+      state.changed -= covered.changed;
       state.removed -= covered.removed;
       if (isInline) dropCoveredDeltas(state);
       else state.trimAt ??= clock.now() + KEEP_COVERED_DELTAS_MS;

@@ -50,8 +50,12 @@ interface Cache {
   version: number;
 }
 
+/** The head moved on while the attempt was catching up. The next one has little to read, and starts at once. */
+class Overtaken extends Error {}
+
 const FIRST_BACKOFF_MS = 20;
-const MAX_BACKOFF_MS = 640;
+/** Short, since whoever waits has more to catch up on, and so is the likelier to lose again. */
+const MAX_BACKOFF_MS = 160;
 
 /** One container's hold on one partition: its cached state, and the commit protocol. */
 export class Partition {
@@ -81,11 +85,14 @@ export class Partition {
     const { clock } = this.#ports;
     let missedAt: number | undefined;
     let checksEachAdd = false;
+    let isContended = false;
     for (let conflicts = 0, trusted = options.trustLastHead; ; trusted = false) {
+      const known = this.#lastHead?.version;
       if (!trusted) this.#lastHead = await this.#read(this.index);
       const version = this.#lastHead?.version;
+      isContended ||= version !== known;
       try {
-        const outcome = await this.#attempt(work, checksEachAdd);
+        const outcome = await this.#attempt(work, checksEachAdd, isContended);
         if (outcome === RETRY) continue;
         if (outcome !== undefined) return outcome.value;
       } catch (error) {
@@ -94,9 +101,11 @@ export class Partition {
           checksEachAdd = true;
           continue;
         }
-        if (!(error instanceof MissingSegment)) throw error;
-        if (version === missedAt) throw lostSegment(this.index, error.message);
-        missedAt = version;
+        if (error instanceof MissingSegment) {
+          if (version === missedAt) throw lostSegment(this.index, error.message);
+          missedAt = version;
+        } else if (!(error instanceof Overtaken)) throw error;
+        else if (clock.now() < options.stopBy) continue;
       }
       // A failed condition may be this very write, landed and then repeated by the SDK. The offsets will tell.
       options.onConflict?.();
@@ -142,13 +151,16 @@ export class Partition {
   async #attempt<Value>(
     work: (attempt: Attempt) => Promise<Value | typeof RETRY>,
     checksEachAdd: boolean,
+    isContended: boolean,
   ): Promise<{ value: Value } | typeof RETRY | undefined> {
     const version = (this.#lastHead?.version ?? 0) + 1;
     const { head, before, blobsBefore } = await this.#open(this.#lastHead);
     const blobs = this.#blobs(version);
     let live: LiveState | undefined;
     const openState = async (output: Output): Promise<LiveState> => {
-      live = await this.#catchUp(head, blobs);
+      const caughtUp = await this.#catchUp(head, blobs);
+      if (blobs.bytesRead > this.#tuning.longCatchUpBytes && (await this.#isTaken(version))) throw new Overtaken();
+      live = caughtUp;
       live.begin(output, checksEachAdd);
       return live;
     };
@@ -159,6 +171,8 @@ export class Partition {
       if (live?.hasChanged) head.state = await writeState(head.state, live, version, blobs, this.#tuning);
       const after = headToText(head);
       if (after.text !== before) {
+        // A commit that loses pays for its segments twice, to write and to delete. One read spares most of that.
+        if (isContended && blobs.staged.length > 0 && (await this.#isTaken(version))) return undefined;
         if (!(await this.#commit({ ...after, version }, blobs))) return undefined;
         this.suspect(blobsBefore);
       }
@@ -172,6 +186,10 @@ export class Partition {
   async #read(partition: number): Promise<KnownHead | undefined> {
     const stored = await this.#ports.store.readHead(partition);
     return stored && { ...unpackHead(stored), version: stored.version };
+  }
+
+  async #isTaken(version: number): Promise<boolean> {
+    return ((await this.#ports.store.readHead(this.index))?.version ?? 0) >= version;
   }
 
   async #commit(head: KnownHead, { staged }: Blobs): Promise<boolean> {

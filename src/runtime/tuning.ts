@@ -9,6 +9,8 @@ export interface Tuning {
   readonly segmentBytes: number;
   /** A base up to this size is rewritten within a commit. A larger one would keep losing the race. */
   readonly quickBaseBytes: number;
+  /** After catching up on more than this, it pays to ask whether the head has moved on before doing any work. */
+  readonly longCatchUpBytes: number;
   /** This many small links at the end of a log are packed into one. */
   readonly packAfterLinks: number;
   /** Results and rejects in one commit: the timers of a burst beyond this wait for the next. */
@@ -27,6 +29,7 @@ export const DEFAULT_TUNING: Tuning = {
   inlineOutboxBytes: 4096,
   segmentBytes: 384 * 1024 - 256,
   quickBaseBytes: 32 * 1024,
+  longCatchUpBytes: 32 * 1024,
   packAfterLinks: 32,
   outputsPerCommit: 10_000,
   outputBytesPerCommit: 8 * 1024 * 1024,

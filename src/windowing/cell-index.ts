@@ -31,17 +31,19 @@ export class CellIndex {
   }
 
   insert(cell: Cell): void {
-    const older = this.atOrBefore(cell.key, cell.window.start);
+    const key = lookupForm(cell.key);
+    const isFirst = !this.#newest.has(key);
+    const older = isFirst ? undefined : this.atOrBefore(key, cell.window.start);
     // A search that ran off the end left the finger on the key's oldest cell.
-    const newer = older ? older.newer : this.newest(cell.key) && this.#finger;
+    const newer = isFirst ? undefined : older ? older.newer : this.#finger;
     cell.live = true;
-    this.#link(cell.key, cell, newer);
-    this.#link(cell.key, older, cell);
+    this.#link(key, cell, newer);
+    this.#link(key, older, cell);
     this.size++;
   }
 
   remove(cell: Cell): void {
-    this.#link(cell.key, cell.older, cell.newer);
+    this.#link(lookupForm(cell.key), cell.older, cell.newer);
     cell.live = false;
     cell.older = undefined;
     cell.newer = undefined;
@@ -59,7 +61,7 @@ export class CellIndex {
   #link(key: Key, older: Cell | undefined, newer: Cell | undefined): void {
     if (older !== undefined) older.newer = newer;
     if (newer !== undefined) newer.older = older;
-    else if (older !== undefined) this.#newest.set(lookupForm(key), older);
-    else this.#newest.delete(lookupForm(key));
+    else if (older !== undefined) this.#newest.set(key, older);
+    else this.#newest.delete(key);
   }
 }

@@ -5,6 +5,8 @@ import type { Window } from './window.ts';
 
 /** Everything kept for one key and window. Where sliding windows are sliced, `window` is the slice. */
 export class Cell {
+  /** Rises in the order in which cells were created. Storage knows a cell by it. */
+  readonly serial: number;
   readonly key: string;
   window: Window;
   /** False once purged. It cannot be told from `contents`, since an accumulator may be `undefined`. */
@@ -24,8 +26,6 @@ export class Cell {
   /** The key's cells form a list, ordered by the window's start. */
   older: Cell | undefined = undefined;
   newer: Cell | undefined = undefined;
-  /** Rises in the order in which cells were created. Storage keeps that order, not the numbers. */
-  readonly serial: number;
 
   constructor(key: string, window: Window, serial: number) {
     this.serial = serial;

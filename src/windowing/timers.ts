@@ -39,6 +39,12 @@ export class Timers {
 
 export type SavedTimers = readonly number[] | 0;
 
+export function areSaved(timers: Timers | undefined, saved: SavedTimers): boolean {
+  const now = timers?.save() ?? 0;
+  if (now === 0 || saved === 0) return now === saved;
+  return now.length === saved.length && now.every((time, index) => time === saved[index]);
+}
+
 /** Keeps `timers` if there is one, since the queue's place for the cell is noted in it. */
 export function loadTimers(timers: Timers | undefined, saved: SavedTimers): Timers | undefined {
   timers?.clear();

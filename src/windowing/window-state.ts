@@ -24,7 +24,7 @@ export class WindowState {
   /** The watermark has moved, and some of the timers that it released have yet to run. */
   advancing = false;
   listener: ChangeListener | undefined;
-  #created = 0;
+  #nextSerial = 0;
 
   constructor(timeDomain: TimeDomain, cleanupDelayMs: number) {
     const never = Number.POSITIVE_INFINITY;
@@ -34,14 +34,15 @@ export class WindowState {
   }
 
   /** An empty cell, of which the listener is not told. */
-  insert(key: string, window: Window): Cell {
-    const cell = new Cell(key, window, this.#created++);
+  insert(key: string, window: Window, serial: number): Cell {
+    const cell = new Cell(key, window, serial);
+    this.#nextSerial = Math.max(this.#nextSerial, serial + 1);
     this.cells.insert(cell);
     return cell;
   }
 
   create(key: Key, window: Window, contents: unknown): Cell {
-    const cell = this.insert(keptKey(key), window);
+    const cell = this.insert(keptKey(key), window, this.#nextSerial);
     cell.contents = contents;
     cell.filled = true;
     this.listener?.created(cell);

@@ -64,7 +64,18 @@ describe('when DynamoDB misbehaves', () => {
     const client = new DynamoDBClient(MOCKED);
     return { dynamo: mockClient(client), store: new DynamoStateStore(client, 'state') };
   }
-  const key = (name: string) => ({ pk: { S: 'partition#0' }, sk: { S: `seg#${name}` } });
+  const key = (name: string) => ({ pk: { S: 'segments#0#0' }, sk: { S: name } });
+
+  test("segments are spread over partition keys, none of them the head's", async () => {
+    const { dynamo, store } = mocked();
+    dynamo.on(BatchWriteItemCommand).resolves({});
+    await store.writeSegments(
+      3,
+      Array.from({ length: 20 }, (_, part) => ({ name: `base.${part}`, bytes: bytes(1) })),
+    );
+    const keys = dynamo.call(0).args[0].input.RequestItems.state.map(({ PutRequest }) => PutRequest.Item.pk.S);
+    expect([...new Set(keys)].sort()).toEqual([0, 1, 2, 3].map((lane) => `segments#3#${lane}`));
+  });
 
   test('unprocessed keys are asked for again, consistently', async () => {
     const { dynamo, store } = mocked();

@@ -58,7 +58,7 @@ test('one partition key takes 1,000 write units a second, after a first second i
   const tables = new Tables(timeline, noUsage());
   const write = async (partition: string, items: number) => {
     for (let index = 0; index < items; index++) {
-      const Item = { pk: { S: partition }, sk: { S: `seg#${index}` }, body: { B: new Uint8Array(249.5 * 1024) } };
+      const Item = { pk: { S: partition }, sk: { S: String(index) }, body: { B: new Uint8Array(249.5 * 1024) } };
       const input = { RequestItems: { [STATE_TABLE]: [{ PutRequest: { Item } }] } };
       await timeline.wait(0);
       await tables.answer({ service: 'dynamodb', operation: 'BatchWriteItem', input });

@@ -10,6 +10,8 @@ import {
   tumbling,
 } from 'earlyfire';
 import { describe, expect, it } from 'vitest';
+import { headFromText, unpackHead } from '../../src/runtime/storage/head.ts';
+import { LiveState } from '../../src/runtime/storage/live-state.ts';
 import { DEFAULT_TUNING } from '../../src/runtime/tuning.ts';
 import { hash32 } from '../../src/windowing/hash.ts';
 import { memoryDeployment } from '../support/memory-ports.ts';
@@ -66,6 +68,91 @@ describe('large state', () => {
     expect(world.results.main).toHaveLength(20 * 59);
     expect(world.results.main.every(({ value }) => value === 1)).toBe(true);
     expect(world.heads.get(0).version).toBeGreaterThan(11);
+  });
+});
+
+describe('containers that share large state', () => {
+  const manyKeys = (length) =>
+    Array.from({ length }, (_, key) => ({ key: `k${hash32(`${key}`, 1)}`, value: 1, time: 0 }));
+  const record = (shardId, position, event) => ({
+    shardId,
+    position: String(position),
+    index: 0,
+    arrivalTime: 0,
+    text: JSON.stringify(event),
+  });
+  const ingest = (runtime, shardId, first, events) =>
+    runtime.ingest(
+      events.map((event, at) => record(shardId, first + at, event)),
+      60_000,
+    );
+
+  it('write a fraction of the bytes for keys that are stored already', async () => {
+    const world = memoryDeployment(hourly(), { tuning: { ...DEFAULT_TUNING, inlineDeltaBytes: 0 } });
+    await world.send('a', ...manyKeys(10_000));
+    const before = storedBytes(world.segments);
+    await world.send('a', ...manyKeys(10_000).filter((_, at) => hash32(`${at}`, 2) % 10 === 0));
+    expect(storedBytes(world.segments) - before).toBeLessThan(before / 10 / 4);
+  });
+
+  it('write a new base when there is much to replay, however well it compresses', async () => {
+    const world = memoryDeployment(hourly());
+    const baseVersion = () => headFromText(unpackHead(world.heads.get(0))).state.base.version;
+    await world.send('a', ...manyKeys(5000));
+    const first = baseVersion();
+    for (let batch = 0; batch < 24; batch++) await world.send('a', ...manyKeys(5000));
+    expect(baseVersion()).toBe(first);
+    for (let batch = 0; batch < 3; batch++) await world.send('a', ...manyKeys(5000));
+    expect(baseVersion()).toBeGreaterThan(first);
+  });
+
+  it.each([
+    ['before it writes segments', Infinity, 2],
+    ['before it does any work', 0, 1],
+  ])('see that a rival has committed %s', async (_when, longCatchUpBytes, adds) => {
+    let added = 0;
+    const add = (total, { key, value }) => {
+      if (key === 'slow') added++;
+      return total + value;
+    };
+    const counting = aggregate({ create: () => 0, add, merge: (a, b) => a + b, result: (total) => total });
+    const tuning = { ...DEFAULT_TUNING, inlineDeltaBytes: 0, longCatchUpBytes };
+    const world = memoryDeployment(hourly({ aggregate: counting }), { shards: ['a', 'b'], tuning });
+    const slow = world.runtime();
+    await ingest(slow, 'a', 1, manyKeys(2000));
+    world.deploy();
+    await ingest(world.runtime(), 'b', 1, [{ key: 'rival', value: 1, time: 0 }]);
+    world.before.set('readSegments', async () => {
+      world.before.clear();
+      await ingest(world.runtime(), 'b', 2, [{ key: 'rival', value: 1, time: 0 }]);
+      world.calls.length = 0;
+    });
+    await Promise.all([ingest(slow, 'a', 2001, [{ key: 'slow', value: 5, time: 0 }]), world.wait(1000)]);
+    expect(world.calls.filter((call) => call.startsWith('write'))).toEqual(['writeSegments', 'writeHead']);
+    expect(added).toBe(adds);
+    await end(world);
+    const totals = Object.fromEntries(world.results.main.map(({ key, value }) => [key, value]));
+    expect(totals).toMatchObject({ slow: 5, rival: 2 });
+  });
+
+  it('agree when one reuses the serial of a window that only the other saw close', () => {
+    const job = jobWith({ window: tumbling(10) });
+    const results = [];
+    const commit = (live, work) => {
+      live.begin({ result: ({ key, value }) => results.push(`${key} ${value}`) });
+      work(live.operator);
+      const delta = live.delta();
+      live.keep();
+      return delta;
+    };
+    const warm = new LiveState(job, 1);
+    commit(warm, (operator) => ['a', 'b', 'c', 'gone'].map((key) => operator.add(key, key === 'gone' ? 0 : 10, {}, 1)));
+    commit(warm, (operator) => operator.advanceWatermark(9));
+    const cold = new LiveState(job, 1);
+    cold.apply(warm.snapshot());
+    for (const value of [2, 3]) warm.apply(commit(cold, (operator) => operator.add('new', 10, {}, value)));
+    commit(warm, (operator) => operator.end());
+    expect(results).toEqual(['gone 1', 'a 1', 'b 1', 'c 1', 'new 5']);
   });
 });
 

@@ -19,6 +19,7 @@ export function memoryDeployment(firstJob, { now = 0, shards = ['a'], sinks = ['
     calls: [],
     armed: [],
     down: new Set(),
+    before: new Map(),
     results: Object.fromEntries(sinks.map((name) => [name, []])),
     rejects: [],
     reports: [],
@@ -27,6 +28,7 @@ export function memoryDeployment(firstJob, { now = 0, shards = ['a'], sinks = ['
   const call =
     (name, effect) =>
     async (...parameters) => {
+      if (world.before.has(name)) await world.before.get(name)();
       world.calls.push(name);
       if (world.down.has(name)) throw new Error(`${name} is down`);
       return effect(...parameters);

@@ -1,26 +1,29 @@
 import type { ContentsStorage } from '../../windowing/aggregates/aggregator.ts';
 import type { Cell } from '../../windowing/cell.ts';
-import { show } from '../../windowing/errors.ts';
+import { detach } from '../../windowing/detach.ts';
 import type { Json, WindowBounds } from '../../windowing/result.ts';
 import { StateSlot } from '../../windowing/state-slot.ts';
 import { fromStored, toStored } from '../../windowing/stored-value.ts';
-import { loadTimers, type SavedTimers } from '../../windowing/timers.ts';
+import { areSaved, loadTimers, type SavedTimers } from '../../windowing/timers.ts';
 import { type Window, windowOf } from '../../windowing/window.ts';
 import type { WindowState } from '../../windowing/window-state.ts';
+import type { Roster } from './roster.ts';
 
 /** A name, then its value; reducing state has a list of values to fold, in a third place. */
 export type SavedSlot = [name: string, value: Json, unfolded?: Json[]];
 
 /**
- * Cells by column, since most columns repeat one value and so compress to nothing. A cell is known by its key and
- * its window's start, and new ones come in the order of their creation. 0 stands for "none" in the columns that hold lists.
+ * Cells by column, in the order of their serials. A column that repeats one value holds it once, and 0 stands for
+ * "none" in the columns that hold lists.
  */
 export interface CellColumns {
-  key: string[];
+  /** Each is the step from the one before, which takes a fraction of a key's bytes. */
+  serial: number[];
+  /** End to end, and only for cells that have not been stored before, which are the last. */
+  keys: string;
+  keyLength: number[];
   start: number[];
   length: number[];
-  /** How far a session's start has moved back since the cell was last written. */
-  moved: number[];
   flags: number[];
   contents: Json[];
   pane: number[];
@@ -30,87 +33,114 @@ export interface CellColumns {
   processingTimers: SavedTimers[];
 }
 
-export interface RemovedColumns {
-  key: string[];
-  start: number[];
-}
-
 const FILLED = 1;
 const UNREPORTED = 2;
 /** `contents` holds only what was added to the cell as last written. */
 const EXTENDS = 4;
-
-export function emptyColumns(): CellColumns {
-  return {
-    key: [],
-    start: [],
-    length: [],
-    moved: [],
-    flags: [],
-    contents: [],
-    pane: [],
-    replaces: [],
-    state: [],
-    eventTimers: [],
-    processingTimers: [],
-  };
-}
+/** The window and its timers are as last written, so a reader need not visit them. */
+const SAME_TIMES = 8;
 
 /** How a cell was when it was last written. */
 export interface Written {
   readonly window: Window;
+  readonly eventTimers: SavedTimers;
+  readonly processingTimers: SavedTimers;
   /** False if it was empty then, or has been purged since. */
   readonly extended: boolean;
   readonly mark: unknown;
 }
 
-export function writeCell(columns: CellColumns, cell: Cell, storage: ContentsStorage<unknown>, was?: Written): void {
-  const { start, end } = cell.window;
-  const extended = was?.extended === true;
-  columns.key.push(cell.key);
-  columns.start.push(start);
-  // The global window's length is not a safe integer.
-  columns.length.push(Number.isSafeInteger(end - start) ? end - start : 0);
-  columns.moved.push(was === undefined ? 0 : was.window.start - start);
-  columns.flags.push((cell.filled ? FILLED : 0) | (cell.unreported ? UNREPORTED : 0) | (extended ? EXTENDS : 0));
-  if (!cell.filled) columns.contents.push(0);
-  else columns.contents.push(extended ? storage.saveSince(cell.contents, was.mark) : storage.save(cell.contents));
-  columns.pane.push(cell.pane);
-  columns.replaces.push(cell.replaces ?? 0);
-  columns.state.push(saveSlots(cell.state));
-  columns.eventTimers.push(cell.eventTimers?.save() ?? 0);
-  columns.processingTimers.push(cell.processingTimers?.save() ?? 0);
+/** `cells` are in the order of their serials. `written` has one entry for each that is stored already. */
+export function writeCells(
+  cells: readonly Cell[],
+  written: readonly Written[],
+  storage: ContentsStorage<unknown>,
+): CellColumns {
+  const keys = cells.slice(written.length).map((cell) => cell.key);
+  const column = <Value>(of: (cell: Cell, row: number) => Value): Value[] => squeezed(cells.map(of));
+  return {
+    serial: serialSteps(cells),
+    keys: keys.join(''),
+    keyLength: keys.map((key) => key.length),
+    start: column(({ window }) => window.start),
+    // The global window's length is not a safe integer.
+    length: column(({ window: { start, end } }) => (Number.isSafeInteger(end - start) ? end - start : 0)),
+    flags: column((cell, row) => flagsOf(cell, written[row])),
+    contents: column(({ filled, contents }, row) => {
+      const was = written[row];
+      if (!filled) return 0;
+      return was?.extended ? storage.saveSince(contents, was.mark) : storage.save(contents);
+    }),
+    pane: column((cell) => cell.pane),
+    replaces: column((cell) => cell.replaces ?? 0),
+    state: column((cell) => saveSlots(cell.state)),
+    eventTimers: column((cell) => cell.eventTimers?.save() ?? 0),
+    processingTimers: column((cell) => cell.processingTimers?.save() ?? 0),
+  };
 }
 
-export function readCells(columns: CellColumns, state: WindowState, storage: ContentsStorage<unknown>): void {
+export function readCells(
+  columns: CellColumns,
+  state: WindowState,
+  roster: Roster,
+  storage: ContentsStorage<unknown>,
+): void {
   const windows = new Map<number, Window>();
-  for (const [row, key] of columns.key.entries()) {
-    const start = columns.start[row] as number;
-    const length = columns.length[row] as number;
-    const window = sharedWindow(windows, start, length === 0 ? 1 - start : start + length);
-    const flags = columns.flags[row] as number;
-    const saved = columns.contents[row] as Json;
-    const cell = state.cells.find(key, start + (columns.moved[row] as number)) ?? state.insert(key, window);
-    cell.window = window;
+  const firstNew = columns.serial.length - columns.keyLength.length;
+  const stored = roster.follow(columns.serial, firstNew);
+  let window = windowOf(0, 0);
+  for (let row = 0, serial = 0, keyEnd = 0; row < columns.serial.length; row++) {
+    serial += columns.serial[row] as number;
+    const start = valueAt(columns.start, row);
+    const length = valueAt(columns.length, row);
+    const end = length === 0 ? 1 - start : start + length;
+    if (window.start !== start || window.end !== end) window = sharedWindow(windows, start, end);
+    let cell: Cell;
+    if (row < firstNew) cell = stored[row] as Cell;
+    else {
+      const keyStart = keyEnd;
+      keyEnd += columns.keyLength[row - firstNew] as number;
+      cell = state.insert(detach(columns.keys.slice(keyStart, keyEnd)), window, serial);
+      roster.add(cell);
+    }
+    const flags = valueAt(columns.flags, row);
+    const saved = valueAt(columns.contents, row);
     cell.filled = (flags & FILLED) !== 0;
     cell.unreported = (flags & UNREPORTED) !== 0;
     if (!cell.filled) cell.contents = undefined;
     else cell.contents = flags & EXTENDS ? storage.loadOnto(cell.contents, saved) : storage.load(saved);
-    cell.pane = columns.pane[row] as number;
-    cell.replaces = columns.replaces[row] || undefined;
-    cell.state = loadSlots(columns.state[row] ?? 0);
-    cell.eventTimers = loadTimers(cell.eventTimers, columns.eventTimers[row] ?? 0);
-    cell.processingTimers = loadTimers(cell.processingTimers, columns.processingTimers[row] ?? 0);
+    cell.pane = valueAt(columns.pane, row);
+    cell.replaces = valueAt(columns.replaces, row) || undefined;
+    cell.state = loadSlots(valueAt(columns.state, row));
+    if (flags & SAME_TIMES) continue;
+    cell.window = window;
+    cell.eventTimers = loadTimers(cell.eventTimers, valueAt(columns.eventTimers, row));
+    cell.processingTimers = loadTimers(cell.processingTimers, valueAt(columns.processingTimers, row));
     state.track(cell);
   }
 }
 
-export function removeCells(removed: RemovedColumns, state: WindowState): void {
-  for (const [row, key] of removed.key.entries()) {
-    const cell = state.cells.find(key, removed.start[row] as number);
-    if (cell === undefined) throw new Error(`Stored state removes a window of the key ${show(key)} that it never had.`);
-    state.remove(cell);
-  }
+export function serialSteps(cells: readonly Cell[]): number[] {
+  return cells.map((cell, row) => cell.serial - (row === 0 ? 0 : (cells[row - 1] as Cell).serial));
+}
+
+function flagsOf(cell: Cell, was: Written | undefined): number {
+  const hasSameTimes =
+    was?.window === cell.window &&
+    areSaved(cell.eventTimers, was.eventTimers) &&
+    areSaved(cell.processingTimers, was.processingTimers);
+  const changes = (was?.extended ? EXTENDS : 0) | (hasSameTimes ? SAME_TIMES : 0);
+  return (cell.filled ? FILLED : 0) | (cell.unreported ? UNREPORTED : 0) | changes;
+}
+
+function squeezed<Value>(column: Value[]): Value[] {
+  // An object would be loaded into every cell as the same one.
+  const repeats = typeof column[0] !== 'object' && column.every((value) => value === column[0]);
+  return repeats ? column.slice(0, 1) : column;
+}
+
+function valueAt<Value>(column: readonly Value[], row: number): Value {
+  return column[column.length === 1 ? 0 : row] as Value;
 }
 
 export function saveSlots(first: StateSlot | undefined): SavedSlot[] | 0 {

@@ -1,21 +1,19 @@
 import type { ContentsStorage } from '../../windowing/aggregates/aggregator.ts';
-import type { Cell } from '../../windowing/cell.ts';
-import { loadTimers, type SavedTimers } from '../../windowing/timers.ts';
+import { type Cell, compareCells } from '../../windowing/cell.ts';
+import { loadTimers } from '../../windowing/timers.ts';
 import type { ChangeListener, WindowState } from '../../windowing/window-state.ts';
 import {
   type CellColumns,
-  emptyColumns,
   loadSlots,
-  type RemovedColumns,
   type SavedSlot,
   saveSlots,
+  serialSteps,
   type Written,
-  writeCell,
+  writeCells,
 } from './cell-codec.ts';
+import type { Roster } from './roster.ts';
 
 interface Image extends Written, Pick<Cell, 'filled' | 'contents' | 'unreported' | 'pane' | 'replaces'> {
-  readonly eventTimers: SavedTimers;
-  readonly processingTimers: SavedTimers;
   extended: boolean;
   readonly state: SavedSlot[] | 0;
 }
@@ -30,8 +28,8 @@ export class Journal implements ChangeListener {
     this.#storage = storage;
   }
 
-  get isEmpty(): boolean {
-    return this.#images.size === 0;
+  get size(): number {
+    return this.#images.size;
   }
 
   get removedCount(): number {
@@ -68,17 +66,22 @@ export class Journal implements ChangeListener {
   }
 
   /** A reader applies the removals first: a new cell may have the key and start of a removed one. */
-  delta(): { removed: RemovedColumns; cells: CellColumns } {
-    const removed: RemovedColumns = { key: [], start: [] };
-    const cells = emptyColumns();
-    for (const [cell, image] of this.#images) {
-      if (cell.live) writeCell(cells, cell, this.#storage, image ?? undefined);
-      else if (image !== null) {
-        removed.key.push(cell.key);
-        removed.start.push(image.window.start);
-      }
+  delta(): { removed: number[]; cells: CellColumns } {
+    const removed: Cell[] = [];
+    const live: Cell[] = [];
+    const written: Written[] = [];
+    for (const cell of [...this.#images.keys()].sort(compareCells)) {
+      const image = this.#images.get(cell);
+      if (cell.live) live.push(cell);
+      if (image && cell.live) written.push(image);
+      else if (image) removed.push(cell);
     }
-    return { removed, cells };
+    return { removed: serialSteps(removed), cells: writeCells(live, written, this.#storage) };
+  }
+
+  /** Once the attempt has been committed. */
+  enrol(roster: Roster): void {
+    for (const [cell, image] of this.#images) if (image === null && cell.live) roster.add(cell);
   }
 
   rollBack(state: WindowState): void {

@@ -4,19 +4,14 @@ import { WindowOperator } from '../../windowing/operator.ts';
 import type { Output } from '../../windowing/window-spec.ts';
 import { RecentIds, type SavedIds } from '../recent-ids.ts';
 import { compressJson, decompressJson, joinFrames, splitFrames } from './bytes.ts';
-import {
-  type CellColumns,
-  emptyColumns,
-  type RemovedColumns,
-  readCells,
-  removeCells,
-  writeCell,
-} from './cell-codec.ts';
+import { type CellColumns, readCells, writeCells } from './cell-codec.ts';
 import { Journal } from './journal.ts';
+import { Roster } from './roster.ts';
 
 /** A base and a delta are both a list of these, each compressed alone. */
 interface Frame {
-  readonly removed?: RemovedColumns;
+  /** Serials, each as the step from the one before. */
+  readonly removed?: readonly number[];
   readonly cells?: CellColumns;
   readonly eventIds?: SavedIds;
   readonly messageIds?: SavedIds;
@@ -33,6 +28,7 @@ export class LiveState {
   readonly #job: Job;
   /** The operator's own copy, in which `begin` chooses the aggregator. */
   readonly #spec: Omit<Job, 'aggregator'> & { aggregator: Job['aggregator'] };
+  readonly #roster = new Roster();
   #output: Output | undefined;
   #journal: Journal | undefined;
 
@@ -61,25 +57,29 @@ export class LiveState {
   }
 
   keep(): void {
-    this.#output = undefined;
-    this.#journal = undefined;
-    this.operator.state.listener = undefined;
+    this.#journal?.enrol(this.#roster);
+    this.#roster.sweep(this.operator.state.cells.size);
+    this.#end();
   }
 
   rollBack(): void {
     this.#journal?.rollBack(this.operator.state);
     this.eventIds.rollBack();
     this.messageIds.rollBack();
-    this.keep();
+    this.#end();
   }
 
   get hasChanged(): boolean {
-    return this.#journal?.isEmpty === false || this.eventIds.hasAdded || this.messageIds.hasAdded;
+    return this.changedCount > 0 || this.eventIds.hasAdded || this.messageIds.hasAdded;
   }
 
   /** Cells and remembered ids. */
   get size(): number {
     return this.operator.state.cells.size + this.eventIds.size + this.messageIds.size;
+  }
+
+  get changedCount(): number {
+    return this.#journal?.size ?? 0;
   }
 
   get removedCount(): number {
@@ -95,26 +95,31 @@ export class LiveState {
   /** Everything. No bytes at all for an empty state. */
   snapshot(): Uint8Array {
     const frames: Uint8Array[] = [];
-    let cells = emptyColumns();
-    for (const cell of [...this.operator.state.cells].sort(compareCells)) {
-      writeCell(cells, cell, this.#job.aggregator.storage);
-      if (cells.key.length < CELLS_PER_FRAME) continue;
+    const all = [...this.operator.state.cells].sort(compareCells);
+    for (let first = 0; first < all.length; first += CELLS_PER_FRAME) {
+      const cells = writeCells(all.slice(first, first + CELLS_PER_FRAME), [], this.#job.aggregator.storage);
       frames.push(compressJson({ cells } satisfies Frame));
-      cells = emptyColumns();
     }
-    const last = { cells, eventIds: this.eventIds.saveAll(), messageIds: this.messageIds.saveAll() } satisfies Frame;
-    if (cells.key.length + last.eventIds.length + last.messageIds.length > 0) frames.push(compressJson(last));
+    const ids = { eventIds: this.eventIds.saveAll(), messageIds: this.messageIds.saveAll() } satisfies Frame;
+    if (ids.eventIds.length + ids.messageIds.length > 0) frames.push(compressJson(ids));
     return joinFrames(frames);
   }
 
   /** Applies a snapshot to an empty state, or a delta to the state that it was made from. */
   apply(bytes: Uint8Array): void {
     for (const compressed of splitFrames(bytes)) {
-      const { removed, cells, eventIds = [], messageIds = [] } = decompressJson<Frame>(compressed);
-      if (removed !== undefined) removeCells(removed, this.operator.state);
-      if (cells !== undefined) readCells(cells, this.operator.state, this.#job.aggregator.storage);
+      const { removed = [], cells, eventIds = [], messageIds = [] } = decompressJson<Frame>(compressed);
+      for (const cell of this.#roster.follow(removed, removed.length)) this.operator.state.remove(cell);
+      if (cells !== undefined) readCells(cells, this.operator.state, this.#roster, this.#job.aggregator.storage);
       this.eventIds.load(eventIds);
       this.messageIds.load(messageIds);
     }
+    this.#roster.sweep(this.operator.state.cells.size);
+  }
+
+  #end(): void {
+    this.#output = undefined;
+    this.#journal = undefined;
+    this.operator.state.listener = undefined;
   }
 }

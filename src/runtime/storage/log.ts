@@ -18,6 +18,13 @@ export interface Log {
   tail: LogEntry[];
 }
 
+interface AppendLimits {
+  readonly inlineBytes: number;
+  readonly packAfterLinks: number;
+  /** Links up to here will soon be dropped, and are not worth packing. */
+  readonly expiringThrough?: number;
+}
+
 /** Packing is part of a commit, and every container that loses the race has written the pack in vain. */
 const MAX_PACK_BYTES = 128 * 1024;
 const FULL_PACK_BYTES = 96 * 1024;
@@ -33,15 +40,11 @@ export function logBytes(log: Log): number {
   return sizeOf(log.links) + tailBytes(log);
 }
 
-export async function append(
-  log: Log,
-  entry: LogEntry,
-  blobs: Blobs,
-  limits: { readonly inlineBytes: number; readonly packAfterLinks: number },
-): Promise<void> {
+export async function append(log: Log, entry: LogEntry, blobs: Blobs, limits: AppendLimits): Promise<void> {
   log.tail.push(entry);
   if (tailBytes(log) <= limits.inlineBytes) return;
-  const packed = log.links.splice(log.links.length - linksToPack(log.links, limits.packAfterLinks));
+  const lasting = log.links.filter((link) => link.position > (limits.expiringThrough ?? 0));
+  const packed = log.links.splice(log.links.length - linksToPack(lasting, limits.packAfterLinks));
   const bytes = Buffer.concat([...(await blobs.read(packed)), joinFrames(log.tail.map(withPosition))]);
   log.links.push({ ...blobs.stage(bytes), position: entry.position });
   log.tail = [];

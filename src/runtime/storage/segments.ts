@@ -47,6 +47,7 @@ export class MissingSegment extends Error {}
 /** One attempt's view of a partition's segments: those that are stored, and those that it is about to write. */
 export class Blobs {
   readonly staged: Segment[] = [];
+  bytesRead = 0;
   readonly #store: StateStore;
   readonly #partition: number;
   readonly #name: (bytes: Uint8Array) => { blob: Blob; segments: Segment[] };
@@ -72,6 +73,7 @@ export class Blobs {
       if (bytes === undefined) throw new MissingSegment(name);
       return bytes;
     };
+    for (const { size } of blobs) this.bytesRead += size;
     return blobs.map((blob) => Buffer.concat(segmentNames(blob).map(segment)));
   }
 }

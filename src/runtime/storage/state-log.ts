@@ -13,8 +13,9 @@ export interface StateLog {
   completeAfter: number;
   /** Deltas that the base covers stay until this time, so that warm containers can catch up without reading it. */
   trimAt?: number | undefined;
-  /** Written, and cells removed, since the base. */
+  /** Since the base: bytes written, changes to cells, and the removals among those. */
   deltaBytes: number;
+  changed: number;
   removed: number;
   /** Cells and ids now held. */
   size: number;
@@ -25,6 +26,9 @@ export interface StateLog {
 /** Writing a segment and deleting it cost the same, so a base is worth rewriting only well after deltas match it. */
 const DELTAS_PER_BASE = 2;
 const MAX_LINKS = 512;
+/** Deltas can compress to almost nothing, so the changes that a cold load must replay have a bound of their own. */
+const CHANGES_PER_CELL = 5;
+const CHEAP_CHANGES = 100_000;
 
 export function emptyStateLog(version: number): StateLog {
   return {
@@ -33,6 +37,7 @@ export function emptyStateLog(version: number): StateLog {
     deltas: emptyLog(),
     completeAfter: version,
     deltaBytes: 0,
+    changed: 0,
     removed: 0,
     size: 0,
   };
@@ -50,7 +55,8 @@ export function needsNewBase(log: StateLog): boolean {
   const links = log.deltas.links.filter((link) => link.position > log.base.version).length;
   // A few cells may be most of the bytes, so their number alone is no reason to rewrite them all.
   const hasShrunk = log.removed > log.size && (log.size === 0 || log.deltaBytes * 8 > baseBytes(log));
-  return log.deltaBytes > DELTAS_PER_BASE * baseBytes(log) || hasShrunk || links > MAX_LINKS;
+  const isSlowToLoad = log.changed > CHANGES_PER_CELL * log.size + CHEAP_CHANGES;
+  return log.deltaBytes > DELTAS_PER_BASE * baseBytes(log) || hasShrunk || isSlowToLoad || links > MAX_LINKS;
 }
 
 /** What to apply, in order, to the state as of `version`; or to an empty state, when `version` is undefined. */
@@ -73,6 +79,7 @@ export async function writeState(
 ): Promise<StateLog> {
   log.version = version;
   log.size = live.size;
+  log.changed += live.changedCount;
   log.removed += live.removedCount;
   const isSmall = log.base.blob === undefined && log.deltaBytes === 0;
   const delta = isSmall ? undefined : live.delta();
@@ -82,7 +89,11 @@ export async function writeState(
     const stored = snapshot.length <= tuning.inlineStateBytes ? { inline: snapshot } : { blob: blobs.stage(snapshot) };
     return { ...emptyStateLog(version), base: { version, ...stored }, size: log.size };
   }
-  const limits = { inlineBytes: tuning.inlineDeltaBytes, packAfterLinks: tuning.packAfterLinks };
+  const limits = {
+    inlineBytes: tuning.inlineDeltaBytes,
+    packAfterLinks: tuning.packAfterLinks,
+    expiringThrough: log.base.version,
+  };
   await append(log.deltas, { position: version, bytes: delta }, blobs, limits);
   return log;
 }
