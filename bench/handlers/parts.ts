@@ -2,7 +2,7 @@ import { FLINK_MONTHLY_DOLLARS } from '../../src/cost/prices.ts';
 import { atMost, type Cell, figure, MISSED, megabytes, type PartOptions, table } from '../report.ts';
 import { WRITE_UNIT_ROWS } from './counts.ts';
 import { measurer } from './measure.ts';
-import type { Batches } from './scale.ts';
+import type { Batches, KeyOrder } from './scale.ts';
 
 /** What is left for the heap of a 1,024 MB function. */
 const measure = measurer(900);
@@ -51,9 +51,14 @@ export async function calls(): Promise<string> {
 }
 
 export async function millionWindows(): Promise<string> {
-  const { warm: few } = await measure('openWindows', 1000, 300);
-  // Long enough for the deltas to outweigh the base, so that the means include writing a new one.
-  const { warm: many, state, stateBytes, peakRssBytes } = await measure('openWindows', MILLION, 2000);
+  const parts: string[] = [];
+  for (const order of ['in turn', 'at random'] as const) parts.push(`Keys updated ${order}:`, await millionWith(order));
+  return parts.join('\n\n');
+}
+
+async function millionWith(order: KeyOrder): Promise<string> {
+  const { warm: few } = await measure('openWindows', 1000, order);
+  const { warm: many, state, stateBytes, peakRssBytes } = await measure('openWindows', MILLION, order);
   const cold = await measure('coldLoad', state);
   const compared = (label: string, name: keyof Batches): Cell[] => [
     label,

@@ -1,9 +1,10 @@
+import type { Item } from '../../src/aws/result-row.ts';
 import { SimulatedDeployment } from '../../src/cost/deployment.ts';
 import type { StateItems } from '../../src/cost/tables.ts';
 import { type Usage, weightedSum } from '../../src/cost/usage.ts';
-import { distinctCount } from '../../src/index.ts';
+import { distinctCount, tumbling } from '../../src/index.ts';
 import { inBatchesOf1000, requireCounted } from './counts.ts';
-import { type Action, actionsJob, HOUR_MS, liveActions, START } from './workloads.ts';
+import { type Action, actionsJob, HOUR_MS, liveActions, START, scatteredActions } from './workloads.ts';
 
 // Each of these is run in a process of its own, which holds the container and the simulated table.
 
@@ -21,18 +22,61 @@ export interface OpenWindows {
   readonly warm: Batches;
   readonly stateBytes: number;
   readonly peakRssBytes: number;
+  /** Shortly before a new base, when a cold load has the most to do. */
   readonly state: StateItems;
 }
 
-/** Opens `keys` key-windows, then goes on updating a thousand of them in each batch. */
-export async function openWindows(keys: number, warmBatches: number): Promise<OpenWindows> {
-  const deployment = inBatchesOf1000(actionsJob(), liveActions(keys));
+export type KeyOrder = 'in turn' | 'at random';
+
+/** More than any batch writes without a new base, and less than a million key-windows' base. */
+const LARGE_BASE_BYTES = 1024 * 1024;
+/** By then the deltas that a new base covers have been deleted. */
+const SETTLING_BATCHES = 70;
+const SMALL_STATE_BATCHES = 1000;
+const MOST_BATCHES = 20_000;
+/** Long enough for every batch to fall into one window. */
+const DAY_LONG = { window: tumbling('1d') };
+
+/**
+ * Opens `keys` key-windows, then goes on updating them with a thousand events in each batch. Large state is measured
+ * from one new base to the next, and small state over many of them.
+ */
+export async function openWindows(keys: number, order: KeyOrder): Promise<OpenWindows> {
+  const traffic = (order === 'in turn' ? liveActions : scatteredActions)(keys);
+  const deployment = inBatchesOf1000(actionsJob(DAY_LONG), traffic);
   // At least long enough for the compiler to settle.
   const opening = Math.max(keys / 1000, 200);
   requireCounted(await deployment.run(opening * 1000 + 500), opening * 1000);
-  const warm = await runBatches(deployment, warmBatches);
-  const { stateBytes, state } = deployment.tables;
-  return { warm, stateBytes, state, peakRssBytes: peakRssBytes() };
+  const isLarge = deployment.tables.stateBytes > LARGE_BASE_BYTES;
+  if (isLarge) await throughNewBase(deployment);
+  const { batches, ...stored } = isLarge
+    ? await throughNewBase(deployment)
+    : { batches: await eachBatch(deployment, SMALL_STATE_BATCHES), ...copyOfTable(deployment) };
+  return { warm: summarize(batches), ...stored, peakRssBytes: peakRssBytes() };
+}
+
+type Stored = Pick<OpenWindows, 'state' | 'stateBytes'>;
+
+async function throughNewBase(deployment: SimulatedDeployment): Promise<Stored & { batches: Usage[] }> {
+  const batches: Usage[] = [];
+  while (batches.length < MOST_BATCHES) {
+    const before = copyOfTable(deployment);
+    const latest = await eachBatch(deployment, SETTLING_BATCHES);
+    batches.push(...latest);
+    if (latest.some(wroteBase)) {
+      return { ...before, batches: [...batches, ...(await eachBatch(deployment, SETTLING_BATCHES))] };
+    }
+  }
+  throw new Error(`No new base was written in ${MOST_BATCHES} batches.`);
+}
+
+function wroteBase({ stateBytesWritten }: Usage): boolean {
+  return stateBytesWritten > LARGE_BASE_BYTES;
+}
+
+function copyOfTable({ tables }: SimulatedDeployment): Stored {
+  const state = new Map([...tables.state].map(([key, items]): [string, Map<string, Item>] => [key, new Map(items)]));
+  return { state, stateBytes: tables.stateBytes };
 }
 
 export interface ColdLoad {
@@ -42,10 +86,10 @@ export interface ColdLoad {
   readonly peakRssBytes: number;
 }
 
-/** A new container's first batch, late in the hour whose windows `state` holds. */
+/** A new container's first batch, late in the day whose windows `state` holds. */
 export async function coldLoad(state: StateItems): Promise<ColdLoad> {
-  const options = { start: START + HOUR_MS - 120_000, batchSize: 1000, memoryMb: 1024, state };
-  const deployment = new SimulatedDeployment(actionsJob(), liveActions(1000, 1000), options);
+  const options = { start: START + 23 * HOUR_MS, batchSize: 1000, memoryMb: 1024, state };
+  const deployment = new SimulatedDeployment(actionsJob(DAY_LONG), liveActions(1000, 1000), options);
   const { cpuMs, billedMs } = requireCounted(await deployment.run(65_000), 1000);
   return { cpuMs, modelledMs: billedMs, peakRssBytes: peakRssBytes() };
 }
@@ -89,10 +133,6 @@ export async function footprint(events: number, keys: number): Promise<Footprint
   // The deployment has to outlive the collection.
   await deployment.run(0);
   return { cpuMs, liveBytes: grownBytes };
-}
-
-async function runBatches(deployment: SimulatedDeployment, count: number): Promise<Batches> {
-  return summarize(await eachBatch(deployment, count));
 }
 
 /** What each second uses. A batch that writes a large base runs over into the next few, which then catch up. */

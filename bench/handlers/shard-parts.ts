@@ -57,7 +57,6 @@ export function shards(): Promise<string> {
   return report([
     { state: 'small', shards: TARGET_SHARDS },
     { state: 'small', shards: 64 },
-    { state: 'large', shards: 8 },
     { state: 'large', shards: TARGET_SHARDS },
   ]);
 }
@@ -74,9 +73,10 @@ export function sweep(): Promise<string> {
     { partitions: 4 },
   ];
   return report([
-    ...[16, 32, 64, 128, 192].map((count): Trial => ({ state: 'small', shards: count })),
+    ...[16, 32, 64, 128].map((count): Trial => ({ state: 'small', shards: count })),
     ...changes.map((change): Trial => ({ state: 'small', shards: TARGET_SHARDS, ...change })),
-    ...[4, 8, 16, 24].map((count): Trial => ({ state: 'large', shards: count })),
-    ...changes.map((change): Trial => ({ state: 'large', shards: TARGET_SHARDS, ...change })),
+    ...[8, 16, 24].map((count): Trial => ({ state: 'large', shards: count })),
+    { state: 'large', shards: 24, batchingWindowSeconds: 10 },
+    { state: 'large', shards: 24, partitions: 4 },
   ]);
 }

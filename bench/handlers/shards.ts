@@ -6,10 +6,13 @@ import { eventTimeTrigger, type Job } from '../../src/index.ts';
 import { messageOf } from '../../src/windowing/errors.ts';
 import { orderText, START } from './workloads.ts';
 
-/** Both sum orders by area and hour. Large state has the default trigger, so that its results do not set the pace. */
+/**
+ * Both sum orders by area and hour. Large state has the default trigger, so that its results do not set the pace, and
+ * runs long enough to write several bases and delete what they cover.
+ */
 export const STATES = {
-  small: { keys: 100, job: areaSales as Job },
-  large: { keys: 100_000, job: { ...areaSales, trigger: eventTimeTrigger() } as Job },
+  small: { keys: 100, seconds: 60, job: areaSales as Job },
+  large: { keys: 100_000, seconds: 120, job: { ...areaSales, trigger: eventTimeTrigger() } as Job },
 };
 
 export interface Trial extends Partial<Settings> {
@@ -28,14 +31,13 @@ export interface Outcome {
   readonly error: string | undefined;
 }
 
-const THIRD_SECONDS = 20;
 /** A job is given up on once a record has waited this much longer than the batching window. */
 const MAX_DELAY_MS = 15_000;
 const STEP_MS = 250;
 
-/** A minute of full shards. It is sustained if nothing fails, no shard falls far behind, and delay is not growing. */
+/** A run of full shards is sustained if nothing fails, no shard falls far behind, and delay is not growing. */
 export async function tryShards({ state, shards, partitions = 1, ...settings }: Trial): Promise<Outcome> {
-  const { keys, job } = STATES[state];
+  const { keys, seconds, job } = STATES[state];
   const traffic = { shards, rate: shards * MODEL.recordsPerShardSecond, text: orderText(keys) };
   // Compiles the hot paths, as a container's first few batches would.
   await new SimulatedDeployment(job, { ...traffic, shards: 2, rate: 2000 }, { start: START }).run(20_000);
@@ -44,7 +46,7 @@ export async function tryShards({ state, shards, partitions = 1, ...settings }: 
   const limitMs = deployment.settings.batchingWindowSeconds * 1000 + MAX_DELAY_MS;
   const steps: Usage[] = [];
   const backlogsMs: number[] = [];
-  const perThird = (THIRD_SECONDS * 1000) / STEP_MS;
+  const perThird = (seconds * 1000) / 3 / STEP_MS;
   while (steps.length < 3 * perThird && deployment.backlogMs <= limitMs) {
     steps.push(await deployment.run(STEP_MS));
     backlogsMs.push(deployment.backlogMs);

@@ -50,6 +50,15 @@ export function liveActions(keys: number, total?: number, shards = 1): Traffic {
   return { shards, rate: 1000 * shards, count: total, text };
 }
 
+/** The same until every key has had an action, and from then on each action's key is any of them, at random. */
+export function scatteredActions(keys: number): Traffic {
+  const live = liveActions(keys);
+  const random = seededRandom(4);
+  const text = (index: number, arrivalTime: number): string =>
+    live.text(index < keys ? index : Math.floor(random() * keys), arrivalTime);
+  return { ...live, text };
+}
+
 /** Orders for the area-sales example, each in one of `areas` at random. */
 export function orderText(areas: number): Traffic['text'] {
   const random = seededRandom(2);
