@@ -1,5 +1,5 @@
 import { type Aggregate, asAggregate, type ContentsStorage } from './aggregator.ts';
-import { type Item, type ItemOf, itemExtractor, keepable } from './item.ts';
+import { type Item, type ItemOf, itemExtractor } from './item.ts';
 import { ItemSet } from './item-set.ts';
 
 interface Distinct {
@@ -11,7 +11,8 @@ interface Distinct {
 const empty = (): Distinct => ({ items: new ItemSet(), added: undefined });
 
 function add(contents: Distinct, item: Item): Distinct {
-  if (contents.items.add(item)) contents.added?.push(keepable(item));
+  const kept = contents.items.add(item);
+  if (kept !== undefined) contents.added?.push(kept);
   return contents;
 }
 

@@ -14,13 +14,14 @@ export class ItemSet {
     return this.#others.size + (this.#integers?.size ?? 0);
   }
 
-  /** True if it is new. A string is kept as a copy that holds on to nothing else. */
-  add(item: Item): boolean {
-    if (this.#integers !== undefined && fitsTable(item)) return this.#integers.add(item);
-    if (this.#others.has(item)) return false;
-    this.#others.add(keepable(item));
+  /** The item as it is kept, which for a string is a copy that holds on to nothing else. Undefined if it is not new. */
+  add(item: Item): Item | undefined {
+    if (this.#integers !== undefined && fitsTable(item)) return this.#integers.add(item) ? item : undefined;
+    if (this.#others.has(item)) return undefined;
+    const kept = keepable(item);
+    this.#others.add(kept);
     if (this.#others.size >= TABLE_FROM && fitsTable(item)) this.#makeTable();
-    return true;
+    return kept;
   }
 
   delete(item: Item): void {
