@@ -13,7 +13,7 @@ const WORKER = pathOf('../out/handlers-worker.mjs');
 
 let built: Promise<unknown> | undefined;
 
-/** Runs each measurement in a new process, compiled as the package is: tsx would slow every closure down. */
+/** Runs each measurement in a new process, bundled as the functions are: tsx would slow every closure down. */
 export function measurer(heapMb: number): Measure {
   return async (name, ...args): Promise<never> => {
     built ??= build({
