@@ -4,7 +4,7 @@ import { InProcessRun } from '../src/runtime/in-process.ts';
 import { blobsOf, headFromText, unpackHead } from '../src/runtime/storage/head.ts';
 import { segmentNames } from '../src/runtime/storage/segments.ts';
 import type { Failure, Result, WindowBounds } from '../src/windowing/result.ts';
-import { traitsOf } from '../src/windowing/trigger.ts';
+import { traitsOf } from '../src/windowing/triggers/trigger.ts';
 import { ascending, referenceWindows, windowName } from './reference.ts';
 import { type Event, type Produced, SKEW_MS, START } from './scenario.ts';
 import { isRefused } from './sinks.ts';

@@ -12,10 +12,15 @@ export { aggregate, processWindow, reduce } from './windowing/aggregates/custom.
 export { distinctCount } from './windowing/aggregates/distinct-count.ts';
 export { count, max, mean, min, sum } from './windowing/aggregates/numeric.ts';
 export { topN } from './windowing/aggregates/top-n.ts';
-export { globalWindow, session, sliding, tumbling, type WindowAssigner } from './windowing/assigners.ts';
 export type { Duration } from './windowing/duration.ts';
 export type { Result } from './windowing/result.ts';
-export type { ReducingState, Trigger, TriggerContext, TriggerResult, ValueState } from './windowing/trigger.ts';
+export type {
+  ReducingState,
+  Trigger,
+  TriggerContext,
+  TriggerResult,
+  ValueState,
+} from './windowing/triggers/trigger.ts';
 export {
   continuousEventTimeTrigger,
   continuousProcessingTimeTrigger,
@@ -26,5 +31,6 @@ export {
   type InferredTrigger,
   processingTimeTrigger,
   purgingTrigger,
-} from './windowing/triggers.ts';
-export type { Window } from './windowing/window.ts';
+} from './windowing/triggers/triggers.ts';
+export { globalWindow, session, sliding, tumbling, type WindowAssigner } from './windowing/windows/assigners.ts';
+export type { Window } from './windowing/windows/window.ts';

@@ -1,14 +1,14 @@
 #!/usr/bin/env node
 import { existsSync, readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
-import { registerCost } from './cost.ts';
-import { registerDev } from './dev.ts';
-import { registerGet } from './get.ts';
-import { registerInit } from './init.ts';
-import { registerRun } from './run.ts';
-import { registerSend } from './send.ts';
-import { registerTail } from './tail.ts';
-import { describeError, EXIT_WRONG_CALL } from './terminal.ts';
+import { registerCost } from './cost/command.ts';
+import { registerDev } from './dev/command.ts';
+import { registerGet } from './get/command.ts';
+import { registerInit } from './init/command.ts';
+import { registerRun } from './run/command.ts';
+import { registerSend } from './send/command.ts';
+import { registerTail } from './tail/command.ts';
+import { describeError, EXIT_WRONG_CALL } from './terminal/terminal.ts';
 
 /** The manifest is two folders up from the source, and three from the build. */
 function version(): string {

@@ -1,8 +1,8 @@
 import { DEFAULTS } from '../../infra/defaults.ts';
 import { admit } from '../job/admit.ts';
 import type { EventTimeOf, Job } from '../job/job.ts';
-import { windowLookup } from '../windowing/assigners.ts';
 import { messageOf } from '../windowing/errors.ts';
+import { windowLookup } from '../windowing/windows/assigners.ts';
 import type { Month } from './bill.ts';
 import { type Settings, SimulatedDeployment } from './deployment.ts';
 import { MONTH_MS } from './prices.ts';

@@ -1,5 +1,5 @@
 import { JobError, requireKnownOptions, show } from '../windowing/errors.ts';
-import { DAY_MS, TimeZone } from '../windowing/time-zone.ts';
+import { DAY_MS, TimeZone } from '../windowing/windows/time-zone.ts';
 import { type DateFields, type DateOrder, readDateFields } from './dates-spellings.ts';
 
 export interface DateOptions {

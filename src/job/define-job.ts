@@ -1,11 +1,11 @@
 import { type Aggregate, isAggregate } from '../windowing/aggregates/aggregator.ts';
-import type { WindowAssigner } from '../windowing/assigners.ts';
 import { type Duration, nonNegativeMs, positiveMs } from '../windowing/duration.ts';
 import { JobError, requireCount, requireFunction, requireKnownOptions, show } from '../windowing/errors.ts';
 import type { JsonForm } from '../windowing/result.ts';
-import { type Trigger, traitsOf } from '../windowing/trigger.ts';
-import { eventTimeTrigger, neverTrigger, processingTimeTrigger } from '../windowing/triggers.ts';
+import { type Trigger, traitsOf } from '../windowing/triggers/trigger.ts';
+import { eventTimeTrigger, neverTrigger, processingTimeTrigger } from '../windowing/triggers/triggers.ts';
 import type { OnClose } from '../windowing/window-spec.ts';
+import type { WindowAssigner } from '../windowing/windows/assigners.ts';
 import type { Input } from './input/input.ts';
 import { json, type UncheckedEvent } from './input/json.ts';
 import { type EventTime, type EventTimeOf, JOB_BRAND, type Job } from './job.ts';

@@ -1,6 +1,6 @@
 import type { Job } from '../job/job.ts';
 import { messageOf } from '../windowing/errors.ts';
-import { isUnstorable } from '../windowing/stored-value.ts';
+import { isUnstorable } from '../windowing/state/stored-value.ts';
 import type { Output } from '../windowing/window-spec.ts';
 import type { Ports } from './ports.ts';
 import { checkCompatible, freshHead, shapeOf } from './storage/epoch.ts';

@@ -1,5 +1,5 @@
 import type { Job } from '../job/job.ts';
-import { boundsOf } from '../windowing/window.ts';
+import { boundsOf } from '../windowing/windows/window.ts';
 import { readBatch } from './batch.ts';
 import { depthOf } from './outbox/outbox.ts';
 import { routesOf } from './outbox/routes.ts';

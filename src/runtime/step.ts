@@ -1,6 +1,6 @@
 import type { Job } from '../job/job.ts';
 import { messageOf } from '../windowing/errors.ts';
-import { END_OF_TIME } from '../windowing/window.ts';
+import { END_OF_TIME } from '../windowing/windows/window.ts';
 import type { Run } from './batch.ts';
 import { compact, wantsCompaction } from './compaction.ts';
 import { allowedWatermark, Operation } from './operation.ts';

@@ -1,9 +1,9 @@
-import type { Cell } from './cell.ts';
 import { messageOf, show } from './errors.ts';
 import { toJsonValue } from './json-value.ts';
 import type { Json, Result, Timing, WindowBounds } from './result.ts';
-import { boundsOf, type Window } from './window.ts';
+import type { Cell } from './state/cell.ts';
 import type { Output, WindowSpec } from './window-spec.ts';
+import { boundsOf, type Window } from './windows/window.ts';
 
 /** What is firing: a cell, or a window put together from slices. */
 export type Firing = Pick<Cell, 'key' | 'window' | 'contents' | 'pane' | 'replaces'>;

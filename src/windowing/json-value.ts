@@ -1,6 +1,6 @@
 import { show } from './errors.ts';
 import type { Json } from './result.ts';
-import { setField, showPath } from './stored-value.ts';
+import { setField, showPath } from './state/stored-value.ts';
 
 const MAX_DEPTH = 100;
 

@@ -1,18 +1,18 @@
-import { windowLookup } from './assigners.ts';
-import { type Cell, compareCells } from './cell.ts';
 import { Emitter } from './emitter.ts';
 import { messageOf } from './errors.ts';
 import { IllFormedKey, type Key } from './key.ts';
-import { FixedPlacement, type Machinery, type Placement } from './placement.ts';
 import type { Refusal } from './result.ts';
-import { SessionPlacement } from './sessions.ts';
-import { canSlice, SlicedPlacement } from './slices.ts';
-import type { TimerQueue } from './timer-queue.ts';
-import type { TimeDomain } from './trigger.ts';
-import { TriggerRunner } from './trigger-runner.ts';
-import { END_OF_TIME } from './window.ts';
+import { type Cell, compareCells } from './state/cell.ts';
+import type { TimerQueue } from './state/timer-queue.ts';
+import { WindowState } from './state/window-state.ts';
+import type { TimeDomain } from './triggers/trigger.ts';
+import { TriggerRunner } from './triggers/trigger-runner.ts';
 import type { Output, WindowSpec } from './window-spec.ts';
-import { WindowState } from './window-state.ts';
+import { windowLookup } from './windows/assigners.ts';
+import { FixedPlacement, type Machinery, type Placement } from './windows/placement.ts';
+import { SessionPlacement } from './windows/sessions.ts';
+import { canSlice, SlicedPlacement } from './windows/slices.ts';
+import { END_OF_TIME } from './windows/window.ts';
 
 /** How many timers a trigger may set, in a row, at or before the one that is running. */
 const MAX_TIMERS_WITHOUT_PROGRESS = 100;

@@ -1,7 +1,7 @@
 import type { Aggregator } from './aggregates/aggregator.ts';
-import type { WindowAssigner } from './assigners.ts';
 import type { Failure, Result } from './result.ts';
-import type { TimeDomain, Trigger } from './trigger.ts';
+import type { TimeDomain, Trigger } from './triggers/trigger.ts';
+import type { WindowAssigner } from './windows/assigners.ts';
 
 export type OnClose = 'if-unreported' | 'always' | 'never';
 

@@ -5,8 +5,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
 import { afterAll, afterEach, describe, expect, test, vi } from 'vitest';
-import { type RunOptions, runJob } from '../../src/cli/run-job.ts';
-import { Progress } from '../../src/cli/terminal-progress.ts';
+import { type RunOptions, runJob } from '../../src/cli/run/run.ts';
+import { Progress } from '../../src/cli/terminal/progress.ts';
 
 const folder = mkdtempSync(join(tmpdir(), 'earlyfire-run-'));
 afterAll(() => rmSync(folder, { recursive: true }));

@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { areaSalesEstimate } from '../../bench/handlers/bill.ts';
 import { actionsJob } from '../../bench/handlers/workloads.ts';
 import areaSales from '../../examples/area-sales/job.ts';
-import { formatBreakEven } from '../../src/cli/cost-report.ts';
+import { formatBreakEven } from '../../src/cli/cost/report.ts';
 import { billOf, breakEvenRate, totalOf } from '../../src/cost/bill.ts';
 import { DEFAULT_SETTINGS } from '../../src/cost/deployment.ts';
 import { type Estimate, findBreakEven, shardsFor } from '../../src/cost/estimate.ts';

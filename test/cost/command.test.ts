@@ -3,8 +3,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Command } from 'commander';
 import { afterAll, expect, test } from 'vitest';
-import { registerCost } from '../../src/cli/cost.ts';
-import { type CostOptions, costJob } from '../../src/cli/cost-job.ts';
+import { registerCost } from '../../src/cli/cost/command.ts';
+import { type CostOptions, costJob } from '../../src/cli/cost/cost.ts';
 
 const JOB = 'examples/area-sales/job.ts';
 const SAMPLE = 'examples/area-sales/orders.csv';

@@ -1,9 +1,9 @@
 import { PutRecordCommand } from '@aws-sdk/client-kinesis';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import areaSales from '../../examples/area-sales/job.ts';
-import { runGet } from '../../src/cli/get-run.ts';
-import { runSend } from '../../src/cli/send-run.ts';
-import { runTail } from '../../src/cli/tail-run.ts';
+import { runGet } from '../../src/cli/get/get.ts';
+import { runSend } from '../../src/cli/send/send.ts';
+import { runTail } from '../../src/cli/tail/tail.ts';
 import type { PipelineOptions } from '../../src/local/options.ts';
 import { startLocalPipeline } from '../../src/local/pipeline.ts';
 import { AREA_SALES, fakeTerminal, order, stubStack, tempFile, until } from './support.ts';

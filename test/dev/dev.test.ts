@@ -8,10 +8,10 @@ import { NodeHttpHandler } from '@smithy/node-http-handler';
 import { continuousProcessingTimeTrigger, count, defineJob, tumbling } from 'earlyfire';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import areaSales from '../../examples/area-sales/job.ts';
-import { runDev } from '../../src/cli/dev-run.ts';
-import { runGet } from '../../src/cli/get-run.ts';
-import { runSend } from '../../src/cli/send-run.ts';
-import { runTail } from '../../src/cli/tail-run.ts';
+import { runDev } from '../../src/cli/dev/dev.ts';
+import { runGet } from '../../src/cli/get/get.ts';
+import { runSend } from '../../src/cli/send/send.ts';
+import { runTail } from '../../src/cli/tail/tail.ts';
 import {
   AREA_SALES,
   api,

@@ -12,9 +12,9 @@ import { SendMessageBatchCommand, SQSClient } from '@aws-sdk/client-sqs';
 import { mockClient } from 'aws-sdk-client-mock';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import areaSales from '../../examples/area-sales/job.ts';
-import { eventTimePace } from '../../src/cli/send-pace.ts';
-import { runSend } from '../../src/cli/send-run.ts';
-import { runTail } from '../../src/cli/tail-run.ts';
+import { eventTimePace } from '../../src/cli/send/pace.ts';
+import { runSend } from '../../src/cli/send/send.ts';
+import { runTail } from '../../src/cli/tail/tail.ts';
 import { fakeTerminal, order, stubStack, tempFile, until } from './support.ts';
 
 const SHOP = { stack: 'Shop' };

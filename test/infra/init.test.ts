@@ -3,8 +3,8 @@ import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { Command } from 'commander';
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
-import { registerInit } from '../../src/cli/init.ts';
-import { dependencyOn } from '../../src/cli/init-dependency.ts';
+import { registerInit } from '../../src/cli/init/command.ts';
+import { dependencyOn } from '../../src/cli/init/dependency.ts';
 
 const checkout = resolve(import.meta.dirname, '../..');
 const scratch = mkdtempSync(join(tmpdir(), 'earlyfire-init-'));

@@ -9,7 +9,7 @@ import { LOOPBACK } from '../../local/dev/guard.ts';
 import { DEV_PROTOCOL, type DevJob } from '../../local/dev/protocol.ts';
 import { show } from '../../windowing/errors.ts';
 import type { Result } from '../../windowing/result.ts';
-import { UsageError } from '../terminal.ts';
+import { UsageError } from '../terminal/terminal.ts';
 import { streamDestination } from './stream-destination.ts';
 import type { Destination, Following, Target } from './target.ts';
 

@@ -1,7 +1,7 @@
 import type { Job } from '../../job/job.ts';
 import { DEFAULT_PAGE_PORT } from '../../local/dev/protocol.ts';
 import { loadJob } from '../load-job.ts';
-import { UsageError } from '../terminal.ts';
+import { UsageError } from '../terminal/terminal.ts';
 import type { TargetOptions } from './options.ts';
 import type { Target } from './target.ts';
 

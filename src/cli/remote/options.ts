@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { DEFAULT_PAGE_PORT } from '../../local/dev/protocol.ts';
-import { wholeNumberUpTo } from '../run.ts';
+import { wholeNumberUpTo } from '../run/command.ts';
 
 /** Which job `send`, `tail` and `get` talk to. */
 export interface TargetOptions {

@@ -1,6 +1,6 @@
 import type { Result } from '../../windowing/result.ts';
-import { printable, type Terminal } from '../terminal.ts';
-import { ResultTable } from '../terminal-table.ts';
+import { ResultTable } from '../terminal/table.ts';
+import { printable, type Terminal } from '../terminal/terminal.ts';
 
 export function say(terminal: Terminal, message: string): void {
   terminal.err.write(`earlyfire: ${printable(message)}\n`);

@@ -8,7 +8,7 @@ import { MANIFEST_OUTPUT_DESCRIPTION, type Manifest } from '../../aws/config.ts'
 import type { ResultRow } from '../../aws/result-row.ts';
 import { createResultsReader } from '../../reader.ts';
 import { messageOf, show } from '../../windowing/errors.ts';
-import { UsageError } from '../terminal.ts';
+import { UsageError } from '../terminal/terminal.ts';
 import { followStream } from './follow-stream.ts';
 import { followTable } from './follow-table.ts';
 import { queueDestination } from './queue-destination.ts';

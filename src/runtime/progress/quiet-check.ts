@@ -1,6 +1,6 @@
 import type { Job } from '../../job/job.ts';
 import { messageOf } from '../../windowing/errors.ts';
-import { END_OF_TIME } from '../../windowing/window.ts';
+import { END_OF_TIME } from '../../windowing/windows/window.ts';
 import type { Peek, Ports, QueueCounts, Shard, StreamSource } from '../ports.ts';
 import type { Head } from '../storage/head.ts';
 import { activeInputs, type InputProgress, joinShards, type Progress, QUEUE_INPUT } from './progress.ts';

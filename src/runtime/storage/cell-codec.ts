@@ -1,12 +1,12 @@
 import type { ContentsStorage } from '../../windowing/aggregates/aggregator.ts';
-import type { Cell } from '../../windowing/cell.ts';
 import { detach } from '../../windowing/detach.ts';
 import type { Json, WindowBounds } from '../../windowing/result.ts';
-import { StateSlot } from '../../windowing/state-slot.ts';
-import { fromStored, toStored } from '../../windowing/stored-value.ts';
-import { areSaved, loadTimers, type SavedTimers } from '../../windowing/timers.ts';
-import { type Window, windowOf } from '../../windowing/window.ts';
-import type { WindowState } from '../../windowing/window-state.ts';
+import type { Cell } from '../../windowing/state/cell.ts';
+import { StateSlot } from '../../windowing/state/state-slot.ts';
+import { fromStored, toStored } from '../../windowing/state/stored-value.ts';
+import { areSaved, loadTimers, type SavedTimers } from '../../windowing/state/timers.ts';
+import type { WindowState } from '../../windowing/state/window-state.ts';
+import { type Window, windowOf } from '../../windowing/windows/window.ts';
 import type { Roster } from './roster.ts';
 
 /** A name, then its value; reducing state has a list of values to fold, in a third place. */

@@ -1,6 +1,6 @@
 import type { Job } from '../../job/job.ts';
 import { JobError } from '../../windowing/errors.ts';
-import { traitsOf } from '../../windowing/trigger.ts';
+import { traitsOf } from '../../windowing/triggers/trigger.ts';
 import { emptyOutbox } from '../outbox/outbox.ts';
 import { newProgress, type Offset, offsetsOf } from '../progress/progress.ts';
 import type { Head } from './head.ts';

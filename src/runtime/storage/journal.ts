@@ -1,7 +1,7 @@
 import type { ContentsStorage } from '../../windowing/aggregates/aggregator.ts';
-import { type Cell, compareCells } from '../../windowing/cell.ts';
-import { loadTimers } from '../../windowing/timers.ts';
-import type { ChangeListener, WindowState } from '../../windowing/window-state.ts';
+import { type Cell, compareCells } from '../../windowing/state/cell.ts';
+import { loadTimers } from '../../windowing/state/timers.ts';
+import type { ChangeListener, WindowState } from '../../windowing/state/window-state.ts';
 import {
   type CellColumns,
   loadSlots,

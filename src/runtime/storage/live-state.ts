@@ -1,6 +1,6 @@
 import type { Job } from '../../job/job.ts';
-import { compareCells } from '../../windowing/cell.ts';
 import { WindowOperator } from '../../windowing/operator.ts';
+import { compareCells } from '../../windowing/state/cell.ts';
 import type { Output } from '../../windowing/window-spec.ts';
 import { RecentIds, type SavedIds } from '../recent-ids.ts';
 import { compressJson, decompressJson, joinFrames, splitFrames } from './bytes.ts';

@@ -1,4 +1,4 @@
-import type { Cell } from '../../windowing/cell.ts';
+import type { Cell } from '../../windowing/state/cell.ts';
 
 /** The stored cells, in the order of their serials. Every container that holds a version has the same serials. */
 export class Roster {

@@ -1,7 +1,7 @@
 import { requireFunction, requireKnownOptions } from '../errors.ts';
 import type { Json } from '../result.ts';
-import { builtInType, fromStored, setField, storedCopy, toStored } from '../stored-value.ts';
-import { boundsOf } from '../window.ts';
+import { builtInType, fromStored, setField, storedCopy, toStored } from '../state/stored-value.ts';
+import { boundsOf } from '../windows/window.ts';
 import {
   type Aggregate,
   type Aggregator,

@@ -1,5 +1,5 @@
 import { requireFunction, show } from '../errors.ts';
-import { fromStored, toStored } from '../stored-value.ts';
+import { fromStored, toStored } from '../state/stored-value.ts';
 import { type Aggregate, asAggregate, type ContentsStorage, wholeStorage } from './aggregator.ts';
 
 /** An empty cell or missing field is allowed by the type, and refused when it happens. */

@@ -1,0 +1,67 @@
+import type { Settings } from '../../cost/deployment.ts';
+import { DEFAULT_EFFORT, estimate, findBreakEven, shardsFor } from '../../cost/estimate.ts';
+import { MODEL } from '../../cost/model.ts';
+import type { Run } from '../../cost/month.ts';
+import { readSample } from '../../cost/sample.ts';
+import { openFile } from '../../files/source.ts';
+import { checkEncoding } from '../../files/text.ts';
+import { loadJob } from '../load-job.ts';
+import { describeError, EXIT_WRONG_CALL, printable, type Terminal, UsageError } from '../terminal/terminal.ts';
+import { formatBill, formatBreakEven, formatCautions } from './report.ts';
+
+export interface CostOptions extends Omit<Settings, 'memoryMb' | 'batchingWindowSeconds'> {
+  readonly rate: number;
+  readonly shards?: number;
+  readonly memory: number;
+  readonly batchingWindow: number;
+  readonly breakEven: boolean;
+  readonly encoding?: string;
+}
+
+const EXIT_OVERLOADED = 1;
+
+/** `earlyfire cost`. Returns the exit status. */
+export async function costJob(
+  jobPath: string,
+  samplePath: string,
+  options: CostOptions,
+  { out, err }: Pick<Terminal, 'out' | 'err'>,
+  effort = DEFAULT_EFFORT,
+): Promise<number> {
+  const say = (message: string): void => void err.write(`earlyfire: ${printable(message)}\n`);
+  try {
+    const { rate, shards = shardsFor(rate), encoding, batchSize, resultsTable, preciseTimers, metrics } = options;
+    if (shards < shardsFor(rate)) {
+      throw new UsageError(
+        `--rate ${rate} is more than --shards ${shards} can carry, at ${MODEL.recordsPerShardSecond} records a second ` +
+          `each. Give --shards ${shardsFor(rate)} or more.`,
+      );
+    }
+    if (encoding !== undefined) checkEncoding(encoding);
+    const job = await loadJob(jobPath);
+    const sample = await readSample(job, await openFile(samplePath), { encoding, notice: say });
+    const sizes = { batchSize, memoryMb: options.memory, batchingWindowSeconds: options.batchingWindow };
+    const settings: Settings = { ...sizes, resultsTable, preciseTimers, metrics };
+    const run: Run = { job, sample: sample.texts, load: { rate, shards }, settings, effort };
+
+    say('running the sample through the handlers…');
+    const bill = await estimate(run);
+    if (bill.month.overload !== undefined) {
+      say(
+        `the job cannot keep up with this rate: ${bill.month.overload.replace(/\.$/, '')}. ` +
+          'Try a larger --batch-size or more --memory, or have the job keep less state or give fewer results.',
+      );
+      return EXIT_OVERLOADED;
+    }
+    out.write(formatBill(run, bill));
+    if (options.breakEven) {
+      say('trying other rates, to find where Flink is as cheap…');
+      out.write(formatBreakEven(await findBreakEven(run, bill)));
+    }
+    out.write(formatCautions(run, sample, bill));
+    return 0;
+  } catch (error) {
+    err.write(`earlyfire: ${describeError(error)}\n`);
+    return EXIT_WRONG_CALL;
+  }
+}

@@ -1,0 +1,39 @@
+import { Console } from 'node:console';
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { processTerminal } from '../terminal/terminal.ts';
+import type { RunOptions } from './run.ts';
+
+/** Lambda's own limit for an event source mapping. */
+const MAX_BATCH_SIZE = 10_000;
+const MAX_SHARDS = 500;
+
+/** A parser for an option's value. */
+export function wholeNumberUpTo(greatest: number): (text: string) => number {
+  return (text: string): number => {
+    if (/^[1-9]\d*$/.test(text) && Number(text) <= greatest) return Number(text);
+    throw new InvalidArgumentError(`Give a whole number from 1 to ${greatest}.`);
+  };
+}
+
+export function registerRun(program: Command): void {
+  const via = new Option('--via <source>', 'go through the Lambda handlers and the AWS SDK, against local servers');
+  program
+    .command('run')
+    .description('run a job on a file or on standard input')
+    .argument('<job>', 'a .ts, .js or .mjs file whose default export is the job')
+    .argument('[file]', 'CSV, JSON or text, gzipped or not (default: standard input)')
+    .addOption(via.choices(['kinesis', 'sqs']))
+    .option('--batch-size <n>', 'with --via: records per invocation', wholeNumberUpTo(MAX_BATCH_SIZE))
+    .option('--shards <n>', 'with --via kinesis: shards in the stream', wholeNumberUpTo(MAX_SHARDS))
+    .option('--rejects <file>', 'write the records that were not counted, as JSON lines')
+    .option('--stats <file>', 'write the counts, as JSON')
+    .option('--encoding <name>', "the input's encoding, such as windows-1252 (default: UTF-8 or UTF-16)")
+    .action(async (job: string, file: string | undefined, options: RunOptions): Promise<void> => {
+      const { runJob } = await import('./run.ts');
+      // What a job logs must not get in among its results.
+      globalThis.console = new Console(process.stderr);
+      const status = await runJob(job, file, options, processTerminal());
+      // An open standard input, or a timer of the job's, would keep the process alive.
+      process.stderr.write('', (): never => process.exit(status));
+    });
+}

@@ -1,0 +1,136 @@
+import type { RunOutput } from '../../files/run-records.ts';
+import type { Job } from '../../job/job.ts';
+import type { Reject } from '../../job/reject.ts';
+import { messageOf, show } from '../../windowing/errors.ts';
+import type { Failure, Result } from '../../windowing/result.ts';
+import type { Progress } from '../terminal/progress.ts';
+import { ResultTable } from '../terminal/table.ts';
+import { EXIT_BAD_RECORDS, EXIT_WRONG_CALL, printable, type Terminal, type Writer } from '../terminal/terminal.ts';
+import { isEpochSeconds, lateWarning, secondsWarning } from './warnings.ts';
+
+const MAX_HELD = 500;
+/** How many of each kind are printed. The rest are counted, and kept in the rejects file. */
+const SHOWN = { late: 3, invalid: 10, future: 10, failed: 10 };
+
+function plural(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+/** Everything that `run` prints: results on standard output, and what became of the rest on standard error. */
+export class RunReport implements RunOutput {
+  readonly counts = { events: 0, results: 0, late: 0, invalid: 0, future: 0, failed: 0 };
+  readonly #stop = new AbortController();
+  readonly #job: Job;
+  readonly #terminal: Terminal;
+  readonly #progress: Progress;
+  readonly #rejectsFile: Writer | undefined;
+  readonly #table: ResultTable | undefined;
+  #results: Result[] = [];
+  #rejects: (Reject | Failure)[] = [];
+  #timeInSeconds: number | undefined;
+  #isOutputClosed = false;
+  #writeProblem: string | undefined;
+
+  constructor(job: Job, terminal: Terminal, progress: Progress, rejectsFile: Writer | undefined) {
+    this.#job = job;
+    this.#terminal = terminal;
+    this.#progress = progress;
+    this.#rejectsFile = rejectsFile;
+    this.#table = terminal.out.columns === undefined ? undefined : new ResultTable();
+    if (terminal.interrupt.aborted) this.#stop.abort();
+    terminal.interrupt.addEventListener('abort', (): void => this.#stop.abort());
+  }
+
+  /** Aborts on Ctrl-C, and when there is nowhere left to write. */
+  get stop(): AbortSignal {
+    return this.#stop.signal;
+  }
+
+  result(result: Result): void {
+    if (this.#isOutputClosed) return;
+    this.counts.results++;
+    if (isEpochSeconds(result.time)) this.#timeInSeconds ??= result.time;
+    if (this.#results.push(result) >= MAX_HELD) this.#writeHeld();
+  }
+
+  reject(reject: Reject): void {
+    const { source, reason, message } = reject;
+    const where = 'file' in source ? `${source.file}:${source.line}` : JSON.stringify(source);
+    this.#keep(reject, `${where}: ${reason}: ${message}`);
+  }
+
+  failure(failure: Failure): void {
+    const { key, window, message } = failure;
+    const where = window === null ? 'the global window' : `the window from ${window.start} to ${window.end}`;
+    this.#keep(failure, `failed for the key ${show(key)} in ${where}: ${message}`);
+  }
+
+  flush(records: number): void {
+    this.counts.events = records;
+    this.#writeHeld();
+    this.#progress.update(records);
+  }
+
+  say(message: string): void {
+    this.#progress.clear();
+    this.#terminal.err.write(`earlyfire: ${printable(message)}\n`);
+  }
+
+  /** Writes what is held, for a run that cannot go on. */
+  abandon(): void {
+    this.#writeHeld();
+    this.#progress.clear();
+    if (this.counts.events > 0) this.#sayCounts('Stopped early, with open windows unreported: ');
+  }
+
+  /** Prints the counts and the warnings, and returns the exit status. */
+  finish(): number {
+    this.#writeHeld();
+    const { events, late, invalid, future, failed } = this.counts;
+    if (this.#writeProblem !== undefined) this.say(this.#writeProblem);
+    this.#sayCounts(this.stop.aborted ? 'Stopped early, with open windows unreported: ' : '');
+    const warnings = [secondsWarning(this.#job, this.#timeInSeconds), lateWarning(this.#job, late, events)];
+    for (const warning of warnings) if (warning !== undefined) this.say(`warning: ${warning}`);
+    if (failed > 0 || this.#writeProblem !== undefined) return EXIT_WRONG_CALL;
+    return invalid + future > 0 ? EXIT_BAD_RECORDS : 0;
+  }
+
+  #sayCounts(prefix: string): void {
+    const { counts } = this;
+    const reasons = (['late', 'invalid', 'future'] as const).filter((reason): boolean => counts[reason] > 0);
+    const detail = reasons.map((reason): string => `${counts[reason]} ${reason}`).join(', ');
+    const rejects = plural(counts.late + counts.invalid + counts.future, 'reject') + (detail && ` (${detail})`);
+    const failures = counts.failed > 0 ? `, ${plural(counts.failed, 'failure')}` : '';
+    const hint = this.#rejectsFile === undefined && detail + failures !== '' ? ' --rejects FILE keeps them all.' : '';
+    const read = `${plural(counts.events, 'record')}, ${plural(counts.results, 'result')}`;
+    this.say(`${prefix}${read}, ${rejects}${failures}.${hint}`);
+  }
+
+  #keep(entry: Reject | Failure, message: string): void {
+    if (++this.counts[entry.reason] <= SHOWN[entry.reason]) this.say(message);
+    if (this.#rejectsFile !== undefined && this.#rejects.push(entry) >= MAX_HELD) this.#writeHeld();
+  }
+
+  /** Never throws: it is called from inside the operator, which would blame the job. */
+  #writeHeld(): void {
+    const [results, rejects] = [this.#results, this.#rejects];
+    this.#results = [];
+    this.#rejects = [];
+    try {
+      if (rejects.length > 0) this.#rejectsFile?.write(jsonLines(rejects));
+      if (results.length === 0 || this.#isOutputClosed) return;
+      if (this.#table !== undefined) this.#progress.clear();
+      this.#isOutputClosed = !this.#terminal.out.write(this.#table?.format(results) ?? jsonLines(results));
+    } catch (error) {
+      this.#writeProblem ??= `Cannot write the output: ${messageOf(error)}.`;
+      this.#isOutputClosed = true;
+    }
+    if (this.#isOutputClosed) this.#stop.abort();
+  }
+}
+
+function jsonLines(values: readonly unknown[]): string {
+  let text = '';
+  for (const value of values) text += `${JSON.stringify(value)}\n`;
+  return text;
+}

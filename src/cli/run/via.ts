@@ -1,0 +1,81 @@
+import type { RecordChunk } from '../../files/record-chunk.ts';
+import { waitFor } from '../../files/wait.ts';
+import type { Job } from '../../job/job.ts';
+import type { Origin, Reject } from '../../job/reject.ts';
+import { startVia } from '../../local/via.ts';
+import { messageOf } from '../../windowing/errors.ts';
+import type { Failure, Result } from '../../windowing/result.ts';
+import type { RunReport } from './report.ts';
+
+export interface ViaUsage {
+  readonly writeUnits: number;
+  readonly readUnits: number;
+  readonly schedules: number;
+}
+
+interface ViaOptions {
+  readonly via: 'kinesis' | 'sqs';
+  readonly batchSize?: number;
+  readonly shards?: number;
+}
+
+interface StreamRecord {
+  readonly text: string;
+  readonly origin: Origin;
+}
+
+const FLUSH_EVERY_MS = 100;
+
+/** Sends the records through the handlers. Returns what that used, unless the run was stopped early. */
+export async function runVia(
+  job: Job,
+  chunks: AsyncIterator<RecordChunk<unknown>>,
+  report: RunReport,
+  options: ViaOptions,
+): Promise<ViaUsage | undefined> {
+  const via = await startVia(job, {
+    source: options.via,
+    batchSize: options.batchSize,
+    shards: options.shards,
+    onResult: (result: Result): void => report.result(result),
+    onReject: (entry: Reject | Failure): void => {
+      if (entry.reason === 'failed') report.failure(entry);
+      else report.reject(entry);
+    },
+  });
+  let records = 0;
+  // Results also come from wake-ups, while nothing is being sent.
+  const flushing = setInterval((): void => report.flush(records), FLUSH_EVERY_MS);
+  const unlessStopped = async <Value>(promise: Promise<Value>): Promise<Value | undefined> => {
+    const outcome = await waitFor(promise, undefined, report.stop);
+    return report.stop.aborted ? undefined : (outcome as Value);
+  };
+  try {
+    for (
+      let step = await unlessStopped(chunks.next());
+      step?.done === false;
+      step = await unlessStopped(chunks.next())
+    ) {
+      records += step.value.count;
+      const sendable = streamRecords(step.value, report);
+      if (sendable.length > 0) await unlessStopped(via.send(sendable));
+    }
+    return report.stop.aborted ? undefined : await unlessStopped(via.end());
+  } finally {
+    clearInterval(flushing);
+    await via.close();
+    report.flush(records);
+  }
+}
+
+function streamRecords(chunk: RecordChunk<unknown>, report: RunReport): StreamRecord[] {
+  const records: StreamRecord[] = [];
+  for (let index = 0; index < chunk.count; index++) {
+    try {
+      records.push({ text: chunk.streamText(index), origin: chunk.origin(index) });
+    } catch (error) {
+      report.reject(chunk.reject(index, { reason: 'invalid', message: messageOf(error) }));
+    }
+  }
+  return records;
+}

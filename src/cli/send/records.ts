@@ -1,0 +1,95 @@
+import { readPlainRecords, readRecords } from '../../files/read-records.ts';
+import { CUT_SHORT, type RecordChunk } from '../../files/record-chunk.ts';
+import type { Source } from '../../files/source.ts';
+import type { Input } from '../../job/input/input.ts';
+import type { Reject } from '../../job/reject.ts';
+import { messageOf } from '../../windowing/errors.ts';
+import type { Failure } from '../../windowing/result.ts';
+import type { Outgoing } from '../remote/target.ts';
+
+export interface Reading {
+  /** The job's, when it is known. */
+  readonly input: Input<unknown> | undefined;
+  readonly encoding: string | undefined;
+  /** Told each thing once. */
+  notice(message: string): void;
+  /** Told of each record that cannot be sent. */
+  skip(line: number, why: string): void;
+}
+
+const RECORD_REASONS: readonly unknown[] = ['late', 'invalid', 'future'];
+
+/** A file's records as a stream carries them, in the pieces in which they are read. A rejects file is recognised. */
+export async function* outgoingRecords(original: Source, reading: Reading): AsyncGenerator<Outgoing[]> {
+  const { input, encoding, notice } = reading;
+  const { first, source } = await peek(original, encoding);
+  const isRejects = first !== undefined && entryOf(first) !== undefined;
+  if (!isRejects && input === undefined && /\.[ct]sv(\.gz)?$/i.test(source.name)) {
+    notice("warning: every line is sent as it stands, a header too. Give the job's file with --job to fit rows to it.");
+  }
+  const options = { encoding, notice };
+  const chunks: AsyncIterable<RecordChunk<unknown>> =
+    isRejects || input === undefined ? readPlainRecords(source, options) : readRecords(source, input, options);
+  for await (const chunk of chunks) {
+    const records: Outgoing[] = [];
+    for (let index = 0; index < chunk.count; index++) {
+      const { line } = chunk.origin(index) as { line: number };
+      try {
+        const text = chunk.streamText(index);
+        const data = isRejects ? rejectedRecord(text, reading) : Buffer.from(text);
+        if (data !== undefined) records.push({ data, line });
+      } catch (error) {
+        reading.skip(line, messageOf(error));
+      }
+    }
+    yield records;
+  }
+}
+
+/** The first record, and a source that starts from the beginning again. Standard input can be read only once. */
+async function peek(source: Source, encoding: string | undefined): Promise<{ first?: string; source: Source }> {
+  const rest = source.chunks[Symbol.asyncIterator]();
+  const reads: Promise<IteratorResult<Uint8Array>>[] = [];
+  let isPeeking = true;
+  const recorded = async (): Promise<IteratorResult<Uint8Array>> => {
+    if (!isPeeking) return { done: true, value: undefined };
+    reads.push(rest.next());
+    return reads.at(-1) as Promise<IteratorResult<Uint8Array>>;
+  };
+  const replayed = (): Promise<IteratorResult<Uint8Array>> => reads.shift() ?? rest.next();
+  const from = (next: typeof recorded): Source => ({
+    ...source,
+    chunks: { [Symbol.asyncIterator]: (): AsyncIterator<Uint8Array> => ({ next }) },
+  });
+  // A file that cannot be read fails again, with the right words, when it is read for good.
+  const step = await readPlainRecords(from(recorded), { encoding })
+    .next()
+    .catch((): undefined => undefined);
+  isPeeking = false;
+  return { first: step?.done === false ? step.value.text(0) : undefined, source: from(replayed) };
+}
+
+function entryOf(text: string): Reject | Failure | undefined {
+  try {
+    const entry = JSON.parse(text);
+    const isReject = RECORD_REASONS.includes(entry.reason) && typeof entry.record === 'string' && 'source' in entry;
+    const isFailure = entry.reason === 'failed' && typeof entry.key === 'string' && 'window' in entry;
+    return typeof entry.message === 'string' && (isReject || isFailure) ? entry : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function rejectedRecord(text: string, { input, notice }: Reading): Buffer | undefined {
+  const entry = entryOf(text);
+  if (entry === undefined) throw new Error('This is a rejects file, but the line is not a reject. Send it separately.');
+  if (entry.reason === 'failed') {
+    notice('Entries with the reason "failed" are left out: they report on a window or a result, and hold no record.');
+    return undefined;
+  }
+  if (entry.message.includes(CUT_SHORT)) throw new Error('The reject holds only the start of its record.');
+  if ('file' in Object(entry.source) && (input === undefined || input.format === 'csv')) {
+    notice("warning: rejects from a file are sent as that file had them. CSV rows need the job's own column order.");
+  }
+  return Buffer.from(entry.record, entry.encoding === 'base64' ? 'base64' : 'utf8');
+}

@@ -1,0 +1,17 @@
+import type { Command } from 'commander';
+import { addTargetOptions, exitWith } from '../remote/options.ts';
+import { processTerminal } from '../terminal/terminal.ts';
+import type { TailOptions } from './tail.ts';
+
+export function registerTail(program: Command): void {
+  const command = program
+    .command('tail')
+    .description('follow the results of dev or of a deployed job')
+    .argument('[key]', "only this key's results (default: every key's)");
+  addTargetOptions(command)
+    .option('--from-start', 'begin with the results that are there already')
+    .action(async (key: string | undefined, options: TailOptions): Promise<void> => {
+      const { runTail } = await import('./tail.ts');
+      exitWith(await runTail(key, options, processTerminal()));
+    });
+}

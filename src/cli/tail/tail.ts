@@ -1,0 +1,34 @@
+import { waitFor } from '../../files/wait.ts';
+import { findTarget } from '../remote/find-target.ts';
+import type { TargetOptions } from '../remote/options.ts';
+import { resultPrinter, say } from '../remote/output.ts';
+import type { Terminal } from '../terminal/terminal.ts';
+
+export interface TailOptions extends TargetOptions {
+  readonly fromStart?: boolean;
+}
+
+/** `earlyfire tail`. Runs until Ctrl-C or until its reader goes, and returns the exit status. */
+export async function runTail(key: string | undefined, options: TailOptions, terminal: Terminal): Promise<number> {
+  const found = await waitFor(findTarget(options), undefined, terminal.interrupt);
+  if (typeof found === 'string') return 0;
+  const { target } = found;
+  const readerGone = new AbortController();
+  const signal = AbortSignal.any([terminal.interrupt, readerGone.signal]);
+  const print = resultPrinter(terminal);
+  try {
+    const following = target.follow({
+      key,
+      fromStart: options.fromStart,
+      signal,
+      notice: (message): void => say(terminal, message),
+      onResults(results): void {
+        if (!signal.aborted && !print(results)) readerGone.abort();
+      },
+    });
+    await waitFor(following, undefined, signal);
+    return 0;
+  } finally {
+    target.close();
+  }
+}

@@ -1,0 +1,91 @@
+import type { Aggregator } from '../aggregates/aggregator.ts';
+import type { Emitter } from '../emitter.ts';
+import { messageOf } from '../errors.ts';
+import type { Key } from '../key.ts';
+import type { Cell } from '../state/cell.ts';
+import type { WindowState } from '../state/window-state.ts';
+import type { TriggerRunner } from '../triggers/trigger-runner.ts';
+import type { WindowSpec } from '../window-spec.ts';
+import type { WindowLookup } from './assigners.ts';
+import type { Window } from './window.ts';
+
+/** Puts an event into its windows. */
+export interface Placement<Event> {
+  /** False if no window took it. Throws what the aggregate threw, and then nothing has changed. */
+  place(key: Key, timestamp: number, event: Event, input: unknown): boolean;
+}
+
+/** What the operator shares with a placement. */
+export interface Machinery<Event> {
+  readonly spec: WindowSpec<Event>;
+  readonly state: WindowState;
+  readonly triggers: TriggerRunner<Event>;
+  readonly emitter: Emitter;
+}
+
+export function addTo(cell: Cell, input: unknown, aggregator: Aggregator<never>, state: WindowState): void {
+  state.touch(cell);
+  cell.contents = cell.filled ? aggregator.add(cell.contents, input) : aggregator.start(input);
+  cell.filled = true;
+}
+
+function isOpenAt({ start, maxTimestamp }: Window, timestamp: number, watermark: number): boolean {
+  return timestamp >= start && timestamp <= maxTimestamp && maxTimestamp > watermark;
+}
+
+/** Windows whose bounds follow from the timestamp alone: tumbling, sliding and global. */
+export class FixedPlacement<Event> implements Placement<Event> {
+  readonly #machinery: Machinery<Event>;
+  readonly #windowsOf: WindowLookup;
+  readonly #lifeAfterEndMs: number;
+  readonly #overlaps: boolean;
+
+  constructor(machinery: Machinery<Event>, windowsOf: WindowLookup) {
+    const { spec } = machinery;
+    this.#machinery = machinery;
+    this.#windowsOf = windowsOf;
+    this.#overlaps = spec.window.kind === 'sliding';
+    this.#lifeAfterEndMs = spec.window.kind === 'global' ? Number.POSITIVE_INFINITY : spec.allowedLatenessMs;
+  }
+
+  place(key: Key, timestamp: number, event: Event, input: unknown): boolean {
+    const { spec, state, triggers } = this.#machinery;
+    // Most events go to their key's newest window alone. That case is kept short, for the compiler to inline.
+    const cell = this.#overlaps ? undefined : state.cells.newest(key);
+    if (cell === undefined || !isOpenAt(cell.window, timestamp, state.watermark)) {
+      return this.#placeInEach(key, timestamp, event, input);
+    }
+    addTo(cell, input, spec.aggregator, state);
+    if (!triggers.tookRoutineEvent(cell)) triggers.onElement(cell, event, timestamp);
+    return true;
+  }
+
+  #placeInEach(key: Key, timestamp: number, event: Event, input: unknown): boolean {
+    const { state, triggers, emitter } = this.#machinery;
+    let placed = false;
+    for (const window of this.#windowsOf(timestamp)) {
+      if (window.maxTimestamp + this.#lifeAfterEndMs <= state.watermark) break;
+      let cell: Cell;
+      try {
+        cell = this.#add(key, window, input);
+      } catch (error) {
+        if (!placed) throw error;
+        const missed = { key: String(key), window, contents: undefined, pane: 0, replaces: undefined };
+        emitter.fail(missed, `An event that later windows counted is missing from this one: ${messageOf(error)}`);
+        continue;
+      }
+      placed = true;
+      const isRoutine = window.maxTimestamp > state.watermark && triggers.tookRoutineEvent(cell);
+      if (!isRoutine) triggers.onElement(cell, event, timestamp);
+    }
+    return placed;
+  }
+
+  #add(key: Key, window: Window, input: unknown): Cell {
+    const { state, spec } = this.#machinery;
+    const cell = state.cells.find(key, window.start);
+    if (cell === undefined) return state.create(key, window, spec.aggregator.start(input));
+    addTo(cell, input, spec.aggregator, state);
+    return cell;
+  }
+}
