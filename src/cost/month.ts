@@ -1,6 +1,7 @@
 import { DEFAULTS } from '../../infra/defaults.ts';
 import { admit } from '../job/admit.ts';
-import type { EventTimeOf, Job } from '../job/job.ts';
+import type { EventTimeOf } from '../job/event-time.ts';
+import type { Job } from '../job/job.ts';
 import { messageOf } from '../windowing/errors.ts';
 import { windowLookup } from '../windowing/windows/assigners.ts';
 import type { Month } from './bill.ts';

@@ -2,7 +2,8 @@ import { messageOf, show } from '../windowing/errors.ts';
 import { isSmallNumber, type Key } from '../windowing/key.ts';
 import type { Refusal } from '../windowing/result.ts';
 import { parseDate } from './dates.ts';
-import type { EventTime, Job } from './job.ts';
+import type { EventTime } from './event-time.ts';
+import type { Job } from './job.ts';
 import { MAX_KEY_BYTES } from './limits.ts';
 
 /** An event with all that the operator needs of it. */
@@ -47,7 +48,7 @@ export function admit<Event>(
     stage = 'eventId';
     const eventId = idOfEvent === undefined ? undefined : nameOf(idOfEvent(event));
     stage = 'aggregate';
-    return { event, key, timestamp, input: job.aggregator.extract(event), eventId };
+    return { event, key, timestamp, input: job.aggregator.extract(event, timestamp), eventId };
   } catch (error) {
     return invalid(stage, error);
   }

@@ -6,21 +6,12 @@ import { type Trigger, traitsOf } from '../windowing/triggers/trigger.ts';
 import { eventTimeTrigger, neverTrigger, processingTimeTrigger } from '../windowing/triggers/triggers.ts';
 import type { OnClose } from '../windowing/window-spec.ts';
 import type { WindowAssigner } from '../windowing/windows/assigners.ts';
+import { type EventTimeOptions, eventTimeOf } from './event-time.ts';
 import type { Input } from './input/input.ts';
-import { json, type UncheckedEvent } from './input/json.ts';
-import { type EventTime, type EventTimeOf, JOB_BRAND, type Job } from './job.ts';
+import { inputOf } from './input/input-option.ts';
+import type { UncheckedEvent } from './input/json.ts';
+import { JOB_BRAND, type Job } from './job.ts';
 import { MAX_PARTITIONS } from './limits.ts';
-
-export interface EventTimeOptions<Event> {
-  /** The event's time: epoch milliseconds, a `Date` or a date string. */
-  of: EventTimeOf<Event>;
-  /** How far behind the greatest timestamp so far an event may be, and still be on time. Default 0. */
-  maxOutOfOrder?: Duration;
-  /** After this much silence the clock moves the watermark; `false` for never. Default `'30s'`. */
-  idleTimeout?: Duration | false;
-  /** A timestamp further than this ahead of the record's arrival is rejected. Default `'1h'`. */
-  maxAhead?: Duration;
-}
 
 export interface JobOptions<Event, Value> {
   /** Letters, digits, `-`, `_` and `.`; at most 64. */
@@ -140,25 +131,6 @@ function requireOneOf(option: string, value: unknown, choices: readonly unknown[
   if (!choices.includes(value)) {
     throw new JobError(`${option} is ${show(value)}. Give one of ${choices.map(show).join(', ')}.`);
   }
-}
-
-function inputOf<Event>(input: JobOptions<Event, unknown>['input']): Input<Event> {
-  if (input === undefined) return json<Event>() as Input<Event>;
-  if (typeof input === 'function') return { format: 'text', decode: (text) => input(text) };
-  if (typeof input?.decode === 'function' && typeof input.format === 'string') return input;
-  throw new JobError(`input is ${show(input)}. Give json(schema), csv(columns), or a function from text to an event.`);
-}
-
-function eventTimeOf<Event>(options: EventTimeOptions<Event>): EventTime<Event> {
-  requireKnownOptions('eventTime', options, ['of', 'maxOutOfOrder', 'idleTimeout', 'maxAhead']);
-  const { of, maxOutOfOrder = 0, idleTimeout = '30s', maxAhead = '1h' } = options;
-  requireFunction('eventTime.of', of, '(order) => order.orderTime');
-  return {
-    of,
-    maxOutOfOrderMs: nonNegativeMs('eventTime.maxOutOfOrder', maxOutOfOrder),
-    idleTimeoutMs: idleTimeout === false ? undefined : positiveMs('eventTime.idleTimeout', idleTimeout),
-    maxAheadMs: nonNegativeMs('eventTime.maxAhead', maxAhead),
-  };
 }
 
 function triggerOf<Event>({ trigger, window, eventTime }: JobOptions<Event, unknown>): Trigger<Event> {

@@ -3,7 +3,7 @@ import { messageOf } from '../windowing/errors.ts';
 import { isUnstorable } from '../windowing/state/stored-value.ts';
 import type { Output } from '../windowing/window-spec.ts';
 import type { Ports } from './ports.ts';
-import { checkCompatible, freshHead, shapeOf } from './storage/epoch.ts';
+import { checkCompatible, freshHead } from './storage/epoch.ts';
 import {
   blobsOf,
   collectable,
@@ -16,6 +16,7 @@ import {
 } from './storage/head.ts';
 import { LiveState } from './storage/live-state.ts';
 import { Blobs, MissingSegment, newNonce, segmentNames } from './storage/segments.ts';
+import { shapeOf } from './storage/shape.ts';
 import { readState, writeState } from './storage/state-log.ts';
 import type { Tuning } from './tuning.ts';
 

@@ -25,6 +25,10 @@ const MAX_TIMERS_WITHOUT_PROGRESS = 100;
 export class WindowOperator<Event> {
   readonly state: WindowState;
   timersRun = 0;
+  /** Events that some window took, and that missed another which had closed. */
+  partlyLate = 0;
+  /** Events in a gap between sliding windows. They are not late for that. */
+  outsideWindows = 0;
   readonly #spec: WindowSpec<Event>;
   readonly #output: Output;
   readonly #emitter: Emitter;
@@ -54,7 +58,9 @@ export class WindowOperator<Event> {
     const { state } = this;
     const time = state.timeDomain === 'event' ? timestamp : state.clock;
     try {
-      return this.#placement.place(key, time, event, input) ? undefined : this.#refuseIfLate(time);
+      const placed = this.#placement.place(key, time, event, input);
+      if (placed === 'some') this.partlyLate++;
+      return placed === 'none' ? this.#refuseIfLate(time) : undefined;
     } catch (error) {
       return refusalFor(error);
     }
@@ -99,8 +105,10 @@ export class WindowOperator<Event> {
 
   #refuseIfLate(time: number): Refusal | undefined {
     const { state } = this;
-    // An event in the gap between two sliding windows belongs to none, and is not late for that.
-    if (time + this.#spec.allowedLatenessMs > state.watermark) return undefined;
+    if (time + this.#spec.allowedLatenessMs > state.watermark) {
+      this.outsideWindows++;
+      return undefined;
+    }
     const behind =
       state.watermark === END_OF_TIME ? 'after the end of input' : `${state.watermark - time} ms behind the watermark`;
     const message = `The timestamp ${time} is ${behind}, and its window has closed. Raise maxOutOfOrder or allowedLateness.`;

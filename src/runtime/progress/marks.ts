@@ -1,4 +1,4 @@
-import type { EventTime } from '../../job/job.ts';
+import type { EventTime } from '../../job/event-time.ts';
 import { activeInputs, type InputProgress, type Progress, QUEUE_INPUT } from './progress.ts';
 
 type Bounds = Pick<EventTime<never>, 'maxOutOfOrderMs' | 'idleTimeoutMs'>;

@@ -1,36 +1,9 @@
 import type { Job } from '../../job/job.ts';
 import { JobError } from '../../windowing/errors.ts';
-import { traitsOf } from '../../windowing/triggers/trigger.ts';
 import { emptyOutbox } from '../outbox/outbox.ts';
 import { newProgress, type Offset, offsetsOf } from '../progress/progress.ts';
 import type { Head } from './head.ts';
 import { emptyStateLog } from './state-log.ts';
-
-/** What the stored state depends on. These texts are stored and compared, so their spelling never changes. */
-export function shapeOf(job: Job, sourceId: string): Record<string, string> {
-  return {
-    source: sourceId,
-    window: describeWindow(job.window),
-    time: job.timeDomain,
-    allowedLateness: String(job.allowedLatenessMs),
-    trigger: traitsOf(job.trigger).kind,
-    aggregate: job.aggregator.kind,
-    partitions: String(job.partitions),
-  };
-}
-
-function describeWindow(window: Job['window']): string {
-  switch (window.kind) {
-    case 'tumbling':
-      return `tumbling(${window.sizeMs}) offset ${window.offsetMs}${window.timeZone ? ` in ${window.timeZone}` : ''}`;
-    case 'sliding':
-      return `sliding(${window.sizeMs}, ${window.slideMs}) offset ${window.offsetMs}`;
-    case 'session':
-      return `session(${window.gapMs})`;
-    case 'global':
-      return 'global';
-  }
-}
 
 /** Throws unless the job may use this head, as it is or by starting afresh. */
 export function checkCompatible(head: Head, job: Job, shape: Record<string, string>): void {

@@ -24,7 +24,7 @@ export interface Aggregator<Event = unknown, Input = unknown, Contents = unknown
   readonly checked?: () => Aggregator<Event, Input, Contents, Value>;
   readonly storage: ContentsStorage<Contents>;
   /** Runs before any state changes. What it returns is never changed, and may be added to many windows. */
-  readonly extract: (event: Event) => Input;
+  readonly extract: (event: Event, timestamp: number) => Input;
   start(input: Input): Contents;
   add(contents: Contents, input: Input): Contents;
   merge(into: Contents, from: Contents): Contents;

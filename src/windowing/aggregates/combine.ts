@@ -42,7 +42,7 @@ function combination(kind: string, leaves: readonly Aggregator[], assemble: Asse
     assemble,
     fallible: leaves.some((leaf) => leaf.fallible),
     storage: combinedStorage(each((leaf) => leaf.storage)),
-    extract: (event) => each((leaf) => leaf.extract(event)),
+    extract: (event, timestamp) => each((leaf) => leaf.extract(event, timestamp)),
     empty: leaves.every((leaf) => leaf.empty) ? () => each((leaf) => leaf.empty?.()) : undefined,
     checked: () =>
       combination(

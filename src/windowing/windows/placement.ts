@@ -9,10 +9,13 @@ import type { WindowSpec } from '../window-spec.ts';
 import type { WindowLookup } from './assigners.ts';
 import type { Window } from './window.ts';
 
+/** How many of an event's windows took it. The others had closed. */
+export type Placed = 'all' | 'some' | 'none';
+
 /** Puts an event into its windows. */
 export interface Placement<Event> {
-  /** False if no window took it. Throws what the aggregate threw, and then nothing has changed. */
-  place(key: Key, timestamp: number, event: Event, input: unknown): boolean;
+  /** Throws what the aggregate threw, and then nothing has changed. */
+  place(key: Key, timestamp: number, event: Event, input: unknown): Placed;
 }
 
 /** What the operator shares with a placement. */
@@ -48,7 +51,7 @@ export class FixedPlacement<Event> implements Placement<Event> {
     this.#lifeAfterEndMs = spec.window.kind === 'global' ? Number.POSITIVE_INFINITY : spec.allowedLatenessMs;
   }
 
-  place(key: Key, timestamp: number, event: Event, input: unknown): boolean {
+  place(key: Key, timestamp: number, event: Event, input: unknown): Placed {
     const { spec, state, triggers } = this.#machinery;
     // Most events go to their key's newest window alone. That case is kept short, for the compiler to inline.
     const cell = this.#overlaps ? undefined : state.cells.newest(key);
@@ -57,14 +60,14 @@ export class FixedPlacement<Event> implements Placement<Event> {
     }
     addTo(cell, input, spec.aggregator, state);
     if (!triggers.tookRoutineEvent(cell)) triggers.onElement(cell, event, timestamp);
-    return true;
+    return 'all';
   }
 
-  #placeInEach(key: Key, timestamp: number, event: Event, input: unknown): boolean {
+  #placeInEach(key: Key, timestamp: number, event: Event, input: unknown): Placed {
     const { state, triggers, emitter } = this.#machinery;
     let placed = false;
     for (const window of this.#windowsOf(timestamp)) {
-      if (window.maxTimestamp + this.#lifeAfterEndMs <= state.watermark) break;
+      if (window.maxTimestamp + this.#lifeAfterEndMs <= state.watermark) return placed ? 'some' : 'none';
       let cell: Cell;
       try {
         cell = this.#add(key, window, input);
@@ -78,7 +81,7 @@ export class FixedPlacement<Event> implements Placement<Event> {
       const isRoutine = window.maxTimestamp > state.watermark && triggers.tookRoutineEvent(cell);
       if (!isRoutine) triggers.onElement(cell, event, timestamp);
     }
-    return placed;
+    return placed ? 'all' : 'none';
   }
 
   #add(key: Key, window: Window, input: unknown): Cell {

@@ -2,7 +2,7 @@ import type { Key } from '../key.ts';
 import type { WindowBounds } from '../result.ts';
 import type { Cell } from '../state/cell.ts';
 import { mergeTriggerState } from '../triggers/trigger-context.ts';
-import { addTo, type Machinery, type Placement } from './placement.ts';
+import { addTo, type Machinery, type Placed, type Placement } from './placement.ts';
 import { type Window, windowOf } from './window.ts';
 
 /**
@@ -18,12 +18,12 @@ export class SessionPlacement<Event> implements Placement<Event> {
     this.#gapMs = gapMs;
   }
 
-  place(key: Key, timestamp: number, event: Event, input: unknown): boolean {
+  place(key: Key, timestamp: number, event: Event, input: unknown): Placed {
     const { spec, state, triggers } = this.#machinery;
     const end = timestamp + this.#gapMs;
     let cell = state.cells.atOrBefore(key, end);
     if (cell === undefined || cell.window.end < timestamp) {
-      if (end - 1 + spec.allowedLatenessMs <= state.watermark) return false;
+      if (end - 1 + spec.allowedLatenessMs <= state.watermark) return 'none';
       cell = state.create(key, windowOf(timestamp, end), spec.aggregator.start(input));
     } else if (cell.older !== undefined && cell.older.window.end >= timestamp) {
       cell = this.#bridge(cell.older, cell, input);
@@ -35,7 +35,7 @@ export class SessionPlacement<Event> implements Placement<Event> {
       }
     }
     triggers.onElement(cell, event, timestamp);
-    return true;
+    return 'all';
   }
 
   #bridge(earlier: Cell, later: Cell, input: unknown): Cell {

@@ -3,7 +3,7 @@ import type { Cell } from '../state/cell.ts';
 import { traitsOf } from '../triggers/trigger.ts';
 import type { WindowSpec } from '../window-spec.ts';
 import type { Sliding } from './assigners.ts';
-import { addTo, type Machinery, type Placement } from './placement.ts';
+import { addTo, type Machinery, type Placed, type Placement } from './placement.ts';
 import { alignDown, type Window, windowOf } from './window.ts';
 
 /** Whether each window fires exactly once, at its end, with a value that can be put together from parts. */
@@ -32,7 +32,7 @@ export class SlicedPlacement<Event> implements Placement<Event> {
     this.#sliding = sliding;
   }
 
-  place(key: Key, timestamp: number, _event: Event, input: unknown): boolean {
+  place(key: Key, timestamp: number, _event: Event, input: unknown): Placed {
     const { spec, state } = this.#machinery;
     const { sizeMs, slideMs, offsetMs } = this.#sliding;
     if (timestamp < this.#lastSlice.start || timestamp >= this.#lastSlice.end) {
@@ -40,14 +40,14 @@ export class SlicedPlacement<Event> implements Placement<Event> {
       this.#lastSlice = windowOf(start, start + slideMs);
     }
     const slice = this.#lastSlice;
-    if (slice.start + sizeMs - 1 <= state.watermark) return false;
+    if (slice.start + sizeMs - 1 <= state.watermark) return 'none';
     const cell = state.cells.find(key, slice.start);
     if (cell !== undefined) addTo(cell, input, spec.aggregator, state);
     else {
       const firstOpenEnd = alignDown(Math.max(timestamp, state.watermark + 1), slideMs, offsetMs) + slideMs;
       state.eventTimers.register(state.create(key, slice, spec.aggregator.start(input)), firstOpenEnd - 1);
     }
-    return true;
+    return slice.maxTimestamp <= state.watermark ? 'some' : 'all';
   }
 
   onTimer(latest: Cell, time: number): void {
