@@ -27,7 +27,7 @@ export function plainDialect(): Dialect<string> {
   return { framer: new JsonFramer(), opensEnvelopes: false, read: copyOf, streamForm: unchanged };
 }
 
-export function decodingDialect<Event>(input: Input<Event>): Dialect<Event> {
+export function decodingDialect<Event>(input: Input<unknown, Event>): Dialect<Event> {
   if (input.format === 'json') {
     const read = (text: string, start: number, end: number): Event => input.decode(text.slice(start, end));
     return { framer: new JsonFramer(), opensEnvelopes: true, read, streamForm: unchanged };

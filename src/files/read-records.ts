@@ -19,7 +19,7 @@ export interface ReadOptions {
 /** A source's records in chunks, in constant memory. Throws an `InputError` when the rest cannot be read. */
 export function readRecords<Event>(
   source: Source,
-  input: Input<Event>,
+  input: Input<unknown, Event>,
   options: ReadOptions = {},
 ): AsyncGenerator<RecordChunk<Event>> {
   return read(source, options, input.format, (text: string, last: boolean): Dialect<Event> | undefined => {

@@ -3,6 +3,7 @@ import { checkDateOptions, type DateOptions } from '../dates.ts';
 import type { RowLayout } from './csv-compile.ts';
 import { RowReader } from './csv-row.ts';
 import { type Column, VALUE_TYPES, type ValueType } from './csv-values.ts';
+import { type ChainableInput, chainable } from './flat-map.ts';
 import type { Input } from './input.ts';
 import { defaultDecimalRule } from './numbers.ts';
 
@@ -11,11 +12,12 @@ export type CsvColumnType = ValueType | `${ValueType}?`;
 
 export type CsvColumns = Readonly<Record<string, CsvColumnType>>;
 
+/** The `& {}` makes TypeScript show the event's fields in its errors, and not this name. */
 export type CsvEvent<Columns extends CsvColumns> = {
   -readonly [Name in keyof Columns]:
     | (Columns[Name] extends 'string' | 'string?' ? string : number)
     | (Columns[Name] extends ValueType ? never : undefined);
-};
+} & {};
 
 export interface CsvOptions extends DateOptions {
   /** One character. Default: a comma in a stream, and in a file whichever of comma, semicolon, tab and pipe fits. */
@@ -27,13 +29,13 @@ export interface CsvOptions extends DateOptions {
 }
 
 /** The file reader needs the declaration itself, to fit it to a file's header and dialect. */
-export interface CsvInput<Event> extends Input<Event> {
+export interface CsvInput<Value> extends Input<unknown, Value> {
   readonly format: 'csv';
   readonly columns: readonly Column[];
   readonly options: CsvOptions;
 }
 
-export function isCsvInput<Event>(input: Input<Event>): input is CsvInput<Event> {
+export function isCsvInput<Value>(input: Input<unknown, Value>): input is CsvInput<Value> {
   return input.format === 'csv';
 }
 
@@ -41,7 +43,7 @@ export function isCsvInput<Event>(input: Input<Event>): input is CsvInput<Event>
 export function csv<const Columns extends CsvColumns>(
   columns: Columns,
   options: CsvOptions = {},
-): Input<CsvEvent<Columns>> {
+): ChainableInput<CsvEvent<Columns>> {
   checkOptions(options);
   const declared = readColumns(columns, options);
   const reader = new RowReader<CsvEvent<Columns>>(declared, streamLayout(declared, options));
@@ -51,7 +53,7 @@ export function csv<const Columns extends CsvColumns>(
     options: { ...options },
     decode: (text: string): CsvEvent<Columns> => reader.read(text, 0, text.length),
   };
-  return Object.freeze(input);
+  return chainable(input as Input<CsvEvent<Columns>>);
 }
 
 export function streamLayout(columns: readonly Column[], options: CsvOptions): RowLayout {

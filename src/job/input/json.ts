@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { JobError, show } from '../../windowing/errors.ts';
-import type { Input } from './input.ts';
+import { type ChainableInput, chainable } from './flat-map.ts';
 import { parseJson } from './json-text.ts';
 
 // biome-ignore lint/suspicious/noExplicitAny: with no schema, a job's callbacks must compile without annotations.
@@ -12,15 +12,17 @@ const SHOWN_ISSUES = 3;
  * Reads each record as JSON. With a Standard Schema (zod, valibot), a record that fails it is rejected as `invalid`.
  * An integer past 2^53 arrives as a string of its digits.
  */
-export function json<Event = UncheckedEvent>(): Input<NoInfer<Event>>;
-export function json<Schema extends StandardSchemaV1>(schema: Schema): Input<StandardSchemaV1.InferOutput<Schema>>;
-export function json(schema?: StandardSchemaV1): Input<unknown> {
-  if (schema === undefined) return Object.freeze({ format: 'json', decode: parseJson });
+export function json<Event = UncheckedEvent>(): ChainableInput<NoInfer<Event>>;
+export function json<Schema extends StandardSchemaV1>(
+  schema: Schema,
+): ChainableInput<StandardSchemaV1.InferOutput<Schema>>;
+export function json(schema?: StandardSchemaV1): ChainableInput<unknown> {
+  if (schema === undefined) return chainable({ format: 'json', decode: parseJson });
   const standard = schema?.['~standard'];
   if (typeof standard?.validate !== 'function') {
     throw new JobError(`json() takes a Standard Schema, such as zod's z.object({ … }), but got ${show(schema)}.`);
   }
-  return Object.freeze({ format: 'json', decode: (text: string): unknown => validate(standard, parseJson(text)) });
+  return chainable({ format: 'json', decode: (text: string): unknown => validate(standard, parseJson(text)) });
 }
 
 function validate(standard: StandardSchemaV1.Props, value: unknown): unknown {

@@ -1,0 +1,51 @@
+import { requireFunction, show } from '../../windowing/errors.ts';
+import { checkEventCount } from './event-texts.ts';
+import type { Input } from './input.ts';
+
+interface HasFlatMap<Event, Value> {
+  /** Turns each record into any number of events, such as an order into its lines. None counts as filtered. */
+  // biome-ignore lint/suspicious/noExplicitAny: the events of an unchecked record are unchecked too.
+  flatMap<Next = any>(eventsOf: (event: Event) => Iterable<Next>): FlatMappedInput<Next, Value>;
+}
+
+/** What `json()`, `csv()` and `text()` give. */
+export interface ChainableInput<Event> extends Omit<Input<Event>, 'expand'>, HasFlatMap<Event, Event> {}
+
+export interface FlatMappedInput<Event, Value> extends Input<Event, Value>, HasFlatMap<Event, Value> {
+  expand(value: Value): Iterable<Event>;
+}
+
+export function chainable<Event>(input: Input<Event>): ChainableInput<Event> {
+  return Object.freeze({ ...input, flatMap });
+}
+
+/** Its `expand` gives a new array, so whatever a generator throws is thrown before the first event is used. */
+function flatMap<Event, Value, Next>(
+  this: Input<Event, Value>,
+  eventsOf: (event: Event) => Iterable<Next>,
+): FlatMappedInput<Next, Value> {
+  requireFunction("flatMap()'s argument", eventsOf, '(order) => order.lines');
+  const earlier = this.expand;
+  const expand = (value: Value): Next[] => {
+    const events: Next[] = [];
+    if (earlier === undefined) append(events, eventsOf(value as unknown as Event));
+    else for (const event of earlier(value)) append(events, eventsOf(event));
+    return events;
+  };
+  return Object.freeze({ ...this, expand, flatMap });
+}
+
+function append<Event>(events: Event[], returned: Iterable<Event>): void {
+  // A string is iterable too, but nobody means its letters.
+  if (typeof returned !== 'object' || typeof returned?.[Symbol.iterator] !== 'function') throw notEvents(returned);
+  for (const event of returned) checkEventCount(events.push(event));
+}
+
+function notEvents(returned: unknown): Error {
+  if (!(returned instanceof Promise)) {
+    return new Error(`it returned ${show(returned)}. Return an array of events, or [] for none.`);
+  }
+  // Nobody awaits it, and an unhandled rejection would end the process.
+  returned.catch((): void => {});
+  return new Error('it returned a promise. Callbacks must be synchronous.');
+}
