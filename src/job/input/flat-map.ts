@@ -2,7 +2,8 @@ import { requireFunction, show } from '../../windowing/errors.ts';
 import { checkEventCount } from './event-texts.ts';
 import type { Input } from './input.ts';
 
-interface HasFlatMap<Event, Value> {
+/** A class, since a spread leaves its methods out: `{ ...json(), decode }` then takes its type from `decode` alone. */
+declare class HasFlatMap<Event, Value> {
   /** Turns each record into any number of events, such as an order into its lines. None counts as filtered. */
   // biome-ignore lint/suspicious/noExplicitAny: the events of an unchecked record are unchecked too.
   flatMap<Next = any>(eventsOf: (event: Event) => Iterable<Next>): FlatMappedInput<Next, Value>;
