@@ -4,6 +4,7 @@ import type { PolicyStatement } from 'aws-cdk-lib/aws-iam';
 import { BlockPublicAccess, Bucket, BucketEncryption } from 'aws-cdk-lib/aws-s3';
 import type { Construct } from 'constructs';
 import { EXPIRY_ATTRIBUTE, PARTITION_KEY, SORT_KEY } from '../src/aws/config.ts';
+import { WINDOW_INDEX } from '../src/aws/result-row.ts';
 import { allow, allowKey, KEY_WRITE } from './permissions.ts';
 import type { WindowJobProps } from './props.ts';
 
@@ -17,7 +18,7 @@ export interface Storage {
 }
 
 /** The construct ids here decide logical ids. Changing one, or a table's keys, would replace users' data. */
-export function createStorage(scope: Construct, props: WindowJobProps): Storage {
+export function createStorage(scope: Construct, props: WindowJobProps & { resultsByWindow?: boolean }): Storage {
   const { encryptionKey, removalPolicy = RemovalPolicy.RETAIN } = props;
   const tableProps: TableProps = {
     partitionKey: { name: PARTITION_KEY, type: AttributeType.STRING },
@@ -31,6 +32,13 @@ export function createStorage(scope: Construct, props: WindowJobProps): Storage 
   // Always on, because DynamoDB lets the setting change only once an hour. A row without the attribute stays.
   const resultsProps = { ...tableProps, timeToLiveAttribute: EXPIRY_ATTRIBUTE };
   const resultsTable = props.resultsTable === false ? undefined : new Table(scope, 'Results', resultsProps);
+  if (props.resultsByWindow) {
+    resultsTable?.addGlobalSecondaryIndex({
+      indexName: WINDOW_INDEX.name,
+      partitionKey: { name: WINDOW_INDEX.partitionKey.name, type: AttributeType.STRING },
+      sortKey: { name: WINDOW_INDEX.sortKey.name, type: AttributeType.NUMBER },
+    });
+  }
 
   const rejectsBucket = new Bucket(scope, 'Rejects', {
     blockPublicAccess: BlockPublicAccess.BLOCK_ALL,

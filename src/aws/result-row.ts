@@ -11,12 +11,28 @@ export type Item = Record<string, AttributeValue>;
 export interface ResultRow<Value = unknown> extends Omit<Result<Value>, 'replaces'> {
   /** The job's `stateVersion` when the result fired. */
   readonly stateVersion: number;
+  readonly keyParts?: readonly string[];
 }
 
 export const WINDOW_PREFIX = 'window#';
+const KEY_PREFIX = 'key#';
+
+/**
+ * The global secondary index of `resultsByWindow`, which projects every attribute. All rows share one partition key,
+ * since a reader does not know a job's windows, and finds the next to end with a range of the sort key. The job's key
+ * is no part of it: that can be longer than a sort key may be. Tombstones have neither attribute, and so stay out.
+ */
+export const WINDOW_INDEX = {
+  name: 'by-window',
+  partitionKey: { name: 'byWindow', type: 'S' },
+  sortKey: { name: 'byWindowEnd', type: 'N' },
+} as const;
+export const WINDOW_INDEX_PARTITION = 'all';
+/** Where the global window sorts in the index: after every `Date`. */
+export const GLOBAL_WINDOW_END = Number.MAX_SAFE_INTEGER;
 
 export function partitionKeyOf(key: string): string {
-  if (key.isWellFormed()) return `key#${key}`;
+  if (key.isWellFormed()) return KEY_PREFIX + key;
   // Half a surrogate pair has no UTF-8 form, so two such keys would otherwise share their rows.
   return `key-sha256#${createHash('sha256').update(key, 'utf16le').digest('hex')}`;
 }
@@ -31,12 +47,18 @@ function keyOf(key: string, window: WindowBounds | null): Item {
   return { [PARTITION_KEY]: { S: partitionKeyOf(key) }, [SORT_KEY]: { S: sortKeyOf(window) } };
 }
 
-export function encodeRow(result: Result, stateVersion: number, expiresAtSeconds: number | undefined): Item {
+export function encodeRow(
+  result: Result & Pick<ResultRow, 'keyParts'>,
+  stateVersion: number,
+  expiresAtSeconds: number | undefined,
+): Item {
   const { window } = result;
   return {
     ...keyOf(result.key, window),
     id: { S: result.id },
     job: { S: result.job },
+    // The key is the parts' JSON text, so they need not be stored twice.
+    ...(result.keyParts && { hasKeyParts: { BOOL: true } }),
     ...(window && { windowStart: { N: String(window.start) }, windowEnd: { N: String(window.end) } }),
     // As text, because DynamoDB's own types cannot hold 1e200, deep nesting or the order of an object's fields.
     value: { S: JSON.stringify(result.value) },
@@ -46,6 +68,14 @@ export function encodeRow(result: Result, stateVersion: number, expiresAtSeconds
     time: { N: String(result.time) },
     stateVersion: { N: String(stateVersion) },
     ...(expiresAtSeconds !== undefined && { [EXPIRY_ATTRIBUTE]: { N: String(expiresAtSeconds) } }),
+  };
+}
+
+/** The attributes that put a row into {@link WINDOW_INDEX}. */
+export function windowIndexKeyOf(window: WindowBounds | null): Item {
+  return {
+    [WINDOW_INDEX.partitionKey.name]: { S: WINDOW_INDEX_PARTITION },
+    [WINDOW_INDEX.sortKey.name]: { N: String(window?.end ?? GLOBAL_WINDOW_END) },
   };
 }
 
@@ -74,6 +104,7 @@ export function decodeRow<Value>(key: string, item: Item, now: number): ResultRo
     id: item.id.S,
     job: item.job?.S as string,
     key,
+    ...(item.hasKeyParts?.BOOL && { keyParts: JSON.parse(key) }),
     window: item.windowStart ? { start: Number(item.windowStart.N), end: Number(item.windowEnd?.N) } : null,
     value: JSON.parse(item.value.S),
     timing: item.timing?.S as Timing,
@@ -82,6 +113,13 @@ export function decodeRow<Value>(key: string, item: Item, now: number): ResultRo
     time: Number(item.time?.N),
     stateVersion: Number(item.stateVersion?.N),
   };
+}
+
+/** As {@link decodeRow}, for an item that was not found by its key. Undefined too for an item of someone else's. */
+export function decodeAnyRow<Value>(item: Item, now: number): ResultRow<Value> | undefined {
+  const partitionKey = item[PARTITION_KEY]?.S ?? '';
+  if (!partitionKey.startsWith(KEY_PREFIX) || !item[SORT_KEY]?.S?.startsWith(WINDOW_PREFIX)) return undefined;
+  return decodeRow(partitionKey.slice(KEY_PREFIX.length), item, now);
 }
 
 /** An item's size as DynamoDB limits and bills it, for the attribute types that earlyfire writes. */

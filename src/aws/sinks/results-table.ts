@@ -3,7 +3,7 @@ import type { Clock, RefusedResult, ResultBatch, ResultSink } from '../../runtim
 import { forEachConcurrently } from '../batching.ts';
 import { isNamed } from '../clients.ts';
 import { type Config, PARTITION_KEY, SORT_KEY } from '../config.ts';
-import { encodeRow, encodeTombstone, type Item, itemBytes } from '../result-row.ts';
+import { encodeRow, encodeTombstone, type Item, itemBytes, windowIndexKeyOf } from '../result-row.ts';
 import { tooLarge } from './refusals.ts';
 
 /** A little under DynamoDB's 400 KB, since the size of a number is only approximately documented. */
@@ -12,7 +12,7 @@ const MAX_ITEM_BYTES = 409_000;
 const TOMBSTONE_SECONDS = 7 * 24 * 3600;
 const CONCURRENT_PUTS = 32;
 
-type Table = NonNullable<Config['resultsTable']>;
+type Table = NonNullable<Config['resultsTable']> & { readonly byWindow?: boolean };
 
 interface Writes {
   readonly rows: Map<string, Item>;
@@ -56,6 +56,7 @@ function planWrites({ results, stateVersion }: ResultBatch, table: Table, nowSec
       writes.rows.delete(slotOf(tombstone));
     }
     const row = encodeRow(result, stateVersion, expiresAt);
+    if (table.byWindow) Object.assign(row, windowIndexKeyOf(result.window));
     const bytes = itemBytes(row);
     if (bytes <= MAX_ITEM_BYTES) writes.rows.set(slotOf(row), row);
     else writes.refused.push({ result, message: tooLarge(bytes, 'the results table', MAX_ITEM_BYTES) });

@@ -1,6 +1,6 @@
 import { type DynamoDBClient, QueryCommand, ScanCommand, type ScanCommandOutput } from '@aws-sdk/client-dynamodb';
 import { PARTITION_KEY, SORT_KEY } from '../../aws/config.ts';
-import { decodeRow, type Item, partitionKeyOf, type ResultRow, WINDOW_PREFIX } from '../../aws/result-row.ts';
+import { decodeAnyRow, type Item, partitionKeyOf, type ResultRow } from '../../aws/result-row.ts';
 import { systemClock } from '../../runtime/system-clock.ts';
 import { poll } from './poll.ts';
 import type { Following } from './target.ts';
@@ -8,7 +8,6 @@ import type { Following } from './target.ts';
 const POLL_MS = 2000;
 /** Reading slows down as the table grows, so that a forgotten `tail` uses at most 20 read units a second. */
 const REST_PER_READ_UNIT_MS = 50;
-const KEY_PREFIX = partitionKeyOf('');
 
 /** Reads the rows again and again, and reports those that changed. It misses results that are replaced in between. */
 export async function followTable(client: DynamoDBClient, table: string, following: Following): Promise<void> {
@@ -25,7 +24,7 @@ export async function followTable(client: DynamoDBClient, table: string, followi
       signal.throwIfAborted();
       const page = await readPage(client, table, key, startKey);
       for (const item of page.Items ?? []) {
-        const row = rowOf(item);
+        const row = decodeAnyRow(item, Date.now());
         if (row === undefined) continue;
         const name = `${item[SORT_KEY]?.S} ${row.key}`;
         const before = known?.get(name);
@@ -62,10 +61,4 @@ function readPage(
       ExpressionAttributeValues: values,
     }),
   );
-}
-
-function rowOf(item: Item): ResultRow | undefined {
-  const partitionKey = item[PARTITION_KEY]?.S ?? '';
-  if (!partitionKey.startsWith(KEY_PREFIX) || !item[SORT_KEY]?.S?.startsWith(WINDOW_PREFIX)) return undefined;
-  return decodeRow(partitionKey.slice(KEY_PREFIX.length), item, Date.now());
 }
