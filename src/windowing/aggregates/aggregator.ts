@@ -1,11 +1,22 @@
 import type { InfersFromJob } from '../inference.ts';
 import type { Json, WindowBounds } from '../result.ts';
 
-/** What a window computes. Make one with `count`, `sum`, `reduce`, `aggregate` and the like. */
-export interface Aggregate<Event, Value> extends InfersFromJob {
+/**
+ * What a window computes. Make one with `count`, `sum`, `reduce`, `aggregate` and the like.
+ * `OrEmpty` is the value's type where there may have been no event, such as `number | null` for `min`.
+ */
+export interface Aggregate<Event, Value, OrEmpty = unknown> extends InfersFromJob, MayBeEmpty<OrEmpty> {
   /** Not public. */
   readonly aggregator: Aggregator<Event, unknown, unknown, Value>;
 }
+
+export interface MayBeEmpty<OrEmpty> {
+  /** Only in the types. A method's parameter is compared both ways, so `min(f)` still fits where `sum(f)` does. */
+  orEmpty?(value: OrEmpty): void;
+}
+
+/** An annotation such as `Aggregate<Order, number>` does not say what the empty value is. */
+export type ValueOrEmpty<Value, OrEmpty> = unknown extends OrEmpty ? Value | null : OrEmpty;
 
 export interface WindowInfo {
   readonly key: string;
@@ -18,7 +29,9 @@ export interface Aggregator<Event = unknown, Input = unknown, Contents = unknown
   readonly kind: string;
   /** Whether `start`, `add` and `merge` run users' code. If they throw, they have changed nothing. */
   readonly fallible: boolean;
-  /** Only where order does not matter and `merge` leaves its second argument alone: windows may then share slices. */
+  /** It is, or holds, an `aggregate()` that was given no `merge`, so windows that merge must refuse it. */
+  readonly lacksMerge?: boolean;
+  /** Only where merging equals adding, and `merge` leaves its second argument alone: windows may then share slices. */
   readonly empty?: (() => Contents) | undefined;
   /** A slower twin whose `add` and `merge` throw, changing nothing, when their result could not be stored. */
   readonly checked?: () => Aggregator<Event, Input, Contents, Value>;
@@ -27,8 +40,11 @@ export interface Aggregator<Event = unknown, Input = unknown, Contents = unknown
   readonly extract: (event: Event, timestamp: number) => Input;
   start(input: Input): Contents;
   add(contents: Contents, input: Input): Contents;
+  /** `into` is the earlier session or slice. */
   merge(into: Contents, from: Contents): Contents;
   result(contents: Contents, key: string, window: WindowBounds): Value;
+  /** The value of a window with no event. Like `result`, it may run users' code, and throw. */
+  emptyValue(): unknown;
 }
 
 /** How contents are stored, in whole or as what one step added, and how a step that lost its race is undone. */
@@ -43,10 +59,10 @@ export interface ContentsStorage<Contents, Mark = unknown> {
   loadOnto(contents: Contents, saved: Json): Contents;
 }
 
-export function asAggregate<Event, Input, Contents, Value>(
+export function asAggregate<Event, Input, Contents, Value, OrEmpty = Value>(
   aggregator: Aggregator<Event, Input, Contents, Value>,
-): Aggregate<Event, Value> {
-  return { aggregator } as unknown as Aggregate<Event, Value>;
+): Aggregate<Event, Value, OrEmpty> {
+  return { aggregator } as unknown as Aggregate<Event, Value, OrEmpty>;
 }
 
 export function isAggregate(value: unknown): boolean {

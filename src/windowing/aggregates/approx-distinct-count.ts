@@ -40,7 +40,7 @@ function sigma(x: number): number {
 }
 
 /** The number of different values, with a standard error of 0.81%, in at most 16,384 small numbers a window. */
-export function approxDistinctCount<Event>(of: ItemOf<Event>): Aggregate<Event, number> {
+export function approxDistinctCount<Event>(of: ItemOf<Event>): Aggregate<Event, number, number> {
   const itemOf = itemExtractor('approxDistinctCount', of);
   return asAggregate<Event, number, Sketch, number>({
     kind: 'approxDistinctCount',
@@ -61,5 +61,6 @@ export function approxDistinctCount<Event>(of: ItemOf<Event>): Aggregate<Event, 
       return into;
     },
     result: estimate,
+    emptyValue: () => 0,
   });
 }

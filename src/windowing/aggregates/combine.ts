@@ -41,6 +41,7 @@ function combination(kind: string, leaves: readonly Aggregator[], assemble: Asse
     leaves,
     assemble,
     fallible: leaves.some((leaf) => leaf.fallible),
+    lacksMerge: leaves.some((leaf) => leaf.lacksMerge),
     storage: combinedStorage(each((leaf) => leaf.storage)),
     extract: (event, timestamp) => each((leaf) => leaf.extract(event, timestamp)),
     empty: leaves.every((leaf) => leaf.empty) ? () => each((leaf) => leaf.empty?.()) : undefined,
@@ -54,6 +55,7 @@ function combination(kind: string, leaves: readonly Aggregator[], assemble: Asse
     add: (contents, inputs) => update(contents, (leaf, own, index) => leaf.add(own, inputs[index])),
     merge: (into, from) => update(into, (leaf, own, index) => leaf.merge(own, from[index])),
     result: (contents, key, window) => assemble(each((leaf, index) => leaf.result(contents[index], key, window))),
+    emptyValue: () => assemble(each((leaf) => leaf.emptyValue())),
   };
 }
 

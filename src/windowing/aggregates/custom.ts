@@ -47,6 +47,7 @@ export function reduce<Event>(reducer: (a: Event, b: Event) => Event): Aggregate
     add: (contents, stored) => reducer(contents, fromStored(stored) as Event),
     merge: (into, from) => reducer(into, from),
     result: (contents) => contents,
+    emptyValue: () => null,
   });
 }
 
@@ -54,8 +55,8 @@ export interface AggregateFunctions<Event, Accumulator, Value> {
   create(): Accumulator;
   /** May change and return `accumulator`, but must throw before it does. */
   add(accumulator: Accumulator, event: Event): Accumulator;
-  /** Joins two sessions, the earlier first. */
-  merge(a: Accumulator, b: Accumulator): Accumulator;
+  /** Joins two sessions, the earlier first. Only session windows need it. */
+  merge?(a: Accumulator, b: Accumulator): Accumulator;
   result(accumulator: Accumulator): Value;
 }
 
@@ -73,17 +74,20 @@ export function aggregate<Event, Accumulator, Value>(
     requireKnownOptions('aggregate()', functions, Object.keys(examples));
   }
   for (const [name, example] of Object.entries(examples)) {
+    if (name === 'merge' && functions.merge === undefined) continue;
     requireFunction(`The ${name} of aggregate()`, functions[name as keyof typeof examples], example);
   }
   const what = 'The accumulator';
   const add = (accumulator: Accumulator, event: Event): Accumulator => functions.add(accumulator, copyData(event));
   return usersAggregate<Event, Event, Accumulator, Value>(what, {
     kind: 'aggregate',
+    lacksMerge: functions.merge === undefined,
     extract: (event) => event,
     start: (event) => storedCopy(add(storedCopy(functions.create(), what), event), what),
     add,
-    merge: (into, from) => functions.merge(into, from),
+    merge: (into, from) => functions.merge?.(into, from) as Accumulator,
     result: (accumulator) => functions.result(accumulator),
+    emptyValue: () => functions.result(storedCopy(functions.create(), what)),
   });
 }
 
@@ -144,5 +148,6 @@ export function processWindow<Event, Value>(
     },
     merge: append,
     result: (events, key, window) => process(events.map(fromStored) as Event[], { key, window: boundsOf(window) }),
+    emptyValue: () => null,
   });
 }

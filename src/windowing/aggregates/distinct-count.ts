@@ -35,7 +35,7 @@ const storage: ContentsStorage<Distinct, Item[]> = {
 };
 
 /** The exact number of different values. Every one is kept until the window closes. */
-export function distinctCount<Event>(of: ItemOf<Event>): Aggregate<Event, number> {
+export function distinctCount<Event>(of: ItemOf<Event>): Aggregate<Event, number, number> {
   return asAggregate<Event, Item, Distinct, number>({
     kind: 'distinctCount',
     fallible: false,
@@ -49,5 +49,6 @@ export function distinctCount<Event>(of: ItemOf<Event>): Aggregate<Event, number
       return into;
     },
     result: (contents) => contents.items.size,
+    emptyValue: () => 0,
   });
 }

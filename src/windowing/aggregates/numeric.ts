@@ -36,6 +36,7 @@ function folding<Event>(
     add: fold,
     merge: fold,
     result: (contents) => contents,
+    emptyValue: () => (identity === 0 ? 0 : null),
   });
 }
 
@@ -80,5 +81,6 @@ export function mean<Event>(of: NumberOf<Event>): Aggregate<Event, number> {
     add: (contents, input) => grow(contents, input, 1),
     merge: (into, from) => grow(into, from[0], from[1]),
     result: ([total, events]) => total / events,
+    emptyValue: () => null,
   });
 }

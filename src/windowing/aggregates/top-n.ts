@@ -51,5 +51,6 @@ export function topN<Event, Value extends Item>(
       return into;
     },
     result: (tally) => top(tally, n),
+    emptyValue: () => [],
   });
 }
