@@ -26,7 +26,7 @@ const LATEST_TIMESTAMP = 253_402_300_799_999;
  * The verdict depends only on the event and its arrival, so a retry reaches the same one.
  */
 export function admit<Event>(
-  job: Job<Event>,
+  job: Job<Event, unknown, unknown>,
   event: Event,
   arrivalTime: number,
   checksFuture: boolean,

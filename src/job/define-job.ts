@@ -7,17 +7,18 @@ import { eventTimeTrigger, neverTrigger, processingTimeTrigger } from '../window
 import type { OnClose } from '../windowing/window-spec.ts';
 import type { WindowAssigner } from '../windowing/windows/assigners.ts';
 import { type EventTimeOptions, eventTimeOf } from './event-time.ts';
-import type { Input } from './input/input.ts';
-import { inputOf } from './input/input-option.ts';
+import { type InputOption, inputOf } from './input/input-option.ts';
 import type { UncheckedEvent } from './input/json.ts';
 import { JOB_BRAND, type Job } from './job.ts';
 import { MAX_PARTITIONS } from './limits.ts';
 
-export interface JobOptions<Event, Value> {
+export interface JobOptions<Event, Value, Sent = Event> {
   /** Letters, digits, `-`, `_` and `.`; at most 64. */
   name: string;
   /** How a record's text becomes an event. Default `json()`. */
-  input?: Input<Event> | ((text: string) => Event);
+  input?: InputOption<Event, Sent>;
+  /** `false` leaves SNS, EventBridge and CloudWatch Logs envelopes closed. Default `true`. */
+  unwrap?: boolean;
   /** Which events to keep. A dropped one does not move the watermark. Default: all. */
   filter?: (event: Event) => boolean;
   /** Each key has its own windows. Default: one key, `''`. */
@@ -47,6 +48,7 @@ export interface JobOptions<Event, Value> {
 const OPTIONS: readonly (keyof JobOptions<unknown, unknown>)[] = [
   'name',
   'input',
+  'unwrap',
   'filter',
   'key',
   'eventTime',
@@ -63,9 +65,9 @@ const OPTIONS: readonly (keyof JobOptions<unknown, unknown>)[] = [
 ];
 
 /** Checks a job and fills in its defaults. Make the result the job file's default export. */
-export function defineJob<Event = UncheckedEvent, Value = unknown>(
-  options: JobOptions<Event, Value>,
-): Job<Event, JsonForm<Value>> {
+export function defineJob<Event = UncheckedEvent, Value = unknown, Sent = Event>(
+  options: JobOptions<Event, Value, Sent>,
+): Job<Event, JsonForm<Value>, Sent> {
   requireKnownOptions('defineJob()', options, OPTIONS);
   const { name, filter, key, eventId, window, aggregate } = options;
   const { skipUnchanged = false, onClose = 'if-unreported', partitions = 1, stateVersion = 1 } = options;
@@ -88,9 +90,9 @@ export function defineJob<Event = UncheckedEvent, Value = unknown>(
         'Add eventTime, or leave allowedLateness out.',
     );
   }
-  const job: Job<Event, JsonForm<Value>> = {
+  const job: Job<Event, JsonForm<Value>, Sent> = {
     name,
-    input: inputOf(options.input),
+    input: inputOf(options.input, options.unwrap),
     filter,
     key,
     eventTime,
@@ -110,7 +112,7 @@ export function defineJob<Event = UncheckedEvent, Value = unknown>(
   return Object.freeze(Object.assign(job, { [JOB_BRAND]: true }));
 }
 
-function checkRequired<Event>({ name, window, aggregate }: JobOptions<Event, unknown>): void {
+function checkRequired<Event>({ name, window, aggregate }: JobOptions<Event, unknown, unknown>): void {
   if (typeof name !== 'string' || !/^[A-Za-z0-9][\w.-]{0,63}$/.test(name)) {
     throw new JobError(
       `name is ${show(name)}. Give 1 to 64 letters, digits, '-', '_' and '.', starting with a letter or digit, ` +
@@ -133,7 +135,7 @@ function requireOneOf(option: string, value: unknown, choices: readonly unknown[
   }
 }
 
-function triggerOf<Event>({ trigger, window, eventTime }: JobOptions<Event, unknown>): Trigger<Event> {
+function triggerOf<Event>({ trigger, window, eventTime }: JobOptions<Event, unknown, unknown>): Trigger<Event> {
   if (trigger === undefined) {
     if (window.kind === 'global') return neverTrigger();
     return eventTime === undefined ? processingTimeTrigger() : eventTimeTrigger();

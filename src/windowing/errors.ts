@@ -36,6 +36,17 @@ export function requireCount(option: string, value: unknown, greatest = Number.M
   }
 }
 
+/** Checks a last, optional argument. A number is the index that `fields.map(sum)` passes, and stands for no options. */
+export function optionsOf<Options extends object>(
+  owner: string,
+  options: Options | number | undefined,
+  known: readonly (keyof Options & string)[],
+): Partial<Options> {
+  if (options === undefined || typeof options === 'number') return {};
+  requireKnownOptions(owner, options, known);
+  return options;
+}
+
 /** A misspelt option would otherwise be ignored, and its default used in silence. */
 export function requireKnownOptions(owner: string, options: unknown, known: readonly string[]): void {
   if (typeof options !== 'object' || options === null) {

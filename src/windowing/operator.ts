@@ -29,6 +29,8 @@ export class WindowOperator<Event> {
   partlyLate = 0;
   /** Events in a gap between sliding windows. They are not late for that. */
   outsideWindows = 0;
+  /** Ticks of a global window that were left out, because too many were owed at once. */
+  skippedTicks = 0;
   readonly #spec: WindowSpec<Event>;
   readonly #output: Output;
   readonly #emitter: Emitter;
@@ -65,6 +67,9 @@ export class WindowOperator<Event> {
       return refusalFor(error);
     }
   }
+
+  /** To be called after the last event of each record, and before the watermark that the record moves. */
+  endRecord(): void {}
 
   /** A watermark that does not move forward only finishes an advance that was cut short. */
   advanceWatermark(watermark: number): boolean {

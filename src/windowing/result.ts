@@ -20,6 +20,8 @@ export interface Result<Value = unknown> {
   readonly id: string;
   readonly job: string;
   readonly key: string;
+  /** When `key` returned an array: its items, as strings. `key` is then their JSON text. */
+  readonly keyParts?: readonly string[];
   /** `null` for the global window. */
   readonly window: WindowBounds | null;
   readonly value: Value;
