@@ -13,7 +13,7 @@ export function createIngestHandler(job: Job, extras: HandlerExtras = {}): Inges
   return async (event, context): Promise<void> => {
     container ??= createContainer(job, extras);
     const deadline = container.deadlineOf(context);
-    for (const records of sourceRecordGroups(event, container.config.source, job.input.format)) {
+    for (const records of sourceRecordGroups(event, container.config.source, job.input)) {
       await container.runtime.ingest(records, deadline);
     }
   };

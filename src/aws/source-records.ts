@@ -1,4 +1,4 @@
-import type { Input } from '../job/input/input.ts';
+import type { Packing } from '../job/input/event-texts.ts';
 import type { SourceRecord } from '../runtime/ports.ts';
 import { show } from '../windowing/errors.ts';
 import type { SourceConfig } from './config.ts';
@@ -39,8 +39,9 @@ const GROUP_EVENTS = 100_000;
 export function* sourceRecordGroups(
   event: SourceEvent,
   source: SourceConfig,
-  format: Input<unknown>['format'],
+  input: Packing | Packing['format'],
 ): Generator<SourceRecord[]> {
+  const packing = typeof input === 'string' ? { format: input } : input;
   let group: SourceRecord[] = [];
   let characters = 0;
   for (const record of recordsFrom(event, source)) {
@@ -55,7 +56,7 @@ export function* sourceRecordGroups(
       characters = 0;
     }
     let index = continues ? previous.index + 1 : 0;
-    for (const part of unpack(data, format)) {
+    for (const part of unpack(data, packing)) {
       group.push({ shardId, position, index: index++, arrivalTime, ...part });
       characters += part.text.length;
     }

@@ -2,6 +2,12 @@ import type { Column } from '../job/input/csv-values.ts';
 import { show } from '../windowing/errors.ts';
 
 const SHOWN_NAMES = 30;
+/** How CloudFront, IIS and Zeek name their columns, whatever separates the cells of their rows. */
+const FIELDS_LINE = /^#Fields(?::\s*|\t)(\S.*)/i;
+
+export function fieldsNamedBy(row: string): string[] | undefined {
+  return FIELDS_LINE.exec(row)?.[1]?.trim().split(/\s+/);
+}
 
 /** `orderId`, `order_id` and `Order ID` are one name. */
 function plainName(name: string): string {

@@ -1,16 +1,22 @@
 import { type CsvInput, streamLayout } from '../job/input/csv.ts';
 import type { RowLayout } from '../job/input/csv-compile.ts';
-import { CsvFramer, USUAL_DELIMITERS } from '../job/input/csv-framing.ts';
-import { RowReader, splitCells } from '../job/input/csv-row.ts';
+import { USUAL_DELIMITERS } from '../job/input/csv-framing.ts';
 import type { Column } from '../job/input/csv-values.ts';
-import { type DecimalRule, defaultDecimalRule, markShownBy } from '../job/input/numbers.ts';
-import { cellsNaming, headerProblem } from './csv-header.ts';
+import { cellsNaming, fieldsNamedBy, headerProblem } from './csv-header.ts';
+import {
+  betterFit,
+  type Reading,
+  type Row,
+  readWith,
+  type Sample,
+  TOP_ROWS,
+  topRows,
+  withDecimalRule,
+} from './csv-sample.ts';
+import { DateEvidence } from './date-order.ts';
 import { InputError } from './input-error.ts';
 import { holdsBadBytes } from './text.ts';
 
-/** How far down a header may be. */
-const TOP_ROWS = 50;
-const SAMPLE_ROWS = 1000;
 /** Excel's way of naming the delimiter, on a line of its own. */
 const SEPARATOR_LINE = /^\ufeff?"?sep=(.)"?\r?\n/i;
 
@@ -22,21 +28,12 @@ export interface FileLayout {
   readonly header: string | undefined;
   /** What the user should know of how the top of the file was taken. */
   readonly notice: string | undefined;
+  readonly startsWithComment: boolean;
+  /** What the first rows show of the order of day and month, unless the job declares it. */
+  readonly dates: DateEvidence | undefined;
 }
 
-interface Row {
-  readonly text: string;
-  readonly line: number;
-  readonly cells: readonly string[];
-}
-
-/** The top of the file, read with one delimiter. */
-interface Reading {
-  readonly delimiter: string;
-  readonly rows: readonly Row[];
-  /** Whether each top row makes an event by position. */
-  readonly fits: readonly boolean[];
-}
+type Fit = Omit<FileLayout, 'startsWithComment' | 'dates'> & { readonly reading: Reading };
 
 interface HeaderCandidate {
   readonly reading: Reading;
@@ -48,20 +45,38 @@ interface HeaderCandidate {
  * Fits a job's columns to the start of a file. Returns `undefined` if it takes more text to tell and `wait` allows
  * that: a live pipe is held up only until a header or one readable row has come.
  */
-export function findLayout(
-  input: CsvInput<unknown>,
-  sample: { readonly name: string; readonly text: string; readonly last: boolean; readonly wait: boolean },
-): FileLayout | undefined {
+export function findLayout(input: CsvInput<unknown>, sample: Sample): FileLayout | undefined {
+  const fit = fitRows(input, sample);
+  if (fit === undefined) return undefined;
+  const { reading, ...layout } = fit;
+  const [first] = reading.rows;
+  const isTitle = first !== undefined && first.line <= layout.lastSkippedLine && first.text !== layout.header;
+  const startsWithComment = first?.text.startsWith('#') === true && (isTitle || (!layout.header && !reading.fits[0]));
+  const dates = input.options.dateOrder ? undefined : new DateEvidence(input.columns, layout.rows.positions);
+  for (const { cells, line } of reading.rows) if (line > layout.lastSkippedLine) dates?.add(cells, line);
+  return { ...layout, startsWithComment, dates };
+}
+
+function fitRows(input: CsvInput<unknown>, sample: Sample): Fit | undefined {
   const { columns, options } = input;
   const named = SEPARATOR_LINE.exec(sample.text)?.[1];
   const delimiters = named ?? new Set(`${options.delimiter ?? ''}${USUAL_DELIMITERS}`);
   const firstLine = named === undefined ? 1 : 2;
-  const readings = Array.from(delimiters, (delimiter: string): Reading => {
-    return readWith(input, delimiter, topRows(sample.text, sample.last, delimiter, firstLine));
-  });
-  const header = options.header === false ? undefined : bestHeader(input, readings);
+  const readingWith = (delimiter: string): Reading => {
+    return readWith(input, delimiter, topRows(sample, delimiter, firstLine, options.delimiter !== ' '));
+  };
+  const readings = Array.from(delimiters, readingWith);
+  const log = options.header === false ? undefined : fieldsHeader(readings[0] as Reading, readingWith);
+  let header = log ?? (options.header === false ? undefined : bestHeader(input, readings));
   // With one column, any delimiter that is absent from the file would seem to fit.
-  const best = (columns.length === 1 ? readings.slice(0, 1) : readings).reduce(betterFit);
+  let best = (columns.length === 1 ? readings.slice(0, 1) : readings).reduce(betterFit);
+  // Ordinary text has spaces too, so they are tried last, and must explain the file where nothing else does.
+  if (header === undefined && named === undefined && columns.length > 1 && !best.fits.includes(true)) {
+    const spaced = readingWith(' ');
+    const candidate = options.header === false ? undefined : bestHeader(input, [spaced]);
+    if (candidate !== undefined && (candidate.named === columns.length || isTable(candidate))) header = candidate;
+    else if (columns.some(isTyped) && spaced.fits.filter(Boolean).length * 2 > spaced.fits.length) best = spaced;
+  }
   const mayWait = sample.wait && !sample.last && best.rows.length < TOP_ROWS;
   if (header !== undefined) {
     const hasData = header.reading.rows.length > header.index + 1;
@@ -73,51 +88,37 @@ export function findLayout(
     return layoutUnder({ reading: best, index: 0, named: 0 }, input, sample.name);
   }
   const rows = withDecimalRule(input, { ...streamLayout(columns, options), delimiter: best.delimiter }, best.rows);
-  return { rows, lastSkippedLine: firstLine - 1, header: undefined, notice: strangeHeader(input, best, sample.name) };
+  const notice = strangeHeader(input, best, sample.name);
+  return { rows, lastSkippedLine: firstLine - 1, header: undefined, notice, reading: best };
+}
+
+function isTyped({ type }: Column): boolean {
+  return type !== 'string';
+}
+
+/** The row below the header is as wide as it is. */
+function isTable({ reading, index }: HeaderCandidate): boolean {
+  return reading.rows[index]?.cells.length === reading.rows[index + 1]?.cells.length;
+}
+
+/** A log's `#Fields:` line is its header. The first row under it shows whether tabs or spaces separate the cells. */
+function fieldsHeader({ rows }: Reading, readingWith: (delimiter: string) => Reading): HeaderCandidate | undefined {
+  const data = rows.find((row: Row): boolean => !row.text.startsWith('#'));
+  const fields = rows.find((row: Row): boolean => row.line < (data?.line ?? Infinity) && !!fieldsNamedBy(row.text));
+  if (fields === undefined) return undefined;
+  const reading = readingWith(data?.text.includes('\t') ? '\t' : ' ');
+  const below = reading.rows.filter((row: Row): boolean => row.line > fields.line && !row.text.startsWith('#'));
+  const header = { ...fields, cells: fieldsNamedBy(fields.text) as string[] };
+  return { reading: { ...reading, rows: [header, ...below] }, index: 0, named: 0 };
 }
 
 function strangeHeader({ columns, options }: CsvInput<unknown>, reading: Reading, name: string): string | undefined {
   const [first] = reading.rows;
   if (options.header === false || first === undefined || reading.fits[0] || first.cells.length < 2) return undefined;
+  if (first.text.startsWith('# ')) return undefined;
   if (first.cells.some((cell: string): boolean => /^[-+]?\d/.test(cell))) return undefined;
   const names = columns.map((column: Column): string => column.name).join(', ');
   return `${name}:${first.line} may be a header, but it does not name the job's columns (${names}), so they are read by position.`;
-}
-
-function topRows(text: string, last: boolean, delimiter: string, firstLine: number): Row[] {
-  const { spans } = new CsvFramer(delimiter).frame(text, last, SAMPLE_ROWS);
-  return spans.texts(text).flatMap((rowText: string, index: number): Row[] => {
-    const row = { text: rowText, line: spans.line(index) };
-    if (row.line < firstLine) return [];
-    try {
-      return [{ ...row, cells: splitCells(row.text, delimiter) }];
-    } catch {
-      return [{ ...row, cells: [] }];
-    }
-  });
-}
-
-function readWith(input: CsvInput<unknown>, delimiter: string, rows: readonly Row[]): Reading {
-  const layout = withDecimalRule(input, { ...streamLayout(input.columns, input.options), delimiter }, rows);
-  const reader = new RowReader(input.columns, layout);
-  const fits = rows.slice(0, TOP_ROWS).map(({ text }: Row): boolean => {
-    try {
-      reader.read(text, 0, text.length);
-      return true;
-    } catch {
-      return false;
-    }
-  });
-  return { delimiter, rows, fits };
-}
-
-/** When no row is readable, the delimiter that gives the most cells makes for the truest messages. */
-function betterFit(best: Reading, next: Reading): Reading {
-  const readable = ({ fits }: Reading): number => fits.filter(Boolean).length;
-  const cells = ({ rows }: Reading): number =>
-    rows.reduce((sum: number, row: Row): number => sum + row.cells.length, 0);
-  if (readable(best) + readable(next) > 0) return readable(next) > readable(best) ? next : best;
-  return cells(next) > cells(best) ? next : best;
 }
 
 /** The row that names the most columns. One that names only some is still the header, so that it can be refused. */
@@ -154,7 +155,7 @@ function isAtTop({ rows }: Reading, index: number): boolean {
   return rows.slice(0, index).every((row: Row): boolean => filled(row) < width);
 }
 
-function layoutUnder({ reading, index }: HeaderCandidate, input: CsvInput<unknown>, name: string): FileLayout {
+function layoutUnder({ reading, index }: HeaderCandidate, input: CsvInput<unknown>, name: string): Fit {
   const { text, line, cells } = reading.rows[index] as Row;
   const problem = headerProblem(input.columns, cells);
   if (problem !== undefined) {
@@ -172,20 +173,7 @@ function layoutUnder({ reading, index }: HeaderCandidate, input: CsvInput<unknow
     positions: cellsNaming(input.columns, cells).flat(),
   };
   const above = index === 1 ? 'the row' : `the ${index} rows`;
-  const notice = index === 0 ? undefined : `${name}:${line} is the header. Skipped ${above} above it.`;
-  return { rows: withDecimalRule(input, layout, data), lastSkippedLine: line, header: text, notice };
-}
-
-function withDecimalRule({ columns, options }: CsvInput<unknown>, layout: RowLayout, rows: readonly Row[]): RowLayout {
-  if (options.decimal !== undefined) return layout;
-  const marks = new Set<string | undefined>([undefined]);
-  const numeric = layout.positions.filter((_: number, index: number): boolean => {
-    return !['string', 'datetime'].includes((columns[index] as Column).type);
-  });
-  for (const { cells } of rows) for (const position of numeric) marks.add(markShownBy(cells[position] ?? ''));
-  let decimal: DecimalRule = defaultDecimalRule(layout.delimiter);
-  if (marks.has(',')) decimal = marks.has('.') ? 'unknown' : 'likely ,';
-  else if (marks.has('.')) decimal = 'likely .';
-  // Between commas, one odd cell is more likely a slip than a sign that all the points group thousands.
-  return { ...layout, decimal: layout.delimiter === ',' && decimal === 'unknown' ? 'likely .' : decimal };
+  const isUnderComments = reading.rows.slice(0, index).every((row: Row): boolean => row.text.startsWith('#'));
+  const notice = isUnderComments ? undefined : `${name}:${line} is the header. Skipped ${above} above it.`;
+  return { rows: withDecimalRule(input, layout, data), lastSkippedLine: line, header: text, notice, reading };
 }

@@ -1,45 +1,55 @@
+import { readDate } from '../job/dates.ts';
 import { type CsvInput, streamLayout } from '../job/input/csv.ts';
 import type { RowLayout } from '../job/input/csv-compile.ts';
 import { DecodingCsvFramer } from '../job/input/csv-framing.ts';
 import { RowReader } from '../job/input/csv-row.ts';
 import { type Column, copyOf, holdsNoValue } from '../job/input/csv-values.ts';
+import type { Packing } from '../job/input/event-texts.ts';
 import { LineFramer } from '../job/input/framing.ts';
 import type { Input } from '../job/input/input.ts';
 import { JsonFramer } from '../job/input/json-framing.ts';
 import { plainNumber } from '../job/input/numbers.ts';
+import type { Spans } from '../job/input/spans.ts';
 import type { FileLayout } from './csv-layout.ts';
+import { dataRowFinder } from './data-rows.ts';
+import type { RecordFile } from './record-chunk.ts';
 
 /** How one file's text becomes records, events and stream records. */
-export interface Dialect<Event> {
+export interface Dialect<Value> {
+  readonly file: RecordFile<Value>;
   readonly framer: LineFramer;
-  /** Whether a line may be an SNS, EventBridge or CloudWatch Logs envelope, as in a dump of a queue. */
-  readonly opensEnvelopes: boolean;
-  readonly csv?: FileLayout;
-  read(text: string, start: number, end: number): Event;
-  /** The record as a producer would send it. May throw what `read` would. */
-  streamForm(record: string): string;
+  /** Present if a record may be an SNS, EventBridge or CloudWatch Logs envelope that is to be opened. */
+  readonly packing?: Packing;
+  /** Leaves out what is not a record, such as a header. */
+  dataRows?(text: string, spans: Spans): Spans;
 }
 
 const unchanged = (record: string): string => record;
 
 /** With no job to say more, each line or JSON document is a record as it stands. */
-export function plainDialect(): Dialect<string> {
-  return { framer: new JsonFramer(), opensEnvelopes: false, read: copyOf, streamForm: unchanged };
+export function plainDialect(name: string): Dialect<string> {
+  return { file: { name, read: copyOf, streamForm: unchanged }, framer: new JsonFramer() };
 }
 
-export function decodingDialect<Event>(input: Input<unknown, Event>): Dialect<Event> {
-  if (input.format === 'json') {
-    const read = (text: string, start: number, end: number): Event => input.decode(text.slice(start, end));
-    return { framer: new JsonFramer(), opensEnvelopes: true, read, streamForm: unchanged };
-  }
-  const read = (text: string, start: number, end: number): Event => input.decode(copyOf(text, start, end));
-  return { framer: new LineFramer(), opensEnvelopes: true, read, streamForm: unchanged };
+/** For records that are written as a stream carries them, perhaps inside envelopes. */
+export function decodingDialect<Value>(name: string, input: Input<unknown, Value>, isJson: boolean): Dialect<Value> {
+  const read =
+    input.format === 'text'
+      ? (text: string, start: number, end: number): Value => input.decode(copyOf(text, start, end))
+      : (text: string, start: number, end: number): Value => input.decode(text.slice(start, end));
+  const framer = isJson ? new JsonFramer() : new LineFramer();
+  return { file: { name, read, streamForm: unchanged }, framer, packing: input.unwrap === false ? undefined : input };
 }
 
-export function csvDialect<Event>({ columns, options }: CsvInput<Event>, csv: FileLayout): Dialect<Event> {
-  const file = csv.rows;
+export function csvDialect<Value>(
+  name: string,
+  { columns, options }: CsvInput<Value>,
+  layout: FileLayout,
+  notice?: (message: string) => void,
+): Dialect<Value> {
+  const file = layout.rows;
   const stream = streamLayout(columns, options);
-  const reader = new RowReader<Event>(columns, file);
+  const reader = new RowReader<Value>(columns, file);
   const rewrite = (row: string): string => {
     // A row that the file's dialect refuses must not become readable, or be refused in other words, by rewriting.
     reader.read(row, 0, row.length);
@@ -50,24 +60,25 @@ export function csvDialect<Event>({ columns, options }: CsvInput<Event>, csv: Fi
     // Neither Kinesis nor SQS is sure to take a record of no bytes.
     return rewritten.join(stream.delimiter) || '""';
   };
+  const read = (text: string, start: number, end: number): Value => reader.read(text, start, end);
   return {
+    file: { name, read, streamForm: isSameLayout(file, stream) ? unchanged : rewrite },
     framer: new DecodingCsvFramer(file.delimiter, reader),
-    opensEnvelopes: false,
-    csv,
-    read: (text: string, start: number, end: number): Event => reader.read(text, start, end),
-    streamForm: isSameLayout(file, stream) ? unchanged : rewrite,
+    dataRows: dataRowFinder(name, layout, reader, notice),
   };
 }
 
 function isSameLayout(file: RowLayout, stream: RowLayout): boolean {
   const inOrder = file.positions.every((position: number, index: number): boolean => position === index);
-  return (
-    inOrder && file.width === stream.width && file.delimiter === stream.delimiter && file.decimal === stream.decimal
-  );
+  const rules = ['width', 'delimiter', 'decimal', 'dateOrder'] as const;
+  return inOrder && rules.every((rule): boolean => file[rule] === stream[rule]);
 }
 
 function streamCell(column: Column, cell: string, file: RowLayout, stream: RowLayout): string {
-  if (column.type === 'string' || column.type === 'datetime' || holdsNoValue(column, cell)) return cell;
+  if (column.type === 'string' || holdsNoValue(column, cell)) return cell;
+  if (column.type === 'datetime') {
+    return file.dateOrder === stream.dateOrder ? cell : new Date(readDate(cell, file)).toISOString();
+  }
   const plain = plainNumber(cell.trim(), file.decimal);
   if (stream.decimal === ',') return plain.replace('.', ',');
   // One more zero tells a fraction from a thousands group.

@@ -1,99 +1,162 @@
-import { isCsvInput } from '../job/input/csv.ts';
+import { type CsvInput, isCsvInput } from '../job/input/csv.ts';
+import { CsvFramer } from '../job/input/csv-framing.ts';
+import { RowReader } from '../job/input/csv-row.ts';
+import type { Envelope } from '../job/input/envelopes.ts';
 import type { Input } from '../job/input/input.ts';
-import { Spans } from '../job/input/spans.ts';
 import { MAX_UNPACKED_BYTES } from '../job/limits.ts';
 import { type FileLayout, findLayout } from './csv-layout.ts';
+import type { Sample } from './csv-sample.ts';
 import { csvDialect, type Dialect, decodingDialect, plainDialect } from './dialect.ts';
 import { InputError } from './input-error.ts';
 import { RecordChunk } from './record-chunk.ts';
+import { Rereadable } from './rereadable.ts';
+import { sniffJson } from './sniff-json.ts';
 import { PIECE_BYTES, type Source } from './source.ts';
 import { holdsBadBytes, textPieces } from './text.ts';
 
 export interface ReadOptions {
   /** For a file with no byte-order mark that is not UTF-8. */
   readonly encoding?: string;
-  /** Told of anything that was passed over. */
+  /** Told of anything that was passed over or inferred. */
   readonly notice?: (message: string) => void;
+  /** Told that envelopes of this kind were opened. */
+  readonly opened?: (envelope: Envelope) => void;
 }
 
+/** Undefined: it takes more text to tell. */
+type ChooseDialect<Value> = (sample: Sample) => Promise<Dialect<Value> | undefined> | Dialect<Value> | undefined;
+
+/** How much of a pipe is held in memory, to find the order of its dates. */
+const HELD_MIB = 64;
+
 /** A source's records in chunks, in constant memory. Throws an `InputError` when the rest cannot be read. */
-export function readRecords<Event>(
+export function readRecords<Value>(
   source: Source,
-  input: Input<unknown, Event>,
+  input: Input<unknown, Value>,
   options: ReadOptions = {},
-): AsyncGenerator<RecordChunk<Event>> {
-  return read(source, options, input.format, (text: string, last: boolean): Dialect<Event> | undefined => {
-    if (!isCsvInput(input)) return decodingDialect(input);
-    const layout = findLayout(input, { name: source.name, text, last, wait: text.length <= MAX_UNPACKED_BYTES });
-    if (layout === undefined) return undefined;
-    if (layout.notice !== undefined) options.notice?.(layout.notice);
-    return csvDialect(input, layout);
+): AsyncGenerator<RecordChunk<Value>> {
+  if (!isCsvInput(input)) {
+    return read(source, options, (sample: Sample): Dialect<Value> | undefined => {
+      if (input.format === 'json') return decodingDialect(source.name, input, true);
+      const form = sniffJson(sample);
+      return form && decodingDialect(source.name, input, form === 'envelopes');
+    });
+  }
+  const rereadable = new Rereadable(source);
+  return read(rereadable.source, options, async (sample: Sample): Promise<Dialect<Value> | undefined> => {
+    const dialect = await chooseCsvDialect(input, sample, rereadable, options);
+    if (dialect !== undefined) rereadable.stopHolding();
+    return dialect;
   });
+}
+
+/** The records of several sources, one after another. Each has its own header, encoding and compression. */
+export async function* readAllRecords<Value>(
+  sources: readonly Source[],
+  input: Input<unknown, Value>,
+  options: ReadOptions = {},
+): AsyncGenerator<RecordChunk<Value>> {
+  for (const source of sources) yield* readRecords(source, input, options);
 }
 
 /** The same with no job: each line, JSON document or element of a JSON array is a record as it stands. */
 export function readPlainRecords(source: Source, options: ReadOptions = {}): AsyncGenerator<RecordChunk<string>> {
-  return read(source, options, 'text', plainDialect);
+  return read(source, options, (): Dialect<string> => plainDialect(source.name));
 }
 
-async function* read<Event>(
+async function chooseCsvDialect<Value>(
+  input: CsvInput<Value>,
+  sample: Sample,
+  rereadable: Rereadable,
+  options: ReadOptions,
+): Promise<Dialect<Value> | undefined> {
+  const form = sniffJson(sample);
+  if (form === undefined) return undefined;
+  if (form === 'envelopes' && input.unwrap !== false) return decodingDialect(sample.name, input, true);
+  // One column of text can hold JSON on purpose.
+  if (form !== 'other' && (input.columns.length > 1 || input.columns[0]?.type !== 'string')) {
+    throw new InputError(`${sample.name} is JSON, but the job's input is csv(). For JSON, give the job input: json().`);
+  }
+  const layout = findLayout(input, sample);
+  if (layout === undefined) return undefined;
+  const { dates } = layout;
+  if (layout.notice !== undefined) options.notice?.(layout.notice);
+  if (dates?.isOpen) await searchDates(input, layout, rereadable, options);
+  if (dates?.order === undefined) return csvDialect(sample.name, input, layout, options.notice);
+  options.notice?.(dates.notice(sample.name));
+  const rows = { ...layout.rows, dateOrder: dates.order };
+  return csvDialect(sample.name, input, { ...layout, rows }, options.notice);
+}
+
+/** Reads ahead until a date settles the order of day and month. Throws if one needs that, and none does. */
+async function searchDates(
+  { columns }: CsvInput<unknown>,
+  { rows, dates, lastSkippedLine }: FileLayout,
+  rereadable: Rereadable,
+  { encoding, notice }: ReadOptions,
+): Promise<void> {
+  const { name, reopen } = rereadable.source;
+  // A pipe may be live, so it is not held up until it has to be.
+  if (dates === undefined || (reopen === undefined && dates.ambiguous === undefined)) return;
+  if (reopen === undefined) notice?.(`Reading ahead in ${name} for a date that shows the order of day and month.`);
+  const tooFar = (): Error => new InputError(dates.refusal(name, `the first ${HELD_MIB} MiB`));
+  const reader = new RowReader(columns, rows);
+  const dialect = { ...plainDialect(name), framer: new CsvFramer(rows.delimiter) };
+  const source = rereadable.lookAhead(HELD_MIB * 2 ** 20, tooFar);
+  for await (const chunk of read(source, { encoding }, (): Dialect<string> => dialect)) {
+    for (let index = 0; index < chunk.count; index++) {
+      const { text, line } = chunk.record(index);
+      try {
+        if (line > lastSkippedLine) dates.add(reader.cells(text), line);
+      } catch {
+        // The row is rejected when its turn comes.
+      }
+    }
+    if (!dates.isOpen) return;
+  }
+  if (dates.ambiguous !== undefined) throw new InputError(dates.refusal(name, 'the file'));
+}
+
+async function* read<Value>(
   source: Source,
   options: ReadOptions,
-  format: Input<Event>['format'],
-  chooseDialect: (text: string, last: boolean) => Dialect<Event> | undefined,
-): AsyncGenerator<RecordChunk<Event>> {
-  let dialect: Dialect<Event> | undefined;
+  chooseDialect: ChooseDialect<Value>,
+): AsyncGenerator<RecordChunk<Value>> {
+  let dialect: Dialect<Value> | undefined;
   let pending: string[] = [];
   let pendingLength = 0;
   let neededLength = 0;
   let damaged = false;
 
-  const cut = (last: boolean): RecordChunk<Event> | undefined => {
+  const cut = async (last: boolean): Promise<RecordChunk<Value> | undefined> => {
     // `join` makes one flat string, which is read faster than the pair that `+` makes.
     const text = pending.join('');
-    dialect ??= chooseDialect(text, last);
-    const { spans, rest } = dialect?.framer.frame(text, last) ?? { spans: new Spans(), rest: 0 };
+    dialect ??= await chooseDialect({ name: source.name, text, last, wait: text.length <= MAX_UNPACKED_BYTES });
+    const { spans, rest = 0 } = dialect?.framer.frame(text, last) ?? {};
     pending = rest === text.length ? [] : [text.slice(rest)];
     pendingLength = text.length - rest;
     // A long record is searched again only each time it has doubled.
     neededLength = pendingLength > 4 * PIECE_BYTES ? 2 * pendingLength : 0;
-    if (dialect === undefined || spans.count === 0) return undefined;
-    const data = dialect.csv === undefined ? spans : withoutHeaders(text, spans, dialect.csv);
-    const chunk = new RecordChunk(source.name, dialect, text, data);
-    if (dialect.opensEnvelopes) chunk.openEnvelopes(format);
-    chunk.findProblems(damaged);
+    if (dialect === undefined || spans === undefined || spans.count === 0) return undefined;
+    const { file, packing, dataRows } = dialect;
+    const chunk = new RecordChunk(file, text, dataRows?.(text, spans) ?? spans).withProblemsFound(damaged);
     damaged &&= holdsBadBytes(text.slice(rest));
-    return chunk;
+    if (packing === undefined) return chunk;
+    const opened = chunk.withEnvelopesOpened(packing);
+    const envelope = opened.count > 0 ? opened.record(0).envelope : undefined;
+    if (envelope !== undefined) options.opened?.(envelope);
+    return opened;
   };
 
   for await (const piece of textPieces(source, options.encoding)) {
     pending.push(piece.text);
     pendingLength += piece.text.length;
     damaged ||= piece.damaged;
-    const chunk = pendingLength > neededLength ? cut(false) : undefined;
+    const chunk = pendingLength > neededLength ? await cut(false) : undefined;
     if (chunk !== undefined) yield chunk;
   }
-  const chunk = cut(true);
+  const chunk = await cut(true);
   if (chunk !== undefined) yield chunk;
   const problem = dialect?.framer.problemAtEnd();
   if (problem !== undefined) throw new InputError(`${source.name}:${dialect?.framer.line}: ${problem}`);
-}
-
-function withoutHeaders(text: string, spans: Spans, { header, lastSkippedLine, rows }: FileLayout): Spans {
-  // In a file of one column, a row that spells the column's name is as likely to be data.
-  const repeated = rows.width > 1 ? header : undefined;
-  if (repeated === undefined && spans.line(0) > lastSkippedLine) return spans;
-  const isHeader = (index: number): boolean => {
-    const start = spans.start(index);
-    if (spans.line(index) <= lastSkippedLine) return true;
-    return repeated !== undefined && spans.end(index) === start + repeated.length && text.startsWith(repeated, start);
-  };
-  let first = 0;
-  while (first < spans.count && !isHeader(first)) first++;
-  if (first === spans.count) return spans;
-  const data = new Spans(spans.count);
-  for (let index = 0; index < spans.count; index++) {
-    if (!isHeader(index)) data.add(spans.start(index), spans.end(index), spans.line(index), spans.event(index));
-  }
-  return data;
 }

@@ -1,12 +1,11 @@
-import { mayHoldEnvelope } from '../job/input/envelopes.ts';
-import { eventTexts } from '../job/input/event-texts.ts';
-import type { Input } from '../job/input/input.ts';
+import { withEnvelopeAdvice } from '../job/input/advice.ts';
+import { type Envelope, mayHoldEnvelope } from '../job/input/envelopes.ts';
+import { eventTexts, type Packing } from '../job/input/event-texts.ts';
 import { Spans } from '../job/input/spans.ts';
 import { MAX_UNPACKED_BYTES } from '../job/limits.ts';
 import type { Origin, Reject } from '../job/reject.ts';
 import { messageOf } from '../windowing/errors.ts';
 import type { Refusal } from '../windowing/result.ts';
-import type { Dialect } from './dialect.ts';
 import { holdsBadBytes, originalBytes } from './text.ts';
 
 const KEPT_OF_OVERLONG = 1000;
@@ -16,37 +15,66 @@ const TOO_LONG = `The record is longer than ${MAX_UNPACKED_BYTES / 2 ** 20} MiB,
 const BAD_BYTES =
   "The line is not valid UTF-8, or not in the encoding given. Name the file's own, as in --encoding windows-1252.";
 
-/** The records in one piece of a file. A record's text is cut out only when asked for. */
-export class RecordChunk<Event> {
-  readonly #file: string;
-  readonly #dialect: Dialect<Event>;
-  #text: string;
-  #spans: Spans;
-  /** Why a record cannot be read at all, by its index. Nearly always absent. */
-  #problems: Map<number, string> | undefined;
+/** A file's name, and how its records are read. */
+export interface RecordFile<Value> {
+  readonly name: string;
+  read(text: string, start: number, end: number): Value;
+  /** The record as a producer would send it. May throw what `read` would. */
+  streamForm(record: string): string;
+}
 
-  constructor(file: string, dialect: Dialect<Event>, text: string, spans: Spans) {
+/** A record apart from its chunk. */
+export interface LooseRecord<Value> {
+  readonly file: RecordFile<Value>;
+  readonly line: number;
+  readonly text: string;
+  readonly envelope?: Envelope;
+  /** Why it cannot be read at all. */
+  readonly problem?: string;
+}
+
+/** The records in one piece of the input. A record's text is cut out only when asked for. */
+export class RecordChunk<Value> {
+  readonly #file: RecordFile<Value>;
+  readonly #text: string;
+  readonly #spans: Spans;
+  /** Only in a chunk that was put together from loose records. */
+  #loose: readonly LooseRecord<Value>[] | undefined;
+
+  constructor(file: RecordFile<Value>, text: string, spans: Spans) {
     this.#file = file;
-    this.#dialect = dialect;
     this.#text = text;
     this.#spans = spans;
+  }
+
+  static of<Value>(records: readonly LooseRecord<Value>[]): RecordChunk<Value> {
+    const spans = new Spans(records.length);
+    let start = 0;
+    for (const { text, line } of records) {
+      spans.add(start, start + text.length, line);
+      start += text.length + 1;
+    }
+    const text = records.map((record: LooseRecord<Value>): string => record.text).join('\n');
+    const chunk = new RecordChunk(records[0]?.file as RecordFile<Value>, text, spans);
+    chunk.#loose = records;
+    return chunk;
   }
 
   get count(): number {
     return this.#spans.count;
   }
 
-  /** Throws what makes the record `invalid`. */
-  event(index: number): Event {
-    if (this.#problems !== undefined) this.#throwProblem(index);
+  /** What the record decodes to, before any `flatMap`. Throws what makes it `invalid`. */
+  event(index: number): Value {
     const spans = this.#spans;
-    return (spans.event(index) as Event) ?? this.#dialect.read(this.#text, spans.start(index), spans.end(index));
+    const file = this.#loose === undefined ? this.#file : this.#readable(index).file;
+    return (spans.event(index) as Value) ?? file.read(this.#text, spans.start(index), spans.end(index));
   }
 
   /** The record as a stream would carry it. When it has no such form, throws the same error as `event`. */
   streamText(index: number): string {
-    this.#throwProblem(index);
-    return this.#dialect.streamForm(this.text(index));
+    const { file, text } = this.#readable(index);
+    return file.streamForm(text);
   }
 
   /** As the file has it. */
@@ -54,59 +82,56 @@ export class RecordChunk<Event> {
     return this.#text.slice(this.#spans.start(index), this.#spans.end(index));
   }
 
+  record(index: number): LooseRecord<Value> {
+    return this.#loose?.[index] ?? { file: this.#file, line: this.#spans.line(index), text: this.text(index) };
+  }
+
   origin(index: number): Origin {
-    return { file: this.#file, line: this.#spans.line(index) };
+    return { file: (this.#loose?.[index]?.file ?? this.#file).name, line: this.#spans.line(index) };
   }
 
   reject(index: number, refusal: Refusal): Reject {
-    const problem = this.#problems?.get(index);
-    const text = this.text(index);
+    const { text, problem, envelope } = this.record(index);
     const source = this.origin(index);
-    if (problem !== BAD_BYTES) {
-      return { ...refusal, record: problem === TOO_LONG ? text.slice(0, KEPT_OF_OVERLONG) : text, source };
+    if (problem === BAD_BYTES) {
+      return { ...refusal, record: originalBytes(text).toString('base64'), encoding: 'base64', source };
     }
-    return { ...refusal, record: originalBytes(text).toString('base64'), encoding: 'base64', source };
+    const record = problem === TOO_LONG ? text.slice(0, KEPT_OF_OVERLONG) : text;
+    return { ...withEnvelopeAdvice(refusal, envelope), record, source };
   }
 
-  /** Replaces each envelope with its payloads, as the ingest function does. They keep the envelope's line. */
-  openEnvelopes(format: Input<unknown>['format']): void {
-    if (!mayHoldEnvelope(this.#text)) return;
-    const spans = new Spans();
-    const parts: string[] = [];
-    let length = 0;
-    for (let index = 0; index < this.count; index++) {
-      let texts = [this.text(index)];
+  /** With each envelope replaced by its payloads, as in the ingest function. They keep the envelope's line. */
+  withEnvelopesOpened(packing: Packing): RecordChunk<Value> {
+    if (!mayHoldEnvelope(this.#text)) return this;
+    return this.#rebuilt((record: LooseRecord<Value>): LooseRecord<Value>[] => {
       try {
-        texts = eventTexts(this.text(index), format);
+        if (record.problem !== undefined) return [record];
+        return eventTexts(record.text, packing).map((inner): LooseRecord<Value> => ({ ...record, ...inner }));
       } catch (error) {
-        this.#addProblem(parts.length, messageOf(error));
+        return [{ ...record, problem: messageOf(error) }];
       }
-      for (const text of texts) {
-        spans.add(length, length + text.length, this.#spans.line(index));
-        length += text.length;
-        parts.push(text);
-      }
-    }
-    this.#text = parts.join('');
-    this.#spans = spans;
+    });
   }
 
-  findProblems(damaged: boolean): void {
-    if (!damaged && this.#text.length <= MAX_UNPACKED_BYTES) return;
-    for (let index = 0; index < this.count; index++) {
-      const text = this.text(index);
-      if (text.length > MAX_UNPACKED_BYTES) this.#addProblem(index, TOO_LONG);
-      else if (damaged && holdsBadBytes(text)) this.#addProblem(index, BAD_BYTES);
-    }
+  /** With the records marked that are too long or, if the text is `damaged`, hold bytes that are not text. */
+  withProblemsFound(damaged: boolean): RecordChunk<Value> {
+    if (!damaged && this.#text.length <= MAX_UNPACKED_BYTES) return this;
+    return this.#rebuilt((record: LooseRecord<Value>): LooseRecord<Value> => {
+      if (record.text.length > MAX_UNPACKED_BYTES) return { ...record, problem: TOO_LONG };
+      return damaged && holdsBadBytes(record.text) ? { ...record, problem: BAD_BYTES } : record;
+    });
   }
 
-  #addProblem(index: number, problem: string): void {
-    this.#problems ??= new Map();
-    this.#problems.set(index, problem);
+  #rebuilt(change: (record: LooseRecord<Value>) => LooseRecord<Value> | LooseRecord<Value>[]): RecordChunk<Value> {
+    const records = Array.from({ length: this.count }, (_: unknown, index: number): LooseRecord<Value> => {
+      return this.record(index);
+    });
+    return RecordChunk.of(records.flatMap(change));
   }
 
-  #throwProblem(index: number): void {
-    const problem = this.#problems?.get(index);
-    if (problem !== undefined) throw new Error(problem);
+  #readable(index: number): LooseRecord<Value> {
+    const record = this.record(index);
+    if (record.problem !== undefined) throw new Error(record.problem);
+    return record;
   }
 }

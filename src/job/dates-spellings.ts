@@ -25,6 +25,7 @@ const CLOCK =
   /(?:^|,? at |,? |T|_|:)(\d\d?)(?::(\d\d)(?::(\d\d)(?:[.,](\d+))?)?|(?= ?[ap]\.?m))(?: ?([ap])\.?m\b\.?)?/i;
 const WEEKDAY = /^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? /i;
 const NUMERIC_DAY = /^(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?$/;
+const STARTS_WITH_NUMERIC_DAY = /^(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)(?!\d)/;
 const EAST_ASIAN_DAY = /^(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]$/;
 const DAY_THEN_NAME = /^(\d{4}|\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?([a-z]{3,9})\.?,?[-/ ]?(\d{4}|\d\d?)$/i;
 const NAME_THEN_DAY = /^([a-z]{3,9})\.?[-/ ](\d\d?)(?:st|nd|rd|th)?,?[-/ ](\d{4}|\d\d)$/i;
@@ -107,6 +108,18 @@ function numericDay(first: string, second: string, third: string, text: string, 
   throw new Error(
     `${show(text)} is ambiguous: ${doubt}. Give csv() or parseDate() the option dateOrder: 'dmy', 'mdy' or 'ymd'.`,
   );
+}
+
+/** The orders in which a date that does not begin with its full year is on the calendar. None for any other text. */
+export function possibleOrders(text: string): { orders: DateOrder[]; isAmbiguous: boolean } {
+  const [, first = '', , second, third = ''] = STARTS_WITH_NUMERIC_DAY.exec(text.trim().replace(WEEKDAY, '')) ?? [];
+  const [a, b, c] = [Number(first), Number(second), Number(third)];
+  const fits = (month: number, day: number): boolean => month >= 1 && month <= 12 && day >= 1 && day <= 31;
+  const orders: DateOrder[] = [];
+  if (third.length > 1 && fits(b, a)) orders.push('dmy');
+  if (third.length > 1 && fits(a, b)) orders.push('mdy');
+  if (third.length < 4 && first.length === 2 && fits(b, c)) orders.push('ymd');
+  return { orders, isAmbiguous: third.length < 4 || (orders.length > 1 && a !== b) };
 }
 
 /** Two digits mean 1969 to 2068, as in POSIX. */

@@ -3,6 +3,7 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { unpack } from '../../src/aws/unpack/unpack.ts';
+import { text } from '../../src/index.ts';
 import { check } from './helpers.ts';
 
 const varint = (value: number): number[] => (value < 128 ? [value] : [(value % 128) + 128, ...varint(value >>> 7)]);
@@ -21,45 +22,63 @@ const eventBridge = (detail: string) => `{"version":"0","detail-type":"Order","s
 const logs = (messageType: string, ...messages: string[]) => {
   return gzipSync(JSON.stringify({ messageType, logEvents: messages.map((message) => ({ id: '1', message })) }));
 };
+const [JSON_INPUT, CSV, TEXT] = [{ format: 'json' }, { format: 'csv' }, { format: 'text' }] as const;
 const [A, B] = ['{"a":1}', '{"b":"é"}'];
 const PRETTY = '{\n  "list": [\n{"a":1},\n{"a":2}\n]\n}';
 
-test.each<[string, string | Buffer, string[]]>([
+test.each<[string, string | Buffer, string[], string?]>([
   ['a plain record', Buffer.from(A), [A]],
   ['a mark and a line end', Buffer.from(`\ufeff${A}\r\n`), [A]],
   ['JSON lines', `${A}\r\n\n${B}\n`, [A, B]],
   ['JSON lines with a broken one', `${A}\n{"c":\n${A}\n${B}`, [A, '{"c":', A, B]],
+  ['documents end to end', `${A}${B} ${A}{}${PRETTY}${PRETTY}`, [A, B, A, '{}', PRETTY, PRETTY]],
+  ['documents end to end with a broken one', `${A}{"c":"cut${A}${B}`, [A, `{"c":"cut${A}`, B]],
+  ['braces in a string', '{"a":"}{","b":"}{"}', ['{"a":"}{","b":"}{"}']],
+  ['lines with a cut-off array', `${A}\n[${B},\n${A}\n${B}`, [A, `[${B},`, A, B]],
+  ['gzip members end to end', Buffer.concat([logs('DATA_MESSAGE', A), logs('DATA_MESSAGE', B)]), [A, B], 'logs'],
   ['an array', `[${A}, ${B}]`, [A, B]],
   ['a pretty document', PRETTY, [PRETTY]],
   ['a document whose first line ends in a brace', '{"a":{}\n,"b":1}', ['{"a":{}\n,"b":1}']],
   ['gzip', gzipSync(`${A}\n${B}`), [A, B]],
   ['an aggregate', aggregate(A, gzipSync(B), `${A}\n${A}`), [A, B, A, A]],
-  ['CloudWatch Logs', logs('DATA_MESSAGE', `${A}\n`, B), [A, B]],
-  ['SNS', sns(`${A}\n${B}`), [A, B]],
-  ['EventBridge through SNS', sns(eventBridge(B)), [B]],
-  ['envelopes, one to a line', `${eventBridge(A)}\n${eventBridge(B)}`, [A, B]],
-  ['a big id in an envelope', eventBridge('{"id":9007199254740993}'), ['{"id":"9007199254740993"}']],
+  ['CloudWatch Logs', logs('DATA_MESSAGE', `${A}\n`, B), [A, B], 'logs'],
+  ['SNS', sns(`${A}\n${B}`), [A, B], 'sns'],
+  ['EventBridge through SNS', sns(eventBridge(B)), [B], 'eventbridge'],
+  ['envelopes, one to a line', `${eventBridge(A)}\n${eventBridge(B)}`, [A, B], 'eventbridge'],
+  ['a big id in an envelope', eventBridge('{"id":9007199254740993}'), ['{"id":"9007199254740993"}'], 'eventbridge'],
   ['an event that only resembles an envelope', '{"TopicArn":"a","Message":"b"}', ['{"TopicArn":"a","Message":"b"}']],
   ['a blank record, for the decoder to reject', '', ['']],
-])('opens %s', (_, data, texts) => {
-  expect(unpack(data, 'json')).toEqual(texts.map((text) => ({ text })));
+])('opens %s', (_, data, texts, envelope = undefined) => {
+  expect(unpack(data, JSON_INPUT)).toEqual(texts.map((text) => ({ text, envelope })));
 });
 
 test('splits CSV at newlines outside quotes, and text only when it is JSON lines', () => {
-  expect(unpack('1;"a\nb"\r\n2;c\n', 'csv')).toEqual([{ text: '1;"a\nb"' }, { text: '2;c' }]);
-  expect(unpack(sns('1,a\n2,b'), 'csv')).toEqual([{ text: '1,a' }, { text: '2,b' }]);
-  expect(unpack('Error\n  at f\n', 'text')).toEqual([{ text: 'Error\n  at f' }]);
-  expect(unpack(`${A}\n${B}`, 'text')).toEqual([{ text: A }, { text: B }]);
+  expect(unpack('1;"a\nb"\r\n2;c\n', CSV)).toEqual([{ text: '1;"a\nb"' }, { text: '2;c' }]);
+  expect(unpack(sns('1,a\n2,b'), CSV)).toEqual(['1,a', '2,b'].map((text) => ({ text, envelope: 'sns' })));
+  expect(unpack('Error\n  at f\n', TEXT)).toEqual([{ text: 'Error\n  at f' }]);
+  expect(unpack(`${A}\n${B}`, TEXT)).toEqual([{ text: A }, { text: B }]);
+});
+
+test('leaves envelopes closed with unwrap: false, but still opens gzip and aggregates', () => {
+  const record = aggregate(gzipSync(eventBridge(A)), sns(B));
+  expect(unpack(record, { format: 'json', unwrap: false })).toEqual([{ text: eventBridge(A) }, { text: sns(B) }]);
+});
+
+test('gives text() each line, and a function documents end to end as they came', () => {
+  expect(unpack('Error\r\n\n  at f\n', text())).toEqual([{ text: 'Error' }, { text: '  at f' }]);
+  expect(unpack(A + B, TEXT)).toEqual([{ text: A + B }]);
+  const members = Buffer.concat([logs('DATA_MESSAGE', '1,a'), logs('DATA_MESSAGE', '2,b')]);
+  expect(unpack(members, CSV)).toMatchObject([{ text: '1,a' }, { text: '2,b' }]);
 });
 
 test('marks a record with no events as empty', () => {
   for (const data of [logs('CONTROL_MESSAGE', 'CWL CONTROL MESSAGE'), aggregate(), '[]']) {
-    expect(unpack(data, 'json')).toEqual([{ text: '', empty: true }]);
+    expect(unpack(data, JSON_INPUT)).toEqual([{ text: '', empty: true }]);
   }
 });
 
 test('keeps bytes that are not text, and their neighbours', () => {
-  expect(unpack(aggregate(A, Buffer.of(0xff, 0x41), gzipSync(A).subarray(0, 15), '"\ufffd"'), 'json')).toEqual([
+  expect(unpack(aggregate(A, Buffer.of(0xff, 0x41), gzipSync(A).subarray(0, 15), '"\ufffd"'), JSON_INPUT)).toEqual([
     { text: A },
     { text: '/0E=', encoding: 'base64', problem: expect.stringMatching(/not UTF-8/) },
     { text: expect.any(String), encoding: 'base64', problem: expect.stringMatching(/gzip, but is damaged/) },
@@ -79,7 +98,7 @@ test.each<[string, () => Buffer, RegExp]>([
   ['a cut-off aggregate', () => sealed(Buffer.of(0x1a, 0x7f, 0)), /cut short/],
 ])('%s costs one reject that holds the record', (_, make, problem) => {
   const data = make();
-  expect(unpack(data, 'json')).toEqual([
+  expect(unpack(data, JSON_INPUT)).toEqual([
     { text: data.toString('base64'), encoding: 'base64', problem: expect.stringMatching(problem) },
   ]);
 });
@@ -88,7 +107,7 @@ test('gives back whatever was aggregated', () => {
   const texts = fc.array(fc.stringMatching(/^[a-zé💀 ]{0,300}$/u, { size: 'max' }), { minLength: 1 });
   check(
     fc.property(texts, (all) => {
-      expect(unpack(new Uint8Array(aggregate(...all)), 'text')).toEqual(all.map((text) => ({ text })));
+      expect(unpack(new Uint8Array(aggregate(...all)), TEXT)).toEqual(all.map((text) => ({ text })));
     }),
     100,
   );
@@ -106,7 +125,7 @@ test('gives at least one entry for any bytes, and never fails by accident', () =
   );
   check(
     fc.property(data, fc.constantFrom('json', 'csv', 'text'), (record, format) => {
-      const entries = unpack(record, format);
+      const entries = unpack(record, { format });
       expect(entries.length).toBeGreaterThan(0);
       for (const { problem } of entries) expect(problem ?? 'The record').toMatch(/^The (record|JSON array)/);
     }),

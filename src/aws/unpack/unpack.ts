@@ -1,16 +1,15 @@
 import { isUtf8 } from 'node:buffer';
 import { gunzipSync } from 'node:zlib';
-import { checkEventCount, checkLayers, eventTexts } from '../../job/input/event-texts.ts';
-import type { Input } from '../../job/input/input.ts';
+import { checkEventCount, checkLayers, type EventText, eventTexts, type Packing } from '../../job/input/event-texts.ts';
 import { MAX_UNPACKED_BYTES } from '../../job/limits.ts';
 import type { SourceRecord } from '../../runtime/ports.ts';
 import { messageOf } from '../../windowing/errors.ts';
 import { deaggregate, isAggregate } from './kpl.ts';
 
-export type Unpacked = Pick<SourceRecord, 'text' | 'encoding' | 'problem' | 'empty'>;
+export type Unpacked = EventText & Pick<SourceRecord, 'encoding' | 'problem' | 'empty'>;
 
 interface Unpacking {
-  readonly format: Input<unknown>['format'];
+  readonly packing: Packing;
   readonly entries: Unpacked[];
   /** One budget for every layer, so that many small bombs in an aggregate cost no more than one. */
   inflatedBytes: number;
@@ -22,8 +21,8 @@ const TOO_LARGE = `The record unpacks to more than ${MAX_UNPACKED_BYTES / 2 ** 2
  * The events in one Kinesis record or SQS message. It never throws, and gives at least one entry.
  * Offsets count these entries, so the same bytes must give the same entries on every redelivery.
  */
-export function unpack(data: Uint8Array | string, format: Input<unknown>['format']): Unpacked[] {
-  const unpacking: Unpacking = { format, entries: [], inflatedBytes: 0 };
+export function unpack(data: Uint8Array | string, packing: Packing): Unpacked[] {
+  const unpacking: Unpacking = { packing, entries: [], inflatedBytes: 0 };
   const record = typeof data === 'string' ? data : asBuffer(data);
   try {
     if (record.length > MAX_UNPACKED_BYTES) throw new Error(TOO_LARGE);
@@ -78,7 +77,7 @@ function charge(unpacking: Unpacking, bytes: number): void {
 }
 
 function addText(unpacking: Unpacking, record: string, layers: number): void {
-  for (const text of eventTexts(record, unpacking.format, layers)) add(unpacking, { text });
+  for (const entry of eventTexts(record, unpacking.packing, layers)) add(unpacking, entry);
 }
 
 function add({ entries }: Unpacking, entry: Unpacked): void {

@@ -22,6 +22,8 @@ export type CellReader = (index: number, start: number, end: number) => unknown;
 /** Where the last reader stopped. */
 export const reached = new Int32Array(1);
 
+/** The types whose digits are read in passing. */
+const SCANNED_TYPES: readonly Column['type'][] = ['number', 'epoch-millis', 'epoch-seconds'];
 /** Up to here both the digits and the power of ten are exact doubles, so their quotient is correctly rounded. */
 const MAX_EXACT_DIGITS = 15;
 const POWERS_OF_TEN = Array.from({ length: MAX_EXACT_DIGITS }, (_: unknown, n: number): number => Number(`1e${n}`));
@@ -67,7 +69,7 @@ export function compileSimpleRows<Event>(columns: readonly Column[], layout: Row
 function cellSource(cell: number, column: Column | undefined, layout: RowLayout): string {
   const delimiter = layout.delimiter.charCodeAt(0);
   const isLast = cell === layout.width - 1;
-  const numeric = column !== undefined && column.type !== 'string' && column.type !== 'datetime';
+  const numeric = column !== undefined && SCANNED_TYPES.includes(column.type);
   const anyCell = `
     stop = ${delimiter};
     if (at < end && codes[at] === 34) { stop = 34; start${cell} = ++at; }
@@ -118,7 +120,7 @@ function valueSource({ type }: Column, index: number, cell: number): string {
   const [start, end, number] = [`start${cell}`, `end${cell}`, `number${cell}`];
   const slow = `slow(${index}, ${start}, ${end})`;
   if (type === 'string') return `${end} > ${start} ? mirroredText(${start}, ${end}) : ${slow}`;
-  if (type === 'datetime') return slow;
+  if (!SCANNED_TYPES.includes(type)) return slow;
   if (type === 'epoch-seconds') return `Math.abs(${number}) < ${MAX_EPOCH_SECONDS} ? ${number} * 1000 : ${slow}`;
   return `${number} === ${number} ? ${number} : ${slow}`;
 }

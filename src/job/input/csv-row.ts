@@ -3,6 +3,8 @@ import { type CellReader, compileSimpleRows, type RowLayout, reached, type Simpl
 import { codes, mirror, mirroredText } from './csv-mirror.ts';
 import { closingQuote, opensCell, QUOTE } from './csv-quotes.ts';
 import { type Column, readValue } from './csv-values.ts';
+import { isJsonRecord } from './json-text.ts';
+import { logCells } from './log-cells.ts';
 import type { Spans } from './spans.ts';
 
 function isPadding(code: number): boolean {
@@ -100,23 +102,43 @@ export class RowReader<Event> {
 
   /** Reads any row, and is what `read` must agree with. */
   parse(row: string): Event {
-    const cells = this.cells(row);
-    const event: Record<string, unknown> = {};
-    for (const [index, column] of this.#columns.entries()) {
-      event[column.name] = readValue(column, cells[this.#layout.positions[index] as number] as string, this.#layout);
+    try {
+      const cells = this.cells(row);
+      const event: Record<string, unknown> = {};
+      for (const [index, column] of this.#columns.entries()) {
+        event[column.name] = readValue(column, cells[this.#layout.positions[index] as number] as string, this.#layout);
+      }
+      return event as Event;
+    } catch (error) {
+      if (!isJsonRecord(row)) throw error;
+      throw new Error("The record is JSON, but the job's input is csv(). For JSON, give the job input: json().");
     }
-    return event as Event;
   }
 
   /** A row with a cell too many or too few is refused: every cell after the fault would be in the wrong column. */
   cells(row: string): string[] {
+    try {
+      return this.#csvCells(row);
+    } catch (error) {
+      const cells = this.#layout.delimiter === ' ' ? logCells(row) : [];
+      if (cells.length === this.#layout.width) return cells;
+      throw cells.length > 0 ? this.#wrongWidth(cells.length) : error;
+    }
+  }
+
+  #csvCells(row: string): string[] {
     const { delimiter, width } = this.#layout;
     const cells = splitCells(row, delimiter);
     while (cells.length > width && cells.at(-1) === '') cells.pop();
     if (cells.length === width) return cells;
-    const shown = delimiter === '\t' ? 'a tab' : `'${delimiter}'`;
-    const fix = cells.length > width ? `Quote any cell that holds ${shown}.` : `Cells are separated by ${shown}.`;
-    throw new Error(`The row has ${cells.length} ${cells.length === 1 ? 'cell' : 'cells'} instead of ${width}. ${fix}`);
+    throw this.#wrongWidth(cells.length);
+  }
+
+  #wrongWidth(found: number): Error {
+    const { delimiter, width } = this.#layout;
+    const shown = delimiter === '\t' ? 'a tab' : delimiter === ' ' ? 'a space' : `'${delimiter}'`;
+    const fix = found > width ? `Quote any cell that holds ${shown}.` : `Cells are separated by ${shown}.`;
+    return new Error(`The row has ${found} ${found === 1 ? 'cell' : 'cells'} instead of ${width}. ${fix}`);
   }
 
   /** A row that is wrong is left to the parser too, since a cell may have failed only for being cut short. */

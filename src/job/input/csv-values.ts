@@ -1,9 +1,17 @@
 import { detach } from '../../windowing/detach.ts';
 import { messageOf, show } from '../../windowing/errors.ts';
 import { type DateOptions, readDate } from '../dates.ts';
-import { type DecimalRule, readNumber } from './numbers.ts';
+import { type DecimalRule, plainNumber, readNumber } from './numbers.ts';
 
-export const VALUE_TYPES = ['string', 'number', 'epoch-millis', 'epoch-seconds', 'datetime'] as const;
+export const VALUE_TYPES = [
+  'string',
+  'number',
+  'epoch-seconds',
+  'epoch-millis',
+  'epoch-micros',
+  'epoch-nanos',
+  'datetime',
+] as const;
 export type ValueType = (typeof VALUE_TYPES)[number];
 
 export interface Column {
@@ -16,8 +24,8 @@ export interface ValueRules extends DateOptions {
   readonly decimal: DecimalRule;
 }
 
-/** What databases and statistics packages write for no value. In a `'string'` column it is text like any other. */
-const NO_VALUE = /^(?:null|nan|#?n\/?a|\\N)$/i;
+/** What databases, statistics packages and logs write for no value. In a `'string'` column it is text like any other. */
+const NO_VALUE = /^(?:null|nan|#?n\/?a|\\N|-)$/i;
 /** As seconds this is the year 5138, and as milliseconds 1973. */
 export const MAX_EPOCH_SECONDS = 1e11;
 
@@ -49,13 +57,33 @@ export function readValue(column: Column, cell: string, rules: ValueRules): stri
 
 function readEpoch(cell: string, type: ValueType, decimal: DecimalRule): number {
   if (/^\d+[-/:]\d/.test(cell)) throw new Error(`${show(cell)} is not a number. For dates, declare it 'datetime'.`);
-  const value = readNumber(cell, decimal);
   const [, fraction, exponent] = /^\d(?:[.,](\d*))?e\+?(\d+)$/i.exec(cell) ?? [];
   if (exponent !== undefined && (fraction?.length ?? 0) < Number(exponent) && cell.includes('E+')) {
     throw new Error(`${show(cell)} was rounded by a spreadsheet. Export it again with all of its digits.`);
   }
-  if (type === 'epoch-millis') return Math.floor(value);
-  // Rounding to microseconds first keeps 1.001 s from becoming 1000 ms.
-  if (Math.abs(value) < MAX_EPOCH_SECONDS) return Math.floor(Math.round(value * 1e6) / 1000);
-  throw new Error(`${show(cell)} is too large for epoch seconds. If it is milliseconds, declare it 'epoch-millis'.`);
+  const plain = plainNumber(cell, decimal);
+  const size = Math.abs(Number(plain));
+  const meant = size >= 1e17 ? 'nanos' : size >= 1e14 ? 'micros' : size >= MAX_EPOCH_SECONDS ? 'millis' : 'seconds';
+  const wrongUnit = (how: string): Error => {
+    const unit = meant === 'seconds' ? meant : `${meant}econds`;
+    return new Error(`${show(cell)} is too ${how} for '${type}'. If it is ${unit}, declare it 'epoch-${meant}'.`);
+  };
+  if (type === 'epoch-millis') {
+    if (size > Number.MAX_SAFE_INTEGER) throw wrongUnit('large');
+    return Math.floor(Number(plain));
+  }
+  if (type === 'epoch-seconds') {
+    if (meant !== 'seconds') throw wrongUnit('large');
+    // Rounding to microseconds first keeps 1.001 s from becoming 1000 ms.
+    return Math.floor(Math.round(Number(plain) * 1e6) / 1000);
+  }
+  const digits = type === 'epoch-micros' ? 3 : 6;
+  if (size >= 1e14 * 10 ** digits) throw wrongUnit('large');
+  // A recent time in a coarser unit would land in January 1970.
+  if (size >= 6e8 && size < 4e9 * 10 ** digits) throw wrongUnit('small');
+  // Nanoseconds pass 2^53, so the point is moved in the text, where nothing is rounded.
+  const [, sign, whole, rest = ''] = /^([+-]?)(\d+)(?:\.(\d*))?$/.exec(plain) ?? [];
+  if (whole === undefined) return Math.floor(Number(plain) / 10 ** digits);
+  const ms = Number(whole.slice(0, -digits));
+  return sign === '-' ? 0 - ms - Number(/[1-9]/.test(whole.slice(-digits) + rest)) : ms;
 }

@@ -1,15 +1,22 @@
 import { CsvFramer, USUAL_DELIMITERS } from './csv-framing.ts';
-import { mayHoldEnvelope, openEnvelope } from './envelopes.ts';
-import { BYTE_ORDER_MARK, type LineFramer } from './framing.ts';
+import { type Envelope, mayHoldEnvelope, openEnvelope } from './envelopes.ts';
+import { BYTE_ORDER_MARK, LineFramer } from './framing.ts';
 import type { Input } from './input.ts';
-import { JsonFramer } from './json-framing.ts';
+import { JsonFramer, maySpliceDocuments } from './json-framing.ts';
 
 /** Compression, aggregation and envelopes, one inside another. CloudWatch Logs through the KPL uses three. */
 export const MAX_LAYERS = 8;
 /** Kinesis's largest record, 10 MiB, filled with 35-byte rows. */
 export const MAX_EVENTS_PER_RECORD = 300_000;
 
-type Format = Input<unknown>['format'];
+/** What an input says of how its records are taken apart. */
+export type Packing = Pick<Input<unknown>, 'format' | 'unwrap' | 'splitsLines'>;
+
+export interface EventText {
+  readonly text: string;
+  /** The innermost envelope that it was taken out of. */
+  readonly envelope?: Envelope;
+}
 
 export function checkLayers(layers: number): void {
   if (layers > MAX_LAYERS)
@@ -25,28 +32,40 @@ export function checkEventCount(count: number): void {
 }
 
 /** The text of each event in one record, with envelopes opened. Throws when the record is past a limit. */
-export function eventTexts(record: string, format: Format, layers = 0): string[] {
+export function eventTexts(record: string, packing: Packing, layers = 0, envelope?: Envelope): EventText[] {
   checkLayers(layers);
   const text = record.charCodeAt(0) === BYTE_ORDER_MARK ? record.slice(1) : record;
-  if (!mayHoldEnvelope(text)) return split(text, format);
+  const plain = (part: string): EventText => (envelope === undefined ? { text: part } : { text: part, envelope });
+  if (packing.unwrap === false || !mayHoldEnvelope(text)) return split(text, packing).map(plain);
   const whole = openEnvelope(text);
-  const texts: string[] = [];
-  for (const part of whole ?? split(text, format)) {
-    const opened = whole !== undefined || (part !== text && openEnvelope(part) !== undefined);
-    for (const inner of opened ? eventTexts(part, format, layers + 1) : [part]) texts.push(inner);
+  const texts: EventText[] = [];
+  for (const part of whole?.payloads ?? splitEnvelopes(text) ?? split(text, packing)) {
+    const opens = whole !== undefined || (part !== text && openEnvelope(part) !== undefined);
+    if (!opens) texts.push(plain(part));
+    else for (const inner of eventTexts(part, packing, layers + 1, whole?.envelope ?? envelope)) texts.push(inner);
     checkEventCount(texts.length);
   }
   return texts;
 }
 
-function split(text: string, format: Format): string[] {
+/** Envelopes end to end are JSON, whatever they hold. */
+function splitEnvelopes(text: string): string[] | undefined {
+  if (!text.startsWith('{') || !maySpliceDocuments(text)) return undefined;
+  const parts = new JsonFramer().frame(text, true, MAX_EVENTS_PER_RECORD + 1).spans.texts(text);
+  checkEventCount(parts.length);
+  return parts.length > 1 && openEnvelope(parts[0] as string) !== undefined ? parts : undefined;
+}
+
+function split(text: string, { format, splitsLines }: Packing): string[] {
   const newline = text.indexOf('\n');
   const oneLine = newline < 0 || newline === text.length - 1;
   const trimmed = newline < 0 || !text.endsWith('\n') ? text : text.slice(0, text.endsWith('\r\n') ? -2 : -1);
-  if (oneLine && !(format === 'json' && text.trimStart().startsWith('['))) return [trimmed];
+  if (oneLine && !(format === 'json' && (text.trimStart().startsWith('[') || maySpliceDocuments(text))))
+    return [trimmed];
   // A blank record goes on to be rejected, rather than vanishing.
   if (text.trim() === '') return [trimmed];
   if (format === 'csv') return frame(new CsvFramer(USUAL_DELIMITERS), text);
+  if (splitsLines) return frame(new LineFramer(), text);
   if (isOneObject(text)) return [trimmed];
   if (format === 'json') return frame(new JsonFramer(), text);
   // A job's own decoder may read a record of many lines, so only JSON lines are taken apart for it.

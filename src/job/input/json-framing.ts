@@ -1,66 +1,44 @@
 import { countNewlines, LineFramer, NEED_MORE } from './framing.ts';
-import { MAX_JSON_DEPTH } from './json-text.ts';
+import {
+  CLOSE_ARRAY,
+  CLOSE_OBJECT,
+  COMMA,
+  NEWLINE,
+  OPEN_ARRAY,
+  OPEN_OBJECT,
+  scanBrackets,
+  scanScalar,
+} from './json-scan.ts';
 
-const [NEWLINE, QUOTE, COMMA, COLON, BACKSLASH] = [0x0a, 0x22, 0x2c, 0x3a, 0x5c];
-const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = [0x5b, 0x5d, 0x7b, 0x7d];
+/** Where one document may end and the next begin, as Firehose writes them. A string could hold the same. */
+const SEAM = /\}[ \t]*\{/g;
+/** No string can hold this, since the quote would close it and be followed by a name. So it survives a damaged record. */
+const SURE_SEAM = /\}[ \t]*\{(?:[ \t]*"[^\s,:}\]]|\r?\n)/g;
+const NEXT_DOCUMENT = /[ \t]*\{/y;
+/** A cut-off array takes the next line for an item. It shows at the start of the third, which no comma comes before. */
+const THREE_LINES = /^[^\n]*\n\s*\S[^\n]*\n\s*\S/;
+const ARRAY_LOOKAHEAD = 1024 * 1024;
 
-interface Scan {
-  /** `'broken'`: what comes at `end` cannot go on with this value. `'open'`: the text ran out. */
-  readonly outcome: 'closed' | 'broken' | 'open';
-  readonly end: number;
+export function maySpliceDocuments(text: string): boolean {
+  return indexOf(SEAM, text, 0) < text.length;
 }
 
-/** The index of the quote that closes the string, or else of the newline or the end that cuts it short. */
-function skipString(text: string, open: number): number {
-  let at = open + 1;
-  for (; at < text.length; at++) {
-    const code = text.charCodeAt(at);
-    if (code === QUOTE || code === NEWLINE) break;
-    if (code === BACKSLASH && text.charCodeAt(at + 1) !== NEWLINE) at++;
-  }
-  return Math.min(at, text.length);
+function indexOf(pattern: RegExp, text: string, from: number): number {
+  pattern.lastIndex = from;
+  return pattern.exec(text)?.index ?? text.length;
 }
 
-/** Matches brackets, with just enough grammar to notice that a cut-off record has run into the next one. */
-function scanBrackets(text: string, start: number): Scan {
-  const open: number[] = [];
-  let depth = 0;
-  let previous = COLON;
-  for (let at = start; at < text.length; at++) {
-    const code = text.charCodeAt(at);
-    if (code <= 0x20) continue;
-    if (code === QUOTE) {
-      at = skipString(text, at);
-      if (text.charCodeAt(at) === NEWLINE) return { outcome: 'broken', end: at };
-    } else if (code === OPEN_OBJECT || code === OPEN_ARRAY) {
-      const inList = depth > MAX_JSON_DEPTH || open[depth - 1] === OPEN_ARRAY;
-      const expected = previous === COLON || previous === OPEN_ARRAY || (previous === COMMA && inList);
-      if (!expected) return { outcome: 'broken', end: at };
-      if (depth < MAX_JSON_DEPTH) open[depth] = code;
-      depth++;
-    } else if ((code === CLOSE_OBJECT || code === CLOSE_ARRAY) && --depth === 0) {
-      return { outcome: 'closed', end: at + 1 };
-    }
-    previous = code;
-  }
-  return { outcome: 'open', end: text.length };
-}
-
-function scanScalar(text: string, start: number): Scan {
-  for (let at = start; at < text.length; at++) {
-    const code = text.charCodeAt(at);
-    if (code === QUOTE) at = skipString(text, at);
-    const ends = code === COMMA || code === CLOSE_ARRAY || text.charCodeAt(at) === NEWLINE;
-    if (ends) return { outcome: 'closed', end: at };
-  }
-  return { outcome: 'open', end: text.length };
-}
-
-/** A record is a line, a pretty-printed document, or an element of a top-level array of objects or arrays. */
+/**
+ * A record is a line, a pretty-printed document, one of several documents end to end, or an element of a top-level
+ * array of objects or arrays.
+ */
 export class JsonFramer extends LineFramer {
   #inArray = false;
-  /** The first newline at or after the point reached, so that an array on one line is searched only once. */
+  #isAtStart = true;
+  // The first of each at or after the point reached, or else the text's length, so that the text is searched only once.
   #nextNewline = -1;
+  #nextSeam = -1;
+  #nextSureSeam = -1;
 
   override problemAtEnd(): string | undefined {
     return this.#inArray ? 'The JSON array is never closed with "]", so the input was probably cut short.' : undefined;
@@ -68,39 +46,103 @@ export class JsonFramer extends LineFramer {
 
   protected override beginText(): void {
     this.#nextNewline = -1;
+    this.#nextSeam = -1;
+    this.#nextSureSeam = -1;
   }
 
   protected override step(start: number): number {
-    const { text } = this;
-    const first = text.charCodeAt(start);
+    const first = this.text.charCodeAt(start);
     if (first <= 0x20) {
       if (first === NEWLINE) this.line++;
       return start + 1;
     }
     if (this.#inArray) return this.#stepInArray(start, first);
-    if (first === OPEN_ARRAY) {
-      let next = start + 1;
-      while (text.charCodeAt(next) <= 0x20) next++;
-      if (next === text.length && this.canWait(start)) return NEED_MORE;
-      const code = text.charCodeAt(next);
-      this.#inArray = code === OPEN_OBJECT || code === OPEN_ARRAY || code === CLOSE_ARRAY;
-      if (this.#inArray) return start + 1;
+    const next = first === OPEN_ARRAY ? this.#stepIntoArray(start) : this.#stepDocument(start, first);
+    if (next !== NEED_MORE) this.#isAtStart = false;
+    return next;
+  }
+
+  #newlineFrom(start: number): number {
+    if (this.#nextNewline < start) {
+      const newline = this.text.indexOf('\n', start);
+      this.#nextNewline = newline < 0 ? this.text.length : newline;
     }
-    return this.#stepDocument(start, first);
+    return this.#nextNewline;
   }
 
   #stepDocument(start: number, first: number): number {
     const { text } = this;
-    const firstEnd = this.endOfLine(start, start);
-    if (firstEnd === NEED_MORE) return NEED_MORE;
+    const firstEnd = this.#newlineFrom(start);
+    if (this.#nextSeam < start) this.#nextSeam = indexOf(SEAM, text, start);
+    if (this.#nextSeam < firstEnd && first === OPEN_OBJECT) {
+      const end = this.#endAtSeam(start, firstEnd);
+      if (end !== undefined) return this.#takeUpTo(start, end);
+    }
+    if (firstEnd === text.length && this.canWait(start)) return NEED_MORE;
     const last = text.charCodeAt(firstEnd - (text.charCodeAt(firstEnd - 1) === 0x0d ? 2 : 1));
     const mayGoOn = first === OPEN_ARRAY || (first === OPEN_OBJECT && last !== CLOSE_OBJECT);
     if (!mayGoOn || !this.mayJoinLines()) return this.take(start, firstEnd, 0);
     const scan = scanBrackets(text, start);
     if (scan.outcome === 'open' && this.canWait(start)) return NEED_MORE;
     if (scan.outcome !== 'closed' || scan.end <= firstEnd) return this.giveUpJoining(start, firstEnd, scan.end);
+    if (this.#isDocumentAt(scan.end)) return this.#takeUpTo(start, scan.end);
     const end = this.endOfLine(start, scan.end);
     return end === NEED_MORE ? end : this.take(start, end, countNewlines(text, firstEnd, end));
+  }
+
+  /** Where the document ends, if another follows it on its first line. */
+  #endAtSeam(start: number, lineEnd: number): number | undefined {
+    if (this.#nextSureSeam < start) this.#nextSureSeam = indexOf(SURE_SEAM, this.text, this.#nextSeam);
+    const sureEnd = this.#nextSureSeam < lineEnd ? this.#nextSureSeam + 1 : undefined;
+    if (this.#nextSureSeam === this.#nextSeam) return sureEnd;
+    const scan = scanBrackets(this.text, start, sureEnd ?? lineEnd);
+    return scan.outcome === 'closed' && this.#isDocumentAt(scan.end) ? scan.end : sureEnd;
+  }
+
+  #isDocumentAt(at: number): boolean {
+    NEXT_DOCUMENT.lastIndex = at;
+    return NEXT_DOCUMENT.test(this.text);
+  }
+
+  #takeUpTo(start: number, end: number): number {
+    this.spans.add(start, end, this.line);
+    this.line += countNewlines(this.text, this.#newlineFrom(start), end);
+    return end;
+  }
+
+  #stepIntoArray(start: number): number {
+    const { text } = this;
+    let next = start + 1;
+    while (text.charCodeAt(next) <= 0x20) next++;
+    if (next === text.length && this.canWait(start)) return NEED_MORE;
+    const code = text.charCodeAt(next);
+    const holdsRecords = code === OPEN_OBJECT || code === OPEN_ARRAY || code === CLOSE_ARRAY;
+    if (!holdsRecords) return this.#stepDocument(start, OPEN_ARRAY);
+    const lineEnd = this.#newlineFrom(start);
+    // A file that begins with the bracket alone on its line is one array, whatever is wrong further on.
+    const isCutOff = this.#isAtStart && next > lineEnd ? false : this.#isCutOff(start, lineEnd);
+    if (isCutOff === undefined) return NEED_MORE;
+    if (isCutOff) return this.take(start, lineEnd, 0);
+    this.#inArray = true;
+    return start + 1;
+  }
+
+  /** Whether the array at `start` is a line that broke off among other lines. Undefined: it takes more text to tell. */
+  #isCutOff(start: number, lineEnd: number): boolean | undefined {
+    const { text } = this;
+    if (lineEnd - start >= ARRAY_LOOKAHEAD) return false;
+    const hasLine = lineEnd < text.length || !this.canWait(start);
+    // Like a line that ends in a brace, this one is nearly always whole, and is not worth a second pass.
+    if (hasLine && /[}\]]\]\r?$/.test(text.slice(Math.max(start, lineEnd - 3), lineEnd))) return false;
+    const onLine = scanBrackets(text, start, lineEnd);
+    if (onLine.outcome !== 'open' && onLine.end < lineEnd) return false;
+    if (!hasLine) return undefined;
+    const ahead = text.slice(start, start + ARRAY_LOOKAHEAD);
+    const lines = THREE_LINES.exec(ahead)?.[0];
+    const { outcome } = scanBrackets(lines ?? ahead, 0);
+    if (outcome !== 'open') return outcome === 'broken';
+    if (lines !== undefined || ahead.length === ARRAY_LOOKAHEAD) return false;
+    return this.canWait(start) ? undefined : !this.#isAtStart;
   }
 
   #stepInArray(start: number, first: number): number {
@@ -108,13 +150,6 @@ export class JsonFramer extends LineFramer {
     if (first === CLOSE_ARRAY) this.#inArray = false;
     if (first === CLOSE_ARRAY || first === COMMA) return start + 1;
     const scan = first === OPEN_OBJECT || first === OPEN_ARRAY ? scanBrackets(text, start) : scanScalar(text, start);
-    if (scan.outcome === 'open' && this.canWait(start)) return NEED_MORE;
-    this.spans.add(start, scan.end, this.line);
-    if (this.#nextNewline < start) {
-      const newline = text.indexOf('\n', start);
-      this.#nextNewline = newline < 0 ? text.length : newline;
-    }
-    this.line += countNewlines(text, this.#nextNewline, scan.end);
-    return scan.end;
+    return scan.outcome === 'open' && this.canWait(start) ? NEED_MORE : this.#takeUpTo(start, scan.end);
   }
 }

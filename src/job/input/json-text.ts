@@ -17,11 +17,25 @@ export function parseJson(text: string): unknown {
   try {
     value = JSON.parse(text);
   } catch (error) {
-    throw new Error(`The record is not JSON (${messageOf(error)}). For CSV, give the job input: csv({ … }).`);
+    const fix = /^\s*(?:\{|\[\s*[{[])/.test(text)
+      ? 'It may have been cut off, or joined to another.'
+      : 'For CSV, give the job input: csv({ … }), and for other lines, text().';
+    throw new Error(`The record is not JSON (${messageOf(error)}). ${fix}`);
   }
   if (!MAYBE_BIG_INTEGER.test(text)) return value;
   const quoted = quoteBigIntegers(text);
   return quoted.length === text.length ? value : JSON.parse(quoted);
+}
+
+/** Whether the text is a JSON object, or an array of them, that has a field. */
+export function isJsonRecord(text: string): boolean {
+  if (!/^[\s[]*\{\s*"/.test(text)) return false;
+  try {
+    JSON.parse(text);
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 /** The index after the quote that closes the string opened at `open`, or -1 if none does. */

@@ -1,0 +1,95 @@
+// Reads the top of a file with one delimiter after another, so that the readings can be compared.
+import { type CsvInput, streamLayout } from '../job/input/csv.ts';
+import type { RowLayout } from '../job/input/csv-compile.ts';
+import { CsvFramer } from '../job/input/csv-framing.ts';
+import { RowReader, splitCells } from '../job/input/csv-row.ts';
+import type { Column } from '../job/input/csv-values.ts';
+import { logCells } from '../job/input/log-cells.ts';
+import { type DecimalRule, defaultDecimalRule, markShownBy } from '../job/input/numbers.ts';
+
+/** How far down a header may be. */
+export const TOP_ROWS = 50;
+const SAMPLE_ROWS = 1000;
+
+/** The start of a file. */
+export interface Sample {
+  readonly name: string;
+  readonly text: string;
+  /** This is all of it. */
+  readonly last: boolean;
+  /** More text may be asked for. */
+  readonly wait: boolean;
+}
+
+export interface Row {
+  readonly text: string;
+  readonly line: number;
+  readonly cells: readonly string[];
+}
+
+/** The top of the file, read with one delimiter. */
+export interface Reading {
+  readonly delimiter: string;
+  readonly rows: readonly Row[];
+  /** Whether each top row makes an event by position. */
+  readonly fits: readonly boolean[];
+}
+
+/** `mayBeLog`: spaces, if they are the delimiter, may come in runs. */
+export function topRows({ text, last }: Sample, delimiter: string, firstLine: number, mayBeLog: boolean): Row[] {
+  const { spans } = new CsvFramer(delimiter).frame(text, last, SAMPLE_ROWS);
+  return spans.texts(text).flatMap((rowText: string, index: number): Row[] => {
+    const row = { text: rowText, line: spans.line(index) };
+    if (row.line < firstLine) return [];
+    try {
+      return [{ ...row, cells: delimiter === ' ' && mayBeLog ? logCells(row.text) : splitCells(row.text, delimiter) }];
+    } catch {
+      return [{ ...row, cells: [] }];
+    }
+  });
+}
+
+export function readWith(input: CsvInput<unknown>, delimiter: string, rows: readonly Row[]): Reading {
+  const layout = withDecimalRule(input, { ...streamLayout(input.columns, input.options), delimiter }, rows);
+  // Whether a cell is a date must not hang on the order of day and month, which is settled later.
+  const orders = input.options.dateOrder ? [input.options.dateOrder] : (['dmy', 'mdy', 'ymd'] as const);
+  const readers = orders.map((dateOrder): RowReader<unknown> => new RowReader(input.columns, { ...layout, dateOrder }));
+  const fits = rows.slice(0, TOP_ROWS).map(({ text }: Row): boolean => {
+    return readers.some((reader: RowReader<unknown>): boolean => {
+      try {
+        reader.read(text, 0, text.length);
+        return true;
+      } catch {
+        return false;
+      }
+    });
+  });
+  return { delimiter, rows, fits };
+}
+
+/** When no row is readable, the delimiter that gives the most cells makes for the truest messages. */
+export function betterFit(best: Reading, next: Reading): Reading {
+  const readable = ({ fits }: Reading): number => fits.filter(Boolean).length;
+  const cells = ({ rows }: Reading): number =>
+    rows.reduce((sum: number, row: Row): number => sum + row.cells.length, 0);
+  if (readable(best) + readable(next) > 0) return readable(next) > readable(best) ? next : best;
+  return cells(next) > cells(best) ? next : best;
+}
+
+export function withDecimalRule(
+  { columns, options }: CsvInput<unknown>,
+  layout: RowLayout,
+  rows: readonly Row[],
+): RowLayout {
+  if (options.decimal !== undefined) return layout;
+  const marks = new Set<string | undefined>([undefined]);
+  const numeric = layout.positions.filter((_: number, index: number): boolean => {
+    return !['string', 'datetime'].includes((columns[index] as Column).type);
+  });
+  for (const { cells } of rows) for (const position of numeric) marks.add(markShownBy(cells[position] ?? ''));
+  let decimal: DecimalRule = defaultDecimalRule(layout.delimiter);
+  if (marks.has(',')) decimal = marks.has('.') ? 'unknown' : 'likely ,';
+  else if (marks.has('.')) decimal = 'likely .';
+  // Between commas, one odd cell is more likely a slip than a sign that all the points group thousands.
+  return { ...layout, decimal: layout.delimiter === ',' && decimal === 'unknown' ? 'likely .' : decimal };
+}
