@@ -1,9 +1,12 @@
 import { existsSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { type BuildOptions, buildSync } from 'esbuild';
+import { TEXT_LOADERS } from '../src/files/job-data.ts';
+import { type JobFiles, placeDataFiles } from './data-files.ts';
 
 export type HandlerName = 'ingest' | 'fire';
 
+const REQUIRE = "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);";
 const HANDLER_FACTORIES = { ingest: 'createIngestHandler', fire: 'createFireHandler' } as const;
 
 /** The path of one of this package's modules: its source in a checkout, else its ES module build. */
@@ -27,11 +30,12 @@ export function bundleSource(contents: string, directory: string, options: Build
     target: 'node20',
     // The SDK's ES modules shake down to the commands in use; its CommonJS build does not.
     mainFields: ['module', 'main'],
-    // A job's CommonJS dependencies expect these.
-    banner: { js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);" },
-    define: { __dirname: 'import.meta.dirname', __filename: 'import.meta.filename' },
+    loader: TEXT_LOADERS,
     logLevel: 'silent',
     ...options,
+    // A job's CommonJS dependencies expect these.
+    banner: { js: REQUIRE + (options.banner?.js ?? '') },
+    define: { __dirname: 'import.meta.dirname', __filename: 'import.meta.filename', ...options.define },
     // The job gets the same copy of the package as the handlers.
     alias: {
       earlyfire: ownModule('src/index'),
@@ -55,14 +59,21 @@ export function lambdaBuildOptions(): BuildOptions {
 }
 
 /** The bundle's `index.mjs` exports `handler`. */
-export function bundleHandler(name: HandlerName, jobFile: string, withEventBus: boolean, directory: string): void {
+export function bundleHandler(
+  name: HandlerName,
+  job: JobFiles | string,
+  withEventBus: boolean,
+  directory: string,
+): void {
+  const files = typeof job === 'string' ? { file: job, dataFiles: [] } : job;
   const factory = HANDLER_FACTORIES[name];
   const lines = [
-    `import job from ${JSON.stringify(jobFile)};`,
+    `import job from ${JSON.stringify(files.file)};`,
     `import { ${factory} } from ${JSON.stringify(ownModule(`functions/${name}`))};`,
     withEventBus ? `import { eventBusSink } from ${JSON.stringify(ownModule('src/aws/sinks/event-bus'))};` : '',
     // A job file compiled to CommonJS has its default export one level down.
     `export const handler = ${factory}(job.default ?? job, { ${withEventBus ? 'eventBusSink' : ''} });`,
   ];
-  bundleSource(lines.join('\n'), directory, lambdaBuildOptions());
+  const placed = files.dataFiles.length > 0 ? placeDataFiles(files, directory) : {};
+  bundleSource(lines.join('\n'), directory, { ...lambdaBuildOptions(), ...placed });
 }

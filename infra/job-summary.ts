@@ -1,5 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { isJob } from '../src/job/job.ts';
+import { type ResultWindows, resultWindowsOf } from '../src/job/result-windows.ts';
 
 /** What the construct needs to know of a job. */
 export interface JobSummary {
@@ -7,9 +8,10 @@ export interface JobSummary {
   readonly partitions: number;
   readonly eventTime?: { readonly maxOutOfOrderMs: number; readonly idleTimeoutMs?: number | undefined };
   readonly firesOnlyAtEndOfInput: boolean;
+  readonly windows: ResultWindows;
 }
 
-export type JobReport = { readonly job: JobSummary } | { readonly problem: string };
+export type JobReport = { readonly job: JobSummary } | { readonly problem: string; readonly missingFile?: string };
 
 /** Runs in a process of its own, which it ends: a job file may leave timers or sockets open. */
 export async function reportJob(load: () => Promise<{ default?: unknown }>, reportFile: string): Promise<never> {
@@ -23,8 +25,10 @@ async function summarize(load: () => Promise<{ default?: unknown }>): Promise<Jo
     const job = (exported as { default?: unknown } | undefined)?.default ?? exported;
     if (!isJob(job)) return { problem: 'its default export is not a job. Write `export default defineJob({ ... })`.' };
     const { name, partitions, eventTime, firesOnlyAtEndOfInput } = job;
-    return { job: { name, partitions, eventTime, firesOnlyAtEndOfInput } };
+    return { job: { name, partitions, eventTime, firesOnlyAtEndOfInput, windows: resultWindowsOf(job) } };
   } catch (error) {
-    return { problem: error instanceof Error ? error.message : String(error) };
+    const { code, path } = Object(error);
+    const missingFile = code === 'ENOENT' && typeof path === 'string' ? path : undefined;
+    return { problem: error instanceof Error ? error.message : String(error), missingFile };
   }
 }

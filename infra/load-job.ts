@@ -1,18 +1,20 @@
 import { spawnSync } from 'node:child_process';
-import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, realpathSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join, resolve } from 'node:path';
+import { basename, join, normalize, parse, resolve } from 'node:path';
 import type { Construct } from 'constructs';
+import { filesNamedIn, isDataFile } from '../src/files/job-data.ts';
 import { bundleSource, ownModule } from './bundle.ts';
+import { type JobFiles, originalOf, placeDataFiles } from './data-files.ts';
 import type { JobReport, JobSummary } from './job-summary.ts';
 import type { WindowJobProps } from './props.ts';
 import { refusal } from './refusal.ts';
 
 const LOAD_TIMEOUT_MS = 60_000;
 
-export interface LoadedJob extends JobSummary {
-  readonly file: string;
-}
+type Environment = WindowJobProps['environment'];
+
+export interface LoadedJob extends JobSummary, JobFiles {}
 
 /** Loads the job as Lambda will, so that one that cannot start fails the synthesis and not the stream. */
 export function loadJob(scope: Construct, props: WindowJobProps): LoadedJob {
@@ -23,7 +25,7 @@ export function loadJob(scope: Construct, props: WindowJobProps): LoadedJob {
   if (!existsSync(file)) {
     throw refusal(scope, `entry ${file} does not exist. A relative path starts at the working directory.`);
   }
-  const report = runJobFile(file, props.environment);
+  const { report, dataFiles } = runWithItsFiles(file, props.environment);
   if ('problem' in report) throw refusal(scope, `cannot load ${file}: ${report.problem}`);
   if (report.job.firesOnlyAtEndOfInput) {
     throw refusal(
@@ -32,19 +34,45 @@ export function loadJob(scope: Construct, props: WindowJobProps): LoadedJob {
         'Give its global window a trigger that fires, such as countTrigger(n).',
     );
   }
-  return { ...report.job, file };
+  return { ...report.job, file, dataFiles };
 }
 
-/** A constructor cannot wait for an import, but it can wait for a process. */
-function runJobFile(file: string, environment: WindowJobProps['environment']): JobReport {
-  const directory = mkdtempSync(join(tmpdir(), 'earlyfire-job-'));
+/** A job's data files are those that its source names, and those that it turns out to miss while it loads. */
+function runWithItsFiles(file: string, environment: Environment): { report: JobReport; dataFiles: string[] } {
+  const dataFiles = isDataFile(file) ? filesNamedIn(file) : [];
+  for (;;) {
+    const directory = realpathSync(mkdtempSync(join(tmpdir(), 'earlyfire-job-')));
+    const report = runJobFile({ file, dataFiles }, environment, directory);
+    if (!('problem' in report) || report.missingFile === undefined) return { report, dataFiles };
+    const wanted = originalOf(normalize(report.missingFile), { file, dataFiles }, directory);
+    if (wanted === undefined || !isDataFile(wanted) || dataFiles.includes(wanted)) {
+      return { report: { problem: whyMissing(report.problem, report.missingFile, wanted) }, dataFiles };
+    }
+    dataFiles.push(wanted);
+  }
+}
+
+function whyMissing(problem: string, path: string, wanted: string | undefined): string {
+  if (wanted === undefined) {
+    return (
+      `${problem}. Lambda has none of the project's folders. Import the file, or read it from the job's own place, ` +
+      `as in readFileSync(new URL('./${basename(path)}', import.meta.url), 'utf8'), and it is bundled.`
+    );
+  }
+  if (!existsSync(wanted)) return `it reads ${wanted}, and there is no such file.`;
+  return `it reads ${wanted}, but folders and hidden files are not bundled. Name each file, and pass settings in environment.`;
+}
+
+/** A constructor cannot wait for an import, but it can wait for a process. `directory` is deleted afterwards. */
+function runJobFile(job: JobFiles, environment: Environment, directory: string): JobReport {
+  const { file } = job;
   const reportFile = join(directory, 'report.json');
   try {
     const source = `import { reportJob } from ${JSON.stringify(ownModule('infra/job-summary'))};
       await reportJob(() => import(${JSON.stringify(file)}), ${JSON.stringify(reportFile)});`;
-    bundleSource(source, directory);
+    bundleSource(source, directory, placeDataFiles(job, directory, parse(file).root));
     const child = spawnSync(process.execPath, ['index.mjs'], {
-      // Lambda has only the bundle, so a job that reads a file of the project has to fail here too.
+      // Lambda has only the bundle, so a job that reads from the working directory has to fail here too.
       cwd: directory,
       // NODE_OPTIONS is meant for the CDK app or for Lambda, and may name files or flags that this process lacks.
       env: { ...process.env, ...environment, NODE_OPTIONS: '' },

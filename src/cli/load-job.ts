@@ -9,8 +9,10 @@ import type {
   OnLoadResult,
   OnResolveArgs,
   OnResolveResult,
+  Plugin,
   PluginBuild,
 } from 'esbuild';
+import { filesNamedIn, TEXT_LOADERS } from '../files/job-data.ts';
 import { isJob, type Job } from '../job/job.ts';
 import { JobError, messageOf, show } from '../windowing/errors.ts';
 
@@ -23,9 +25,15 @@ const OWN_ENTRIES: Readonly<Record<string, string>> = {
   'earlyfire/cdk': new URL(`../../infra/index${OWN_EXTENSION}`, import.meta.url).href,
 };
 
-/** Bundles a job file and returns its default export. `earlyfire` in it is always the copy that is running. */
-export async function loadJob(path: string): Promise<Job> {
+type OnFile = (absolutePath: string) => void;
+
+/**
+ * Bundles a job file and returns its default export. `earlyfire` in it is always the copy that is running.
+ * `onFile` is told of each file that the job is made of, as far as that is known when loading fails.
+ */
+export async function loadJob(path: string, onFile: OnFile = (): void => {}): Promise<Job> {
   const entry = resolve(path);
+  onFile(entry);
   if (!existsSync(entry)) throw new JobError(`Cannot load the job ${path}: there is no such file.`);
   if (!JOB_FILE.test(entry) || !statSync(entry).isFile()) {
     throw new JobError(`${path} is not a job. Give a .ts, .js or .mjs file first, and the data after it.`);
@@ -33,14 +41,15 @@ export async function loadJob(path: string): Promise<Job> {
   const folder = realpathSync(mkdtempSync(join(tmpdir(), 'earlyfire-job-')));
   try {
     const outfile = join(folder, 'job.mjs');
-    await bundle(entry, outfile, path);
+    for (const file of filesNamedIn(entry)) onFile(file);
+    await bundle(entry, outfile, path, onFile);
     return exportedJob(await evaluate(outfile, path), path);
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }
 }
 
-async function bundle(entry: string, outfile: string, path: string): Promise<void> {
+async function bundle(entry: string, outfile: string, path: string, onFile: OnFile): Promise<void> {
   const { build } = await import('esbuild');
   const [url, file, folder] = [pathToFileURL(entry).href, entry, dirname(entry)].map((text: string): string => {
     return JSON.stringify(text);
@@ -56,6 +65,7 @@ async function bundle(entry: string, outfile: string, path: string): Promise<voi
       sourcemap: 'inline',
       sourcesContent: false,
       logLevel: 'silent',
+      loader: TEXT_LOADERS,
       // The bundle runs from a temporary folder, but the job should find what lies beside its own file.
       define: {
         'import.meta.url': url,
@@ -65,7 +75,7 @@ async function bundle(entry: string, outfile: string, path: string): Promise<voi
         __dirname: folder,
       },
       banner: { js: `const require = (await import('node:module')).createRequire(${url});` },
-      plugins: [{ name: 'running-copy', setup: useRunningCopy }],
+      plugins: [{ name: 'running-copy', setup: useRunningCopy }, fileReporter(onFile)],
     });
   } catch (error) {
     const problems = (error as BuildFailure).errors?.map(({ location, text }: Message): string => {
@@ -74,6 +84,13 @@ async function bundle(entry: string, outfile: string, path: string): Promise<voi
     });
     throw new JobError(`Cannot load the job ${path}:\n  ${(problems ?? [messageOf(error)]).join('\n  ')}`);
   }
+}
+
+function fileReporter(onFile: OnFile): Plugin {
+  const setup = (build: PluginBuild): void => {
+    build.onLoad({ filter: /./, namespace: 'file' }, ({ path }: OnLoadArgs): undefined => void onFile(path));
+  };
+  return { name: 'file-reporter', setup };
 }
 
 /** `require` cannot load an ES module from outside the bundle, so it gets one inside that passes everything on. */

@@ -80,7 +80,8 @@ function readEpoch(cell: string, type: ValueType, decimal: DecimalRule): number 
   const digits = type === 'epoch-micros' ? 3 : 6;
   if (size >= 1e14 * 10 ** digits) throw wrongUnit('large');
   // A recent time in a coarser unit would land in January 1970.
-  if (size >= 6e8 && size < 4e9 * 10 ** digits) throw wrongUnit('small');
+  const seconds = size / (meant === 'micros' && digits === 6 ? 1e6 : 1e3);
+  if (seconds >= 1.2e9 && seconds < 4e9) throw wrongUnit('small');
   // Nanoseconds pass 2^53, so the point is moved in the text, where nothing is rounded.
   const [, sign, whole, rest = ''] = /^([+-]?)(\d+)(?:\.(\d*))?$/.exec(plain) ?? [];
   if (whole === undefined) return Math.floor(Number(plain) / 10 ** digits);
