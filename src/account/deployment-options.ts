@@ -1,0 +1,49 @@
+import type { Config } from '../aws/config.ts';
+import type { HandlerExtras } from '../aws/container.ts';
+import type { Job } from '../job/job.ts';
+import type { Tuning } from '../runtime/tuning.ts';
+import type { SinkKind } from './deployment-sinks.ts';
+import type { Capacity } from './dynamodb/capacity.ts';
+import type { StreamOptions } from './kinesis/stream.ts';
+import type { Container } from './lambda/container.ts';
+import type { Handler } from './lambda/function.ts';
+import type { QueueOptions } from './sqs/queue.ts';
+
+/** What a redeployment can change. Options that the construct also has keep its defaults. */
+export interface FunctionSettings {
+  readonly timeoutMs?: number;
+  readonly preciseTimers?: boolean;
+  readonly resultsTable?: boolean;
+  readonly metrics?: Config['metrics'];
+  /** Default true. With false the recurring schedule never calls. */
+  readonly heartbeat?: boolean;
+  readonly tuning?: Tuning;
+  /** Another release's, say. */
+  readonly handlers?: {
+    createIngestHandler(job: Job, extras: HandlerExtras): Handler;
+    createFireHandler(job: Job, extras: HandlerExtras): Handler;
+  };
+  /** Changes the functions' configuration. */
+  config?(usual: Config): Config;
+  /** Takes the place of some of what a new container's handler is given. */
+  extras?(container: Container): HandlerExtras;
+}
+
+export interface DeploymentOptions extends FunctionSettings {
+  /** The source, unless `queue` is given. It is named `events`. */
+  readonly stream?: StreamOptions;
+  /** By default a standard queue that hides a message for six minutes, and allows five receives. */
+  readonly queue?: Omit<QueueOptions, 'deadLetters'> & { readonly maxReceiveCount?: number; readonly fifo?: boolean };
+  /** By name. Default none. */
+  readonly sinks?: Readonly<Record<string, SinkKind>>;
+  readonly resultsByWindow?: boolean;
+  readonly batchSize?: number;
+  readonly batchingWindowMs?: number;
+  readonly maxConcurrency?: number;
+  /** Where the mapping starts in a stream, in epoch milliseconds. Default: at the oldest record. */
+  readonly startAt?: number;
+  /** Default: one period. */
+  readonly firstHeartbeatMs?: number;
+  /** What one partition key of the state table can take in a second. Default: no limit. */
+  readonly stateThroughput?: Capacity;
+}
