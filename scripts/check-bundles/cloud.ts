@@ -3,11 +3,12 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DynamoDBClient, paginateScan } from '@aws-sdk/client-dynamodb';
 import { PutRecordCommand, PutRecordsCommand } from '@aws-sdk/client-kinesis';
+import { StreamPoller } from '../../src/account/lambda/pollers.ts';
 import type { Reject } from '../../src/job/reject.ts';
+import { LocalStreamFeed } from '../../src/local/feeds.ts';
 import { type LocalServer, serve } from '../../src/local/http.ts';
 import type { LocalKinesis } from '../../src/local/kinesis.ts';
 import { type LocalServices, startServices } from '../../src/local/services.ts';
-import { StreamPoller } from '../../src/local/stream-poller.ts';
 import { systemClock } from '../../src/runtime/system-clock.ts';
 import type { Failure } from '../../src/windowing/result.ts';
 import { Containers } from './containers.ts';
@@ -129,8 +130,8 @@ export class Cloud {
   }
 
   async #keepPolling(): Promise<void> {
-    const poller = new StreamPoller(this.#kinesis, {
-      stream: this.#stream,
+    const poller = new StreamPoller(new LocalStreamFeed(this.#kinesis, this.#stream.streamName), {
+      arn: this.#stream.arn,
       batchSize: BATCH_SIZE,
       concurrent: true,
       invoke: async (event): Promise<void> => {

@@ -171,17 +171,30 @@ export class Deployment {
     return 'RedrivePolicy' in properties ? this.queue.name : this.sourceDeadLetters.name;
   }
 
+  get #batchingWindowMs(): number {
+    return this.#options.batchingWindowMs ?? (this.#queue?.isFifo ? 0 : DEFAULTS.batchingWindowSeconds * 1000);
+  }
+
   #sourceConfig(): SourceConfig {
-    if (this.#stream) return { kind: 'kinesis', arn: this.#stream.arn, streamName: this.#stream.name };
+    if (this.#stream) {
+      const { startAt } = this.#options;
+      const start = startAt !== undefined && { startAtSeconds: String(startAt / 1000) };
+      return { kind: 'kinesis', arn: this.#stream.arn, streamName: this.#stream.name, ...start };
+    }
     const { arn, url, options } = this.queue;
-    const redeliverySpanSeconds =
-      (2 * (options.deadLetters?.maxReceiveCount ?? 0) * (options.visibilityMs ?? 0)) / 1000;
-    return { kind: 'sqs', arn, queueUrl: url, redeliverySpanSeconds };
+    const visibilitySeconds = (options.visibilityMs ?? 0) / 1000;
+    const settings = {
+      redeliverySpanSeconds: 2 * (options.deadLetters?.maxReceiveCount ?? 0) * visibilitySeconds,
+      visibilitySeconds,
+      batchingWindowSeconds: this.#batchingWindowMs / 1000,
+      deadLetterQueueUrl: this.sourceDeadLetters.url,
+    };
+    return { kind: 'sqs', arn, queueUrl: url, ...settings };
   }
 
   #mapSource(options: DeploymentOptions): StreamMapping | QueueMapping {
     const isFifo = this.#queue?.isFifo;
-    const { batchingWindowMs = isFifo ? 0 : DEFAULTS.batchingWindowSeconds * 1000, startAt } = options;
+    const [batchingWindowMs, startAt] = [this.#batchingWindowMs, options.startAt];
     const { batchSize = isFifo ? FIFO_BATCH_SIZE : DEFAULTS.batchSize } = options;
     const { maxConcurrency = isFifo ? 1 : DEFAULTS.queueConcurrency } = options;
     return this.#stream

@@ -5,9 +5,10 @@ import type {
   PutItemInput,
   QueryInput,
 } from '@aws-sdk/client-dynamodb';
+import type { Capacity } from '../account/dynamodb/capacity.ts';
 import { PARTITION_KEY, SORT_KEY } from '../aws/config.ts';
 import { type Item, itemBytes } from '../aws/result-row.ts';
-import { type Call, type Capacity, Meter } from '../local/meter.ts';
+import { type Call, Meter } from '../local/meter.ts';
 import { MODEL } from './model.ts';
 import type { Timeline } from './timeline.ts';
 import type { Usage } from './usage.ts';

@@ -1,14 +1,13 @@
 import { Agent } from 'node:http';
 import { NodeHttpHandler } from '@smithy/node-http-handler';
+import { arnOf, REGION } from '../account/service.ts';
 import type { ClientSettings } from '../aws/clients.ts';
 
-export const LOCAL_REGION = 'us-east-1';
+export const LOCAL_REGION = REGION;
 /** The local servers accept any credentials. These keep the SDK from looking for real ones. */
 export const LOCAL_CREDENTIALS = { accessKeyId: 'local', secretAccessKey: 'local' };
 
-export function localArn(service: string, resource: string): string {
-  return `arn:aws:${service}:${LOCAL_REGION}:000000000000:${resource}`;
-}
+export const localArn = arnOf;
 
 export interface LocalClientSettings extends ClientSettings {
   readonly endpoint: string;

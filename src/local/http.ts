@@ -1,6 +1,7 @@
 import { createServer, type IncomingHttpHeaders, type Server, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { Readable } from 'node:stream';
+import { ServiceError } from '../account/service.ts';
 import { messageOf } from '../windowing/errors.ts';
 
 export interface Request {
@@ -21,16 +22,7 @@ export interface LocalServer {
   close(): Promise<void>;
 }
 
-/** A refusal that the SDK turns into an exception of this name. */
-export class ServiceError extends Error {
-  readonly status: number;
-
-  constructor(name: string, message: string, status = 400) {
-    super(message);
-    this.name = name;
-    this.status = status;
-  }
-}
+export { ServiceError };
 
 export function jsonReply(value: unknown): Reply {
   return { status: 200, headers: { 'content-type': 'application/json' }, body: JSON.stringify(value) };

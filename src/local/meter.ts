@@ -6,6 +6,7 @@ import type {
   QueryInput,
   QueryOutput,
 } from '@aws-sdk/client-dynamodb';
+import { type Capacity, readUnitsOf, writeUnitsOf } from '../account/dynamodb/capacity.ts';
 import { isNamed, type Service } from '../aws/clients.ts';
 import { PARTITION_KEY, SORT_KEY } from '../aws/config.ts';
 import { type Item, itemBytes } from '../aws/result-row.ts';
@@ -20,11 +21,6 @@ export interface Call {
   readonly input: unknown;
 }
 
-export interface Capacity {
-  writeUnits: number;
-  readUnits: number;
-}
-
 /** What the functions have used so far, in the units that AWS bills. */
 export interface Usage {
   /** `milliseconds` is wall time on this machine, the local servers' share included. */
@@ -35,9 +31,6 @@ export interface Usage {
   readonly resultsTable: Capacity;
   logBytes: number;
 }
-
-const WRITE_UNIT_BYTES = 1024;
-const READ_UNIT_BYTES = 4096;
 
 /**
  * Counts as DynamoDB bills. dynalite reports no capacity for failed conditions or batch reads, so the meter keeps
@@ -116,15 +109,13 @@ export class Meter {
     this.#itemBytes.delete(slotOf(table, key));
   }
 
-  /** A write costs the larger of the item before and after. */
   #billWrite(table: string, key: Item, bytes: number): void {
-    const billedBytes = Math.max(bytes, this.#itemBytes.get(slotOf(table, key)) ?? 0);
-    this.#capacity(table).writeUnits += Math.ceil(billedBytes / WRITE_UNIT_BYTES);
+    this.#capacity(table).writeUnits += writeUnitsOf(this.#itemBytes.get(slotOf(table, key)) ?? 0, bytes);
   }
 
   #billRead(table: string, keys: readonly Item[]): void {
     const bytes = keys.reduce((total, key): number => total + (this.#itemBytes.get(slotOf(table, key)) ?? 0), 0);
-    this.#capacity(table).readUnits += Math.max(1, Math.ceil(bytes / READ_UNIT_BYTES));
+    this.#capacity(table).readUnits += readUnitsOf(bytes, true);
   }
 
   #capacity(table: string): Capacity {

@@ -1,9 +1,10 @@
+import type { ScheduleEntry } from '../account/scheduler.ts';
 import type { Config } from '../aws/config.ts';
 import type { Reject } from '../job/reject.ts';
 import type { Clock } from '../runtime/ports.ts';
 import type { Failure, Result } from '../windowing/result.ts';
+import type { LocalKinesis } from './kinesis.ts';
 import type { Call, FunctionName } from './meter.ts';
-import type { ScheduleEntry } from './scheduler.ts';
 
 export type LocalResource = 'kinesis' | 'sqs' | 'sqs-fifo';
 
@@ -17,6 +18,8 @@ export interface PipelineOptions {
   readonly source?: LocalResource;
   /** Default 1. */
   readonly shards?: number;
+  /** A Kinesis server whose stream `events` exists already, and outlives the pipeline. It is read from its start. */
+  readonly kinesis?: LocalKinesis;
   /** The source's port. By default a free one. */
   readonly sourcePort?: number;
   /** Default 1,000, or 10 for a FIFO queue. */
@@ -25,6 +28,8 @@ export interface PipelineOptions {
   readonly sinks?: readonly LocalResource[];
   /** Default true. */
   readonly resultsTable?: boolean;
+  /** Default false. */
+  readonly resultsByWindow?: boolean;
   /** Default true. */
   readonly preciseTimers?: boolean;
   /** Default `alarms`. */

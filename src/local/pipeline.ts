@@ -1,4 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { ASYNC_RETRY_DELAYS_MS } from '../account/lambda/function.ts';
+import { type Poller, QueuePoller, StreamPoller } from '../account/lambda/pollers.ts';
 import { isNamed, type Service } from '../aws/clients.ts';
 import { HEARTBEAT_PAYLOAD } from '../aws/config.ts';
 import type { Job } from '../job/job.ts';
@@ -7,23 +9,19 @@ import type { PartitionView, Runtime } from '../runtime/runtime-api.ts';
 import { systemClock } from '../runtime/system-clock.ts';
 import { requireCount } from '../windowing/errors.ts';
 import { LOCAL_CREDENTIALS, LOCAL_REGION, type LocalClientSettings } from './account.ts';
+import { LocalStreamFeed, localQueueFeed } from './feeds.ts';
 import { LocalFunctions } from './functions.ts';
 import type { LocalKinesis } from './kinesis.ts';
 import type { Usage } from './meter.ts';
 import type { PipelineOptions } from './options.ts';
-import type { Poller } from './poller.ts';
 import { type Put, queueProducer, streamProducer } from './producer.ts';
-import { QueuePoller } from './queue-poller.ts';
 import { type LocalServices, startServices } from './services.ts';
-import { StreamPoller } from './stream-poller.ts';
 
 const DEFAULT_BATCH_SIZE = 1000;
 const MAX_BATCH_SIZE = 10_000;
 const MAX_FIFO_BATCH_SIZE = 10;
 const MAX_SHARDS = 500;
 const DEFAULT_HEARTBEAT_MS = 5 * 60_000;
-/** Lambda retries a failed asynchronous invocation twice, after these waits. */
-const FIRE_RETRY_DELAYS_MS = [60_000, 120_000];
 const DRAIN_ATTEMPTS = 5;
 const DRAIN_BACKOFF_MS = 20;
 const IDLE_POLL_MS = 100;
@@ -66,13 +64,19 @@ export class LocalPipeline {
     const settingsFor = (service: Service): LocalClientSettings => this.clientSettings(service);
     this.functions = new LocalFunctions({ job, config, clock, options, settingsFor });
     const invoke = (event: unknown): Promise<void> => this.functions.invoke('ingest', event);
+    const { arn } = config.source;
     if (config.source.kind === 'kinesis') {
       const kinesis = services.kinesis as LocalKinesis;
       const concurrent = options.polling !== 'manual';
-      this.poller = new StreamPoller(kinesis, { stream: config.source, batchSize, invoke, concurrent });
+      this.poller = new StreamPoller(new LocalStreamFeed(kinesis, config.source.streamName), {
+        arn,
+        batchSize,
+        invoke,
+        concurrent,
+      });
       this.put = streamProducer(kinesis, config.source.streamName);
     } else {
-      this.poller = new QueuePoller(sqs, { queue: config.source, batchSize, invoke });
+      this.poller = new QueuePoller(localQueueFeed(sqs, config.source.queueUrl), { arn, batchSize, invoke });
       this.put = queueProducer(sqs, config.source.queueUrl);
     }
     if (heartbeatMs !== false) this.#planHeartbeat(heartbeatMs);
@@ -124,7 +128,7 @@ export class LocalPipeline {
     try {
       await this.functions.invoke('fire', event);
     } catch (error) {
-      const delayMs = FIRE_RETRY_DELAYS_MS[retries];
+      const delayMs = ASYNC_RETRY_DELAYS_MS[retries];
       if (delayMs === undefined || isNamed(error, 'JobError')) return;
       this.services.agenda.add(this.#clock.now() + delayMs, (): Promise<void> => this.fire(event, retries + 1));
     }

@@ -84,7 +84,8 @@ async function startEach(
   });
   const withQueues = kinds.some((kind): boolean => kind !== 'kinesis');
   const sqs = keep(await LocalSqs.start({ clients, clock, timerQueue, withQueues, port: queuePort }));
-  const kinesis = kinds.includes('kinesis') ? keep(await LocalKinesis.start(clients, clock, streamPort)) : undefined;
+  const needsKinesis = kinds.includes('kinesis') && options.kinesis === undefined;
+  const kinesis = needsKinesis ? keep(await LocalKinesis.start(clients, clock, streamPort)) : options.kinesis;
   const endpoints = {
     dynamodb: keep(await startDynamoDb(clients, [STATE_TABLE, RESULTS_TABLE])).endpoint,
     scheduler: keep(await serve((request): Reply => scheduler.handle(request))).endpoint,
@@ -93,7 +94,12 @@ async function startEach(
     ...(kinesis && { kinesis: kinesis.endpoint }),
   };
 
-  const source = await createResource({ kinesis, sqs }, sourceKind, 'events', options.shards ?? 1);
+  const source = await createResource(
+    { kinesis: options.kinesis ? undefined : kinesis, sqs },
+    sourceKind,
+    'events',
+    options.shards ?? 1,
+  );
   const sinks: SinkConfig[] = [];
   for (const kind of sinkKinds) sinks.push(await createResource({ kinesis, sqs }, kind, `results-${sinks.length}`, 1));
   const config: Config = {
@@ -106,7 +112,10 @@ async function startEach(
     scheduler: { group: SCHEDULE_GROUP, roleArn: 'arn:aws:iam::000000000000:role/scheduler' },
     fireFunctionArn: FIRE_FUNCTION_ARN,
     timerQueueUrl: options.preciseTimers === false ? undefined : sqs.timerQueueUrl,
-    resultsTable: options.resultsTable === false ? undefined : { name: RESULTS_TABLE },
+    resultsTable:
+      options.resultsTable === false
+        ? undefined
+        : { name: RESULTS_TABLE, ...(options.resultsByWindow && { byWindow: true }) },
     sinks,
     rejectsBucket: REJECTS_BUCKET,
     metrics: options.metrics ?? 'alarms',
@@ -114,6 +123,7 @@ async function startEach(
   return { config, endpoints, clients, agenda, scheduler, timerQueue, kinesis, sqs };
 }
 
+/** With no `kinesis`, the stream exists already. */
 async function createResource(
   { kinesis, sqs }: Pick<LocalServices, 'kinesis' | 'sqs'>,
   kind: LocalResource,

@@ -1,12 +1,11 @@
 import { createHash, randomUUID } from 'node:crypto';
 import type { SendMessageRequest } from '@aws-sdk/client-sqs';
+import { queueEventRecord } from '../account/lambda/pollers.ts';
+import { checkMessage } from '../account/sqs/sqs.ts';
 import type { Clock } from '../runtime/ports.ts';
-import { show } from '../windowing/errors.ts';
 import { localArn } from './account.ts';
 import type { Agenda } from './agenda.ts';
-import { jsonReply, type Reply, ServiceError } from './http.ts';
-
-const MAX_DELAY_SECONDS = 900;
+import { jsonReply, type Reply } from './http.ts';
 
 /** The delay queue of precise timers, with its event source mapping. Unlike fauxqs, it keeps the pipeline's clock. */
 export class LocalTimerQueue {
@@ -26,20 +25,12 @@ export class LocalTimerQueue {
     return this.#pending;
   }
 
-  sendMessage({ MessageBody: body, DelaySeconds: delaySeconds = 0 }: SendMessageRequest): Reply {
-    if (!body) throw new ServiceError('MissingParameter', 'A message needs a MessageBody.');
-    if (!Number.isInteger(delaySeconds) || delaySeconds < 0 || delaySeconds > MAX_DELAY_SECONDS) {
-      const message = `DelaySeconds is ${show(delaySeconds)}, but must be a whole number from 0 to ${MAX_DELAY_SECONDS}.`;
-      throw new ServiceError('InvalidParameterValue', message);
-    }
+  sendMessage(message: SendMessageRequest): Reply {
+    checkMessage(message);
+    const { MessageBody: body = '', DelaySeconds: delaySeconds = 0 } = message;
     const now = this.#clock.now();
-    const record = {
-      eventSource: 'aws:sqs',
-      eventSourceARN: localArn('sqs', 'timers'),
-      messageId: randomUUID(),
-      body,
-      attributes: { SentTimestamp: String(now) },
-    };
+    const id = randomUUID();
+    const record = queueEventRecord(localArn('sqs', 'timers'), { id, receipt: id, body, sentAt: now, receiveCount: 1 });
     this.#pending++;
     this.#agenda.add(now + delaySeconds * 1000, (): Promise<void> => {
       this.#pending--;

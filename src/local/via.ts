@@ -1,3 +1,4 @@
+import { NOT_FOR_SQS } from '../account/sqs/sqs.ts';
 import { isNamed } from '../aws/clients.ts';
 import type { Job } from '../job/job.ts';
 import type { Origin, Reject } from '../job/reject.ts';
@@ -47,8 +48,6 @@ const PAUSE_MS = 1000;
 /** About how many records are in the source at a time. */
 const ROUND_RECORDS = 1000;
 const LAMBDA_MAX_TIMEOUT_MS = 900_000;
-// biome-ignore lint/suspicious/noControlCharactersInRegex: these are the characters that SQS refuses.
-const NOT_FOR_SQS = /[\0-\x08\v\f\x0e-\x1f\ufffe\uffff]/;
 
 /**
  * Runs a job's input through the local pipeline. Records are dealt to the shards in turn and batches are delivered one
