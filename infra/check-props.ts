@@ -15,6 +15,9 @@ export function checkProps(scope: Construct, props: WindowJobProps): void {
   if (props.resultsTable === false && props.resultsExpireAfter) {
     throw refusal(scope, 'resultsExpireAfter is set, but resultsTable is false. Remove one of them.');
   }
+  if (props.resultsTable === false && props.resultsByWindow) {
+    throw refusal(scope, 'resultsByWindow is set, but resultsTable is false. Remove one of them.');
+  }
   if (props.environment && CONFIG_VARIABLE in props.environment) {
     throw refusal(scope, `environment sets ${CONFIG_VARIABLE}, which the construct sets itself. Use another name.`);
   }

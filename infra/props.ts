@@ -35,6 +35,14 @@ export interface WindowJobProps {
   readonly resultsTable?: boolean;
 
   /**
+   * Index the results table by window, so that `reader.window()` and `get --all` can read every key at once.
+   * It doubles the table's writes and storage. Not for sessions, or windows with a time zone for each event.
+   *
+   * @default false
+   */
+  readonly resultsByWindow?: boolean;
+
+  /**
    * Let DynamoDB delete the results table's rows after this long.
    *
    * @default - rows are kept

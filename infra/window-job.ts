@@ -53,7 +53,11 @@ export class WindowJob extends Construct {
       stateTable: stateTable.tableName,
       source: source.config,
       ...wakeUps.config,
-      resultsTable: resultsTable && { name: resultsTable.tableName, expireAfterSeconds },
+      resultsTable: resultsTable && {
+        name: resultsTable.tableName,
+        expireAfterSeconds,
+        byWindow: props.resultsByWindow || undefined,
+      },
       sinks: sinks.map((sink) => sink.config),
       rejectsBucket: rejectsBucket.bucketName,
       metrics: props.metrics ?? 'alarms',

@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import type { Clock } from '../runtime/ports.ts';
 
 export interface CallLimits {
   readonly entries: number;
@@ -59,6 +59,7 @@ export async function retryLeftovers<Item>(
   items: readonly Item[],
   attempt: (items: readonly Item[]) => Promise<readonly Item[]>,
   patience: number,
+  clock: Clock,
   signal?: AbortSignal,
 ): Promise<readonly Item[]> {
   let pending = items;
@@ -68,7 +69,7 @@ export async function retryLeftovers<Item>(
     fruitless = left.length < pending.length ? 0 : fruitless + 1;
     if (left.length === 0 || fruitless === patience) return left;
     pending = left;
-    await sleep(FIRST_BACKOFF_MS * 2 ** fruitless * (0.5 + Math.random() / 2));
+    await clock.sleep(FIRST_BACKOFF_MS * 2 ** fruitless * (0.5 + clock.random() / 2));
     signal?.throwIfAborted();
   }
 }

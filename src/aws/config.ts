@@ -11,16 +11,35 @@ export interface Config {
   readonly fireFunctionArn?: string;
   /** Absent when precise timers are off. */
   readonly timerQueueUrl?: string;
-  readonly resultsTable?: { readonly name: string; readonly expireAfterSeconds?: number };
+  readonly resultsTable?: { readonly name: string; readonly expireAfterSeconds?: number; readonly byWindow?: boolean };
   readonly sinks: readonly SinkConfig[];
   readonly rejectsBucket: string;
   /** `alarms` publishes only the metrics that an alarm reads; the rest are in the logs either way. */
   readonly metrics: 'alarms' | 'all';
 }
 
-export type SourceConfig =
-  | { readonly kind: 'kinesis'; readonly arn: string; readonly streamName: string }
-  | { readonly kind: 'sqs'; readonly arn: string; readonly queueUrl: string; readonly redeliverySpanSeconds: number };
+export type SourceConfig = StreamConfig | QueueConfig;
+
+export interface StreamConfig {
+  readonly kind: 'kinesis';
+  readonly arn: string;
+  readonly streamName: string;
+  /** The mapping reads nothing that arrived earlier. It is text because CloudFormation may have to fill it in. */
+  readonly startAtSeconds?: string;
+}
+
+export interface QueueConfig {
+  readonly kind: 'sqs';
+  readonly arn: string;
+  readonly queueUrl: string;
+  readonly redeliverySpanSeconds: number;
+  /** Default: SQS's own 30. */
+  readonly visibilitySeconds?: number;
+  /** Default: none. */
+  readonly batchingWindowSeconds?: number;
+  /** Absent when the construct was not told of it. */
+  readonly deadLetterQueueUrl?: string;
+}
 
 export type SinkConfig =
   | { readonly kind: 'kinesis'; readonly arn: string; readonly streamName: string }
@@ -61,6 +80,8 @@ export interface Manifest {
   readonly job: string;
   readonly source: SourceConfig;
   readonly resultsTable?: string;
+  /** The zone in which to show the results' times. Absent for UTC, and for a zone for each event. */
+  readonly timeZone?: string;
   readonly sinks: readonly SinkConfig[];
   readonly rejectsBucket: string;
 }

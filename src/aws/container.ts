@@ -3,12 +3,14 @@ import { KinesisClient } from '@aws-sdk/client-kinesis';
 import { SchedulerClient } from '@aws-sdk/client-scheduler';
 import { SQSClient } from '@aws-sdk/client-sqs';
 import type { Job } from '../job/job.ts';
-import type { Clock, ResultSink } from '../runtime/ports.ts';
+import type { Clock, Host, ResultSink } from '../runtime/ports.ts';
 import { createRuntime } from '../runtime/runtime.ts';
 import type { Runtime } from '../runtime/runtime-api.ts';
 import { systemClock } from '../runtime/system-clock.ts';
+import type { Tuning } from '../runtime/tuning.ts';
 import { type Connect, connectToAws } from './clients.ts';
 import { CONFIG_VARIABLE, type Config, type SinkConfig } from './config.ts';
+import { lambdaHost } from './host.ts';
 import { queueSource } from './queue-source.ts';
 import { queueSink } from './sinks/queue.ts';
 import { rejectsBucketSink } from './sinks/rejects-bucket.ts';
@@ -27,11 +29,17 @@ export interface InvocationContext {
 
 export interface HandlerExtras {
   /** Needed when a bus is among the sinks. */
-  readonly eventBusSink?: (connect: Connect, sink: Extract<SinkConfig, { kind: 'eventbridge' }>) => ResultSink;
+  readonly eventBusSink?: (
+    connect: Connect,
+    sink: Extract<SinkConfig, { kind: 'eventbridge' }>,
+    clock: Clock,
+  ) => ResultSink;
   // The rest are for local runs, where several jobs may share a process and its environment.
   readonly config?: Config;
   readonly connect?: Connect;
   readonly clock?: Clock;
+  readonly tuning?: Tuning;
+  readonly host?: Host;
   readonly writeLog?: WriteLog;
   readonly sinks?: readonly ResultSink[];
 }
@@ -53,30 +61,35 @@ export function createContainer(job: Job, extras: HandlerExtras, ownArn?: string
 
   const dynamo = connect('dynamodb', (settings): DynamoDBClient => new DynamoDBClient(settings));
   const telemetry = powertoolsTelemetry(config, extras.writeLog ?? writeToStandardOutput);
-  const runtime = createRuntime(job, {
-    clock,
-    telemetry,
-    store: new DynamoStateStore(dynamo, config.stateTable),
-    source:
-      source.kind === 'kinesis'
-        ? new KinesisSource(kinesisClient(connect, source.arn), source)
-        : queueSource(sqsClient(connect, source.arn), source),
-    waker: schedulerWaker({
-      jobName: job.name,
-      client: connect('scheduler', (settings): SchedulerClient => new SchedulerClient(settings)),
-      scheduler: config.scheduler,
-      fireFunctionArn,
-      timerQueue: timerQueueUrl === undefined ? undefined : { client: sqsClient(connect), url: timerQueueUrl },
+  const runtime = createRuntime(
+    job,
+    {
       clock,
+      host: extras.host ?? lambdaHost,
       telemetry,
-    }),
-    sinks: [
-      ...(resultsTable === undefined ? [] : [resultsTableSink(dynamo, resultsTable, clock)]),
-      ...config.sinks.map((sink): ResultSink => sinkFor(sink, config.deployment, connect, extras)),
-      ...(extras.sinks ?? []),
-    ],
-    rejects: rejectsBucketSink(connect, config.rejectsBucket),
-  });
+      store: new DynamoStateStore(dynamo, config.stateTable, clock),
+      source:
+        source.kind === 'kinesis'
+          ? new KinesisSource(kinesisClient(connect, source.arn), source, clock)
+          : queueSource(sqsClient(connect, source.arn), source),
+      waker: schedulerWaker({
+        jobName: job.name,
+        client: connect('scheduler', (settings): SchedulerClient => new SchedulerClient(settings)),
+        scheduler: config.scheduler,
+        fireFunctionArn,
+        timerQueue: timerQueueUrl === undefined ? undefined : { client: sqsClient(connect), url: timerQueueUrl },
+        clock,
+        telemetry,
+      }),
+      sinks: [
+        ...(resultsTable === undefined ? [] : [resultsTableSink(dynamo, resultsTable, clock)]),
+        ...config.sinks.map((sink): ResultSink => sinkFor(sink, config.deployment, connect, clock, extras)),
+        ...(extras.sinks ?? []),
+      ],
+      rejects: rejectsBucketSink(connect, config.rejectsBucket),
+    },
+    extras.tuning,
+  );
   return { config, runtime, deadlineOf: (context): number => clock.now() + context.getRemainingTimeInMillis() };
 }
 
@@ -99,9 +112,15 @@ function sqsClient(connect: Connect, arn?: string): SQSClient {
   return connect('sqs', (settings): SQSClient => new SQSClient({ ...settings, useQueueUrlAsEndpoint: false }), arn);
 }
 
-function sinkFor(sink: SinkConfig, deployment: string, connect: Connect, extras: HandlerExtras): ResultSink {
-  if (sink.kind === 'kinesis') return streamSink(kinesisClient(connect, sink.arn), sink);
-  if (sink.kind === 'sqs') return queueSink(sqsClient(connect, sink.arn), sink, deployment);
-  if (extras.eventBusSink !== undefined) return extras.eventBusSink(connect, sink);
+function sinkFor(
+  sink: SinkConfig,
+  deployment: string,
+  connect: Connect,
+  clock: Clock,
+  extras: HandlerExtras,
+): ResultSink {
+  if (sink.kind === 'kinesis') return streamSink(kinesisClient(connect, sink.arn), sink, clock);
+  if (sink.kind === 'sqs') return queueSink(sqsClient(connect, sink.arn), sink, deployment, clock);
+  if (extras.eventBusSink !== undefined) return extras.eventBusSink(connect, sink, clock);
   throw new Error(`This function was bundled without EventBridge, but ${sink.arn} is a sink. Deploy the stack again.`);
 }

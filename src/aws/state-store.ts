@@ -8,7 +8,8 @@ import {
   QueryCommand,
   type WriteRequest,
 } from '@aws-sdk/client-dynamodb';
-import type { Segment, StateStore, StoredHead } from '../runtime/ports.ts';
+import type { Clock, Segment, StateStore, StoredHead } from '../runtime/ports.ts';
+import { systemClock } from '../runtime/system-clock.ts';
 import { hash32 } from '../windowing/hash.ts';
 import { forEachConcurrently, intoCalls, retryLeftovers } from './batching.ts';
 import { isNamed } from './clients.ts';
@@ -34,8 +35,10 @@ const THROTTLED = ['ProvisionedThroughputExceededException', 'ThrottlingExceptio
 export class DynamoStateStore implements StateStore {
   readonly #client: DynamoDBClient;
   readonly #table: string;
+  readonly #clock: Clock;
 
-  constructor(client: DynamoDBClient, table: string) {
+  constructor(client: DynamoDBClient, table: string, clock: Clock = systemClock) {
+    this.#clock = clock;
     this.#client = client;
     this.#table = table;
   }
@@ -156,7 +159,7 @@ export class DynamoStateStore implements StateStore {
         throw error;
       });
     return forEachConcurrently(calls, CONCURRENT_CALLS, async (call): Promise<void> => {
-      const left = await retryLeftovers(call, attemptPatiently, FRUITLESS_ATTEMPTS);
+      const left = await retryLeftovers(call, attemptPatiently, FRUITLESS_ATTEMPTS, this.#clock);
       if (left.length === 0) return;
       throw new Error(
         `DynamoDB kept leaving ${left.length} ${what} on ${this.#table} unprocessed, so the step will be retried. ` +

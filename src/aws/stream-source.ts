@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import {
   GetRecordsCommand,
   GetShardIteratorCommand,
@@ -6,7 +5,7 @@ import {
   type KinesisClient,
   ListShardsCommand,
 } from '@aws-sdk/client-kinesis';
-import type { Peek, PeekFrom, Shard, StreamSource } from '../runtime/ports.ts';
+import type { Clock, Peek, PeekFrom, Shard, StreamSource } from '../runtime/ports.ts';
 import { isNamed } from './clients.ts';
 
 type Start = Pick<GetShardIteratorInput, 'ShardIteratorType' | 'StartingSequenceNumber' | 'Timestamp'>;
@@ -23,9 +22,11 @@ export class KinesisSource implements StreamSource {
   readonly id: string;
   readonly #client: KinesisClient;
   readonly #streamName: string;
+  readonly #clock: Clock;
   #sharedListing: Promise<Shard[]> | undefined;
 
-  constructor(client: KinesisClient, stream: { readonly arn: string; readonly streamName: string }) {
+  constructor(client: KinesisClient, stream: { readonly arn: string; readonly streamName: string }, clock: Clock) {
+    this.#clock = clock;
     this.id = stream.arn;
     this.#client = client;
     this.#streamName = stream.streamName;
@@ -35,9 +36,9 @@ export class KinesisSource implements StreamSource {
     const shards: Shard[] = [];
     let token: string | undefined;
     do {
-      // Kinesis refuses a token together with the stream's name.
-      const from = token === undefined ? { StreamName: this.#streamName } : { NextToken: token };
-      const page = await this.#client.send(new ListShardsCommand({ StreamARN: this.id, ...from }));
+      // Kinesis refuses a token together with the stream's name or ARN.
+      const from = token === undefined ? { StreamARN: this.id, StreamName: this.#streamName } : { NextToken: token };
+      const page = await this.#client.send(new ListShardsCommand(from));
       for (const shard of page.Shards ?? []) {
         shards.push({
           id: shard.ShardId as string,
@@ -83,7 +84,7 @@ export class KinesisSource implements StreamSource {
     let behindMs: number | undefined;
     for (let reads = 0; reads < MAX_READS; reads++) {
       if (!iterator) return { found: 'end' };
-      if (reads >= UNPACED_READS) await sleep(READ_PAUSE_MS);
+      if (reads >= UNPACED_READS) await this.#clock.sleep(READ_PAUSE_MS);
       const page = await this.#client.send(
         new GetRecordsCommand({ StreamARN: this.id, ShardIterator: iterator, Limit: 1 }),
       );

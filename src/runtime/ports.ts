@@ -4,6 +4,7 @@ import type { Failure, Refusal, Result } from '../windowing/result.ts';
 /** Everything that the runtime needs from outside. Any call may throw, and a write that threw may still land. */
 export interface Ports {
   readonly clock: Clock;
+  readonly host?: Host;
   readonly store: StateStore;
   readonly source: StreamSource | QueueSource;
   readonly waker: Waker;
@@ -18,6 +19,14 @@ export interface Clock {
   sleep(ms: number, signal?: AbortSignal): Promise<void>;
   /** Uniform in [0, 1), for nonces and jitter. */
   random(): number;
+}
+
+/** The process that the function runs in. */
+export interface Host {
+  /** Runs `work`, and stops it where it stands if it takes more than `ms`. Undefined if it was stopped. */
+  within<Value>(ms: number, work: () => Value): { readonly value: Value } | undefined;
+  /** How much of the function's memory is in use, from 0 to 1. */
+  memoryInUse(): number;
 }
 
 export interface StoredHead {

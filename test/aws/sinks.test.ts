@@ -2,15 +2,12 @@ import { EventBridgeClient, PutEventsCommand } from '@aws-sdk/client-eventbridge
 import { KinesisClient } from '@aws-sdk/client-kinesis';
 import { SQSClient } from '@aws-sdk/client-sqs';
 import { mockClient } from 'aws-sdk-client-mock';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { eventBusSink } from '../../src/aws/sinks/event-bus.ts';
 import { queueSink } from '../../src/aws/sinks/queue.ts';
 import { streamSink } from '../../src/aws/sinks/stream.ts';
 import type { Result } from '../../src/index.ts';
-import { batchOf, connectMocked, MOCKED, NEVER, result, serviceError } from './support.ts';
-
-// Back-off takes no real time.
-vi.mock('node:timers/promises', () => ({ setTimeout: async () => {} }));
+import { batchOf, connectMocked, HURRIED, MOCKED, NEVER, result, serviceError } from './support.ts';
 
 /** Decides each entry's fate: true if the service takes it. */
 type Accept = (result: Result) => boolean;
@@ -22,7 +19,7 @@ function stream(accept: Accept) {
       accept(JSON.parse(Data.toString())) ? { SequenceNumber: '1' } : { ErrorCode: 'InternalFailure' },
     ),
   }));
-  return { mock, sink: streamSink(client, { kind: 'kinesis', arn: 'arn:stream', streamName: 'out' }) };
+  return { mock, sink: streamSink(client, { kind: 'kinesis', arn: 'arn:stream', streamName: 'out' }, HURRIED) };
 }
 
 function queue(accept: Accept, fifo = false) {
@@ -33,7 +30,7 @@ function queue(accept: Accept, fifo = false) {
       Code: 'InternalFailure',
     })),
   }));
-  return { mock, sink: queueSink(client, { kind: 'sqs', arn: 'arn:queue', queueUrl: 'url', fifo }, 'prod') };
+  return { mock, sink: queueSink(client, { kind: 'sqs', arn: 'arn:queue', queueUrl: 'url', fifo }, 'prod', HURRIED) };
 }
 
 function bus(accept: Accept) {
@@ -42,7 +39,7 @@ function bus(accept: Accept) {
       accept(JSON.parse(Detail)) ? { EventId: '1' } : { ErrorCode: 'InternalFailure' },
     ),
   }));
-  return { mock, sink: eventBusSink(connectMocked, { kind: 'eventbridge', arn: 'arn:bus' }) };
+  return { mock, sink: eventBusSink(connectMocked, { kind: 'eventbridge', arn: 'arn:bus' }, HURRIED) };
 }
 
 /** Takes everything, except that each of `flaky` fails the first time. */

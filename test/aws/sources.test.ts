@@ -2,14 +2,11 @@ import { gzipSync } from 'node:zlib';
 import { GetRecordsCommand, GetShardIteratorCommand, KinesisClient, ListShardsCommand } from '@aws-sdk/client-kinesis';
 import { SQSClient } from '@aws-sdk/client-sqs';
 import { mockClient } from 'aws-sdk-client-mock';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { queueSource } from '../../src/aws/queue-source.ts';
 import { sourceRecordGroups } from '../../src/aws/source-records.ts';
 import { KinesisSource } from '../../src/aws/stream-source.ts';
-import { MOCKED, serviceError } from './support.ts';
-
-// Back-off takes no real time.
-vi.mock('node:timers/promises', () => ({ setTimeout: async () => {} }));
+import { HURRIED, MOCKED, serviceError } from './support.ts';
 
 const STREAM = { kind: 'kinesis', arn: 'arn:aws:kinesis:us-east-1:1:stream/events', streamName: 'events' } as const;
 const QUEUE = { kind: 'sqs', arn: 'arn:aws:sqs:us-east-1:1:q', queueUrl: 'url', redeliverySpanSeconds: 60 } as const;
@@ -21,7 +18,7 @@ describe('a stream', () => {
     kinesis.on(GetShardIteratorCommand).resolves({ ShardIterator: 'first' });
     kinesis.on(ListShardsCommand).resolves({ Shards: [{ ShardId: 's' } as never] });
     const starts = () => kinesis.commandCalls(GetShardIteratorCommand).map((call) => call.args[0].input);
-    return { kinesis, starts, source: new KinesisSource(client, STREAM) };
+    return { kinesis, starts, source: new KinesisSource(client, STREAM, HURRIED) };
   }
   const page = (behindMs: number, ...sequences: string[]) => ({
     Records: sequences.map((SequenceNumber) => ({ SequenceNumber }) as never),
@@ -31,7 +28,7 @@ describe('a stream', () => {
   const OFFSET = { afterSequence: '99', notBefore: undefined };
   const CLOSED = { ShardId: 's', SequenceNumberRange: { EndingSequenceNumber: '100' } } as never;
 
-  test('shards are listed over every page, and a token goes without the name', async () => {
+  test('shards are listed over every page, and a token goes alone', async () => {
     const { kinesis, source } = mocked();
     kinesis
       .on(ListShardsCommand)
@@ -41,7 +38,7 @@ describe('a stream', () => {
       { id: 's', parents: [], closed: true },
       { id: 'c', parents: ['s', 't'], closed: false },
     ]);
-    expect(kinesis.call(1).args[0].input).toEqual({ StreamARN: STREAM.arn, NextToken: 'more' });
+    expect(kinesis.call(1).args[0].input).toEqual({ NextToken: 'more' });
   });
 
   test('an empty page short of the tip proves nothing, and sequence numbers compare as numbers', async () => {

@@ -6,15 +6,12 @@ import {
   PutItemCommand,
 } from '@aws-sdk/client-dynamodb';
 import { mockClient } from 'aws-sdk-client-mock';
-import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { DynamoStateStore } from '../../src/aws/state-store.ts';
 import { LocalClients } from '../../src/local/account.ts';
 import { startDynamoDb } from '../../src/local/dynamodb.ts';
 import type { LocalServer } from '../../src/local/http.ts';
-import { MOCKED, serviceError } from './support.ts';
-
-// Back-off takes no real time.
-vi.mock('node:timers/promises', () => ({ setTimeout: async () => {} }));
+import { HURRIED, MOCKED, serviceError } from './support.ts';
 
 const bytes = (...values: number[]) => Uint8Array.from(values);
 
@@ -24,7 +21,7 @@ describe('on dynalite', () => {
   let store: DynamoStateStore;
   beforeAll(async () => {
     server = await startDynamoDb(clients, ['state']);
-    store = new DynamoStateStore(new DynamoDBClient(clients.settings(server.endpoint)), 'state');
+    store = new DynamoStateStore(new DynamoDBClient(clients.settings(server.endpoint)), 'state', HURRIED);
   });
   afterAll(() => server.close());
 
@@ -62,7 +59,7 @@ describe('on dynalite', () => {
 describe('when DynamoDB misbehaves', () => {
   function mocked() {
     const client = new DynamoDBClient(MOCKED);
-    return { dynamo: mockClient(client), store: new DynamoStateStore(client, 'state') };
+    return { dynamo: mockClient(client), store: new DynamoStateStore(client, 'state', HURRIED) };
   }
   const key = (name: string) => ({ pk: { S: 'segments#0#0' }, sk: { S: name } });
 

@@ -17,3 +17,6 @@ export function result(fields: Partial<Result> = {}): Result {
 export const batchOf = (...results: Result[]) => ({ results, stateVersion: 1 });
 
 export const serviceError = (name: string) => Object.assign(new Error(name), { name });
+
+/** Back-off takes no real time. */
+export const HURRIED = { now: () => Date.now(), random: () => 0, sleep: async () => {} };

@@ -1,5 +1,5 @@
 import { EventBridgeClient, PutEventsCommand, type PutEventsRequestEntry } from '@aws-sdk/client-eventbridge';
-import type { ResultSink } from '../../runtime/ports.ts';
+import type { Clock, ResultSink } from '../../runtime/ports.ts';
 import type { Connect } from '../clients.ts';
 import type { SinkConfig } from '../config.ts';
 import { type Entry, type EntryFailure, orderedSink } from './ordered-sink.ts';
@@ -11,7 +11,11 @@ const DETAIL_TYPE = 'Window Result';
 const MAX_DETAIL_BYTES = 999_000;
 
 /** Only a generated entry point imports this file, so that jobs without a bus do not bundle its client. */
-export function eventBusSink(connect: Connect, sink: Extract<SinkConfig, { kind: 'eventbridge' }>): ResultSink {
+export function eventBusSink(
+  connect: Connect,
+  sink: Extract<SinkConfig, { kind: 'eventbridge' }>,
+  clock: Clock,
+): ResultSink {
   const client = connect('eventbridge', (settings): EventBridgeClient => new EventBridgeClient(settings), sink.arn);
   const eventOf = ({ body }: Entry): PutEventsRequestEntry => ({
     EventBusName: sink.arn,
@@ -19,7 +23,7 @@ export function eventBusSink(connect: Connect, sink: Extract<SinkConfig, { kind:
     DetailType: DETAIL_TYPE,
     Detail: body,
   });
-  return orderedSink({
+  return orderedSink(clock, {
     sink,
     maxBodyBytes: MAX_DETAIL_BYTES,
     callLimits: { entries: 10, bytes: MAX_DETAIL_BYTES },

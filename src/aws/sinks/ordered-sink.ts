@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { RefusedResult, ResultBatch, ResultSink } from '../../runtime/ports.ts';
+import type { Clock, RefusedResult, ResultBatch, ResultSink } from '../../runtime/ports.ts';
 import type { Result } from '../../windowing/result.ts';
 import { type CallLimits, forEachConcurrently, intoCalls, retryLeftovers } from '../batching.ts';
 import type { SinkConfig } from '../config.ts';
@@ -37,7 +37,7 @@ export function sha256(text: string): string {
 }
 
 /** Sends a batch in waves. A wave holds no two results whose order matters, and ends before the next begins. */
-export function orderedSink(destination: Destination): ResultSink {
+export function orderedSink(clock: Clock, destination: Destination): ResultSink {
   const { sink, maxBodyBytes, callLimits } = destination;
   // What the last unfinished batch did deliver. Without it, one with more waves than fit a step would never end.
   let delivered = new Set<string>();
@@ -54,7 +54,7 @@ export function orderedSink(destination: Destination): ResultSink {
         return permanent ? [] : [entry];
       });
     };
-    const left = await retryLeftovers(call, attempt, FRUITLESS_ATTEMPTS, signal);
+    const left = await retryLeftovers(call, attempt, FRUITLESS_ATTEMPTS, clock, signal);
     if (left.length > 0) throw new Error(`${sink.arn} kept failing ${left.length} of the results: ${lastError}`);
   }
 

@@ -1,5 +1,5 @@
 import { SendMessageBatchCommand, type SendMessageBatchRequestEntry, type SQSClient } from '@aws-sdk/client-sqs';
-import type { ResultSink } from '../../runtime/ports.ts';
+import type { Clock, ResultSink } from '../../runtime/ports.ts';
 import { messageOf } from '../../windowing/errors.ts';
 import { isNamed } from '../clients.ts';
 import type { SinkConfig } from '../config.ts';
@@ -16,6 +16,7 @@ export function queueSink(
   client: SQSClient,
   sink: Extract<SinkConfig, { kind: 'sqs' }>,
   deployment: string,
+  clock: Clock,
 ): ResultSink {
   const messageFor = ({ result, body }: Entry, index: number): SendMessageBatchRequestEntry => ({
     Id: String(index),
@@ -26,7 +27,7 @@ export function queueSink(
       MessageDeduplicationId: sha256(`${deployment} ${result.id}`),
     }),
   });
-  return orderedSink({
+  return orderedSink(clock, {
     sink,
     maxBodyBytes: MAX_MESSAGE_BYTES,
     callLimits: { entries: 10, bytes: SHARED_CALL_BYTES },

@@ -1,5 +1,5 @@
 import { type KinesisClient, PutRecordsCommand, type PutRecordsRequestEntry } from '@aws-sdk/client-kinesis';
-import type { ResultSink } from '../../runtime/ports.ts';
+import type { Clock, ResultSink } from '../../runtime/ports.ts';
 import type { SinkConfig } from '../config.ts';
 import { type Entry, type EntryFailure, orderedSink, sha256 } from './ordered-sink.ts';
 
@@ -7,8 +7,12 @@ const MAX_PARTITION_KEY_BYTES = 256;
 /** A stream's default limit, which counts the partition key too. */
 const MAX_RECORD_BYTES = 1024 * 1024;
 
-export function streamSink(client: KinesisClient, sink: Extract<SinkConfig, { kind: 'kinesis' }>): ResultSink {
-  return orderedSink({
+export function streamSink(
+  client: KinesisClient,
+  sink: Extract<SinkConfig, { kind: 'kinesis' }>,
+  clock: Clock,
+): ResultSink {
+  return orderedSink(clock, {
     sink,
     maxBodyBytes: MAX_RECORD_BYTES - MAX_PARTITION_KEY_BYTES,
     // A shard takes 1 MB a second, so a larger call for one key would mostly be throttled.
