@@ -35,9 +35,3 @@ async function* filesAt(path: string, seenFolders: Set<string>): AsyncGenerator<
   }
   for (const name of names.sort()) if (!name.startsWith('.')) yield* filesAt(join(path, name), seenFolders);
 }
-
-/** All of them as one, for a progress bar. */
-export function totalBytesOf(sources: readonly Source[]): number | undefined {
-  const total = sources.reduce((sum: number, source: Source): number => sum + (source.totalBytes ?? Number.NaN), 0);
-  return Number.isNaN(total) ? undefined : total;
-}

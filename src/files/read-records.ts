@@ -19,6 +19,8 @@ export interface ReadOptions {
   readonly encoding?: string;
   /** Told of anything that was passed over or inferred. */
   readonly notice?: (message: string) => void;
+  /** Leaves envelopes closed, whatever the input says. */
+  readonly keepsEnvelopes?: boolean;
   /** Told that envelopes of this kind were opened. */
   readonly opened?: (envelope: Envelope) => void;
 }
@@ -141,7 +143,7 @@ async function* read<Value>(
     const { file, packing, dataRows } = dialect;
     const chunk = new RecordChunk(file, text, dataRows?.(text, spans) ?? spans).withProblemsFound(damaged);
     damaged &&= holdsBadBytes(text.slice(rest));
-    if (packing === undefined) return chunk;
+    if (packing === undefined || options.keepsEnvelopes) return chunk;
     const opened = chunk.withEnvelopesOpened(packing);
     const envelope = opened.count > 0 ? opened.record(0).envelope : undefined;
     if (envelope !== undefined) options.opened?.(envelope);

@@ -17,7 +17,7 @@ export class Rereadable {
   }
 
   /** The source from its start. A pipe ends early, with `tooFar`'s error, when more than `mostBytes` would be held. */
-  lookAhead(mostBytes: number, tooFar: () => Error): Source {
+  lookAhead(mostBytes = Number.POSITIVE_INFINITY, tooFar?: () => Error): Source {
     return { ...this.#original, chunks: this.#original.reopen?.() ?? this.#earlyReading(mostBytes, tooFar) };
   }
 
@@ -34,10 +34,10 @@ export class Rereadable {
     return read;
   }
 
-  async *#earlyReading(mostBytes: number, tooFar: () => Error): AsyncGenerator<Uint8Array> {
+  async *#earlyReading(mostBytes: number, tooFar?: () => Error): AsyncGenerator<Uint8Array> {
     // A decompressor reads ahead, and may still be doing so after its own reader has left.
     for (let [index, bytes] = [0, 0]; this.#isHolding; index++) {
-      if (bytes > mostBytes) throw tooFar();
+      if (bytes > mostBytes) throw tooFar?.();
       const step = await this.#read(index);
       if (step.done) return;
       bytes += step.value.length;

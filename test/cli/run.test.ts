@@ -40,7 +40,7 @@ const jsonLines = (text: string) =>
     .filter(Boolean)
     .map((line) => JSON.parse(line));
 
-function start(jobPath: string, path?: string, options: RunOptions = {}, out: object = {}) {
+function start(jobPath: string, path?: string | string[], options: RunOptions = {}, out: object = {}) {
   const seen = { out: '', err: '' };
   const stdin = new PassThrough();
   const interrupt = new AbortController();
@@ -184,10 +184,10 @@ describe('run', () => {
         return true;
       };
       const progress = new Progress(
-        { name: 'f', chunks: new PassThrough().end('12345'), totalBytes: 10 },
+        [{ name: 'f', chunks: new PassThrough().end('12345'), totalBytes: 6 }, { name: 'g', chunks: new PassThrough(), totalBytes: 4 }],
         { columns, write },
       );
-      for await (const _ of progress.source.chunks) vi.setSystemTime(Date.now() + 1000);
+      for await (const _ of progress.sources[0].chunks) vi.setSystemTime(Date.now() + 1000);
       progress.update(1234);
       progress.clear();
       expect(drawn).toMatch(expected);
@@ -200,7 +200,9 @@ describe('a wrong call or job exits with 2', () => {
     [() => ['none.ts'], /none.ts: there is no such file/],
     [() => [file(SALES), job()], /is not a job.*data after it/],
     [() => [job(), 'none.csv'], /Cannot read none.csv: there is no such file/],
-    [() => [job(), folder], /it is a directory/],
+    [() => [job(), mkdtempSync(join(folder, 'empty'))], /holds no file/],
+    [() => [job(), ['-', '-']], /read only once/],
+    [() => [job('eventTime: undefined'), file(SALES), { sort: true }], /--sort goes by event time/],
     [() => [job("window: e.tumbling('soon')")], /Cannot load the job.*"soon"/],
     [() => [file('export default {', 'ts')], /\.ts:1:17: Expected/],
     [() => [file("import 'left-out';", 'js')], /Could not resolve "left-out"/],

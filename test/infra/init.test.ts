@@ -23,14 +23,14 @@ function init(directory: string) {
   const write = vi.spyOn(process.stdout, 'write').mockReturnValue(true);
   onTestFinished(() => write.mockRestore());
   const program = new Command().exitOverride().configureOutput({ writeErr: () => {} });
-  registerInit(program);
+  registerInit(program, (folder) => Buffer.from(`packed ${folder}`));
   program.parse(['init', directory], { from: 'user' });
   return write.mock.calls.join('');
 }
 
 const read = (directory: string, path: string) => readFileSync(join(directory, path), 'utf8');
 
-test('writes a project that depends on the copy that ran', () => {
+test('writes a project that carries the copy that ran, and names no path of this machine', () => {
   const directory = join(scratch, "Bob's Sales");
   const output = init(directory);
 
@@ -45,9 +45,13 @@ test('writes a project that depends on the copy that ran', () => {
     expect(files).toContain(path);
   }
   const manifest = JSON.parse(read(directory, 'package.json'));
-  expect(manifest).toMatchObject({ name: 'bob-s-sales', dependencies: { earlyfire: `file:${checkout}` } });
+  expect(manifest).toMatchObject({
+    name: 'bob-s-sales',
+    dependencies: { earlyfire: 'file:vendor/earlyfire-0.1.0.tgz' },
+  });
   expect(Object.values(manifest.devDependencies)).toEqual(Array(7).fill(expect.stringMatching(/^\^?\d/)));
-  expect(read(directory, '.npmrc')).toContain('install-links=true');
+  expect(read(directory, 'vendor/earlyfire-0.1.0.tgz')).toBe(`packed ${checkout}`);
+  expect(read(directory, 'package.json')).not.toContain(checkout);
   expect(output).toContain(`cd '${scratch}/Bob'\\''s Sales'`);
 });
 
@@ -67,7 +71,7 @@ test('adds to an existing project, and keeps what it has', () => {
   expect(manifest.dependencies).toEqual({ earlyfire: 'file:../earlyfire.tgz', 'aws-cdk-lib': '2.280.0' });
   expect(manifest.devDependencies).not.toHaveProperty('aws-cdk-lib');
   expect(read(directory, 'README.md')).toBe('mine');
-  expect(readdirSync(directory)).not.toContain('.npmrc');
+  expect(readdirSync(directory)).not.toContain('vendor');
 });
 
 test.each([
@@ -84,20 +88,24 @@ test.each([
 });
 
 test.each([
-  ['git+https://example.com/earlyfire.git#v1', 'git+https://example.com/earlyfire.git#v1'],
-  ['git+file:///srv/earlyfire', 'git+file:///srv/earlyfire'],
-  ['github:owner/earlyfire', 'github:owner/earlyfire'],
-  ['owner/earlyfire#main', 'owner/earlyfire#main'],
-  ['file:vendor/earlyfire.tgz', 'file:HOST/vendor/earlyfire.tgz'],
-  ['vendor/earlyfire.tgz', 'file:HOST/vendor/earlyfire.tgz'],
-  ['file:deleted.tgz', 'file:HOST/node_modules/earlyfire'],
-  ['^0.1.0', 'file:HOST/node_modules/earlyfire'],
-  ['npm:other@1', 'file:HOST/node_modules/earlyfire'],
-])('a copy installed as %s is depended on as %s', (spec, expected) => {
+  ['git+https://example.com/earlyfire.git#v1', 'url git+https://example.com/earlyfire.git#v1'],
+  ['git+file:///srv/earlyfire', 'folder HOST/node_modules/earlyfire'],
+  ['github:owner/earlyfire', 'url github:owner/earlyfire'],
+  ['owner/earlyfire#main', 'url owner/earlyfire#main'],
+  ['file:vendor/earlyfire.tgz', 'tarball HOST/vendor/earlyfire.tgz'],
+  ['vendor/earlyfire.tgz', 'tarball HOST/vendor/earlyfire.tgz'],
+  ['file:deleted.tgz', 'folder HOST/node_modules/earlyfire'],
+  ['^0.1.0', 'folder HOST/node_modules/earlyfire'],
+  ['npm:other@1', 'folder HOST/node_modules/earlyfire'],
+])('a copy installed as %s comes from the %s', (spec, expected) => {
   const host = directoryWith({
     'package.json': JSON.stringify({ devDependencies: { earlyfire: spec } }),
     'vendor/earlyfire.tgz': '',
   });
 
-  expect(dependencyOn(join(host, 'node_modules/earlyfire')).spec).toBe(expected.replace('HOST', host));
+  expect(
+    Object.entries(dependencyOn(join(host, 'node_modules/earlyfire')))
+      .flat()
+      .join(' '),
+  ).toBe(expected.replace('HOST', host));
 });

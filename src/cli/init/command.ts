@@ -1,13 +1,19 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import type { Command } from 'commander';
-import { dependencyOn, findOwnPackage, type PackageJson, readPackageJson } from './dependency.ts';
+import { dependencyOn, findOwnPackage, type PackageJson, packFolder, readPackageJson } from './dependency.ts';
 
 const TEMPLATE_DIRECTORY = join(import.meta.dirname, 'template');
 /** The suffix keeps the compiler, the linter and `npm pack` from acting on the templates. */
 const TEMPLATE_SUFFIX = '.template';
 /** A project that already has one of these keeps its own. Any other file in the way stops the command. */
-const OPTIONAL_FILES = new Set(['README.md', '.gitignore', 'tsconfig.json']);
+const OPTIONAL_FILES = new Set([
+  'README.md',
+  '.gitignore',
+  'tsconfig.json',
+  'vitest.config.mts',
+  'jobs/text-files.d.ts',
+]);
 const TOOLS = ['@types/node', 'aws-cdk', 'aws-cdk-lib', 'constructs', 'tsx', 'typescript', 'vitest'];
 const SCRIPTS = {
   start: 'earlyfire run jobs/area-sales.ts data/orders.csv',
@@ -15,7 +21,10 @@ const SCRIPTS = {
   typecheck: 'tsc',
 };
 
-export function registerInit(program: Command): void {
+type Pack = (folder: string) => Buffer;
+
+/** `pack` is replaced by tests, since it may have to build the package. */
+export function registerInit(program: Command, pack: Pack = packFolder): void {
   program
     .command('init')
     .description('write a project: a job, its test, a CDK app and sample data')
@@ -23,7 +32,7 @@ export function registerInit(program: Command): void {
     .action((directory: string, _options: unknown, command: Command): void => {
       let written: string[];
       try {
-        written = writeProject(resolve(directory));
+        written = writeProject(resolve(directory), pack);
       } catch (error) {
         command.error(`earlyfire: ${(error as Error).message}`, { exitCode: 2 });
       }
@@ -34,7 +43,7 @@ export function registerInit(program: Command): void {
 }
 
 /** Checks everything before it writes anything. Returns the files' relative paths. */
-function writeProject(directory: string): string[] {
+function writeProject(directory: string, pack: Pack): string[] {
   if (existsSync(directory) && !statSync(directory).isDirectory()) {
     throw new Error(`${directory} is a file. Name a directory, new or existing.`);
   }
@@ -45,7 +54,11 @@ function writeProject(directory: string): string[] {
     throw new Error(`${directory} already has ${inTheWay.join(', ')}. Nothing was written: name another directory.`);
   }
   for (const path of present) files.delete(path);
-  for (const [path, text] of packageFiles(directory)) files.set(path, text);
+  // Ours would take the place of a configuration by any other name.
+  if (existsSync(directory) && readdirSync(directory).some((name) => /^vite(st)?\.config\./.test(name))) {
+    files.delete('vitest.config.mts');
+  }
+  for (const [path, text] of packageFiles(directory, pack)) files.set(path, text);
 
   for (const [path, text] of files) {
     mkdirSync(dirname(join(directory, path)), { recursive: true });
@@ -54,7 +67,7 @@ function writeProject(directory: string): string[] {
   return [...files.keys()].sort();
 }
 
-function readTemplates(): Map<string, string> {
+function readTemplates(): Map<string, string | Buffer> {
   const paths = readdirSync(TEMPLATE_DIRECTORY, { recursive: true, encoding: 'utf8' });
   return new Map(
     paths
@@ -64,11 +77,19 @@ function readTemplates(): Map<string, string> {
 }
 
 /** An existing package.json gains what it lacks and loses nothing. */
-function packageFiles(directory: string): Map<string, string> {
+function packageFiles(directory: string, pack: Pack): Map<string, string | Buffer> {
   const own = findOwnPackage();
   const existing = readExistingPackage(directory) ?? { name: packageName(directory), private: true, type: 'module' };
   const installed = { ...existing.dependencies, ...existing.devDependencies };
   const dependency = 'earlyfire' in installed ? undefined : dependencyOn(own.root);
+  const files = new Map<string, string | Buffer>();
+  let spec = dependency !== undefined && 'url' in dependency ? dependency.url : undefined;
+  if (dependency !== undefined && !('url' in dependency)) {
+    // A path on this machine would mean nothing on a teammate's, so the project carries its own copy.
+    const path = `vendor/earlyfire-${own.manifest.version}.tgz`;
+    files.set(path, 'tarball' in dependency ? readFileSync(dependency.tarball) : pack(dependency.folder));
+    spec = `file:${path}`;
+  }
   const tools = TOOLS.filter((name) => !(name in installed)).map((name) => [
     name,
     own.manifest.devDependencies?.[name],
@@ -79,17 +100,10 @@ function packageFiles(directory: string): Map<string, string> {
   const manifest = {
     ...existing,
     scripts,
-    dependencies: { ...existing.dependencies, ...(dependency && { earlyfire: dependency.spec }) },
+    dependencies: { ...existing.dependencies, ...(spec && { earlyfire: spec }) },
     devDependencies: { ...existing.devDependencies, ...Object.fromEntries(tools) },
   };
-
-  const files = new Map([['package.json', `${JSON.stringify(manifest, null, 2)}\n`]]);
-  const npmrc = join(directory, '.npmrc');
-  const settings = existsSync(npmrc) ? readFileSync(npmrc, 'utf8').replace(/([^\n])$/, '$1\n') : '';
-  if (dependency?.isFolder && !/^install-links\b/m.test(settings)) {
-    files.set('.npmrc', `${settings}# Copy earlyfire in, so that it uses this project's CDK.\ninstall-links=true\n`);
-  }
-  return files;
+  return files.set('package.json', `${JSON.stringify(manifest, null, 2)}\n`);
 }
 
 function readExistingPackage(directory: string): PackageJson | undefined {

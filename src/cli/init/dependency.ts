@@ -1,5 +1,6 @@
-import { existsSync, readFileSync } from 'node:fs';
-import { homedir } from 'node:os';
+import { spawnSync } from 'node:child_process';
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { homedir, tmpdir } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
 
 export interface PackageJson {
@@ -15,11 +16,8 @@ export interface OwnPackage {
   readonly manifest: PackageJson;
 }
 
-export interface Dependency {
-  readonly spec: string;
-  /** npm links a folder unless told to copy it, and a linked package would not see the project's aws-cdk-lib. */
-  readonly isFolder: boolean;
-}
+/** A URL that any machine can install from, or a tarball or folder on this one, which the project has to carry. */
+export type Dependency = { readonly url: string } | { readonly tarball: string } | { readonly folder: string };
 
 const REMOTE_SPEC = /^(git(\+\w+)?:|https?:|(github|gitlab|bitbucket|gist):|git@|[\w-][\w.-]*\/[\w.-]+(#|$))/;
 
@@ -45,8 +43,24 @@ export function dependencyOn(root: string): Dependency {
   const spec = hostManifest?.dependencies?.earlyfire ?? hostManifest?.devDependencies?.earlyfire;
   if (host !== undefined && spec !== undefined) {
     const path = resolve(host, spec.replace(/^file:/, '').replace(/^~(?=\/)/, homedir()));
-    if (/\.(tgz|tar\.gz|tar)$/.test(path) && existsSync(path)) return { spec: `file:${path}`, isFolder: false };
-    if (REMOTE_SPEC.test(spec)) return { spec, isFolder: false };
+    if (/\.(tgz|tar\.gz|tar)$/.test(path) && existsSync(path)) return { tarball: path };
+    if (REMOTE_SPEC.test(spec) && !spec.startsWith('git+file:')) return { url: spec };
   }
-  return { spec: `file:${root}`, isFolder: true };
+  return { folder: root };
+}
+
+/** The bytes of the tarball that `npm pack` makes of a copy of the package. */
+export function packFolder(folder: string): Buffer {
+  const directory = mkdtempSync(join(tmpdir(), 'earlyfire-pack-'));
+  try {
+    // A copy that runs from its build needs no other. Settings go in variables, which no shell has to quote.
+    const isBuilt = import.meta.filename.endsWith('.js');
+    const env = { ...process.env, npm_config_pack_destination: directory, npm_config_ignore_scripts: String(isBuilt) };
+    const { status, stderr, error } = spawnSync('npm pack --loglevel=error', { cwd: folder, env, shell: true });
+    const [name] = readdirSync(directory);
+    if (status === 0 && name !== undefined) return readFileSync(join(directory, name));
+    throw new Error(`"npm pack" failed in ${folder}, so nothing was written: ${error?.message ?? stderr}`.trim());
+  } finally {
+    rmSync(directory, { recursive: true, force: true });
+  }
 }

@@ -19,20 +19,21 @@ export function registerRun(program: Command): void {
   const via = new Option('--via <source>', 'go through the Lambda handlers and the AWS SDK, against local servers');
   program
     .command('run')
-    .description('run a job on a file or on standard input')
+    .description('run a job on files or on standard input')
     .argument('<job>', 'a .ts, .js or .mjs file whose default export is the job')
-    .argument('[file]', 'CSV, JSON or text, gzipped or not (default: standard input)')
+    .argument('[files...]', 'files or folders of CSV, JSON or text, gzipped or not (default: standard input)')
+    .option('--sort', 'put the records in order of event time first')
     .addOption(via.choices(['kinesis', 'sqs']))
     .option('--batch-size <n>', 'with --via: records per invocation', wholeNumberUpTo(MAX_BATCH_SIZE))
     .option('--shards <n>', 'with --via kinesis: shards in the stream', wholeNumberUpTo(MAX_SHARDS))
     .option('--rejects <file>', 'write the records that were not counted, as JSON lines')
     .option('--stats <file>', 'write the counts, as JSON')
     .option('--encoding <name>', "the input's encoding, such as windows-1252 (default: UTF-8 or UTF-16)")
-    .action(async (job: string, file: string | undefined, options: RunOptions): Promise<void> => {
+    .action(async (job: string, files: string[], options: RunOptions): Promise<void> => {
       const { runJob } = await import('./run.ts');
       // What a job logs must not get in among its results.
       globalThis.console = new Console(process.stderr);
-      const status = await runJob(job, file, options, processTerminal());
+      const status = await runJob(job, files, options, processTerminal());
       // An open standard input, or a timer of the job's, would keep the process alive.
       process.stderr.write('', (): never => process.exit(status));
     });

@@ -1,4 +1,5 @@
 import type { RunOutput } from '../../files/run-records.ts';
+import type { Envelope } from '../../job/input/envelopes.ts';
 import type { Job } from '../../job/job.ts';
 import type { Reject } from '../../job/reject.ts';
 import { messageOf, show } from '../../windowing/errors.ts';
@@ -11,6 +12,7 @@ import { isEpochSeconds, lateWarning, secondsWarning } from './warnings.ts';
 const MAX_HELD = 500;
 /** How many of each kind are printed. The rest are counted, and kept in the rejects file. */
 const SHOWN = { late: 3, invalid: 10, future: 10, failed: 10 };
+const SHOWN_NOTICES = 10;
 
 function plural(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
@@ -28,6 +30,8 @@ export class RunReport implements RunOutput {
   #results: Result[] = [];
   #rejects: (Reject | Failure)[] = [];
   #timeInSeconds: number | undefined;
+  #notices = 0;
+  #envelope: Envelope | undefined;
   #isOutputClosed = false;
   #writeProblem: string | undefined;
 
@@ -69,6 +73,16 @@ export class RunReport implements RunOutput {
     this.counts.events = records;
     this.#writeHeld();
     this.#progress.update(records);
+  }
+
+  /** What the reader of the files has to say. A folder may give the same notice a thousand times. */
+  notice(message: string): void {
+    if (++this.#notices <= SHOWN_NOTICES) this.say(message);
+    else if (this.#notices === SHOWN_NOTICES + 1) this.say('Further notices about the files are not shown.');
+  }
+
+  opened(envelope: Envelope): void {
+    this.#envelope = envelope;
   }
 
   say(message: string): void {

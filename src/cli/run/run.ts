@@ -1,9 +1,14 @@
 import { closeSync, existsSync, openSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { readRecords } from '../../files/read-records.ts';
+import { listSources } from '../../files/list-sources.ts';
+import { readAllRecords } from '../../files/read-records.ts';
+import type { RecordChunk } from '../../files/record-chunk.ts';
+import { earliestTime } from '../../files/record-time.ts';
 import { runRecords } from '../../files/run-records.ts';
-import { openFile } from '../../files/source.ts';
+import { sortRecords } from '../../files/sort-records.ts';
+import type { Source } from '../../files/source.ts';
 import { checkEncoding } from '../../files/text.ts';
+import type { Job } from '../../job/job.ts';
 import { messageOf } from '../../windowing/errors.ts';
 import { loadJob } from '../load-job.ts';
 import { Progress } from '../terminal/progress.ts';
@@ -26,12 +31,13 @@ export interface RunOptions {
   readonly rejects?: string;
   readonly stats?: string;
   readonly encoding?: string;
+  readonly sort?: boolean;
 }
 
 /** `earlyfire run`. Returns the exit status. */
 export async function runJob(
   jobPath: string,
-  file: string | undefined,
+  files: string | readonly string[] | undefined,
   options: RunOptions,
   terminal: Terminal,
 ): Promise<number> {
@@ -47,14 +53,20 @@ export async function runJob(
   };
   let report: RunReport | undefined;
   try {
-    const path = file === '-' ? undefined : file;
-    checkOptions(options, jobPath, path);
+    checkOptions(options);
     const job = await loadJob(jobPath);
-    const progress = new Progress(path === undefined ? terminal.standardInput() : await openFile(path), terminal.err);
+    if (options.sort && job.eventTime === undefined) {
+      throw new UsageError('--sort goes by event time, and the job has none. Add eventTime, or leave --sort out.');
+    }
+    const paths = [files ?? []].flat();
+    const sources = await listSources(paths, terminal.standardInput);
+    const inputs = sources.map(({ name }: Source): string => name);
+    checkOutputs(options, jobPath, paths.length === 0 || paths.includes('-') ? [...inputs, '/dev/stdin'] : inputs);
+    const progress = new Progress(sources, terminal.err);
     const stats = create('--stats', options.stats);
     report = new RunReport(job, terminal, progress, create('--rejects', options.rejects));
-    const { encoding, via } = options;
-    const chunks = readRecords(progress.source, job.input, { encoding, notice: report.say.bind(report) });
+    const { via } = options;
+    const chunks = recordsOf(progress.sources, job, options, report);
     let usage: ViaUsage | undefined;
     if (via === undefined) await runRecords(job, chunks, report, report.stop);
     else usage = await (await import('./via.ts')).runVia(job, chunks, report, { ...options, via });
@@ -71,19 +83,33 @@ export async function runJob(
   }
 }
 
-function checkOptions(options: RunOptions, jobPath: string, file: string | undefined): void {
-  const { via, batchSize, shards, rejects, stats, encoding } = options;
+function recordsOf(
+  sources: readonly Source[],
+  job: Job,
+  { encoding, sort }: RunOptions,
+  report: RunReport,
+): AsyncGenerator<RecordChunk<unknown>> {
+  const options = { encoding, notice: report.notice.bind(report), opened: report.opened.bind(report) };
+  const chunks = readAllRecords(sources, job.input, options);
+  const now = Date.now();
+  return sort ? sortRecords(chunks, (value: unknown): number => earliestTime(job, value, now)) : chunks;
+}
+
+function checkOptions({ via, batchSize, shards, encoding }: RunOptions): void {
   if (batchSize !== undefined && via === undefined) throw new UsageError('--batch-size needs --via kinesis or sqs.');
   if (shards !== undefined && via !== 'kinesis') throw new UsageError('--shards needs --via kinesis.');
   if (encoding !== undefined) checkEncoding(encoding);
-  const inUse = { 'the job': jobPath, 'the input': file ?? '/dev/stdin' };
-  refuseOverwriting('--rejects', rejects, inUse);
-  refuseOverwriting('--stats', stats, { ...inUse, 'the --rejects file': rejects });
 }
 
-function refuseOverwriting(flag: string, path: string | undefined, inUse: Record<string, string | undefined>): void {
-  for (const [role, other] of Object.entries(inUse)) {
-    if (path !== undefined && other !== undefined && isSameFile(path, other)) {
+function checkOutputs({ rejects, stats }: RunOptions, jobPath: string, inputs: readonly string[]): void {
+  const inUse = { 'the job': [jobPath], 'the input': inputs };
+  refuseOverwriting('--rejects', rejects, inUse);
+  refuseOverwriting('--stats', stats, { ...inUse, 'the --rejects file': rejects === undefined ? [] : [rejects] });
+}
+
+function refuseOverwriting(flag: string, path: string | undefined, inUse: Record<string, readonly string[]>): void {
+  for (const [role, others] of Object.entries(inUse)) {
+    if (path !== undefined && others.some((other: string): boolean => isSameFile(path, other))) {
       throw new UsageError(`${flag} ${path} would overwrite ${role}. Give another file.`);
     }
   }

@@ -1,5 +1,7 @@
 import type { RecordChunk } from '../../files/record-chunk.ts';
 import { waitFor } from '../../files/wait.ts';
+import { withEnvelopeAdvice } from '../../job/input/advice.ts';
+import type { Envelope } from '../../job/input/envelopes.ts';
 import type { Job } from '../../job/job.ts';
 import type { Origin, Reject } from '../../job/reject.ts';
 import { startVia } from '../../local/via.ts';
@@ -25,6 +27,8 @@ interface StreamRecord {
 }
 
 const FLUSH_EVERY_MS = 100;
+/** A file's envelopes are opened as it is read, so the handlers cannot name them in a reject. */
+const envelopes = new WeakMap<Origin, Envelope | undefined>();
 
 /** Sends the records through the handlers. Returns what that used, unless the run was stopped early. */
 export async function runVia(
@@ -40,7 +44,7 @@ export async function runVia(
     onResult: (result: Result): void => report.result(result),
     onReject: (entry: Reject | Failure): void => {
       if (entry.reason === 'failed') report.failure(entry);
-      else report.reject(entry);
+      else report.reject(withEnvelopeAdvice(entry, envelopes.get(entry.source)));
     },
   });
   let records = 0;
@@ -72,7 +76,9 @@ function streamRecords(chunk: RecordChunk<unknown>, report: RunReport): StreamRe
   const records: StreamRecord[] = [];
   for (let index = 0; index < chunk.count; index++) {
     try {
-      records.push({ text: chunk.streamText(index), origin: chunk.origin(index) });
+      const origin = chunk.origin(index);
+      records.push({ text: chunk.streamText(index), origin });
+      envelopes.set(origin, chunk.record(index).envelope);
     } catch (error) {
       report.reject(chunk.reject(index, { reason: 'invalid', message: messageOf(error) }));
     }

@@ -23,12 +23,12 @@ export function addReplayOptions(command: Command): Command {
 export function registerSend(program: Command): void {
   const command = program
     .command('send')
-    .description("push a file's records, or a rejects file's, into dev or a deployed job's stream or queue")
-    .argument('[file]', 'CSV, JSON, text or rejects, gzipped or not (default: standard input)');
+    .description("push the records of files, or of rejects files, into dev or a deployed job's stream or queue")
+    .argument('[files...]', 'files or folders of CSV, JSON, text or rejects, gzipped or not (default: standard input)');
   addReplayOptions(addTargetOptions(command))
     .option('--batch-size <n>', 'the most records in a call; 1 keeps strict order', wholeNumberUpTo(MAX_BATCH_SIZE))
-    .action(async (file: string | undefined, options: SendOptions): Promise<void> => {
+    .action(async (files: string[], options: SendOptions): Promise<void> => {
       const { runSend } = await import('./send.ts');
-      exitWith(await runSend(file, options, processTerminal()));
+      exitWith(await runSend(files, options, processTerminal()));
     });
 }

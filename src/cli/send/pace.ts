@@ -31,8 +31,14 @@ export function eventTimePace(job: Job, speed: number): Pace {
 
 function timestampOf(job: Job, text: string): number | undefined {
   try {
-    const admitted = admit(job, job.input.decode(text), Date.now(), true);
-    return admitted?.reason === undefined ? admitted?.timestamp : undefined;
+    const value = job.input.decode(text);
+    let greatest: number | undefined;
+    for (const event of job.input.expand?.(value) ?? [value]) {
+      const admitted = admit(job, event, Date.now(), true);
+      if (admitted?.reason !== undefined) return undefined;
+      if (admitted !== undefined) greatest = Math.max(greatest ?? admitted.timestamp, admitted.timestamp);
+    }
+    return greatest;
   } catch {
     return undefined;
   }

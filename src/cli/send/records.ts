@@ -1,5 +1,6 @@
 import { readPlainRecords, readRecords } from '../../files/read-records.ts';
 import { CUT_SHORT, type RecordChunk } from '../../files/record-chunk.ts';
+import { Rereadable } from '../../files/rereadable.ts';
 import type { Source } from '../../files/source.ts';
 import type { Input } from '../../job/input/input.ts';
 import type { Reject } from '../../job/reject.ts';
@@ -10,6 +11,9 @@ import type { Outgoing } from '../remote/target.ts';
 export interface Reading {
   /** The job's, when it is known. */
   readonly input: Input<unknown> | undefined;
+  /** Whether the job has an `eventId`, when that is known. */
+  readonly hasEventId: boolean | undefined;
+  readonly keepsEnvelopes: boolean;
   readonly encoding: string | undefined;
   /** Told each thing once. */
   notice(message: string): void;
@@ -21,13 +25,13 @@ const RECORD_REASONS: readonly unknown[] = ['late', 'invalid', 'future'];
 
 /** A file's records as a stream carries them, in the pieces in which they are read. A rejects file is recognised. */
 export async function* outgoingRecords(original: Source, reading: Reading): AsyncGenerator<Outgoing[]> {
-  const { input, encoding, notice } = reading;
+  const { input, encoding, notice, keepsEnvelopes } = reading;
   const { first, source } = await peek(original, encoding);
   const isRejects = first !== undefined && entryOf(first) !== undefined;
   if (!isRejects && input === undefined && /\.[ct]sv(\.gz)?$/i.test(source.name)) {
     notice("warning: every line is sent as it stands, a header too. Give the job's file with --job to fit rows to it.");
   }
-  const options = { encoding, notice };
+  const options = { encoding, notice, keepsEnvelopes };
   const chunks: AsyncIterable<RecordChunk<unknown>> =
     isRejects || input === undefined ? readPlainRecords(source, options) : readRecords(source, input, options);
   for await (const chunk of chunks) {
@@ -46,27 +50,14 @@ export async function* outgoingRecords(original: Source, reading: Reading): Asyn
   }
 }
 
-/** The first record, and a source that starts from the beginning again. Standard input can be read only once. */
-async function peek(source: Source, encoding: string | undefined): Promise<{ first?: string; source: Source }> {
-  const rest = source.chunks[Symbol.asyncIterator]();
-  const reads: Promise<IteratorResult<Uint8Array>>[] = [];
-  let isPeeking = true;
-  const recorded = async (): Promise<IteratorResult<Uint8Array>> => {
-    if (!isPeeking) return { done: true, value: undefined };
-    reads.push(rest.next());
-    return reads.at(-1) as Promise<IteratorResult<Uint8Array>>;
-  };
-  const replayed = (): Promise<IteratorResult<Uint8Array>> => reads.shift() ?? rest.next();
-  const from = (next: typeof recorded): Source => ({
-    ...source,
-    chunks: { [Symbol.asyncIterator]: (): AsyncIterator<Uint8Array> => ({ next }) },
-  });
+async function peek(original: Source, encoding: string | undefined): Promise<{ first?: string; source: Source }> {
+  const rereadable = new Rereadable(original);
+  const start = readPlainRecords(rereadable.lookAhead(), { encoding });
   // A file that cannot be read fails again, with the right words, when it is read for good.
-  const step = await readPlainRecords(from(recorded), { encoding })
-    .next()
-    .catch((): undefined => undefined);
-  isPeeking = false;
-  return { first: step?.done === false ? step.value.text(0) : undefined, source: from(replayed) };
+  const step = await start.next().catch((): undefined => undefined);
+  rereadable.stopHolding();
+  start.return(undefined).catch((): void => {});
+  return { first: step?.done === false ? step.value.text(0) : undefined, source: rereadable.source };
 }
 
 function entryOf(text: string): Reject | Failure | undefined {
@@ -80,7 +71,7 @@ function entryOf(text: string): Reject | Failure | undefined {
   }
 }
 
-function rejectedRecord(text: string, { input, notice }: Reading): Buffer | undefined {
+function rejectedRecord(text: string, { input, hasEventId, notice }: Reading): Buffer | undefined {
   const entry = entryOf(text);
   if (entry === undefined) throw new Error('This is a rejects file, but the line is not a reject. Send it separately.');
   if (entry.reason === 'failed') {
@@ -91,5 +82,16 @@ function rejectedRecord(text: string, { input, notice }: Reading): Buffer | unde
   if ('file' in Object(entry.source) && (input === undefined || input.format === 'csv')) {
     notice("warning: rejects from a file are sent as that file had them. CSV rows need the job's own column order.");
   }
+  if (entry.reason === 'late' && (input?.expand !== undefined || namesOneEvent(entry))) {
+    notice(
+      'warning: a late reject of a flatMap job holds its whole record, whose other events may have been counted. ' +
+        `Sending it again is safe only with an eventId${hasEventId === false ? ', which this job lacks' : ''}, and within dedupeFor.`,
+    );
+  }
   return Buffer.from(entry.record, entry.encoding === 'base64' ? 'base64' : 'utf8');
+}
+
+/** Tells a flatMap job's reject when the job's file was not given. */
+function namesOneEvent({ message }: Reject): boolean {
+  return /\bevent \d+ of \d+\b/i.test(message);
 }

@@ -1,3 +1,4 @@
+import { listSources } from '../../files/list-sources.ts';
 import { openFile, type Source } from '../../files/source.ts';
 import { checkEncoding } from '../../files/text.ts';
 import { waitFor } from '../../files/wait.ts';
@@ -5,7 +6,7 @@ import type { Job } from '../../job/job.ts';
 import { findTarget } from '../remote/find-target.ts';
 import type { TargetOptions } from '../remote/options.ts';
 import { say } from '../remote/output.ts';
-import type { Target } from '../remote/target.ts';
+import type { Outgoing, Target } from '../remote/target.ts';
 import { Progress } from '../terminal/progress.ts';
 import { EXIT_BAD_RECORDS, EXIT_INTERRUPTED, type Terminal, UsageError } from '../terminal/terminal.ts';
 import { Sender } from './batches.ts';
@@ -22,7 +23,7 @@ export interface ReplayOptions {
 export interface SendOptions extends TargetOptions, ReplayOptions {}
 
 export interface Sending {
-  readonly source: Source;
+  readonly source: Source | readonly Source[];
   readonly target: Target;
   /** Known only when its file was given. */
   readonly job: Job | undefined;
@@ -31,25 +32,36 @@ export interface Sending {
 }
 
 /** `earlyfire send`. Returns the exit status. */
-export async function runSend(file: string | undefined, options: SendOptions, terminal: Terminal): Promise<number> {
+export async function runSend(
+  files: string | readonly string[] | undefined,
+  options: SendOptions,
+  terminal: Terminal,
+): Promise<number> {
   const found = await waitFor(findTarget(options), undefined, terminal.interrupt);
   if (typeof found === 'string') return EXIT_INTERRUPTED;
   const { target, job } = found;
   try {
-    const source = await openInput(file ?? '-', job, options, terminal);
+    checkReplay(job, options);
+    const source = await listSources([files ?? []].flat(), terminal.standardInput);
     return await sendSource({ source, target, job, options, terminal });
   } finally {
     target.close();
   }
 }
 
-/** Refuses options that cannot work before anything is sent. */
+/** One file, or standard input for `-`. */
 export async function openInput(
   file: string,
   job: Job | undefined,
-  { speed, encoding }: ReplayOptions,
+  options: ReplayOptions,
   terminal: Terminal,
 ): Promise<Source> {
+  checkReplay(job, options);
+  return file === '-' ? terminal.standardInput() : openFile(file);
+}
+
+/** Refuses options that cannot work before anything is sent. */
+function checkReplay(job: Job | undefined, { speed, encoding }: ReplayOptions): void {
   if (encoding !== undefined) checkEncoding(encoding);
   if (speed !== undefined && job === undefined) {
     throw new UsageError("--speed needs the events' times. Give the job's file with --job, or use --rate.");
@@ -57,11 +69,12 @@ export async function openInput(
   if (speed !== undefined && job?.eventTime === undefined) {
     throw new UsageError('--speed needs a job with eventTime, and this one runs in processing time. Use --rate.');
   }
-  return file === '-' ? terminal.standardInput() : openFile(file);
 }
 
 export async function sendSource({ source, target, job, options, terminal }: Sending): Promise<number> {
-  const progress = new Progress(source, terminal.err);
+  const sources = [source].flat();
+  let current = sources[0] as Source;
+  const progress = new Progress(sources, terminal.err);
   const tell = (message: string): void => {
     progress.clear();
     say(terminal, message);
@@ -74,15 +87,23 @@ export async function sendSource({ source, target, job, options, terminal }: Sen
   let skipped = 0;
   const skip = (line: number, why: string): void => {
     skipped++;
-    tell(`${source.name}:${line}: not sent: ${why}`);
+    tell(`${current.name}:${line}: not sent: ${why}`);
   };
   const signal = terminal.interrupt;
   const destination = await target.destination(notice);
   const afterCall = (): void => progress.update(sender.sent);
   const pace = paceOf(job, options);
   const sender: Sender = new Sender({ destination, batchSize: options.batchSize, pace, signal, skip, afterCall });
+  // Without the job's file it is not known whether envelopes are wanted, so opening them is left to the job.
   const input = job?.input ?? target.input;
-  const pieces = outgoingRecords(progress.source, { input, encoding: options.encoding, notice, skip });
+  const hasEventId = job && job.eventId !== undefined;
+  const reading = { input, hasEventId, keepsEnvelopes: job === undefined, encoding: options.encoding, notice, skip };
+  const pieces = (async function* (): AsyncGenerator<Outgoing[]> {
+    for (current of progress.sources) {
+      sender.lastLine = 0;
+      yield* outgoingRecords(current, reading);
+    }
+  })();
   let isComplete = false;
   try {
     while (!signal.aborted && !isComplete) {
@@ -93,7 +114,8 @@ export async function sendSource({ source, target, job, options, terminal }: Sen
     }
   } finally {
     const left = skipped > 0 ? `, and left out ${records(skipped)}` : '';
-    tell(`Sent ${records(sender.sent)} to ${destination.name}${left}.${isComplete ? '' : whereStopped(sender)}`);
+    const where = isComplete ? '' : whereStopped(sender, sources.length > 1 ? current.name : undefined);
+    tell(`Sent ${records(sender.sent)} to ${destination.name}${left}.${where}`);
     if (sender.overtaken > 0) {
       tell(
         `warning: retries put ${records(sender.overtaken)} behind later ones, which can make a record late. ` +
@@ -114,8 +136,8 @@ function records(count: number): string {
   return `${count} record${count === 1 ? '' : 's'}`;
 }
 
-function whereStopped({ unsent, lastLine }: Sender): string {
-  if (lastLine === 0) return '';
+function whereStopped({ unsent, lastLine }: Sender, file: string | undefined): string {
+  if (lastLine === 0) return file === undefined ? '' : ` Stopped before ${file}.`;
   const ranges: [first: number, last: number][] = [];
   for (const { line } of unsent) {
     const range = ranges.at(-1);
@@ -123,5 +145,5 @@ function whereStopped({ unsent, lastLine }: Sender): string {
     else ranges.push([line, line]);
   }
   const lines = ranges.map(([first, last]): string => (first === last ? `${first}` : `${first}-${last}`)).join(', ');
-  return ` Stopped after line ${lastLine}.${lines && ` These lines were not confirmed: ${lines}.`}`;
+  return ` Stopped after line ${lastLine}${file === undefined ? '' : ` of ${file}`}.${lines && ` These lines were not confirmed: ${lines}.`}`;
 }

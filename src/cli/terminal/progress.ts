@@ -6,23 +6,26 @@ const REDRAW_MS = 100;
 const BAR_CELLS = 24;
 const ERASE_LINE = '\r\x1b[K';
 
-/** A bar for reading a file. It draws only on a terminal, and not for a pipe or a run that is over at once. */
+/** A bar for reading files. It draws only on a terminal, and not for a pipe or a run that is over at once. */
 export class Progress {
-  /** The same source, watched. */
-  readonly source: Source;
+  /** The same sources, watched. */
+  readonly sources: readonly Source[];
+  readonly #totalBytes: number | undefined;
   readonly #terminal: Writer;
   #bytesRead = 0;
   #nextDrawAt = Date.now() + FIRST_DRAW_MS;
   #isDrawn = false;
 
-  constructor(source: Source, terminal: Writer) {
-    this.source = { ...source, chunks: this.#watch(source.chunks) };
+  constructor(sources: readonly Source[], terminal: Writer) {
+    const total = sources.reduce((sum: number, source: Source): number => sum + (source.totalBytes ?? Number.NaN), 0);
+    this.#totalBytes = Number.isNaN(total) ? undefined : total;
     this.#terminal = terminal;
+    this.sources = sources.map((source: Source): Source => ({ ...source, chunks: this.#watch(source.chunks) }));
   }
 
   update(records: number): void {
     const { columns } = this.#terminal;
-    const { totalBytes } = this.source;
+    const totalBytes = this.#totalBytes;
     if (columns === undefined || !totalBytes || Date.now() < this.#nextDrawAt) return;
     this.#nextDrawAt = Date.now() + REDRAW_MS;
     const done = Math.min(1, this.#bytesRead / totalBytes);
