@@ -75,7 +75,7 @@ function fitRows(input: CsvInput<unknown>, sample: Sample): Fit | undefined {
     const spaced = readingWith(' ');
     const candidate = options.header === false ? undefined : bestHeader(input, [spaced]);
     if (candidate !== undefined && (candidate.named === columns.length || isTable(candidate))) header = candidate;
-    else if (columns.some(isTyped) && spaced.fits.filter(Boolean).length * 2 > spaced.fits.length) best = spaced;
+    else if (columns.some(isTyped) && mostRowsFit(spaced, sample.wait && !sample.last)) best = spaced;
   }
   const mayWait = sample.wait && !sample.last && best.rows.length < TOP_ROWS;
   if (header !== undefined) {
@@ -94,6 +94,12 @@ function fitRows(input: CsvInput<unknown>, sample: Sample): Fit | undefined {
 
 function isTyped({ type }: Column): boolean {
   return type !== 'string';
+}
+
+/** One row does not decide while more may come: it could be a title, such as "Orders 2024". */
+function mostRowsFit({ rows, fits }: Reading, mayGrow: boolean): boolean {
+  const data = fits.filter((_: boolean, index: number): boolean => !rows[index]?.text.startsWith('#'));
+  return data.filter(Boolean).length > Math.max(data.length / 2, mayGrow ? 1 : 0);
 }
 
 /** The row below the header is as wide as it is. */

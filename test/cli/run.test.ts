@@ -184,7 +184,10 @@ describe('run', () => {
         return true;
       };
       const progress = new Progress(
-        [{ name: 'f', chunks: new PassThrough().end('12345'), totalBytes: 6 }, { name: 'g', chunks: new PassThrough(), totalBytes: 4 }],
+        [
+          { name: 'f', chunks: new PassThrough().end('12345'), totalBytes: 6 },
+          { name: 'g', chunks: new PassThrough(), totalBytes: 4 },
+        ],
         { columns, write },
       );
       for await (const _ of progress.sources[0].chunks) vi.setSystemTime(Date.now() + 1000);

@@ -30,7 +30,11 @@ describe('JSON as Firehose writes it', () => {
   });
 
   test('gives the same records wherever it is cut, however it is damaged', async () => {
-    const rubbish = fc.string({ unit: fc.constantFrom('}{', '{"a":', '[{', '}]', ...'{}[]",\n\n a'), size: 'max', maxLength: 16 });
+    const rubbish = fc.string({
+      unit: fc.constantFrom('}{', '{"a":', '[{', '}]', ...'{}[]",\n\n a'),
+      size: 'max',
+      maxLength: 16,
+    });
     const outcome = (content: string, chunkBytes: number) => readAll(content, json(), { chunkBytes }).catch(String);
     await check(
       fc.asyncProperty(rubbish, async (content) => {
@@ -53,8 +57,13 @@ describe('JSON as Firehose writes it', () => {
 
   test.each(['[{"v":0},', '[{"v":0}', '[{"v":"', '[{"v":', '['])('loses only the cut-off array %s', async (cut) => {
     for (const chunkBytes of CUTS) {
-      const read = await readAll(['{"v":1}', cut, '{"v":2}', '[{"v":3}]', '{"v":4}', cut].join('\n'), json(), { chunkBytes });
-      expect([read.lines, read.rejects.map(({ record }) => record)]).toEqual([[1, 3, 4, 5], [cut, cut]]);
+      const read = await readAll(['{"v":1}', cut, '{"v":2}', '[{"v":3}]', '{"v":4}', cut].join('\n'), json(), {
+        chunkBytes,
+      });
+      expect([read.lines, read.rejects.map(({ record }) => record)]).toEqual([
+        [1, 3, 4, 5],
+        [cut, cut],
+      ]);
     }
   });
 
@@ -127,7 +136,8 @@ describe('the order of day and month', () => {
     const content = gzipSync(file(...Array(1200).fill('11/1/2017'), '11/13/2017'));
     const source = { ...sourceOf(content, 50), ...(kind === 'a file' && { reopen: () => sourceOf(content).chunks }) };
     const events = [];
-    for await (const chunk of readRecords(source, rides)) for (let at = 0; at < chunk.count; at++) events.push(chunk.event(at));
+    for await (const chunk of readRecords(source, rides))
+      for (let at = 0; at < chunk.count; at++) events.push(chunk.event(at));
     expect(days(events)).toEqual([...Array(1200).fill('2017-11-01'), '2017-11-13']);
   });
 
@@ -135,7 +145,10 @@ describe('the order of day and month', () => {
     await expect(readAll(file('1/1/2017', '11/1/2017', '11/2/2017'), rides)).rejects.toThrow(
       /file:3: "11\/1\/2017 8:00" is ambiguous.*dateOrder: 'dmy' or 'mdy'/,
     );
-    for (const dates of [['13/1/2017', '1/13/2017', '2/1/2017'], ['2017-01-13', '2017-01-13', '2/1/2017']]) {
+    for (const dates of [
+      ['13/1/2017', '1/13/2017', '2/1/2017'],
+      ['2017-01-13', '2017-01-13', '2/1/2017'],
+    ]) {
       const { events, rejects } = await readAll(file(...dates), rides);
       expect([days(events), rejects.length]).toEqual([['2017-01-13', '2017-01-13'], 1]);
     }
@@ -162,7 +175,12 @@ describe('a file of the wrong kind', () => {
 });
 
 test('sorting through a temporary file is a stable sort, with the records that have no time first', async () => {
-  const job = defineJob({ name: 'n', eventTime: { of: (event) => event.t }, window: tumbling('1s'), aggregate: count() });
+  const job = defineJob({
+    name: 'n',
+    eventTime: { of: (event) => event.t },
+    window: tumbling('1s'),
+    aggregate: count(),
+  });
   const times = fc.array(fc.option(fc.integer({ min: -5, max: 5 })), { maxLength: 60, size: 'max' });
   await check(
     fc.asyncProperty(times, fc.integer({ min: 1, max: 2000 }), async (all, runCharacters) => {

@@ -29,7 +29,11 @@ describe('flatMap', () => {
       /more than 300000 events/,
     ],
   ])('throws before giving any event when its function is wrong: %#', (eventsOf, message) => {
-    expect(() => json().flatMap(eventsOf as never).expand({})).toThrow(message);
+    expect(() =>
+      json()
+        .flatMap(eventsOf as never)
+        .expand({}),
+    ).toThrow(message);
   });
 });
 

@@ -95,6 +95,8 @@ export class JsonFramer extends LineFramer {
     if (this.#nextSureSeam < start) this.#nextSureSeam = indexOf(SURE_SEAM, this.text, this.#nextSeam);
     const sureEnd = this.#nextSureSeam < lineEnd ? this.#nextSureSeam + 1 : undefined;
     if (this.#nextSureSeam === this.#nextSeam) return sureEnd;
+    // The seam may yet turn out to be sure.
+    if (sureEnd === undefined && lineEnd === this.text.length && this.canWait(start)) return undefined;
     const scan = scanBrackets(this.text, start, sureEnd ?? lineEnd);
     return scan.outcome === 'closed' && this.#isDocumentAt(scan.end) ? scan.end : sureEnd;
   }
