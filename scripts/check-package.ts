@@ -7,46 +7,24 @@
 import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:http';
-import type { AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { parseArgs, promisify } from 'node:util';
 import { buildSync } from 'esbuild';
+import { startNoAws } from './no-aws.ts';
 
 const root = dirname(import.meta.dirname);
 const { values: flags } = parseArgs({ options: { git: { type: 'boolean' } } });
 const work = mkdtempSync(join(tmpdir(), 'earlyfire-package-'));
 
-// The CDK's command line asks STS who it is even when it only synthesizes. This is all the AWS that it gets.
-const noAws = createServer((_request, response) => response.writeHead(403).end()).listen(0, '127.0.0.1');
-await new Promise((resolve) => noAws.once('listening', resolve));
-
-const environment = {
-  // `npm run` describes the checkout in variables that would mislead the npm of another project.
-  ...Object.fromEntries(
-    Object.entries(process.env).filter(([name]) => !/^(AWS_|npm_(package|lifecycle|config_local_prefix))/.test(name)),
-  ),
-  AWS_ENDPOINT_URL: `http://127.0.0.1:${(noAws.address() as AddressInfo).port}`,
-  AWS_REGION: 'us-east-1',
-  AWS_ACCESS_KEY_ID: 'local',
-  AWS_SECRET_ACCESS_KEY: 'local',
-  AWS_CONFIG_FILE: join(work, 'no-config'),
-  AWS_SHARED_CREDENTIALS_FILE: join(work, 'no-credentials'),
-  AWS_EC2_METADATA_DISABLED: 'true',
-  NO_PROXY: ['127.0.0.1', process.env.NO_PROXY].filter(Boolean).join(),
-  no_proxy: ['127.0.0.1', process.env.no_proxy].filter(Boolean).join(),
-  CDK_HOME: join(work, 'cdk-home'),
-  CDK_DISABLE_CLI_TELEMETRY: 'true',
-  CDK_DISABLE_VERSION_CHECK: 'true',
-};
+const noAws = await startNoAws(work);
 
 async function run(cwd: string, command: string, ...args: string[]): Promise<string> {
   console.log(`$ ${[command, ...args].join(' ')}`);
   // A project's own tools by path: `npx` would fetch a missing one from the registry by name.
   const file = command === 'npm' || command === 'node' ? command : join(cwd, 'node_modules/.bin', command);
-  const options = { cwd, env: environment, maxBuffer: 2 ** 26, timeout: 600_000 };
+  const options = { cwd, env: noAws.environment, maxBuffer: 2 ** 26, timeout: 600_000 };
   return (await promisify(execFile)(file, args, options)).stdout;
 }
 
@@ -90,6 +68,13 @@ async function checkBareInstall(spec: string): Promise<string> {
   return host;
 }
 
+const LOOKUP_TEST = `import { parseCsv } from 'earlyfire';
+import { expect, test } from 'vitest';
+import areas from '../jobs/areas.csv';
+
+test('the table', () => expect(parseCsv(areas, { manager: 'string' })).toEqual([{ manager: 'm1' }]));
+`;
+
 async function checkGeneratedProject(host: string): Promise<string> {
   const project = join(work, 'my project');
   await run(host, 'earlyfire', 'init', project);
@@ -107,6 +92,9 @@ async function checkGeneratedProject(host: string): Promise<string> {
   assert(inProcess.length > finals.length, 'there are no early results');
   assert.deepEqual(resultsIn(await run(project, 'earlyfire', ...call, '--via', 'kinesis')), inProcess);
 
+  // The project's own tools have to read a lookup table as `run` and Lambda do.
+  writeFileSync(join(project, 'jobs/areas.csv'), 'area,manager\nnorth,m1\n');
+  writeFileSync(join(project, 'test/lookup.test.ts'), LOOKUP_TEST);
   await run(project, 'npm', 'test');
   await run(project, 'npm', 'run', 'typecheck');
   await checkSynthesis(project);
@@ -170,7 +158,7 @@ async function checkCommonJsApp(spec: string, project: string): Promise<void> {
   await run(app, 'node', cdk, 'init', 'app', '--language', 'typescript', '--generate-only', '--no-notices');
   assert.notEqual(JSON.parse(readFileSync(join(app, 'package.json'), 'utf8')).type, 'module');
   await install(app, spec);
-  cpSync(join(project, 'jobs'), join(app, 'jobs'), { recursive: true });
+  cpSync(join(project, 'jobs/area-sales.ts'), join(app, 'jobs/area-sales.ts'));
   writeFileSync(join(app, 'lib/shop-stack.ts'), STACK);
   writeFileSync(join(app, 'test/shop.test.ts'), JEST_TEST);
   await run(app, 'npm', 'test');

@@ -19,14 +19,17 @@ export interface QueueEventRecord {
   readonly eventSourceARN: string;
   readonly messageId: string;
   readonly body: string;
-  readonly attributes: { readonly SentTimestamp: string };
+  readonly attributes: { readonly SentTimestamp: string; readonly ApproximateReceiveCount?: string };
 }
 
 export interface SourceEvent {
   readonly Records: readonly (KinesisEventRecord | QueueEventRecord)[];
 }
 
-type Envelope = Pick<SourceRecord, 'shardId' | 'position' | 'arrivalTime'> & { readonly data: Buffer | string };
+interface Delivery extends Pick<SourceRecord, 'shardId' | 'position' | 'arrivalTime'> {
+  readonly data: Buffer | string;
+  readonly redelivered?: boolean;
+}
 
 // A 6 MB batch of compressed records can unpack to far more than a function's memory.
 const GROUP_CHARACTERS = 16 * 1024 * 1024;
@@ -45,7 +48,7 @@ export function* sourceRecordGroups(
   let group: SourceRecord[] = [];
   let characters = 0;
   for (const record of recordsFrom(event, source)) {
-    const { data, shardId, position, arrivalTime } =
+    const { data, shardId, position, arrivalTime, redelivered } =
       source.kind === 'kinesis' ? fromStream(record as KinesisEventRecord) : fromQueue(record as QueueEventRecord);
     const previous = group.at(-1);
     // Where Lambda itself opens an aggregate, its parts come as several records with one sequence number.
@@ -57,7 +60,7 @@ export function* sourceRecordGroups(
     }
     let index = continues ? previous.index + 1 : 0;
     for (const part of unpack(data, packing)) {
-      group.push({ shardId, position, index: index++, arrivalTime, ...part });
+      group.push({ shardId, position, index: index++, arrivalTime, ...part, ...(redelivered && { redelivered }) });
       characters += part.text.length;
     }
   }
@@ -80,7 +83,7 @@ function recordsFrom(event: SourceEvent, source: SourceConfig): SourceEvent['Rec
   return event.Records;
 }
 
-function fromStream({ eventID, kinesis }: KinesisEventRecord): Envelope {
+function fromStream({ eventID, kinesis }: KinesisEventRecord): Delivery {
   return {
     shardId: eventID.slice(0, eventID.indexOf(':')),
     position: kinesis.sequenceNumber,
@@ -89,6 +92,7 @@ function fromStream({ eventID, kinesis }: KinesisEventRecord): Envelope {
   };
 }
 
-function fromQueue({ messageId, body, attributes }: QueueEventRecord): Envelope {
-  return { position: messageId, arrivalTime: Number(attributes.SentTimestamp), data: body };
+function fromQueue({ messageId, body, attributes }: QueueEventRecord): Delivery {
+  const redelivered = Number(attributes.ApproximateReceiveCount) > 1;
+  return { position: messageId, arrivalTime: Number(attributes.SentTimestamp), data: body, redelivered };
 }
