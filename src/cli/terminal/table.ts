@@ -1,56 +1,157 @@
-import type { Result, WindowBounds } from '../../windowing/result.ts';
+import type { Result } from '../../windowing/result.ts';
+import { keyText, TimeTexts, valueText } from './cells.ts';
 import { printable } from './terminal.ts';
+import { widthOf, wrapped } from './text.ts';
 
-const HEADINGS = ['WINDOW (UTC)', 'FIRED AT', 'TIMING', 'KEY', 'VALUE'];
-/** So that the columns stay put when the first final result comes. */
-const USUAL_WIDTHS = [0, '00:00:00.000'.length, 'on-time, final'.length, 0];
-/** One long key should not push every other row's value off the screen. */
-const MAX_PADDED_WIDTH = 48;
-const LATEST_DATE_MS = 8.64e15;
-const DOUBLE_WIDTH =
-  /[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}\p{sc=Hangul}\p{Emoji_Presentation}\u3000-\u303f\uff01-\uff60]/gu;
+export interface TableOptions {
+  /** The terminal's width. The table is never wider than 100 columns. */
+  readonly columns?: number | undefined;
+  /** Default UTC. */
+  readonly timeZone?: string | undefined;
+  /** The job's kind of window. A process has neither windows nor timing to show. */
+  readonly kind?: string | undefined;
+}
 
-/** Results as rows that are printed as they come. Columns widen when they must, and the headings then repeat. */
+interface Column {
+  readonly heading: string;
+  /** The widest of its cells so far, and of the numbers among them, which must not be broken. */
+  widest: number;
+  widestNumber: number;
+}
+
+interface Layout {
+  readonly columns: readonly Column[];
+  readonly widths: readonly number[];
+}
+
+type Row = Map<Column, string>;
+
+const MAX_WIDTH = 100;
+const MIN_WIDTH = 60;
+const GAP = '  ';
+/** Text is wrapped to this width before a column is given up. */
+const NARROWEST_TEXT = 16;
+const MAX_FIELDS = 16;
+const MAX_ITEMS = 25;
+
+/**
+ * Results as rows that are printed as they come. An object's fields are columns, and a list of objects takes a line
+ * for each. Columns widen when they must, and the headings then repeat.
+ */
 export class ResultTable {
-  #widths: number[] = [];
+  readonly #width: number;
+  readonly #times: TimeTexts;
+  readonly #window: Column;
+  readonly #firedAt: Column;
+  // Wide enough already, so that the columns stay put when the first final result comes.
+  readonly #timing = newColumn('TIMING', 'on-time, final');
+  readonly #key = newColumn('KEY');
+  readonly #isProcess: boolean;
+  /** By field name. A value that has no fields is under `undefined`. */
+  readonly #values = new Map<string | undefined, Column>();
+  #hasRoomForFields = true;
+  #headings = '';
+
+  constructor({ columns = MAX_WIDTH, timeZone, kind }: TableOptions = {}) {
+    this.#width = Math.max(MIN_WIDTH, Math.min(columns, MAX_WIDTH));
+    this.#times = new TimeTexts(timeZone);
+    this.#isProcess = kind === 'process';
+    this.#window = newColumn(`WINDOW (${timeZone ?? 'UTC'})`);
+    this.#firedAt = newColumn(this.#isProcess ? 'TIME (UTC)' : 'FIRED AT', '00:00:00.000');
+  }
 
   format(results: readonly Result[]): string {
     if (results.length === 0) return '';
-    const rows = [HEADINGS, ...results.map(cellsOf)];
-    const widths = USUAL_WIDTHS.map((usual: number, column: number): number => {
-      let width = this.#widths[column] ?? usual;
-      for (const row of rows) width = Math.max(width, widthOf(row[column] as string));
-      return Math.min(width, MAX_PADDED_WIDTH);
-    });
-    if (widths.join() === this.#widths.join()) rows.shift();
-    this.#widths = widths;
-    const pad = (cell: string, column: number): string => {
-      return cell + ' '.repeat(Math.max(0, (widths[column] ?? 0) - widthOf(cell)));
-    };
-    return rows.map((row: string[]): string => `${row.map(pad).join('  ')}\n`).join('');
+    const rows = results.flatMap((result): Row[] => this.#rowsOf(result));
+    const layout = this.#layOut();
+    if (layout === undefined) {
+      this.#hasRoomForFields = false;
+      this.#values.clear();
+      return this.format(results);
+    }
+    const headings = linesOf(new Map(layout.columns.map((column) => [column, column.heading])), layout);
+    const hasChanged = headings + layout.widths.join() !== this.#headings;
+    this.#headings = headings + layout.widths.join();
+    return (hasChanged ? headings : '') + rows.map((row): string => linesOf(row, layout)).join('');
+  }
+
+  #rowsOf(result: Result): Row[] {
+    const { window, time, timing, final, value } = result;
+    const items = this.#hasRoomForFields && isListOfObjects(value) ? value : [value];
+    const rows = items.slice(0, MAX_ITEMS).map((item): Row => this.#cellsOf(item));
+    const first = rows[0] as Row;
+    put(first, this.#window, this.#times.window(window));
+    put(first, this.#firedAt, this.#times.time(time, window));
+    put(first, this.#timing, final ? `${timing}, final` : timing);
+    put(first, this.#key, keyText(result));
+    if (items.length > MAX_ITEMS) rows.push(put(new Map(), this.#key, `… ${items.length - MAX_ITEMS} more`));
+    return rows;
+  }
+
+  #cellsOf(value: unknown): Row {
+    const row: Row = new Map();
+    const hasFields = this.#hasRoomForFields && isObject(value);
+    for (const [name, field] of hasFields ? Object.entries(value) : [[undefined, value] as const]) {
+      const column = this.#values.get(name) ?? newColumn(name === undefined ? 'VALUE' : printable(name));
+      this.#values.set(name, column);
+      const text = valueText(field);
+      put(row, column, text);
+      if (typeof field === 'number') column.widestNumber = Math.max(column.widestNumber, text.length);
+    }
+    return row;
+  }
+
+  /** When space is short, text wraps; then the time of firing goes; and then, with `undefined`, the fields do. */
+  #layOut(): Layout | undefined {
+    if (this.#values.size > MAX_FIELDS) return undefined;
+    const flexible = [this.#key, ...this.#values.values()];
+    const barest = this.#isProcess ? [this.#firedAt] : [this.#window, this.#timing];
+    const fullest = this.#isProcess ? barest : [this.#window, this.#firedAt, this.#timing];
+    const layout = fitted(fullest, flexible, this.#width, NARROWEST_TEXT) ?? fitted(barest, flexible, this.#width, 8);
+    if (layout !== undefined || this.#hasRoomForFields) return layout;
+    return fitted([], [...barest, ...flexible], this.#width, 1);
   }
 }
 
-function cellsOf({ window, time, timing, final, key, value }: Result): string[] {
-  return [
-    window === null ? 'global' : `${timeText(window.start, null)} to ${timeText(window.end, window)}`,
-    timeText(time, window),
-    final ? `${timing}, final` : timing,
-    printable(key === '' ? '""' : key),
-    printable(JSON.stringify(value)),
-  ];
+function newColumn(heading: string, usual = ''): Column {
+  return { heading, widest: Math.max(widthOf(heading), usual.length), widestNumber: 0 };
 }
 
-/** Leaves out the date when it is the one on which `window` starts, and milliseconds when there are none. */
-function timeText(time: number, window: WindowBounds | null): string {
-  if (!(Math.abs(time) <= LATEST_DATE_MS)) return time > 0 ? 'end of input' : 'start of time';
-  const [date, clock] = new Date(time)
-    .toISOString()
-    .replace(/(?:\.000)?Z$/, '')
-    .split('T');
-  return window !== null && timeText(window.start, null).startsWith(`${date} `) ? `${clock}` : `${date} ${clock}`;
+function put(row: Row, column: Column, text: string): Row {
+  column.widest = Math.max(column.widest, widthOf(text));
+  return row.set(column, text);
 }
 
-function widthOf(text: string): number {
-  return text.replace(DOUBLE_WIDTH, '..').replace(/\p{Mn}/gu, '').length;
+/** Narrows the widest of the flexible columns until all fit. Undefined if one would be under `narrowest`. */
+function fitted(fixed: Column[], flexible: Column[], width: number, narrowest: number): Layout | undefined {
+  const columns = [...fixed, ...flexible];
+  for (let most = width; most >= narrowest; most--) {
+    const widths = columns.map(({ widest, widestNumber }, index): number =>
+      index < fixed.length ? widest : Math.max(Math.min(widest, most), widestNumber),
+    );
+    if (widths.reduce((total, each): number => total + GAP.length + each) <= width) return { columns, widths };
+  }
+  return undefined;
+}
+
+function linesOf(row: Row, { columns, widths }: Layout): string {
+  const cells = columns.map((column, index): string[] => wrapped(row.get(column) ?? '', widths[index] as number));
+  let text = '';
+  for (let line = 0; cells.some((cell): boolean => line < cell.length); line++) {
+    const padded = columns.map(({ widestNumber }, index): string => {
+      const cell = cells[index]?.[line] ?? '';
+      const padding = ' '.repeat(Math.max(0, (widths[index] as number) - widthOf(cell)));
+      return widestNumber > 0 ? padding + cell : cell + padding;
+    });
+    text += `${padded.join(GAP).trimEnd()}\n`;
+  }
+  return text;
+}
+
+function isObject(value: unknown): value is object {
+  return typeof value === 'object' && value !== null && !Array.isArray(value) && Object.keys(value).length > 0;
+}
+
+function isListOfObjects(value: unknown): value is object[] {
+  return Array.isArray(value) && value.length > 0 && value.every(isObject);
 }
