@@ -18,7 +18,7 @@ export interface Storage {
 }
 
 /** The construct ids here decide logical ids. Changing one, or a table's keys, would replace users' data. */
-export function createStorage(scope: Construct, props: WindowJobProps & { resultsByWindow?: boolean }): Storage {
+export function createStorage(scope: Construct, props: WindowJobProps): Storage {
   const { encryptionKey, removalPolicy = RemovalPolicy.RETAIN } = props;
   const tableProps: TableProps = {
     partitionKey: { name: PARTITION_KEY, type: AttributeType.STRING },

@@ -1,13 +1,23 @@
 import { DynamoDBClient, QueryCommand } from '@aws-sdk/client-dynamodb';
 import { PARTITION_KEY, SORT_KEY } from './aws/config.ts';
-import { decodeRow, type Item, partitionKeyOf, type ResultRow, WINDOW_PREFIX } from './aws/result-row.ts';
+import { windowReader } from './aws/read-window.ts';
+import {
+  type AnyKey,
+  decodeRow,
+  type Item,
+  isComplete,
+  keyTextOf,
+  partitionKeyOf,
+  type ResultRow,
+  WINDOW_PREFIX,
+} from './aws/result-row.ts';
 import type { Job } from './job/job.ts';
 import { show } from './windowing/errors.ts';
 
 export type { ResultRow };
 
 export interface ResultsReaderOptions {
-  /** The results table's name. The reader needs `dynamodb:Query` on it. */
+  /** The results table's name. The reader needs `dynamodb:Query` on it, and on its index for `window`. */
   readonly table: string;
   /** By default, a client with the usual AWS profile and region. */
   readonly client?: DynamoDBClient;
@@ -22,18 +32,29 @@ export interface ResultsQuery {
   readonly newestFirst?: boolean;
   /** By default, every row in the range. */
   readonly limit?: number;
+  /** Only windows with a final, on-time or late result. */
+  readonly final?: boolean;
 }
 
 export interface ResultsReader<Value = unknown> {
   /** The latest result of each of a key's windows, in order of their start. A job without `key` has the key `''`. */
-  list(key: string | number, query?: ResultsQuery): Promise<ResultRow<Value>[]>;
-  /** The latest result of the key's newest window. */
-  latest(key: string | number): Promise<ResultRow<Value> | undefined>;
+  list(key: AnyKey, query?: ResultsQuery): Promise<ResultRow<Value>[]>;
+  /**
+   * The latest result of the key's newest window. With `final`, of the newest whose time is over, which for sliding
+   * windows of an hour is "the last hour".
+   */
+  latest(key: AnyKey, options?: { readonly final?: boolean }): Promise<ResultRow<Value> | undefined>;
+  /**
+   * Every key's latest result in the window that ends soonest after `time` (by default, now), in order of key. With
+   * `final`, in the newest window that had closed by then. The job must be deployed with `resultsByWindow`.
+   */
+  window(time?: Date | number, options?: { readonly final?: boolean }): Promise<ResultRow<Value>[]>;
 }
 
 /** Sort keys order by time only while years have four digits. */
 const FIRST_TIME = Date.parse('0000-01-01T00:00:00.000Z');
 const LAST_TIME = Date.parse('9999-12-31T23:59:59.999Z');
+const USUAL_OPEN_WINDOWS = 12;
 
 type ValueOf<Source> = Source extends { readonly valueType?: infer Value } & Pick<Job, 'firesOnlyAtEndOfInput'>
   ? Value
@@ -47,11 +68,11 @@ export function createResultsReader<Source = unknown>(options: ResultsReaderOpti
   }
   const { table, client = new DynamoDBClient({}) } = options;
 
-  async function list(key: string | number, query: ResultsQuery = {}): Promise<ResultRow<Value>[]> {
-    const { limit = Infinity, newestFirst = false } = query;
-    if (typeof key !== 'string' && typeof key !== 'number') {
-      throw new TypeError(`key is ${show(key)}. Give a string or a number, or '' for a job without keys.`);
-    }
+  const readWindow = windowReader<Value>(client, table);
+
+  async function list(given: AnyKey, query: ResultsQuery = {}): Promise<ResultRow<Value>[]> {
+    const { limit = Infinity, newestFirst = false, final = false } = query;
+    const key = keyTextOf(given);
     if (limit !== Infinity && !(Number.isInteger(limit) && limit >= 1)) {
       throw new RangeError(`limit is ${show(limit)}. Give a whole number of 1 or more.`);
     }
@@ -59,14 +80,14 @@ export function createResultsReader<Source = unknown>(options: ResultsReaderOpti
     if (range.low >= range.high) return [];
     const rows: ResultRow<Value>[] = [];
     let startKey: Item | undefined;
-    // Tombstones and expired rows count towards a page, so pages grow until enough real rows are found.
-    for (let pageSize = limit; rows.length < limit; pageSize *= 4) {
+    // Tombstones, expired rows and open windows count towards a page, so pages grow until enough rows are found.
+    for (let pageSize = final ? limit + USUAL_OPEN_WINDOWS : limit; rows.length < limit; pageSize *= 8) {
       const page = await client.send(
         new QueryCommand({
           TableName: table,
           KeyConditionExpression: `${PARTITION_KEY} = :key AND ${SORT_KEY} BETWEEN :low AND :high`,
           ExpressionAttributeValues: {
-            ':key': { S: partitionKeyOf(String(key)) },
+            ':key': { S: partitionKeyOf(key) },
             ':low': { S: range.low },
             ':high': { S: range.high },
           },
@@ -77,8 +98,8 @@ export function createResultsReader<Source = unknown>(options: ResultsReaderOpti
         }),
       );
       for (const item of page.Items ?? []) {
-        const row = decodeRow<Value>(String(key), item, Date.now());
-        if (row !== undefined && rows.length < limit) rows.push(row);
+        const row = decodeRow<Value>(key, item, Date.now());
+        if (row !== undefined && rows.length < limit && (!final || isComplete(row))) rows.push(row);
       }
       startKey = page.LastEvaluatedKey;
       if (startKey === undefined) break;
@@ -88,7 +109,12 @@ export function createResultsReader<Source = unknown>(options: ResultsReaderOpti
 
   return {
     list,
-    latest: async (key): Promise<ResultRow<Value> | undefined> => (await list(key, { newestFirst: true, limit: 1 }))[0],
+    async latest(key, { final } = {}): Promise<ResultRow<Value> | undefined> {
+      return (await list(key, { newestFirst: true, limit: 1, final }))[0];
+    },
+    async window(time = Date.now(), { final = false } = {}): Promise<ResultRow<Value>[]> {
+      return readWindow(millisecondsOf('time', time), final);
+    },
   };
 }
 
@@ -99,9 +125,12 @@ function sortKeyRange({ from, to }: ResultsQuery): { low: string; high: string }
 }
 
 function boundOf(option: string, time: Date | number): string {
+  const ms = Math.ceil(millisecondsOf(option, time));
+  return WINDOW_PREFIX + new Date(Math.min(Math.max(ms, FIRST_TIME), LAST_TIME)).toISOString();
+}
+
+function millisecondsOf(option: string, time: Date | number): number {
   const ms = time instanceof Date ? time.getTime() : time;
-  if (typeof ms !== 'number' || Number.isNaN(ms)) {
-    throw new TypeError(`${option} is ${show(time)}. Give a valid Date, or epoch milliseconds.`);
-  }
-  return WINDOW_PREFIX + new Date(Math.min(Math.max(Math.ceil(ms), FIRST_TIME), LAST_TIME)).toISOString();
+  if (typeof ms === 'number' && !Number.isNaN(ms)) return ms;
+  throw new TypeError(`${option} is ${show(time)}. Give a valid Date, or epoch milliseconds.`);
 }

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { AttributeValue } from '@aws-sdk/client-dynamodb';
+import { show } from '../windowing/errors.ts';
 import type { Result, Timing, WindowBounds } from '../windowing/result.ts';
 import { EXPIRY_ATTRIBUTE, PARTITION_KEY, SORT_KEY } from './config.ts';
 
@@ -11,7 +12,6 @@ export type Item = Record<string, AttributeValue>;
 export interface ResultRow<Value = unknown> extends Omit<Result<Value>, 'replaces'> {
   /** The job's `stateVersion` when the result fired. */
   readonly stateVersion: number;
-  readonly keyParts?: readonly string[];
 }
 
 export const WINDOW_PREFIX = 'window#';
@@ -31,6 +31,24 @@ export const WINDOW_INDEX_PARTITION = 'all';
 /** Where the global window sorts in the index: after every `Date`. */
 export const GLOBAL_WINDOW_END = Number.MAX_SAFE_INTEGER;
 
+/** A key in any form that a job's `key` may return. */
+export type AnyKey = string | number | readonly (string | number)[];
+
+/** The key as results have it. */
+export function keyTextOf(key: AnyKey): string {
+  const isPart = (part: unknown): boolean => typeof part === 'string' || typeof part === 'number';
+  if (isPart(key)) return String(key);
+  if (Array.isArray(key) && key.every(isPart)) return JSON.stringify(key.map(String));
+  throw new TypeError(
+    `key is ${show(key)}. Give a string, a number or an array of them, or '' for a job without keys.`,
+  );
+}
+
+/** Whether the window's time is over. A late result counts, since it takes the row of an on-time one. */
+export function isComplete({ final, timing }: Pick<Result, 'final' | 'timing'>): boolean {
+  return final || timing !== 'early';
+}
+
 export function partitionKeyOf(key: string): string {
   if (key.isWellFormed()) return KEY_PREFIX + key;
   // Half a surrogate pair has no UTF-8 form, so two such keys would otherwise share their rows.
@@ -47,11 +65,7 @@ function keyOf(key: string, window: WindowBounds | null): Item {
   return { [PARTITION_KEY]: { S: partitionKeyOf(key) }, [SORT_KEY]: { S: sortKeyOf(window) } };
 }
 
-export function encodeRow(
-  result: Result & Pick<ResultRow, 'keyParts'>,
-  stateVersion: number,
-  expiresAtSeconds: number | undefined,
-): Item {
+export function encodeRow(result: Result, stateVersion: number, expiresAtSeconds: number | undefined): Item {
   const { window } = result;
   return {
     ...keyOf(result.key, window),

@@ -1,5 +1,5 @@
 import { DynamoDBClient, PutItemCommand, ScanCommand } from '@aws-sdk/client-dynamodb';
-import { afterEach, beforeEach, expect, test } from 'vitest';
+import { afterEach, beforeEach, describe, expect, test } from 'vitest';
 import { resultsTableSink } from '../../src/aws/sinks/results-table.ts';
 import type { Result } from '../../src/index.ts';
 import { LocalClients } from '../../src/local/account.ts';
@@ -16,14 +16,17 @@ let client: DynamoDBClient;
 let reader: ResultsReader;
 
 beforeEach(async () => {
-  server = await startDynamoDb(clients, ['results']);
+  server = await startDynamoDb(clients, ['results', 'state']);
   client = new DynamoDBClient(clients.settings(server.endpoint));
   reader = createResultsReader({ table: 'results', client });
 });
 afterEach(() => server.close());
 
-function send(results: Result[], { stateVersion = 1, now = Date.now(), expireAfterSeconds = undefined } = {}) {
-  const sink = resultsTableSink(client, { name: 'results', expireAfterSeconds }, new ManualClock(now));
+function send(
+  results: Result[],
+  { stateVersion = 1, now = Date.now(), expireAfterSeconds = undefined, byWindow = true } = {},
+) {
+  const sink = resultsTableSink(client, { name: 'results', expireAfterSeconds, byWindow }, new ManualClock(now));
   return sink.send({ results, stateVersion }, NEVER);
 }
 const values = async (key = 'a', query = {}) => (await reader.list(key, query)).map((row) => row.value);
@@ -108,9 +111,92 @@ test('an expired row is not read, although DynamoDB still has it', async () => {
   expect(await values()).toEqual(['new']);
 });
 
+test('latest can pass over windows that are still open, however many', async () => {
+  const sliding = (end, more) => result({ window: span(end - 600, end), value: end, ...more });
+  await send(Array.from({ length: 60 }, (_, index) => sliding(610 + 10 * index, {})));
+  expect(await reader.latest('a', { final: true })).toBeUndefined();
+  await send([sliding(590, { timing: 'on-time', final: true }), sliding(600, { timing: 'late' })]);
+  expect((await reader.latest('a'))?.value).toBe(1200);
+  expect((await reader.latest('a', { final: true }))?.value).toBe(600);
+  expect(await values('a', { final: true })).toEqual([590, 600]);
+});
+
+test('an array key keeps its parts, and is read in either form', async () => {
+  const key = '["shop-1","7"]';
+  await send([result({ key, keyParts: ['shop-1', '7'] }), result({ key: '["text"]' })]);
+  expect(await reader.latest(['shop-1', 7])).toMatchObject({ key, keyParts: ['shop-1', '7'] });
+  expect(await reader.latest(key)).toEqual(await reader.latest(['shop-1', '7']));
+  expect((await reader.window(0)).map((row) => row.keyParts)).toEqual([['shop-1', '7'], undefined]);
+});
+
+describe('reading by window', () => {
+  const read = async (...args) => (await reader.window(...args)).map(({ key, value }) => `${key} ${value}`);
+  const at = (key, start, value, more = {}) => result({ key, window: span(start, start + 30), value, ...more });
+  const watchQueries = () => {
+    const counts: number[] = [];
+    const watch = (next) => async (args) => {
+      const answer = await next(args);
+      counts.push(answer.output.ScannedCount);
+      return answer;
+    };
+    client.middlewareStack.add(watch);
+    return counts;
+  };
+
+  test('gives every key of the window that ends next, in one query', async () => {
+    const closed = { timing: 'on-time', final: true };
+    await send([at('a', -40, 0, closed), at('b', 0, 1, closed), at('a', 0, 2, closed), at('a', 10, 3), at('c', 20, 4)]);
+    const queries = watchQueries();
+    expect(await read(new Date(29))).toEqual(['a 2', 'b 1']);
+    expect(queries).toHaveLength(1);
+    expect([await read(-11), await read(30), await read(49.5), await read()]).toEqual([['a 0'], ['a 3'], ['c 4'], []]);
+    expect(await read(undefined, { final: true })).toEqual(['a 2', 'b 1']);
+    expect(await read(29, { final: true })).toEqual(['a 0']);
+  });
+
+  test('reads a window across pages, and little beyond it', async () => {
+    await send([at('a', 0, 0), ...Array.from({ length: 40 }, (_, index) => at(`k${index}`, 10, index))]);
+    await send(['x', 'y', 'z', 'zz'].map((key) => at(key, 20, '-'.repeat(400_000))));
+    const queries = watchQueries();
+    await read(0);
+    await read(0);
+    expect(queries[1]).toBeLessThan(30);
+    expect(await read(30)).toHaveLength(40);
+    expect((await reader.window(40)).map((row) => row.key)).toEqual(['x', 'y', 'z', 'zz']);
+  });
+
+  test('reads the global window, and keys too long for a sort key', async () => {
+    const key = 'é'.repeat(1000);
+    await send([result({ key, window: null, pane: 3 }), result({ key, window: null, pane: 17, value: 2 })]);
+    expect(await read()).toEqual([`${key} 2`]);
+    expect(await read(Infinity)).toEqual([`${key} 2`]);
+  });
+
+  test("leaves out expired rows, and an older job's window with the same end", async () => {
+    await send([at('expired', -10, 0)], { now: Date.now() - 7_200_000, expireAfterSeconds: 3600 });
+    await send([result({ key: 'a', window: span(20, 30), value: 'old size' }), at('b', 0, 'old')]);
+    await send([at('a', 0, 'new')], { stateVersion: 2 });
+    expect(await read(0)).toEqual(['a new', 'b old']);
+  });
+
+  test('a job without the index writes nothing for it, and its rows join as they are written again', async () => {
+    await send([at('a', 0, 1), at('b', 0, 1)], { byWindow: false });
+    expect(JSON.stringify(await items())).not.toContain('byWindow');
+    await send([at('a', 0, 2, { pane: 1 })]);
+    expect(await read(0)).toEqual(['a 2']);
+  });
+
+  test('a table without the index names the prop', async () => {
+    const plain = createResultsReader({ table: 'state', client });
+    await expect(plain.window()).rejects.toThrow('Deploy the job with resultsByWindow: true.');
+  });
+});
+
 test('the reader names a wrong argument', async () => {
   expect(() => createResultsReader({ client } as never)).toThrow('table is undefined');
   await expect(reader.list(undefined as never)).rejects.toThrow('key is undefined');
+  await expect(reader.list([null] as never)).rejects.toThrow('key is');
+  await expect(reader.window('noon' as never)).rejects.toThrow('time is "noon"');
   await expect(reader.list('a', { limit: 0 })).rejects.toThrow('limit is 0');
   await expect(reader.list('a', { from: '2026-01-01' as never })).rejects.toThrow('from is "2026-01-01"');
 });

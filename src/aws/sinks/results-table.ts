@@ -12,7 +12,7 @@ const MAX_ITEM_BYTES = 409_000;
 const TOMBSTONE_SECONDS = 7 * 24 * 3600;
 const CONCURRENT_PUTS = 32;
 
-type Table = NonNullable<Config['resultsTable']> & { readonly byWindow?: boolean };
+type Table = NonNullable<Config['resultsTable']>;
 
 interface Writes {
   readonly rows: Map<string, Item>;
