@@ -1,49 +1,8 @@
-import { join } from 'node:path';
-import {
-  combine,
-  continuousEventTimeTrigger,
-  count,
-  countTrigger,
-  defineJob,
-  globalWindow,
-  session,
-  sliding,
-  sum,
-  topN,
-} from 'earlyfire';
-import type { Browser } from 'playwright-core';
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { writeFileSync } from 'node:fs';
+import { expect, onTestFinished, test } from 'vitest';
 import areaSales from '../../examples/area-sales/job.ts';
-import type { Job } from '../../src/job/job.ts';
-import { api, devFor, MINUTE, NOON, order, stubServer } from '../dev/support.ts';
-import { launchChromium } from './chromium.ts';
-
-let browser: Browser;
-beforeAll(async () => {
-  browser = await launchChromium();
-});
-afterAll(() => browser?.close());
-
-/** Fails the test if the page throws, breaks its own policy, or asks any other server for anything. */
-async function open(job: Job, colorScheme: 'light' | 'dark' = 'light') {
-  const dev = await devFor(job);
-  const url = `http://127.0.0.1:${dev.port}/`;
-  const page = await browser.newPage({ colorScheme });
-  const problems: string[] = [];
-  page.on('pageerror', (error) => problems.push(String(error.stack)));
-  page.on('console', (message) => /Policy|Trusted/.test(message.text()) && problems.push(message.text()));
-  page.on('request', (request) => request.url().startsWith(url) || problems.push(request.url()));
-  onTestFinished(async ({ task }) => {
-    const folder = process.env.SCREENSHOTS;
-    if (folder) await page.screenshot({ path: join(folder, `${task.name.replace(/\W+/g, '-')}.png`), fullPage: true });
-    await page.close();
-    expect(problems).toEqual([]);
-  });
-  await page.goto(url);
-  const texts = (selector: string) => expect.poll(() => page.locator(selector).allTextContents());
-  const send = (...records: string[]) => api(dev.port, 'send', { record: records.join('\n') });
-  return { dev, page, texts, send };
-}
+import { api, devCommand, devFor, order, salesJob, stubServer, tempFile } from '../dev/support.ts';
+import { browser, open, visit } from './open.ts';
 
 test('a value climbs to its final result as events are typed', async () => {
   const { dev, page, texts } = await open(areaSales);
@@ -54,13 +13,13 @@ test('a value climbs to its final result as events are typed', async () => {
   await texts('h1').toEqual(['area-sales']);
   await type(order(0, 1000, 'north'));
   await type(order(2, 200, 'north'));
-  await texts('#keys td').toEqual(['north', '2026-01-01 12:00 – 13:00', 'early pane 0', '1,200', '']);
+  await texts('#keys td').toEqual(['north', '1,200', 'early pane 0', '2026-01-01 12:00 – 13:00']);
   await texts('#clocks li').toEqual(['watermark 2026-01-01 12:01:29.999', 'next timer 2026-01-01 12:02']);
   await texts('.window.open').toEqual(['2026-01-01 12:00 – 13:00 · open for 1 key']);
 
   await type(order(30, 34, 'north'));
   await type(order(61, 1, 'south'));
-  await texts('#keys td').toEqual(['north', '2026-01-01 12:00 – 13:00', 'final pane 59', '1,234', '']);
+  await texts('#keys td').toEqual(['north', '1,234', 'final pane 59', '2026-01-01 12:00 – 13:00']);
   await texts('.window.closed').toEqual(['2026-01-01 12:00 – 13:00 · closed']);
 
   // The final result is drawn in its key's colour, half-way along two hours, and hovering there names it.
@@ -88,7 +47,7 @@ test('a value climbs to its final result as events are typed', async () => {
 });
 
 test('hostile keys and records stay text', async () => {
-  const { page, texts, send } = await open(areaSales, 'dark');
+  const { page, texts, send } = await open(areaSales, { colorScheme: 'dark' });
   const keys = ['<img src=x onerror=alert(1)>', '__proto__', '\u202eabc', '</td><script>1</script>', 'w'.repeat(1900)];
   await send(...keys.map((key, index) => order(59, 9 - index, key)), order(59, '<b>1</b>', 'x'), order(61, 1, 'x'));
   await texts('#keys .key').toEqual(keys.with(2, '\\u202eabc'));
@@ -107,35 +66,34 @@ test('any of five thousand keys can be found and charted', async () => {
   await texts('#legend li').toEqual(['area-42']);
 });
 
-const event = (minute: number, key: string) => JSON.stringify({ time: NOON + minute * MINUTE, key, size: 10 });
-const byKey = { name: 'events', key: (e) => e.key, eventTime: { of: (e) => e.time } };
-const events = Array.from({ length: 90 }, (_, minute) => event(minute, `k${Math.floor(minute / 7) % 3}`));
-
-test("an object's fields can be charted, in sliding windows", async () => {
-  const aggregate = combine({ events: count(), size: sum((e) => e.size) });
-  const trigger = continuousEventTimeTrigger('2m');
-  const { page, texts, send } = await open(defineJob({ ...byKey, window: sliding('30m', '5m'), trigger, aggregate }));
-  await send(...events);
-  await texts('#field option').toEqual(['events', 'size']);
-  const asked = page.waitForRequest((request) => request.postData()?.includes('"field":"size"') === true);
-  await page.getByLabel('Field to chart').selectOption('size');
-  await asked;
-  await texts('.window.open').toHaveLength(6);
+test('a button closes the windows, and a new record opens them again', async () => {
+  const { page, texts, send } = await open(areaSales);
+  await send(order(0, 5, 'north'), order(3, 7, 'north'));
+  await texts('#keys .badge').toEqual(['early']);
+  await page.getByRole('button', { name: 'Close windows' }).click();
+  await texts('#keys td').toEqual(['north', '12', 'final pane 59', '2026-01-01 12:00 – 13:00']);
+  await texts('#count-windows').toEqual(['0']);
+  await send(order(4, 100, 'north'), order(6, 0, 'north'));
+  await texts('#keys td').toEqual(['north', '112', 'early pane 4', '2026-01-01 12:00 – 13:00']);
+  await page.getByRole('button', { name: 'Close windows' }).click();
+  await page.getByRole('button', { name: 'Reopen windows' }).click();
+  await texts('#connection').toEqual(['live']);
 });
 
-test('values that hold no number are listed, in sessions', async () => {
-  const { texts, send } = await open(defineJob({ ...byKey, window: session('5m'), aggregate: topN(1, (e) => e.key) }));
-  await send(...events);
-  await texts('#keys td:nth-child(4)').toContain('[ { "value": "k1", "count": 7 } ]');
-  await texts('#chart-title').toEqual(['Number of results']);
-});
-
-test('a global window in processing time is shown', async () => {
-  const job = defineJob({ name: 'all', window: globalWindow(), trigger: countTrigger(2), aggregate: count() });
-  const { texts, send } = await open(job);
-  await send(...events);
-  await texts('#keys td').toEqual(['""', 'global', 'early pane 44', '90', '']);
-  await texts('.window').toEqual(['global · open for 1 key']);
+test("a saved job's results replace the old ones, and its error is shown", async () => {
+  const path = tempFile('job.ts', 'export default <b>;');
+  const { port } = await devCommand(path);
+  const { texts, send } = await visit(port);
+  await texts('#problem').toEqual([expect.stringMatching(/job.ts:1:/)]);
+  await send(order(0, 5, 'north'), order(1, 7, 'north'), order(61, 1, 'x'));
+  writeFileSync(path, salesJob('e.sum((order) => order.amount)'));
+  await texts('#keys .strong').toEqual(['12']);
+  await texts('#problem:visible').toEqual([]);
+  writeFileSync(path, salesJob('e.count()'));
+  await texts('#keys .strong').toEqual(['2']);
+  writeFileSync(path, salesJob("e.count(), window: e.tumbling('1 hour')"));
+  await texts('#problem:visible').toEqual([expect.stringContaining('"1 hour"')]);
+  await texts('#keys .strong').toEqual(['2']);
 });
 
 test('another site can link to the page, but not read it, frame it or send to it', async () => {

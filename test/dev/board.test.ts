@@ -1,14 +1,18 @@
 import { expect, test } from 'vitest';
 import { Board } from '../../src/local/dev/board.ts';
-import { keysView, timelineView } from '../../src/local/dev/view.ts';
+import { rankingIn } from '../../src/local/dev/values.ts';
+import { keysView as viewAt } from '../../src/local/dev/view/keys.ts';
+import { timelineView } from '../../src/local/dev/view/timeline.ts';
 import type { Result } from '../../src/windowing/result.ts';
 
 const EVERYTHING = { filter: '', selected: [], field: undefined };
 const USUAL = { id: '', job: 'j', window: { start: 0, end: 1e6 }, timing: 'early', pane: 0, final: false, time: 0 };
 const result = (key: string, value: unknown, more = {}) => ({ ...USUAL, key, value, ...more }) as Result;
+const keysView = (board, query, kind = 'tumbling', time = -Infinity) =>
+  viewAt(board, query, { windows: { kind, areShared: kind !== 'session' }, time, open: [] });
 
 test('past its budget the board forgets quiet keys and keeps busy ones', () => {
-  const board = new Board(1_000_000);
+  const board = new Board({ budgetBytes: 1_000_000 });
   for (let index = 0; index < 20_000; index++) {
     board.addResult(result(`k${index}`, index));
     if (index % 100 === 0) board.addResult(result('busy', 1));
@@ -46,21 +50,87 @@ test('a merged session takes the place of those it replaces', () => {
   for (const window of replaces) board.addResult(result('a', 1, { window }));
   board.addResult(result('a', 3, { window: { start: 0, end: 22 }, replaces }));
   expect(keysView(board, EVERYTHING).lines).toMatchObject([{ values: [3] }]);
-  expect(timelineView(board, [], keysView(board, EVERYTHING).lines).windows).toEqual([
-    { window: { start: 0, end: 22 }, keys: 0 },
+  expect(timelineView(board, keysView(board, EVERYTHING), { partitions: [], open: [], time: 0 }).windows).toEqual([
+    { window: { start: 0, end: 22 }, keys: 0, lane: 0 },
   ]);
 });
 
 test("an object's numeric fields are charted, and other values are shown as text", () => {
   const board = new Board();
   board.addResult(result('a', ['x'.repeat(9000)], { pane: 4 }));
-  expect(keysView(board, EVERYTHING)).toMatchObject({ field: undefined, lines: [{ values: [5] }] });
-  expect(keysView(board, EVERYTHING).rows[0]?.value).toHaveLength(501);
+  expect(keysView(board, EVERYTHING)).toMatchObject({ field: undefined, mode: 'lanes' });
+  expect(keysView(board, EVERYTHING).rows[0]?.values[0]).toHaveLength(501);
   board.addResult(result('a', { name: 'x', orders: 2, total: 30 }));
   expect(keysView(board, { ...EVERYTHING, field: 'total' })).toMatchObject({
     fields: ['orders', 'total'],
     lines: [{ values: [null, 30] }],
   });
+});
+
+test('a key shows the live window that ends next, and keys that have one come first', () => {
+  const board = new Board();
+  const add = (key, start, value, more = {}) =>
+    board.addResult(result(key, value, { window: { start, end: start + 30 }, ...more }));
+  add('done', 0, 900, { timing: 'on-time', final: true });
+  add('never final', 0, 800);
+  for (const [start, value] of [
+    [0, 40],
+    [10, 30],
+    [20, 20],
+    [30, 10],
+  ])
+    add('busy', start, value);
+  const { rows } = keysView(board, EVERYTHING, 'sliding', 35);
+  expect(rows.map(({ key, values, isBehind }) => [key, values[0], isBehind])).toEqual([
+    ['busy', 30, false],
+    ['done', 900, true],
+    ['never final', 800, true],
+  ]);
+});
+
+test.each([
+  [
+    [
+      { value: 404, count: 9 },
+      { value: 200, count: 3 },
+    ],
+    'count',
+    ['404', '200'],
+  ],
+  [
+    [
+      { id: 9, revenue: 7.5 },
+      { id: 3, revenue: 2 },
+    ],
+    'revenue',
+    ['9', '3'],
+  ],
+  [
+    {
+      total: 5,
+      top: [
+        { name: 'a', ms: 1, at: 2e12 },
+        { name: 'b', ms: 4, at: 1.9e12 },
+      ],
+    },
+    'ms',
+    ['a', 'b'],
+  ],
+  [[{ id: 'x', key: 'tea', value: 4, pane: 9, time: 2e12 }], 'value', ['tea']],
+  [
+    [
+      ['tea', 4],
+      ['jam', 1],
+    ],
+    '1',
+    ['tea', 'jam'],
+  ],
+  [[{ n: 1 }, { n: 3 }, { n: 2 }], undefined, undefined],
+  [[3, 2, null], undefined, undefined],
+  [[], undefined, undefined],
+])('%j is ranked by %s', (value, measure, labels) => {
+  const ranking = rankingIn(value);
+  expect([ranking?.measure, ranking?.bars.map(({ label }) => label)]).toEqual([measure, labels]);
 });
 
 test('rejects are all counted, and only the newest are kept', () => {

@@ -115,6 +115,16 @@ describe('finding the job', () => {
     expect(signatures).toEqual([expect.stringMatching(signature)]);
   });
 
+  test.each([
+    [{ profile: 'shp' }, {}, '--profile is "shp"'],
+    [{}, { AWS_PROFILE: 'shp', AWS_REGION: undefined }, 'AWS_PROFILE is "shp"'],
+  ])('%j with %j names the profile that does not exist', async (options, variables, message) => {
+    const config = tempFile('config', '[profile shop]\nregion=eu-north-1\n[sso-session work]\nsso_region=x\n');
+    const signatures = await stubStack({ Sales: {} }, { AWS_CONFIG_FILE: config, ...variables });
+    expect(await found(options)).toContain(`${message}, and there is no such AWS profile. Use one of: shop.`);
+    expect(signatures).toEqual([]);
+  });
+
   test('a missing region names the ways to give one', async () => {
     await stubStack({ Sales: {} }, { AWS_REGION: undefined });
     expect(await found({})).toContain('Give --region, set AWS_REGION');

@@ -129,7 +129,7 @@ describe("the page's server", () => {
     const trigger = continuousProcessingTimeTrigger('1s');
     const { port } = await devFor(defineJob({ name: 'live', window: tumbling('1d'), trigger, aggregate: count() }));
     await api(port, 'send', { record: '{}' });
-    await until(async () => expect((await api(port, 'view')).keys.rows).toMatchObject([{ key: '', value: 1 }]));
+    await until(async () => expect((await api(port, 'view')).keys.rows).toMatchObject([{ key: '', values: [1] }]));
   });
 });
 
@@ -171,6 +171,7 @@ describe('the commands, against dev', () => {
     expect(await get({ limit: 1 })).toEqual([4]);
     expect(await get({ from: '2026-01-01T13:00Z' })).toEqual([4]);
     expect(await get({ to: String(NOON + 60 * MINUTE) })).toEqual([1.5]);
+    expect(await get({ final: true, limit: undefined })).toEqual([4]);
     await expect(get({ from: 'noon' })).rejects.toThrow('--from is "noon"');
     expect(awsCalls).toBe(0);
   });

@@ -5,7 +5,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
-import { onTestFinished, vi } from 'vitest';
+import { expect, onTestFinished, vi } from 'vitest';
+import { runDev } from '../../src/cli/dev/dev.ts';
 import type { Job } from '../../src/job/job.ts';
 import { type DevOptions, startDev } from '../../src/local/dev/dev.ts';
 
@@ -80,6 +81,32 @@ export async function devFor(job: Job, options: Partial<DevOptions> = {}) {
   onTestFinished(dev.close);
   return dev;
 }
+
+/** The `dev` command, until the test ends. */
+export async function devCommand(jobPath: string, file?: string) {
+  const terminal = fakeTerminal();
+  const done = runDev(jobPath, file, { port: 0 }, terminal);
+  onTestFinished(async () => {
+    terminal.pressCtrlC();
+    expect(await done).toBe(0);
+  });
+  await Promise.race([done, until(() => expect(terminal.stdout).toContain('Page'))]);
+  return { terminal, port: Number(/Page +http:\/\/127.0.0.1:(\d+)/.exec(terminal.stdout)?.[1]) };
+}
+
+/** The text of a job's file that reads what `order` writes. `e` is the package. */
+export const salesJob = (aggregate: string, head = '') => `import * as e from 'earlyfire';
+${head}
+export default e.defineJob({
+  ...{
+    name: 'sales',
+    input: e.csv({ id: 'string', time: 'epoch-millis', goods: 'string', amount: 'number', area: 'string' }),
+    key: (order) => order.area,
+    eventTime: { of: (order) => order.time },
+    window: e.tumbling('1h'),
+  },
+  aggregate: ${aggregate},
+});`;
 
 /** Hides the user's own AWS set-up, and sends every service to `endpoint`. */
 export function isolateAws(endpoint: string, variables: Record<string, string | undefined> = {}) {

@@ -18,7 +18,7 @@ function portOrZero(text: string): number {
 export function registerDev(program: Command): void {
   const command = program
     .command('dev')
-    .description('keep a job running on this machine, with a Kinesis endpoint and a live page')
+    .description('keep a job running on this machine, with a live page and a Kinesis endpoint, and reload it on save')
     .argument('<job>', 'a .ts, .js or .mjs file whose default export is the job')
     .argument('[file]', 'records to send once it is running, or - for standard input')
     .option('--port <n>', "the page's port", portOrZero, DEFAULT_PAGE_PORT)

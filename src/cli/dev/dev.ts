@@ -1,17 +1,19 @@
 import { spawn } from 'node:child_process';
-import { once } from 'node:events';
+import { statSync } from 'node:fs';
 import { waitFor } from '../../files/wait.ts';
+import type { Job } from '../../job/job.ts';
 import type { Reject } from '../../job/reject.ts';
 import { LOCAL_CREDENTIALS, LOCAL_REGION } from '../../local/account.ts';
 import { type Dev, startDev } from '../../local/dev/dev.ts';
 import { LOOPBACK } from '../../local/dev/guard.ts';
 import { DEFAULT_PAGE_PORT } from '../../local/dev/protocol.ts';
+import { STREAM_NAME } from '../../local/dev/stream.ts';
 import type { Failure } from '../../windowing/result.ts';
-import { loadJob } from '../load-job.ts';
-import { devTarget } from '../remote/dev-target.ts';
 import { say } from '../remote/output.ts';
-import { openInput, type ReplayOptions, sendSource } from '../send/send.ts';
+import type { ReplayOptions } from '../send/send.ts';
 import { describeError, printable, type Terminal, UsageError } from '../terminal/terminal.ts';
+import { Feed } from './feed.ts';
+import { type Loaded, watchJob } from './watch.ts';
 
 export interface DevCommandOptions extends ReplayOptions {
   readonly port: number;
@@ -21,6 +23,7 @@ export interface DevCommandOptions extends ReplayOptions {
 }
 
 const SHOWN_REJECTS = 5;
+const JOB_FILE = /\.[cm]?[jt]s$/;
 /** Nothing outlives `dev`, so an invocation that is under way is not worth a long wait. */
 const CLOSE_WAIT_MS = 2000;
 
@@ -35,58 +38,90 @@ export async function runDev(
   if (file === undefined && (rate ?? speed ?? encoding) !== undefined) {
     throw new UsageError('--rate, --speed and --encoding are for a file. Give one after the job.');
   }
-  const job = await loadJob(jobPath);
-  const source = file === undefined ? undefined : await openInput(file, job, options, terminal);
-  const dev = await startDev(job, {
-    port,
-    kinesisPort: options.kinesisPort ?? (port === 0 ? 0 : port + 1),
-    shards,
-    onReject: rejectPrinter(terminal),
-    onProblem: (message): void => say(terminal, message),
-  });
+  const versions = watchJob(jobPath, terminal.interrupt);
+  const feed = new Feed(file, options, terminal);
+  const rejects = { count: 0 };
+  let dev: Dev | undefined;
   try {
-    terminal.out.write(banner(dev));
-    if (job.firesOnlyAtEndOfInput) {
-      say(terminal, 'warning: this global window has no trigger, and a stream never ends, so nothing will fire.');
-    }
+    const first: Loaded | undefined = (await versions.next()).value;
+    if (first === undefined) return 0;
+    // No save can mend a wrong path.
+    const isJobFile = JOB_FILE.test(jobPath) && statSync(jobPath, { throwIfNoEntry: false })?.isFile();
+    if (first.job === undefined && !isJobFile) throw first.error;
+    const source = first.job && (await feed.open(first.job));
+    dev = await startDev(undefined, {
+      port,
+      kinesisPort: options.kinesisPort ?? (port === 0 ? 0 : port + 1),
+      shards,
+      onReject: rejectPrinter(terminal, rejects),
+      onProblem: (message): void => say(terminal, message),
+    });
+    const report = problemReporter(dev, terminal);
+    if (first.job !== undefined) await feed.start(dev, first.job, source);
+    terminal.out.write(banner(dev, first.job?.name ?? 'earlyfire dev'));
+    if (first.job === undefined) report(first.error);
+    else warnAbout(first.job, terminal);
     if (options.open) openInBrowser(`http://${LOOPBACK}:${dev.port}/`);
-    if (source !== undefined) {
-      const target = devTarget(dev.port, dev.job);
-      // What has been sent is still worth looking at when the rest of the file cannot be.
-      await sendSource({ source, target, job, options, terminal })
-        .catch((error): void => say(terminal, describeError(error)))
-        .finally(target.close);
+
+    // A job can also throw from a timer or a promise of its own, outside any invocation.
+    process.on('uncaughtException', report);
+    try {
+      for await (const version of versions) {
+        rejects.count = 0;
+        await take(version, dev, feed, terminal).catch(report);
+      }
+    } finally {
+      process.off('uncaughtException', report);
     }
-    if (!terminal.interrupt.aborted) await once(terminal.interrupt, 'abort');
     return 0;
   } finally {
-    await waitFor(dev.close(), CLOSE_WAIT_MS, undefined);
+    await versions.return(undefined);
+    await waitFor(feed.stop().finally(dev?.close), CLOSE_WAIT_MS, undefined);
   }
 }
 
-function banner({ port, job }: Dev): string {
-  const endpoint = `http://${LOOPBACK}:${job.kinesisPort}`;
+async function take(version: Loaded, dev: Dev, feed: Feed, terminal: Terminal): Promise<void> {
+  if (version.job === undefined) throw version.error;
+  say(terminal, await feed.reload(dev, version.job));
+  warnAbout(version.job, terminal);
+}
+
+/** Shows an error in the terminal and on the page, until a job next loads. */
+function problemReporter({ session }: Dev, terminal: Terminal): (error: unknown) => void {
+  return (error): void => {
+    const problem = `${describeError(error)}\nFix it and save the file, and the job is loaded again.`;
+    if (problem !== session.problem) terminal.err.write(`earlyfire: ${problem}\n`);
+    session.problem = problem;
+  };
+}
+
+function warnAbout(job: Job, terminal: Terminal): void {
+  if (!job.firesOnlyAtEndOfInput) return;
+  say(terminal, 'warning: this global window has no trigger, so nothing will fire until you close it on the page.');
+}
+
+function banner({ port, kinesisPort }: Dev, name: string): string {
+  const endpoint = `http://${LOOPBACK}:${kinesisPort}`;
   const portFlag = port === DEFAULT_PAGE_PORT ? '' : ` --port ${port}`;
   const { accessKeyId, secretAccessKey } = LOCAL_CREDENTIALS;
-  return `${printable(job.name)} is running. Ctrl-C stops it.
+  return `${printable(name)} is running, and reloads when you save. Ctrl-C stops it.
 
   Page     http://${LOOPBACK}:${port}/
-  Kinesis  ${endpoint}  (stream "${job.streamName}", any credentials)
+  Kinesis  ${endpoint}  (stream "${STREAM_NAME}", any credentials)
 
   earlyfire send FILE${portFlag}
   earlyfire tail${portFlag}
   AWS_ACCESS_KEY_ID=${accessKeyId} AWS_SECRET_ACCESS_KEY=${secretAccessKey} aws kinesis put-record \\
-    --endpoint-url ${endpoint} --region ${LOCAL_REGION} --stream-name ${job.streamName} \\
+    --endpoint-url ${endpoint} --region ${LOCAL_REGION} --stream-name ${STREAM_NAME} \\
     --partition-key 1 --data fileb://FILE_WITH_ONE_RECORD
 
 `;
 }
 
-function rejectPrinter(terminal: Terminal): (entry: Reject | Failure) => void {
-  let count = 0;
+function rejectPrinter(terminal: Terminal, shown: { count: number }): (entry: Reject | Failure) => void {
   return ({ reason, message }): void => {
-    if (++count <= SHOWN_REJECTS) say(terminal, `${reason}: ${message}`);
-    else if (count === SHOWN_REJECTS + 1) say(terminal, 'Further rejects are shown only on the page.');
+    if (++shown.count <= SHOWN_REJECTS) say(terminal, `${reason}: ${message}`);
+    else if (shown.count === SHOWN_REJECTS + 1) say(terminal, 'Further rejects are shown only on the page.');
   };
 }
 

@@ -6,7 +6,7 @@ import { csv } from '../../job/input/csv.ts';
 import type { Input } from '../../job/input/input.ts';
 import { LocalClients } from '../../local/account.ts';
 import { LOOPBACK } from '../../local/dev/guard.ts';
-import { DEV_PROTOCOL, type DevJob } from '../../local/dev/protocol.ts';
+import { DEV_PROTOCOL, type DevJob, type FollowLine, NO_JOB_STATUS } from '../../local/dev/protocol.ts';
 import { show } from '../../windowing/errors.ts';
 import type { Result } from '../../windowing/result.ts';
 import { UsageError } from '../terminal/terminal.ts';
@@ -21,6 +21,7 @@ export async function findDev(port: number, name: string | undefined): Promise<T
   try {
     job = (await readJson(await call(port, 'job', {}, AbortSignal.timeout(FIND_TIMEOUT_MS)))) as DevJob;
   } catch (error) {
+    if (error instanceof UsageError) throw error;
     if ((error as NodeJS.ErrnoException).code === 'ECONNREFUSED') {
       throw new UsageError(
         `earlyfire dev is not running on port ${port}. Start it with "earlyfire dev JOB", give its --port, ` +
@@ -41,11 +42,19 @@ export function devTarget(port: number, job: DevJob): Target {
   const clients = new LocalClients();
   return {
     input: inputOf(job),
+    windows: job.windows,
     async destination(): Promise<Destination> {
       const client = new KinesisClient(clients.settings(`http://${LOOPBACK}:${job.kinesisPort}`));
       return streamDestination(client, { StreamName: job.streamName }, { name: `${job.name} in dev` });
     },
     rows: async (query): Promise<ResultRow[]> => (await readJson(await call(port, 'rows', query))) as ResultRow[],
+    async windowRows(query): Promise<ResultRow[]> {
+      if (job.windows.areShared) return (await readJson(await call(port, 'window', query))) as ResultRow[];
+      throw new UsageError(
+        `Each key of ${job.name} has windows of its own, so --all has no one window to read. Name a key, or use ` +
+          'earlyfire tail --from-start.',
+      );
+    },
     follow: (following): Promise<void> => follow(port, job, following),
     close: (): void => clients.close(),
   };
@@ -65,6 +74,9 @@ async function call(port: number, name: string, fields: object, signal?: AbortSi
   });
   if (response.statusCode === 200) return response;
   response.destroy();
+  if (response.statusCode === NO_JOB_STATUS) {
+    throw new UsageError(`earlyfire dev on port ${port} could not load its job, and shows why. Fix the job first.`);
+  }
   throw new Error(`earlyfire dev answered with the status ${response.statusCode}.`);
 }
 
@@ -78,7 +90,15 @@ async function follow(port: number, job: DevJob, following: Following): Promise<
       const lines = (text as string).split('\n');
       lines[0] = unfinished + lines[0];
       unfinished = lines.pop() as string;
-      following.onResults(lines.map((line): Result => JSON.parse(line)));
+      const results: Result[] = [];
+      for (const line of lines.map((json): FollowLine => JSON.parse(json))) {
+        if (!('notice' in line)) results.push(line);
+        else {
+          following.onResults(results.splice(0));
+          following.notice(line.notice);
+        }
+      }
+      following.onResults(results);
     }
   } catch (error) {
     if (!signal.aborted && (error as NodeJS.ErrnoException).code !== 'ECONNRESET') throw error;

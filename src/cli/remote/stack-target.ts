@@ -6,11 +6,12 @@ import { NodeHttpHandler } from '@smithy/node-http-handler';
 import { isNamed } from '../../aws/clients.ts';
 import { MANIFEST_OUTPUT_DESCRIPTION, type Manifest } from '../../aws/config.ts';
 import type { ResultRow } from '../../aws/result-row.ts';
-import { createResultsReader } from '../../reader.ts';
+import { createResultsReader, type ResultsReader } from '../../reader.ts';
 import { messageOf, show } from '../../windowing/errors.ts';
 import { UsageError } from '../terminal/terminal.ts';
 import { followStream } from './follow-stream.ts';
 import { followTable } from './follow-table.ts';
+import { checkProfile } from './profile.ts';
 import { queueDestination } from './queue-destination.ts';
 import { deployedStreamDestination } from './stream-destination.ts';
 import type { Destination, Target } from './target.ts';
@@ -41,6 +42,7 @@ const SILENCE_TIMEOUT_MS = 60_000;
 export async function findInStack(query: StackQuery): Promise<Target> {
   const { env } = process;
   env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
+  await checkProfile(query.profile);
   const settings = {
     profile: query.profile,
     // The AWS CLI reads the last of these, and the SDK does not. With none, the SDK takes the profile's.
@@ -107,11 +109,17 @@ function choose(jobs: readonly Deployed[], { stack, name }: StackQuery): Manifes
   return chosen.manifest;
 }
 
-function targetOf({ job, source, sinks, resultsTable: table }: Manifest, settings: Settings): Target {
+function targetOf({ job, source, sinks, resultsTable: table, timeZone }: Manifest, settings: Settings): Target {
   // A stream or queue may be in another region than its stack.
   const near = (arn: string): Settings => ({ ...settings, region: arn.split(':')[3] || settings.region });
   const stream = sinks.find((sink) => sink.kind === 'kinesis');
+  const reader = (): ResultsReader => {
+    if (table !== undefined) return createResultsReader({ table, client: new DynamoDBClient(settings) });
+    const fix = stream === undefined ? '' : ', or follow its stream with earlyfire tail';
+    throw new UsageError(`${job} has no results table to read. Deploy it without resultsTable: false${fix}.`);
+  };
   return {
+    windows: { timeZone },
     async destination(notice): Promise<Destination> {
       if (source.kind === 'kinesis') {
         return deployedStreamDestination(new KinesisClient(near(source.arn)), source, notice);
@@ -119,13 +127,9 @@ function targetOf({ job, source, sinks, resultsTable: table }: Manifest, setting
       return queueDestination(new SQSClient({ ...near(source.arn), useQueueUrlAsEndpoint: false }), source.queueUrl);
     },
     async rows({ key, ...query }): Promise<ResultRow[]> {
-      if (table === undefined) {
-        const fix = stream === undefined ? '' : ', or follow its stream with earlyfire tail';
-        throw new UsageError(`${job} has no results table to read. Deploy it without resultsTable: false${fix}.`);
-      }
-      const reader = createResultsReader({ table, client: new DynamoDBClient(settings) });
-      return (await reader.list(key, { ...query, newestFirst: true })).reverse();
+      return (await reader().list(key, { ...query, newestFirst: true })).reverse();
     },
+    windowRows: async ({ at, final }): Promise<ResultRow[]> => reader().window(at, { final }),
     async follow(following): Promise<void> {
       if (stream !== undefined) return followStream(new KinesisClient(near(stream.arn)), stream, job, following);
       if (table !== undefined) return followTable(new DynamoDBClient(settings), table, following);

@@ -1,16 +1,20 @@
 import type { CallLimits } from '../../aws/batching.ts';
 import type { ResultRow } from '../../aws/result-row.ts';
 import type { Input } from '../../job/input/input.ts';
-import type { FollowQuery, RowsQuery } from '../../local/dev/protocol.ts';
+import type { ResultWindows } from '../../job/result-windows.ts';
+import type { FollowQuery, RowsQuery, WindowQuery } from '../../local/dev/protocol.ts';
 import type { Result } from '../../windowing/result.ts';
 
 /** A running job: `dev`, or a deployed one. */
 export interface Target {
   /** How the job reads its records, where that can be known without its file. */
   readonly input?: Input<unknown>;
+  readonly windows?: Partial<ResultWindows>;
   destination(notice: (message: string) => void): Promise<Destination>;
   /** Oldest first. */
   rows(query: RowsQuery): Promise<ResultRow[]>;
+  /** Every key's row of one window, in order of key. */
+  windowRows(query: WindowQuery): Promise<ResultRow[]>;
   /** Resolves only after an abort. */
   follow(following: Following): Promise<void>;
   close(): void;

@@ -1,16 +1,13 @@
 import type { Reject } from '../../job/reject.ts';
 import type { Failure, Result, WindowBounds } from '../../windowing/result.ts';
-
-/** What can be drawn of a value: itself, as the field `''`, or its numeric fields. */
-export type Numbers = number | Readonly<Record<string, number>> | undefined;
+import { isRecord, MAX_FIELDS, type Numbers, numbersOf, rankingIn, shortened } from './values.ts';
 
 export interface Point {
   readonly time: number;
-  readonly pane: number;
   readonly numbers: Numbers;
 }
 
-/** One key in one window. */
+/** One key in one window, or one result of a process. */
 export interface Cell {
   latest: Result;
   points: Point[];
@@ -30,6 +27,11 @@ export interface ShownReject {
   readonly record: string;
 }
 
+interface BoardOptions {
+  readonly budgetBytes?: number;
+  readonly isProcess?: boolean;
+}
+
 const DEFAULT_BUDGET_BYTES = 128 * 1024 * 1024;
 /** Forgetting goes in rounds, since each walk of a set starts by stepping over its deleted entries. */
 const KEPT_SHARE = 0.9;
@@ -38,11 +40,11 @@ const CELL_BYTES = 700;
 const POINT_BYTES = 80;
 const FIELD_BYTES = 24;
 const MAX_POINTS = 128;
-const MAX_FIELDS = 8;
-const MAX_WINDOWS_PER_KEY = 1000;
+/** More than a key can have open, in sliding windows. */
+const MAX_WINDOWS_PER_KEY = 4000;
+const LATEST_DATE_MS = 8.64e15;
 const MAX_REJECTS = 50;
-const MAX_RECENT_WINDOWS = 60;
-const SHOWN_LENGTH = 500;
+const MAX_RECENT_WINDOWS = 200;
 
 /** What `dev` remembers of a job's output. Past its budget it forgets the cells that have been quiet longest. */
 export class Board {
@@ -50,6 +52,9 @@ export class Board {
   readonly keys = new Map<string, KeyCells>();
   /** The names in the values' `Numbers`, in the order first seen. */
   readonly fields = new Set<string>();
+  /** The names of all the values' fields, in the same order. */
+  readonly columns = new Set<string>();
+  hasRankings = false;
   /** Newest first. */
   readonly rejects: ShownReject[] = [];
   /** The windows that reported most recently, by {@link windowName}. */
@@ -57,9 +62,12 @@ export class Board {
   /** In order of their last result. */
   readonly cells = new Set<Cell>();
   readonly #budgetBytes: number;
+  readonly #isProcess: boolean;
   #bytes = 0;
 
-  constructor(budgetBytes = DEFAULT_BUDGET_BYTES) {
+  /** A process's results stand side by side, where a window's take each other's place. */
+  constructor({ budgetBytes = DEFAULT_BUDGET_BYTES, isProcess = false }: BoardOptions = {}) {
+    this.#isProcess = isProcess;
     this.#budgetBytes = budgetBytes;
   }
 
@@ -74,6 +82,7 @@ export class Board {
     const cell = this.#cellFor(result);
     const fieldCount = this.#addPoint(cell, result);
     cell.latest = result;
+    this.#noteShape(result.value);
     this.#bytes -= cell.bytes;
     cell.bytes =
       CELL_BYTES +
@@ -102,22 +111,30 @@ export class Board {
     this.keys.set(key, entry);
     const place = entry.cells.findLastIndex(({ latest }): boolean => compareWindows(latest.window, window) <= 0);
     const found = entry.cells[place];
-    if (found !== undefined && compareWindows(found.latest.window, window) === 0) return found;
+    if (found !== undefined && !this.#isProcess && compareWindows(found.latest.window, window) === 0) return found;
     const cell = { latest: result, points: [], bytes: 0 };
     entry.cells.splice(place + 1, 0, cell);
     return cell;
   }
 
   /** Returns how many fields the point has. */
-  #addPoint(cell: Cell, { time, pane, value }: Result): number {
+  #addPoint(cell: Cell, { time, value }: Result): number {
     const numbers = numbersOf(value);
     const names = typeof numbers === 'number' ? [''] : Object.keys(numbers ?? {});
     for (const name of names) if (this.fields.size < MAX_FIELDS) this.fields.add(name);
     if (cell.points.length >= MAX_POINTS) cell.points = thinned(cell.points);
     // A late event's result carries that event's time, and a line must not run backwards.
     const lastTime = cell.points.at(-1)?.time ?? Number.NEGATIVE_INFINITY;
-    cell.points.push({ time: Math.max(time, lastTime + 1), pane, numbers });
+    const isEndOfInput = time > LATEST_DATE_MS && cell.points.length > 0;
+    cell.points.push({ time: isEndOfInput ? lastTime + 1 : Math.max(time, lastTime + 1), numbers });
     return typeof numbers === 'number' ? 0 : names.length;
+  }
+
+  #noteShape(value: unknown): void {
+    if (typeof value !== 'object') return;
+    this.hasRankings ||= rankingIn(value) !== undefined;
+    if (!isRecord(value)) return;
+    for (const name of Object.keys(value)) if (this.columns.size < MAX_FIELDS) this.columns.add(name);
   }
 
   #noteWindow(window: WindowBounds): void {
@@ -153,20 +170,8 @@ export function windowName(window: WindowBounds | null): string {
   return `${window?.start}/${window?.end}`;
 }
 
-/** A copy, because a slice of a long string keeps all of it alive. */
-export function shortened(text: string): string {
-  return text.length > SHOWN_LENGTH ? `${Buffer.from(text.slice(0, SHOWN_LENGTH))}…` : text;
-}
-
 function compareWindows(one: WindowBounds | null, other: WindowBounds | null): number {
   return one === null || other === null ? 0 : one.start - other.start || one.end - other.end;
-}
-
-function numbersOf(value: unknown): Numbers {
-  if (typeof value === 'number') return value;
-  if (typeof value !== 'object' || value === null || Array.isArray(value)) return undefined;
-  const fields = Object.entries(value).filter(([, field]): boolean => typeof field === 'number');
-  return Object.fromEntries(fields.slice(0, MAX_FIELDS));
 }
 
 /** Keeps both ends, and of the rest one point in each equal stretch of time, so that a line keeps its shape. */

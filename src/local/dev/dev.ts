@@ -1,26 +1,30 @@
-import type { SourceConfig } from '../../aws/config.ts';
 import type { Job } from '../../job/job.ts';
-import { startLocalPipeline } from '../pipeline.ts';
 import { startKinesisEndpoint } from './kinesis-endpoint.ts';
 import { startPageServer } from './page-server.ts';
 import type { DevJob } from './protocol.ts';
-import { Session, type SessionEvents } from './session.ts';
+import { Session, type SessionOptions } from './session.ts';
+import { startStream } from './stream.ts';
 
-export interface DevOptions extends SessionEvents {
+export interface DevOptions extends SessionOptions {
   /** 0 takes a free port. */
   readonly port: number;
   readonly kinesisPort: number;
-  readonly shards?: number;
 }
 
 export interface Dev {
   readonly port: number;
+  readonly kinesisPort: number;
+  readonly session: Session;
+  /** Throws until a job has been loaded. */
   readonly job: DevJob;
   close(): Promise<void>;
 }
 
-/** The local pipeline on the real clock, with a Kinesis endpoint for producers and the live page. */
-export async function startDev(job: Job, options: DevOptions): Promise<Dev> {
+/**
+ * The local pipeline on the real clock, with a Kinesis endpoint for producers and the live page. Without a job it keeps
+ * what it is sent until the session is given one.
+ */
+export async function startDev(job: Job | undefined, options: DevOptions): Promise<Dev> {
   const started: { close(): Promise<void> }[] = [];
   const close = async (): Promise<void> => {
     await Promise.all(started.splice(0).map((part): Promise<void> => part.close()));
@@ -28,21 +32,21 @@ export async function startDev(job: Job, options: DevOptions): Promise<Dev> {
   try {
     const page = await startPageServer(options.port);
     started.push(page);
-    const session = new Session(job, options);
-    // The board stands in for the results table: a local write for every result could not keep up with many keys.
-    const pipeline = await startLocalPipeline(job, {
-      ...session.hooks,
-      shards: options.shards,
-      preciseTimers: true,
-      resultsTable: false,
-    });
-    started.push(pipeline);
-    const kinesis = await startKinesisEndpoint(pipeline.clientSettings('kinesis').endpoint, options.kinesisPort);
+    const session = new Session(await startStream(options.shards), options);
+    started.push(session);
+    const kinesis = await startKinesisEndpoint(session, options.kinesisPort);
     started.push(kinesis);
-    const { streamName } = pipeline.services.config.source as Extract<SourceConfig, { kind: 'kinesis' }>;
-    const described = session.describe(kinesis.port, streamName);
-    page.attach({ job: described, session, pipeline });
-    return { port: page.port, job: described, close };
+    if (job !== undefined) await session.load(job);
+    page.attach({ session, kinesisPort: kinesis.port });
+    return {
+      port: page.port,
+      kinesisPort: kinesis.port,
+      session,
+      get job(): DevJob {
+        return session.describe(kinesis.port);
+      },
+      close,
+    };
   } catch (error) {
     await close();
     throw error;

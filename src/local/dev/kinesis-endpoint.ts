@@ -11,6 +11,12 @@ export interface KinesisEndpoint {
   close(): Promise<void>;
 }
 
+export interface Upstream {
+  /** Read for each request, since the stream can be replaced. */
+  readonly endpoint: string;
+  onPut(): void;
+}
+
 /** The most that kinesalite takes: 5 MiB of records, in base64. */
 const MAX_REQUEST_BYTES = 7 * 1024 * 1024;
 const HTTP2_PREFACE = 'PRI';
@@ -23,14 +29,18 @@ const OPERATIONS = /^(PutRecords?|List(Shards|Streams)|DescribeStream(Summary)?|
  * The pipeline's Kinesis for producers, on one port in both protocols: the JavaScript SDK opens HTTP/2 with no
  * negotiation, and the AWS CLI speaks HTTP/1.1. A connection's first bytes tell which it is.
  */
-export async function startKinesisEndpoint(upstream: string, port: number): Promise<KinesisEndpoint> {
+export async function startKinesisEndpoint(upstream: Upstream, port: number): Promise<KinesisEndpoint> {
   const agent = new Agent({ keepAlive: true });
   const respond = async (
     incoming: IncomingMessage | Http2ServerRequest,
     response: ServerResponse | Http2ServerResponse,
   ): Promise<void> => {
     const { status, headers, body } = await admit(incoming)
-      .then((request): Promise<Reply> => forward(request, upstream, agent))
+      .then(async (request): Promise<Reply> => {
+        const reply = await forward(request, upstream.endpoint, agent);
+        if (reply.status === 200 && operationOf(request).startsWith('PutRecord')) upstream.onPut();
+        return reply;
+      })
       .catch(refusal);
     (response as ServerResponse).writeHead(status, headers).end(body);
   };

@@ -1,14 +1,13 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import { createRequire } from 'node:module';
 import { extname } from 'node:path';
 import { messageOf, show } from '../../windowing/errors.ts';
-import type { Result } from '../../windowing/result.ts';
 import { ServiceError } from '../http.ts';
-import type { LocalPipeline } from '../pipeline.ts';
 import { MAX_STREAM_RECORD_BYTES } from '../producer.ts';
 import { isFromOtherOrigin, isOwnHost, listen, readBody } from './guard.ts';
-import type { DevJob, FollowQuery } from './protocol.ts';
+import type { FollowLine, FollowQuery } from './protocol.ts';
+import { keyRows, windowRows } from './rows.ts';
 import type { Session } from './session.ts';
 
 export interface PageServer {
@@ -19,14 +18,12 @@ export interface PageServer {
 }
 
 export interface Backend {
-  readonly job: DevJob;
   readonly session: Session;
-  readonly pipeline: LocalPipeline;
+  readonly kinesisPort: number;
 }
 
 type Fields = Record<string, unknown>;
 
-const PAGE_FILES = ['index.html', 'page.css', 'icon.svg', 'main.js', 'chart.js', 'timeline.js', 'lists.js', 'text.js'];
 const LIBRARY_FILES = ['uPlot.esm.js', 'uPlot.min.css'];
 const CONTENT_TYPES: Readonly<Record<string, string>> = {
   '.html': 'text/html; charset=utf-8',
@@ -82,7 +79,9 @@ export async function startPageServer(port: number): Promise<PageServer> {
 function readFiles(): Map<string, Buffer> {
   const { resolve } = createRequire(import.meta.url);
   const files = new Map<string, Buffer>();
-  for (const name of PAGE_FILES) files.set(`/${name}`, readFileSync(new URL(`page/${name}`, import.meta.url)));
+  for (const name of readdirSync(new URL('page', import.meta.url))) {
+    if (extname(name) in CONTENT_TYPES) files.set(`/${name}`, readFileSync(new URL(`page/${name}`, import.meta.url)));
+  }
   for (const name of LIBRARY_FILES) files.set(`/${name}`, readFileSync(resolve(`uplot/dist/${name}`)));
   return files;
 }
@@ -110,25 +109,34 @@ async function fieldsOf(request: IncomingMessage): Promise<Fields> {
 }
 
 async function answer(backend: Backend, path: string, fields: Fields, response: ServerResponse): Promise<void> {
-  const { job, session, pipeline } = backend;
+  const { session, kinesisPort } = backend;
   const text = (name: string): string | undefined => (typeof fields[name] === 'string' ? fields[name] : undefined);
   const number = (name: string): number | undefined => (typeof fields[name] === 'number' ? fields[name] : undefined);
+  const final = fields.final === true;
   switch (path) {
     case '/api/job':
-      return sendJson(response, job);
+      return sendJson(response, session.describe(kinesisPort));
     case '/api/view': {
       const selected = Array.isArray(fields.selected) ? fields.selected : [];
-      const query = { filter: text('filter') ?? '', field: text('field'), selected };
-      return sendJson(response, await session.view(pipeline, query));
+      const query = { filter: text('filter') ?? '', field: text('field'), mode: text('mode'), selected };
+      return sendJson(response, await session.view(query, kinesisPort));
     }
     case '/api/rows': {
-      const query = { key: text('key') ?? '', from: number('from'), to: number('to'), limit: number('limit') ?? 1 };
-      return sendJson(response, session.rows(query));
+      const range = { from: number('from'), to: number('to'), limit: number('limit') ?? 1 };
+      return sendJson(response, keyRows(session.run, { key: text('key') ?? '', ...range, final }));
     }
+    case '/api/window':
+      return sendJson(response, windowRows(session.run, { at: number('at'), final }));
     case '/api/follow':
       return follow(session, { key: text('key'), fromStart: fields.fromStart === true }, response);
     case '/api/send':
-      await pipeline.put([checkedRecord(text('record') ?? '')]);
+      await session.put(checkedRecord(text('record') ?? ''));
+      return sendJson(response, {});
+    case '/api/close':
+      await session.closeWindows();
+      return sendJson(response, {});
+    case '/api/reopen':
+      await session.reopenWindows();
       return sendJson(response, {});
     default:
       throw new ServiceError('NotFound', `There is no ${show(path)}.`, 404);
@@ -144,15 +152,16 @@ function checkedRecord(record: string): string {
 }
 
 function follow(session: Session, { key, fromStart }: FollowQuery, response: ServerResponse): void {
-  const write = (result: Result): void => {
-    if (key === undefined || result.key === key) response.write(`${JSON.stringify(result)}\n`);
+  const { board } = session.run;
+  const write = (line: FollowLine): void => {
+    if ('notice' in line || key === undefined || line.key === key) response.write(`${JSON.stringify(line)}\n`);
   };
   response.writeHead(200, { 'content-type': 'application/x-ndjson' }).flushHeaders();
-  if (fromStart) for (const { latest } of session.board.cells) write(latest);
+  if (fromStart) for (const { latest } of board.cells) write(latest);
   const allowedBytes = response.writableLength + MAX_UNREAD_BYTES;
-  const follower = (result: Result): void => {
+  const follower = (line: FollowLine): void => {
     if (response.writableLength > allowedBytes) response.destroy();
-    else write(result);
+    else write(line);
   };
   session.followers.add(follower);
   response.on('close', (): boolean => session.followers.delete(follower));

@@ -1,16 +1,21 @@
 import type { CsvColumns, CsvOptions } from '../../job/input/csv.ts';
 import type { Input } from '../../job/input/input.ts';
+import type { ResultWindows } from '../../job/result-windows.ts';
+import type { Result } from '../../windowing/result.ts';
 
 // How `send`, `tail` and `get` talk to `dev`. It is not public: both ends check that they have the same number.
 
-export const DEV_PROTOCOL = 1;
+export const DEV_PROTOCOL = 2;
 export const DEFAULT_PAGE_PORT = 4780;
+/** The answer while `dev` waits for a job that loads. */
+export const NO_JOB_STATUS = 424;
 
 export interface DevJob {
   readonly earlyfire: typeof DEV_PROTOCOL;
   readonly name: string;
   readonly kinesisPort: number;
   readonly streamName: string;
+  readonly windows: ResultWindows;
   readonly format: Input<unknown>['format'];
   /** As data, so that `send` can rewrite a file's rows without running code that a port told it of. */
   readonly csv?: { readonly columns: CsvColumns; readonly options: CsvOptions };
@@ -22,6 +27,13 @@ export interface RowsQuery {
   readonly to?: number;
   /** The newest this many. */
   readonly limit: number;
+  readonly final?: boolean;
+}
+
+/** As the reader's `window`. */
+export interface WindowQuery {
+  readonly at?: number;
+  readonly final?: boolean;
 }
 
 export interface FollowQuery {
@@ -29,3 +41,5 @@ export interface FollowQuery {
   readonly key?: string;
   readonly fromStart?: boolean;
 }
+
+export type FollowLine = Result | { readonly notice: string };

@@ -1,128 +1,145 @@
-import { isUtf8 } from 'node:buffer';
-import { isNamed } from '../../aws/clients.ts';
-import type { ResultRow } from '../../aws/result-row.ts';
-import type { KinesisEventRecord } from '../../aws/source-records.ts';
 import { isCsvInput } from '../../job/input/csv.ts';
 import type { Job } from '../../job/job.ts';
-import type { Reject } from '../../job/reject.ts';
-import type { PartitionView } from '../../runtime/runtime-api.ts';
 import { messageOf } from '../../windowing/errors.ts';
-import type { Failure, Result } from '../../windowing/result.ts';
-import type { PipelineOptions } from '../options.ts';
-import type { LocalPipeline } from '../pipeline.ts';
-import { Board } from './board.ts';
-import { DEV_PROTOCOL, type DevJob, type RowsQuery } from './protocol.ts';
-import { keysView, timelineView, type ViewQuery } from './view.ts';
+import { ServiceError } from '../http.ts';
+import { DEV_PROTOCOL, type DevJob, type FollowLine, NO_JOB_STATUS } from './protocol.ts';
+import { Run, type RunEvents } from './run.ts';
+import { STREAM_NAME, type Stream, startStream } from './stream.ts';
+import { type PageView, runView, type ViewQuery } from './view/view.ts';
 
-export interface SessionEvents {
-  onReject?(entry: Reject | Failure): void;
-  /** Each failed invocation whose message differs from the last. */
-  onProblem?(message: string): void;
+export interface SessionOptions extends Omit<RunEvents, 'onResult'> {
+  readonly shards?: number;
 }
 
-const MAX_SAMPLE_BYTES = 4096;
-/** Reading the state takes longer the more keys there are. It gets at most a fifth of the time. */
-const REST_PER_INSPECTION = 4;
+/** Closed windows stay so for this long, or a producer that is still sending would leave no time to see the finals. */
+const LEAST_CLOSED_MS = 3000;
 
-/** One job's run under `dev`: what has come out of its pipeline, and the answers that the page is given. */
+/** What lasts while the job changes: the stream, and those who follow the results. Changes are made one at a time. */
 export class Session {
-  readonly board = new Board();
-  readonly followers = new Set<(result: Result) => void>();
-  readonly #job: Job;
-  readonly #events: SessionEvents;
-  #records = 0;
-  #sample: string | undefined;
-  #problem: { readonly message: string; readonly isFatal: boolean } | undefined;
-  #partitions: Promise<PartitionView[]> = Promise.resolve([]);
-  #inspectAfter = 0;
+  readonly followers = new Set<(line: FollowLine) => void>();
+  /** What is wrong with the job's files. The last version that loaded goes on running. */
+  problem: string | undefined;
+  readonly #options: SessionOptions;
+  #stream: Stream;
+  #run: Run | undefined;
+  #reloadedAt: number | undefined;
+  /** Set from when the user closes the windows until they are opened again. */
+  #closed: { readonly at: number; reopening?: NodeJS.Timeout } | undefined;
+  #changes: Promise<unknown> = Promise.resolve();
+  #retired: Promise<unknown> = Promise.resolve();
+  #isOver = false;
 
-  constructor(job: Job, events: SessionEvents) {
-    this.#job = job;
-    this.#events = events;
+  constructor(stream: Stream, options: SessionOptions) {
+    this.#stream = stream;
+    this.#options = options;
   }
 
-  /** The hooks through which a pipeline reports to this session. */
-  get hooks(): PipelineOptions {
-    return {
-      onResult: (result): void => {
-        this.board.addResult(result);
-        for (const follower of this.followers) follower(result);
-      },
-      onReject: (entry): void => {
-        this.board.addReject(entry);
-        this.#events.onReject?.(entry);
-      },
-      onError: (error, name): void => {
-        const isFatal = isNamed(error, 'JobError');
-        const outlook = isFatal ? 'Fix the job, and start dev again.' : 'It will be tried again.';
-        const message = `The ${name} function failed: ${messageOf(error)} ${outlook}`;
-        if (message !== this.#problem?.message) this.#events.onProblem?.(message);
-        this.#problem = { message, isFatal };
-      },
-      aroundInvocation: async ({ name, event }, invoke): Promise<void> => {
-        await invoke(event);
-        if (!this.#problem?.isFatal) this.#problem = undefined;
-        if (name === 'ingest') this.#noteRecords((event as { Records: KinesisEventRecord[] }).Records);
-      },
+  get run(): Run {
+    if (this.#run === undefined) throw new ServiceError('NoJob', 'The job has not loaded.', NO_JOB_STATUS);
+    return this.#run;
+  }
+
+  get endpoint(): string {
+    return this.#stream.kinesis.endpoint;
+  }
+
+  /** Runs this job over all that has been sent, or with `forget` over a new stream. Closed windows are closed again. */
+  load(job: Job, forget = false): Promise<void> {
+    return this.#change(async (): Promise<void> => {
+      if (this.#run !== undefined) this.#reloadedAt = Date.now();
+      const old = forget ? this.#stream : undefined;
+      if (forget) this.#stream = await startStream(this.#options.shards);
+      await this.#restart(job, 'The job was reloaded. Its results begin again.');
+      this.#retired = this.#retired.then((): Promise<void> | undefined => old?.close());
+      this.problem = undefined;
+      // The run itself reports a job that fails on the way.
+      if (this.#closed !== undefined) await this.#end().catch((): void => {});
+    });
+  }
+
+  async put(record: string): Promise<void> {
+    await this.#stream.put([record]);
+    this.onPut();
+  }
+
+  /** An input that has ended cannot go on, so a new record takes the end back, by a replay. */
+  onPut(): void {
+    const closed = this.#closed;
+    if (closed === undefined || closed.reopening !== undefined) return;
+    const reopen = (): Promise<void> =>
+      this.reopenWindows().catch((error): void => this.#options.onProblem?.(messageOf(error)));
+    closed.reopening = setTimeout(reopen, Math.max(0, closed.at + LEAST_CLOSED_MS - Date.now())).unref();
+  }
+
+  closeWindows(): Promise<void> {
+    return this.#change(async (): Promise<void> => {
+      if (this.run.hasEnded) return;
+      this.#closed = { at: Date.now() };
+      await this.#end();
+    });
+  }
+
+  reopenWindows(): Promise<void> {
+    return this.#change(async (): Promise<void> => {
+      if (this.#closed === undefined) return;
+      this.#forgetClosing();
+      await this.#restart(this.run.job, 'The windows were opened again. Their results begin again.');
+    });
+  }
+
+  describe(kinesisPort: number): DevJob {
+    const { job, windows } = this.run;
+    return { earlyfire: DEV_PROTOCOL, name: job.name, kinesisPort, streamName: STREAM_NAME, windows, ...layoutOf(job) };
+  }
+
+  async view(query: ViewQuery, kinesisPort: number): Promise<PageView> {
+    const run = this.#run;
+    if (run === undefined) return { problem: this.problem };
+    const [job, reloadedAt] = [this.describe(kinesisPort), this.#reloadedAt];
+    return { ...(await runView(run, query)), job, reloadedAt, problem: this.problem ?? run.problem?.message };
+  }
+
+  async close(): Promise<void> {
+    this.#isOver = true;
+    this.#forgetClosing();
+    await this.#changes;
+    await Promise.all([this.#retired, this.#run?.close()]);
+    await this.#stream.close();
+  }
+
+  #change(make: () => Promise<void>): Promise<void> {
+    const made = this.#changes.then((): Promise<void> | undefined => (this.#isOver ? undefined : make()));
+    this.#changes = Promise.allSettled([made]);
+    return made;
+  }
+
+  async #restart(job: Job, notice: string): Promise<void> {
+    const tell = (line: FollowLine): void => {
+      for (const follower of this.followers) follower(line);
     };
+    this.#retired = Promise.allSettled([this.#retired, this.#run?.close()]);
+    tell({ notice });
+    this.#run = await Run.start(job, this.#stream, { ...this.#options, onResult: tell });
   }
 
-  describe(kinesisPort: number, streamName: string): DevJob {
-    const { name, input } = this.#job;
-    const described = { earlyfire: DEV_PROTOCOL, name, kinesisPort, streamName, format: input.format } as const;
-    if (!isCsvInput(input)) return described;
-    const columns = input.columns.map(({ name, type, optional }): string[] => [name, optional ? `${type}?` : type]);
-    return { ...described, csv: { columns: Object.fromEntries(columns), options: input.options } };
+  async #end(): Promise<void> {
+    try {
+      await this.run.end();
+    } catch (error) {
+      this.#forgetClosing();
+      throw error;
+    }
   }
 
-  async view(pipeline: LocalPipeline, query: ViewQuery): Promise<object> {
-    const partitions = await this.#inspect(pipeline);
-    const { board } = this;
-    const keys = keysView(board, query);
-    return {
-      now: Date.now(),
-      timeDomain: this.#job.timeDomain,
-      windowKind: this.#job.window.kind,
-      counts: { ...board.counts, records: this.#records },
-      problem: this.#problem?.message,
-      sample: this.#sample,
-      keys,
-      timeline: timelineView(board, partitions, keys.lines),
-      rejects: board.rejects,
-    };
+  #forgetClosing(): void {
+    clearTimeout(this.#closed?.reopening);
+    this.#closed = undefined;
   }
+}
 
-  /** What the results table would hold for a key, oldest first. */
-  rows({ key, from, to, limit }: RowsQuery): ResultRow[] {
-    const isInRange = ({ window }: Result): boolean =>
-      window === null
-        ? from === undefined && to === undefined
-        : window.start >= (from ?? -Infinity) && window.start < (to ?? Infinity);
-    return (this.board.keys.get(key)?.cells ?? [])
-      .map(({ latest }): Result => latest)
-      .filter(isInRange)
-      .slice(-limit)
-      .map(({ replaces: _, ...row }): ResultRow => ({ ...row, stateVersion: this.#job.stateVersion }));
-  }
-
-  #inspect(pipeline: LocalPipeline): Promise<PartitionView[]> {
-    const started = performance.now();
-    if (started < this.#inspectAfter) return this.#partitions;
-    this.#inspectAfter = Infinity;
-    const earlier = this.#partitions;
-    this.#partitions = pipeline
-      .inspect()
-      // Whatever is wrong with the state also fails the functions, which report it.
-      .catch((): Promise<PartitionView[]> => earlier)
-      .finally((): void => {
-        this.#inspectAfter = performance.now() + (performance.now() - started) * REST_PER_INSPECTION;
-      });
-    return this.#partitions;
-  }
-
-  #noteRecords(records: readonly KinesisEventRecord[]): void {
-    this.#records += records.length;
-    const bytes = Buffer.from(records.at(-1)?.kinesis.data ?? '', 'base64');
-    if (bytes.length <= MAX_SAMPLE_BYTES && isUtf8(bytes)) this.#sample = bytes.toString();
-  }
+/** What a sender has to know, to turn a file into records for the job. */
+export function layoutOf({ input }: Job): Pick<DevJob, 'format' | 'csv'> {
+  if (!isCsvInput(input)) return { format: input.format };
+  const columns = input.columns.map(({ name, type, optional }): string[] => [name, optional ? `${type}?` : type]);
+  return { format: input.format, csv: { columns: Object.fromEntries(columns), options: input.options } };
 }

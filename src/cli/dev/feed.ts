@@ -1,0 +1,83 @@
+import { statSync } from 'node:fs';
+import { isDeepStrictEqual } from 'node:util';
+import type { Source } from '../../files/source.ts';
+import type { Job } from '../../job/job.ts';
+import type { Dev } from '../../local/dev/dev.ts';
+import { layoutOf } from '../../local/dev/session.ts';
+import { devTarget } from '../remote/dev-target.ts';
+import { say } from '../remote/output.ts';
+import { openInput, type ReplayOptions, sendSource } from '../send/send.ts';
+import { describeError, type Terminal } from '../terminal/terminal.ts';
+
+/**
+ * Gives `dev` each version of its job, and the file from its command line. A file's rows are rewritten for the job's
+ * columns as they are sent, so what is in the stream does not suit a job with other columns.
+ */
+export class Feed {
+  readonly #file: string | undefined;
+  readonly #options: ReplayOptions;
+  readonly #terminal: Terminal;
+  #job: Job | undefined;
+  #sending: { readonly stop: AbortController; readonly done: Promise<unknown> } | undefined;
+
+  constructor(file: string | undefined, options: ReplayOptions, terminal: Terminal) {
+    this.#file = file;
+    this.#options = options;
+    this.#terminal = terminal;
+  }
+
+  /** Throws if the file cannot be sent to this job. */
+  async open(job: Job): Promise<Source | undefined> {
+    return this.#file === undefined ? undefined : openInput(this.#file, job, this.#options, this.#terminal);
+  }
+
+  /** The first job that loads, with the file opened for it. */
+  async start(dev: Dev, job: Job, source: Source | undefined): Promise<void> {
+    await dev.session.load(job);
+    this.#job = job;
+    if (source !== undefined) this.#send(dev, job, source);
+  }
+
+  /** Returns what to tell the user. */
+  async reload(dev: Dev, job: Job): Promise<string> {
+    if (this.#job === undefined) {
+      await this.start(dev, job, await this.open(job));
+      return `Loaded ${job.name}.`;
+    }
+    const isSameLayout = isDeepStrictEqual(layoutOf(job), layoutOf(this.#job));
+    const source = !isSameLayout && this.#canBeReadAgain() ? await this.open(job) : undefined;
+    if (source !== undefined) await this.stop();
+    await dev.session.load(job, source !== undefined);
+    this.#job = job;
+    if (isSameLayout) return `Reloaded ${job.name}, and replaying what it has been sent.`;
+    if (source === undefined) {
+      return (
+        `Reloaded ${job.name}. Its input has changed, but records are replayed as they were sent. ` +
+        'If they no longer fit, start dev again.'
+      );
+    }
+    this.#send(dev, job, source);
+    return `Reloaded ${job.name}. Its input has changed, so it starts afresh from ${this.#file}.`;
+  }
+
+  async stop(): Promise<void> {
+    this.#sending?.stop.abort();
+    await this.#sending?.done;
+  }
+
+  #canBeReadAgain(): boolean {
+    const stats = this.#file === undefined ? undefined : statSync(this.#file, { throwIfNoEntry: false });
+    return stats !== undefined && (stats.isFile() || stats.isDirectory());
+  }
+
+  #send(dev: Dev, job: Job, source: Source): void {
+    const stop = new AbortController();
+    const terminal = { ...this.#terminal, interrupt: AbortSignal.any([this.#terminal.interrupt, stop.signal]) };
+    const target = devTarget(dev.port, dev.job);
+    // What has been sent is still worth looking at when the rest of the file cannot be.
+    const done = sendSource({ source, target, job, options: this.#options, terminal })
+      .catch((error): void => say(terminal, describeError(error)))
+      .finally(target.close);
+    this.#sending = { stop, done };
+  }
+}

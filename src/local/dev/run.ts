@@ -1,0 +1,115 @@
+import { isUtf8 } from 'node:buffer';
+import { isNamed } from '../../aws/clients.ts';
+import type { KinesisEventRecord } from '../../aws/source-records.ts';
+import type { Job } from '../../job/job.ts';
+import type { Reject } from '../../job/reject.ts';
+import { type ResultWindows, resultWindowsOf } from '../../job/result-windows.ts';
+import type { PartitionView } from '../../runtime/runtime-api.ts';
+import { messageOf } from '../../windowing/errors.ts';
+import type { Failure, Result } from '../../windowing/result.ts';
+import type { PipelineOptions } from '../options.ts';
+import { type LocalPipeline, startLocalPipeline } from '../pipeline.ts';
+import { Board } from './board.ts';
+import type { Stream } from './stream.ts';
+
+export interface RunEvents {
+  onResult?(result: Result): void;
+  onReject?(entry: Reject | Failure): void;
+  /** Each failed invocation whose message differs from the last. */
+  onProblem?(message: string): void;
+}
+
+const MAX_SAMPLE_BYTES = 4096;
+/** Reading the state takes longer the more keys there are. It gets at most a fifth of the time. */
+const REST_PER_INSPECTION = 4;
+
+/** One version of the job, reading the stream from its start, and what has come of that. */
+export class Run {
+  readonly job: Job;
+  readonly windows: ResultWindows;
+  readonly board: Board;
+  records = 0;
+  /** The latest record, if it is short text. */
+  sample: string | undefined;
+  problem: { readonly message: string; readonly isFatal: boolean } | undefined;
+  /** Its windows have been closed as at the end of a file, and it reads no more. */
+  hasEnded = false;
+  readonly #pipeline: Promise<LocalPipeline>;
+  #events: RunEvents;
+  #partitions: Promise<PartitionView[]> = Promise.resolve([]);
+  #inspectAfter = 0;
+
+  static async start(job: Job, stream: Stream, events: RunEvents): Promise<Run> {
+    const run = new Run(job, stream, events);
+    await run.#pipeline;
+    return run;
+  }
+
+  private constructor(job: Job, { kinesis }: Stream, events: RunEvents) {
+    this.job = job;
+    this.windows = resultWindowsOf(job);
+    this.board = new Board({ isProcess: this.windows.kind === 'process' });
+    this.#events = events;
+    // The board stands in for the results table: a local write for every result could not keep up with many keys.
+    this.#pipeline = startLocalPipeline(job, { ...this.#hooks(), kinesis, preciseTimers: true, resultsTable: false });
+  }
+
+  /** The committed state, or a recent copy of it. */
+  inspect(): Promise<PartitionView[]> {
+    if (this.hasEnded) return Promise.resolve([]);
+    const started = performance.now();
+    if (started < this.#inspectAfter) return this.#partitions;
+    this.#inspectAfter = Infinity;
+    const earlier = this.#partitions;
+    this.#partitions = this.#pipeline
+      .then((pipeline): Promise<PartitionView[]> => pipeline.inspect())
+      // Whatever is wrong with the state also fails the functions, which report it.
+      .catch((): Promise<PartitionView[]> => earlier)
+      .finally((): void => {
+        this.#inspectAfter = performance.now() + (performance.now() - started) * REST_PER_INSPECTION;
+      });
+    return this.#partitions;
+  }
+
+  async end(): Promise<void> {
+    await (await this.#pipeline).endInput();
+    this.hasEnded = true;
+  }
+
+  /** It reports nothing from now on, although an invocation that is under way has still to end. */
+  async close(): Promise<void> {
+    this.#events = {};
+    await (await this.#pipeline).close();
+  }
+
+  #hooks(): PipelineOptions {
+    return {
+      onResult: (result): void => {
+        this.board.addResult(result);
+        this.#events.onResult?.(result);
+      },
+      onReject: (entry): void => {
+        this.board.addReject(entry);
+        this.#events.onReject?.(entry);
+      },
+      onError: (error, name): void => {
+        const isFatal = isNamed(error, 'JobError');
+        const outlook = isFatal ? 'Fix the job, and save it.' : 'It will be tried again.';
+        const message = `The ${name} function failed: ${messageOf(error)} ${outlook}`;
+        if (message !== this.problem?.message) this.#events.onProblem?.(message);
+        this.problem = { message, isFatal };
+      },
+      aroundInvocation: async ({ name, event }, invoke): Promise<void> => {
+        await invoke(event);
+        if (!this.problem?.isFatal) this.problem = undefined;
+        if (name === 'ingest') this.#noteRecords((event as { Records: KinesisEventRecord[] }).Records);
+      },
+    };
+  }
+
+  #noteRecords(records: readonly KinesisEventRecord[]): void {
+    this.records += records.length;
+    const bytes = Buffer.from(records.at(-1)?.kinesis.data ?? '', 'base64');
+    if (bytes.length <= MAX_SAMPLE_BYTES && isUtf8(bytes)) this.sample = bytes.toString();
+  }
+}
