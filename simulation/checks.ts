@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict';
+import { PARTITION_KEY, SORT_KEY } from '../src/aws/config.ts';
+import { decodeRow } from '../src/aws/result-row.ts';
 import type { Reject } from '../src/job/reject.ts';
 import { InProcessRun } from '../src/runtime/in-process.ts';
 import { blobsOf, headFromText, unpackHead } from '../src/runtime/storage/head.ts';
@@ -7,7 +9,6 @@ import type { Failure, Result, WindowBounds } from '../src/windowing/result.ts';
 import { traitsOf } from '../src/windowing/triggers/trigger.ts';
 import { ascending, referenceWindows, windowName } from './reference.ts';
 import { type Event, type Produced, SKEW_MS, START } from './scenario.ts';
-import { isRefused } from './sinks.ts';
 import type { World } from './world.ts';
 
 interface Value {
@@ -21,8 +22,11 @@ interface Value {
 /** What was delivered, against what was produced. */
 export function checkOutputs(world: World): void {
   const produced = world.scenario.traffic.flatMap(({ events }) => events);
-  const entries = [...onePer(world.sinks.rejects, ({ name }) => name, 'batch of rejects')].flatMap(
-    (batch) => batch.entries,
+  const entries = onePer(world.rejectObjects, ({ key }) => key, 'batch of rejects').flatMap(({ body }) =>
+    body
+      .trimEnd()
+      .split('\n')
+      .map((line): Reject | Failure => JSON.parse(line)),
   );
   const results = checkSinks(
     world,
@@ -35,6 +39,7 @@ export function checkOutputs(world: World): void {
   );
   for (const result of results) checkValue(result, counted);
   checkPanes(results);
+  if (world.scenario.resultsTable) checkRows(world, results);
 
   const finals = results.filter(({ final }) => final);
   if (world.scenario.shape.kind === 'processing') {
@@ -62,14 +67,22 @@ function onePer<Item>(items: readonly Item[], idOf: (item: Item) => string, what
 }
 
 function checkSinks(world: World, failures: readonly Failure[]): Result[] {
-  const [results = [], second] = world.sinks.results.map((received) => onePer(received, ({ id }) => id, 'result id'));
-  const refused = second === undefined ? [] : results.filter((result) => isRefused(1, result));
+  const [results = [], second] = world.sinks.map(({ received }) => onePer(received, ({ id }) => id, 'result id'));
+  const refused = results.filter((result) => world.sinks[1]?.refuses?.(result));
   if (second !== undefined) {
     assert.deepEqual(
       byId(second),
       byId(results.filter((result) => !refused.includes(result))),
       'every sink gets everything',
     );
+    const panes = new Map<string, number>();
+    for (const result of second) {
+      assert.ok(
+        result.pane > (panes.get(nameOf(result)) ?? -1),
+        `every sink gets a window's panes in order: ${result.id}`,
+      );
+      panes.set(nameOf(result), result.pane);
+    }
   }
   assert.deepEqual(
     byId(failures.map(({ result }) => result as Result)),
@@ -90,7 +103,7 @@ function checkRejects(world: World, produced: readonly Produced[], rejects: read
   const late = textsOf('late');
   const copies = (text: string, texts: readonly string[]): number => texts.filter((other) => other === text).length;
   const sent = produced.map(({ text }) => text);
-  const isBestEffort = world.scenario.source === 'queue' && world.network.faultCount > 0;
+  const isBestEffort = world.scenario.source === 'queue' && world.account.faults.total > 0;
   return produced
     .filter(({ kind, text }) => {
       if (kind !== 'in-bound' && kind !== 'straggler') return false;
@@ -133,6 +146,17 @@ function checkPanes(results: readonly Result[]): void {
   for (const [name, result] of latest) assert.ok(result.final || replaced.has(name), `${name} is final or replaced`);
 }
 
+function checkRows({ deployment }: World, results: readonly Result[]): void {
+  const rows = deployment.resultsTable.items().flatMap((item) => decodeRow('', item, START) ?? []);
+  const outline = ({ id, value }: Result): string => `${id} ${JSON.stringify(value)}`;
+  const finals = results.filter(({ final }) => final);
+  assert.deepEqual(
+    rows.map(outline).sort(),
+    finals.map(outline).sort(),
+    'the table ends with the finals and no other row',
+  );
+}
+
 /** However late its wake-up, a tick holds nothing that arrived after it. */
 function checkNotEarly(world: World, results: readonly Result[]): void {
   for (const result of results) {
@@ -164,13 +188,21 @@ function checkSameAsInProcess({ scenario }: World, results: readonly Result[]): 
 }
 
 /** What is stored, after a sweep. */
-export function checkStorage(world: World): void {
-  for (let partition = 0; partition < world.scenario.job.partitions; partition++) {
-    const stored = world.table.heads.get(partition);
+export function checkStorage({ scenario, deployment: { stateTable } }: World): void {
+  for (let partition = 0; partition < scenario.job.partitions; partition++) {
+    const [item] = stateTable.items(`partition#${partition}`);
+    const stored = item && {
+      format: Number(item.format?.N),
+      version: Number(item.version?.N),
+      body: item.body?.B as Uint8Array,
+    };
+    const segments = stateTable
+      .items()
+      .filter((segment) => segment[PARTITION_KEY]?.S?.startsWith(`segments#${partition}#`));
     const head = stored && headFromText(unpackHead(stored));
     const named = head === undefined ? [] : blobsOf(head).flatMap(segmentNames);
     assert.deepEqual(
-      [...world.table.segmentsOf(partition).keys()].sort(),
+      segments.map((segment) => segment[SORT_KEY]?.S).sort(),
       named.sort(),
       'no segment leaked or missing',
     );
@@ -180,11 +212,11 @@ export function checkStorage(world: World): void {
 
 /** Wake-ups follow the times at which something is due, the faults and the waiting; nothing multiplies them. */
 export function checkWakeUps(world: World, busyMs: number): void {
-  const { scenario, network, scheduler, sinks } = world;
-  const dueTimes = new Set(sinks.results[0]?.map(({ time }) => Math.ceil(time / 1000))).size;
-  const limit =
-    scenario.job.partitions * (2 * (dueTimes + scenario.traffic.length + network.faultCount) + busyMs / 2500);
-  assert.ok(scheduler.names.size <= limit, `${scheduler.names.size} wake-ups, where ${Math.floor(limit)} should do`);
+  const { scenario, sinks } = world;
+  const { scheduler, faults } = world.account;
+  const dueTimes = new Set(sinks[0]?.received.map(({ time }) => Math.ceil(time / 1000))).size;
+  const limit = scenario.job.partitions * (2 * (dueTimes + scenario.traffic.length + faults.total) + busyMs / 2500);
+  assert.ok(scheduler.created <= limit, `${scheduler.created} wake-ups, where ${Math.floor(limit)} should do`);
 }
 
 function idsOf(result: Result): number[] {

@@ -2,7 +2,7 @@ import { Command } from 'commander';
 import { simulate } from './simulate.ts';
 
 const { seeds, from, replay } = new Command('npm run simulate --')
-  .description('Runs the production runtime on simulated services, with faults, against a reference model.')
+  .description('Runs the real handlers on an AWS account in memory, with faults, against a reference model.')
   .option('--seeds <count>', 'how many seeds to play', Number, 1000)
   .option('--from <seed>', 'the first seed', Number, 1)
   .option('--replay <seed>', 'play one seed, and print every call and fault', Number)

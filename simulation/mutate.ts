@@ -9,7 +9,7 @@ type Cut = [file: string, rule: string, without: string];
 
 const CUTS: Record<string, Cut> = {
   offsets: ['src/runtime/operation.ts', '!isUnread(read.record, input)', 'false'],
-  'the version condition': ['simulation/table.ts', 'const isNext = ', 'const isNext = true || '],
+  'the version condition': ['src/aws/state-store.ts', 'Item: item, ...condition }', 'Item: item }'],
   'the collection rule': ['src/runtime/storage/head.ts', 'version <= headVersion && ', ''],
   'the peek': ['src/runtime/progress/quiet-check.ts', "answer?.found === 'nothing')", "answer?.found !== 'end')"],
   arming: ['src/runtime/step.ts', 'await ports.waker.arm(wakeUp);', ''],

@@ -1,6 +1,7 @@
+import type { SinkKind } from '../src/account/deployment-sinks.ts';
+import type { Random } from '../src/account/random.ts';
 import * as earlyfire from '../src/index.ts';
 import { DEFAULT_TUNING, type Tuning } from '../src/runtime/tuning.ts';
-import type { Random } from './random.ts';
 
 export const START = 1_800_000_000_000;
 /** The most by which a container's clock is off. */
@@ -27,7 +28,9 @@ export interface Scenario {
   readonly source: 'stream' | 'queue';
   readonly shards: number;
   readonly reshards: number;
-  readonly sinks: number;
+  readonly secondSink: SinkKind | undefined;
+  readonly resultsTable: boolean;
+  readonly preciseTimers: boolean;
   /** Each is one Kinesis record or SQS message, which may hold several events. */
   readonly traffic: readonly { readonly arrival: number; readonly events: readonly Produced[] }[];
   /** Faults stop at this time. */
@@ -55,7 +58,9 @@ export function makeScenario(random: Random): Scenario {
     source,
     shards: random.pick([1, 1, 2, 3]),
     reshards: random.pick([0, 0, 1, 2]),
-    sinks: random.int(1, 2),
+    secondSink: random.chance(0.5) ? random.pick(['direct', 'kinesis', 'sqs', 'sqs-fifo', 'eventbridge']) : undefined,
+    resultsTable: random.chance(0.3),
+    preciseTimers: random.chance(0.5),
     traffic,
     healAt: (traffic.at(-1)?.arrival ?? START) + random.int(0, 40_000),
     faultChance: random.pick([0, 0.02, 0.05, 0.15]),

@@ -1,112 +1,126 @@
-import { createRuntime } from '../src/runtime/runtime.ts';
-import type { Runtime } from '../src/runtime/runtime-api.ts';
-import { Connection, InjectedError, Network } from './network.ts';
-import { Queue } from './queue.ts';
-import type { Random } from './random.ts';
-import { type Scenario, SKEW_MS, START } from './scenario.ts';
-import { Scheduler } from './scheduler.ts';
-import { Sinks } from './sinks.ts';
-import type { Ingest, SimulatedSource } from './source.ts';
-import { Stream } from './stream.ts';
-import { Table } from './table.ts';
-import { VirtualTime } from './virtual-time.ts';
+import { Account } from '../src/account/account.ts';
+import type { Behaviour } from '../src/account/conditions.ts';
+import { Deployment } from '../src/account/deployment.ts';
+import type { DeployedSink } from '../src/account/deployment-sinks.ts';
+import { TIMED_OUT } from '../src/account/lambda/function.ts';
+import type { Random } from '../src/account/random.ts';
+import { InjectedError } from '../src/account/service.ts';
+import { isNamed } from '../src/aws/clients.ts';
+import { HEARTBEAT_PAYLOAD } from '../src/aws/config.ts';
+import type { Result } from '../src/windowing/result.ts';
+import { type Produced, type Scenario, SKEW_MS, START } from './scenario.ts';
 
-interface Container {
-  readonly connection: Connection;
-  readonly runtime: Runtime;
-  readonly skewMs: number;
-}
+/** The failures by which the handlers ask to be called again. */
+const EXPECTED_FAILURE = /left part of its work for a retry|kept losing its commit|DynamoDB kept leaving/;
+/** The refusals that the handlers ask for on purpose. */
+const EXPECTED_REFUSALS = ['ConditionalCheckFailedException', 'ConflictException'];
+/** No message runs out of receives before the faults stop. */
+const QUEUE = { visibilityMs: 70_000, maxReceiveCount: 13 };
+/** Plain sequence numbers start where their length is about to change. */
+const FIRST_SEQUENCE_NUMBER = 995;
 
-/** The failures by which the runtime asks to be called again. */
-const EXPECTED_FAILURE = /left part of its work for a retry|kept losing its commit/;
-
-/** The production runtime in several containers, on simulated services. */
+/** The real handlers in several containers, on an account that has faults. */
 export class World {
-  readonly network: Network;
-  readonly table: Table;
-  readonly sinks: Sinks;
-  readonly scheduler: Scheduler;
-  readonly source: SimulatedSource;
+  readonly scenario: Scenario;
+  readonly account: Account;
+  readonly deployment: Deployment;
+  /** The first takes whole batches, and so shows the order in which results fired. */
+  readonly sinks: readonly DeployedSink[];
+  /** Every put into the rejects bucket, repeats included. */
+  readonly rejectObjects: { readonly key: string; readonly body: string }[] = [];
   /** Errors that no injected fault explains. */
   readonly surprises: unknown[] = [];
-  readonly scenario: Scenario;
-  #idle: Container[] = [];
-  #containers = 0;
 
   constructor(scenario: Scenario, random: Random, trace?: (line: string) => void) {
-    const network = new Network(new VirtualTime(START), random, scenario, trace);
-    this.scenario = scenario;
-    this.network = network;
-    this.table = new Table(network);
-    this.sinks = new Sinks(network, scenario.sinks);
-    this.scheduler = new Scheduler(network, (wakeUp) =>
-      this.invoke(`wake-up ${wakeUp.generation}`, (runtime, deadline) => runtime.wake(wakeUp, deadline)),
-    );
-    const ingest: Ingest = (records) =>
-      this.invoke(`ingest ${records.map(({ position }) => position)}`, (runtime, deadline) =>
-        runtime.ingest(records, deadline),
-      );
-    this.source =
-      scenario.source === 'stream' ? new Stream(network, scenario.shards, ingest) : new Queue(network, ingest);
-  }
-
-  /** As Lambda would: in any idle container, however stale, or in a new one; stopped dead at its timeout. */
-  invoke(what: string, handler: (runtime: Runtime, deadline: number) => Promise<void>): Promise<boolean> {
-    const { network } = this;
-    const { time, random } = network;
-    const isWarm = this.#idle.length > 0 && random.chance(0.9);
-    const container = (isWarm && this.#idle.splice(random.int(0, this.#idle.length - 1), 1)[0]) || this.#coldStart();
-    const timeoutMs = network.fault(['short deadline']) ? random.int(7000, 9000) : 60_000;
-    network.log(() => `${container.connection.name} starts ${what}`);
-    return new Promise((resolve) => {
-      const cancelTimeout = time.after(timeoutMs, () => container.connection.kill());
-      const finish = (succeeded: boolean): void => {
-        network.log(() => `${container.connection.name} ${succeeded ? 'finishes' : 'fails'} ${what}`);
-        cancelTimeout();
-        if (!container.connection.isDead) this.#idle.push(container);
-        resolve(succeeded);
-      };
-      container.connection.onDeath = (): void => finish(false);
-      handler(container.runtime, time.now + container.skewMs + timeoutMs).then(
-        () => finish(true),
-        (error: unknown) => {
-          if (!(error instanceof InjectedError || EXPECTED_FAILURE.test(String(error)))) this.surprises.push(error);
-          finish(false);
-        },
-      );
+    const { job, source, shards, secondSink, resultsTable, preciseTimers, tuning } = scenario;
+    const behaviour = behaviourOf(scenario, random);
+    const account = new Account({ now: START, random, behaviour, keepsHistory: false, trace });
+    const deployment = new Deployment(account, job, {
+      stream: { shards, firstSequenceNumber: random.chance(0.5) ? FIRST_SEQUENCE_NUMBER : undefined },
+      queue: source === 'queue' ? QUEUE : undefined,
+      sinks: { first: 'direct', ...(secondSink && { second: secondSink }) },
+      batchingWindowMs: 0,
+      // The simulation sends its own, to show that wake-ups do without them.
+      heartbeat: false,
+      resultsTable,
+      preciseTimers,
+      tuning,
     });
+    this.scenario = scenario;
+    this.account = account;
+    this.deployment = deployment;
+    this.sinks = Object.values(deployment.sinks);
+
+    account.faults.chance = scenario.faultChance;
+    account.faults.until = scenario.healAt;
+    for (const name of ['results', 'rejects', ...this.sinks.map((sink) => sink.name)])
+      account.network.outages.set(name, 0);
+    if (deployment.sinks.second && secondSink !== 'kinesis') deployment.sinks.second.refuses = isRefused;
+    deployment.rejectsBucket.onPut = (key, body): void => void this.rejectObjects.push({ key, body });
+    account.network.onRefusal = (error): void => {
+      if (!EXPECTED_REFUSALS.some((name) => isNamed(error, name))) this.surprises.push(error);
+    };
+    for (const deployed of [deployment.ingest, deployment.fire, deployment.errands]) {
+      deployed.onError = (error): void => {
+        const isExpected =
+          error instanceof InjectedError || isNamed(error, TIMED_OUT) || EXPECTED_FAILURE.test(String(error));
+        if (!isExpected) this.surprises.push(error);
+      };
+    }
   }
 
-  heartbeat(): Promise<boolean> {
-    return this.invoke('heartbeat', (runtime, deadline) => runtime.heartbeat(deadline));
+  /** Only the heartbeat can make up for a lost wake-up. */
+  get hasLostWakeUp(): boolean {
+    return this.account.faults.counts['lost wake-up'] !== undefined || this.deployment.fire.dropped > 0;
   }
 
-  #coldStart(): Container {
-    const { network, scenario } = this;
-    const { time, random } = network;
-    const connection = new Connection(network, `container-${this.#containers++}`);
-    const skewMs = scenario.faultChance > 0 ? random.int(-SKEW_MS, SKEW_MS) : 0;
-    const runtime = createRuntime(
-      scenario.job,
-      {
-        clock: {
-          now: () => time.now + skewMs,
-          sleep: (ms, signal) => connection.sleep(ms, signal),
-          random: () => random.next(),
-        },
-        store: this.table.storeFor(connection),
-        source: this.source.portFor(connection),
-        waker: this.scheduler.wakerFor(connection),
-        sinks: this.sinks.resultSinksFor(connection),
-        rejects: this.sinks.rejectSinkFor(connection),
-        telemetry: {
-          report: () => {},
-          warn: (message, details) =>
-            network.log(() => `${connection.name} warns: ${message} ${JSON.stringify(details)}`),
-        },
-      },
-      scenario.tuning,
-    );
-    return { connection, runtime, skewMs };
+  /** Puts one Kinesis record or SQS message, with a line for each event. */
+  put(events: readonly Produced[]): void {
+    const text = events.map((produced) => produced.text).join('\n');
+    if (this.scenario.source === 'queue') return void this.deployment.queue.send(text);
+    const { stream } = this.deployment;
+    const open = stream.openShards;
+    // Skewed, so that some shards are nearly or wholly silent, and the last gets more than its share of filtered ones.
+    const isAllFiltered = events.every(({ kind }) => kind === 'filtered');
+    const shard = isAllFiltered ? open.at(-1) : open[Math.floor(this.account.random.next() ** 2 * open.length)];
+    stream.put(text, { shardId: shard?.id });
   }
+
+  reshard(): void {
+    const { stream } = this.deployment;
+    const { random } = this.account;
+    const open = stream.openShards.map(({ id }) => id);
+    const [first, second] = open;
+    if (first && second && random.chance(0.5)) stream.merge(first, second);
+    else stream.split(random.pick(open));
+  }
+
+  /** A heartbeat that fails is not tried again. */
+  heartbeat(): void {
+    this.deployment.fire.invoke(HEARTBEAT_PAYLOAD).catch(() => {});
+  }
+}
+
+/** The second sink can never take this key's first results, as though they were too large for it. */
+function isRefused(result: Result): boolean {
+  return result.key === 'c' && result.pane === 0;
+}
+
+/** As unhelpful as AWS may be without anything being wrong with it. */
+function behaviourOf({ faultChance }: Scenario, random: Random): Partial<Behaviour> {
+  return {
+    callMs: () => [random.int(1, 30), random.chance(0.7) ? 0 : random.int(1, 20)],
+    schedulerDelayMs: () => random.int(0, 59_000),
+    keepsSpentNames: true,
+    shardsPerPage: random.pick([1, 2, 1000]),
+    drainsParentsFirst: random.chance(0.3),
+    pollEveryMs: 0,
+    pollJitterMs: () => random.pick([1, 20, 1000]),
+    retryMs: () => random.int(100, 5000),
+    cutsBatches: true,
+    shufflesQueues: true,
+    containers: 'any',
+    coldStartChance: 0.1,
+    clockSkewMs: () => (faultChance > 0 ? random.int(-SKEW_MS, SKEW_MS) : 0),
+  };
 }

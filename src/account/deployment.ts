@@ -92,8 +92,7 @@ export class Deployment {
     this.mapping = this.#mapSource(options);
     const timers = { batchSize: 1, batchingWindowMs: 0, maxConcurrency: 1000, hasFaults: false };
     new QueueMapping(account, this.timerQueue, this.fire, timers);
-    const { firstHeartbeatMs = DEFAULTS.heartbeatMinutes * MINUTE_MS } = options;
-    if (options.heartbeat !== false) this.#planHeartbeat(firstHeartbeatMs);
+    this.#planHeartbeat(options.firstHeartbeatMs);
   }
 
   get stream(): Stream {
@@ -134,8 +133,10 @@ export class Deployment {
   /** Later invocations start cold, with this job and these settings. Those under way finish as they were. */
   redeploy(job = this.#job, changes: FunctionSettings = {}): void {
     const { timeoutMs } = changes;
+    const wasBeating = this.#options.heartbeat !== false;
     this.#job = job;
     this.#options = { ...this.#options, ...changes };
+    if (!wasBeating) this.#planHeartbeat();
     for (const deployed of [this.ingest, this.fire, this.errands]) deployed.update(timeoutMs ? { timeoutMs } : {});
   }
 
@@ -204,13 +205,14 @@ export class Deployment {
 
   #load(name: 'ingest' | 'fire' | 'errands', container: Container): Handler {
     const { handlers = { createIngestHandler, createFireHandler }, tuning, extras: more } = this.#options;
-    const { connect, clock, writeLog } = container;
+    const { connect, clock, host, writeLog } = container;
     const config = name === 'fire' ? { ...this.config, fireFunctionArn: undefined } : this.config;
     const sinks = Object.values(this.sinks).flatMap((sink) => sink.directFrom(container) ?? []);
     const extras = {
       config,
       connect,
       clock,
+      host,
       writeLog,
       sinks,
       eventBusSink,
@@ -223,10 +225,11 @@ export class Deployment {
     return (errand: Errand, context): Promise<void> => errand(runtime, deadlineOf(context));
   }
 
-  #planHeartbeat(inMs: number): void {
+  #planHeartbeat(inMs = DEFAULTS.heartbeatMinutes * MINUTE_MS): void {
+    if (this.#options.heartbeat === false) return;
     this.account.time.after(inMs, (): void => {
-      this.#planHeartbeat(DEFAULTS.heartbeatMinutes * MINUTE_MS);
       if (this.#options.heartbeat === false) return;
+      this.#planHeartbeat();
       this.heartbeats++;
       void this.fire.invokeAsync(HEARTBEAT_PAYLOAD);
     });

@@ -48,6 +48,8 @@ export class Network {
   readonly before = new Map<Selector, (call: Call) => unknown>();
   /** Resources that faults may take down for minutes, with the time at which each is up again. */
   readonly outages = new Map<string, number>();
+  /** Hears of each call that a service itself turned down. */
+  onRefusal: ((error: unknown, call: Call) => void) | undefined;
   readonly #conditions: Conditions;
   readonly #dynamodb: DynamoDb;
 
@@ -80,6 +82,7 @@ export class Network {
             resolve(reply);
           });
         } catch (error) {
+          if (!(error instanceof InjectedError)) this.onRefusal?.(error, call);
           answer(backMs + this.#dynamodb.throttleMs(call), (): void => reject(error));
         }
       };

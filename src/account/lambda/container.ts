@@ -19,6 +19,11 @@ export class Container implements Caller {
   readonly name: string;
   readonly processor: Processor;
   readonly clock: Clock;
+  /** Nothing interrupts the job's code before the time-out, and memory never runs short. */
+  readonly host = {
+    within: <Value>(_ms: number, work: () => Value): { value: Value } => ({ value: work() }),
+    memoryInUse: (): number => 0,
+  };
   /** When the invocation under way will be stopped. */
   deadline = Infinity;
   onDeath: (() => void) | undefined;
