@@ -1,5 +1,5 @@
-import { SimulatedDeployment } from '../../src/cost/deployment.ts';
-import type { Traffic } from '../../src/cost/stream.ts';
+import type { Traffic } from '../../src/cost/deployment.ts';
+import { MeteredDeployment } from '../../src/cost/deployment.ts';
 import { type Usage, weightedSum } from '../../src/cost/usage.ts';
 import { continuousProcessingTimeTrigger, distinctCount, type Job, sliding, tumbling } from '../../src/index.ts';
 import { type Action, actionLines, actionsJob, HOUR_MS, liveActions, MINUTE_MS, START } from './workloads.ts';
@@ -17,8 +17,8 @@ export const WRITE_UNIT_ROWS = {
 };
 
 /** One shard's batch of 1,000 comes each second. */
-export function inBatchesOf1000(job: Job, traffic: Traffic, start = START): SimulatedDeployment {
-  return new SimulatedDeployment(job, traffic, { start, batchSize: 1000, deterministic: true });
+export function inBatchesOf1000(job: Job, traffic: Traffic, keepsHistory = false): MeteredDeployment {
+  return new MeteredDeployment(job, traffic, { start: START, keepsHistory, batchSize: 1000, deterministic: true });
 }
 
 /** A figure from a run that dropped work would flatter. */
@@ -33,7 +33,7 @@ export async function replay(row: keyof typeof WRITE_UNIT_ROWS, path?: string): 
   const text = (index: number): string => lines[index] as string;
   const deployment = inBatchesOf1000(WRITE_UNIT_ROWS[row].job, { shards: 1, rate: 1000, count: lines.length, text });
   const usage = requireCounted(await deployment.run(lines.length + 2 * HOUR_MS), lines.length);
-  const { stateBytes } = deployment.tables;
+  const { stateBytes } = deployment;
   if (stateBytes > 1024) throw new Error(`Two hours after the last event, ${stateBytes} bytes of state were left.`);
   return usage;
 }
@@ -44,9 +44,11 @@ export async function warmBatchCalls(): Promise<Record<string, number>[]> {
   await deployment.run(5500);
   const batches: Record<string, number>[] = [];
   while (batches.length < 60) {
-    const before = { ...deployment.account.calls };
+    const before = { ...deployment.account.network.counts };
     requireCounted(await deployment.run(1000), 1000);
-    const made = Object.entries(deployment.account.calls).filter(([kind, total]): boolean => total !== before[kind]);
+    const made = Object.entries(deployment.account.network.counts).filter(
+      ([kind, total]): boolean => total !== before[kind],
+    );
     batches.push(
       Object.fromEntries(made.map(([kind, total]): [string, number] => [kind, total - (before[kind] ?? 0)])),
     );
@@ -64,10 +66,11 @@ export interface SchedulerCalls {
 export async function schedulerCalls(keys: number): Promise<SchedulerCalls> {
   const trigger = continuousProcessingTimeTrigger('10s');
   const job = actionsJob({ eventTime: undefined, window: tumbling('1m'), trigger });
-  const deployment = inBatchesOf1000(job, liveActions(keys, 50_000));
+  const deployment = inBatchesOf1000(job, liveActions(keys, 50_000), true);
   const { results } = requireCounted(await deployment.run(5 * MINUTE_MS), 50_000);
-  const { calls, dueTimes } = deployment.account;
-  return { calls: calls['scheduler:CreateSchedule'] ?? 0, dueTimes: new Set(dueTimes).size, results };
+  const { network, schedules } = deployment.account;
+  const dueTimes = new Set(schedules.map(({ at }): number => at)).size;
+  return { calls: network.counts['scheduler:CreateSchedule'] ?? 0, dueTimes, results };
 }
 
 export interface SlideCost {
@@ -81,13 +84,13 @@ export interface SlideCost {
 export async function slideCost(slideMinutes: number, keys: number, rate: number): Promise<SlideCost> {
   const window = slideMinutes === 60 ? tumbling('1h') : sliding('1h', slideMinutes * MINUTE_MS);
   const options = { start: START, batchingWindowSeconds: 20, deterministic: true };
-  const deployment = new SimulatedDeployment(actionsJob({ window }), { ...liveActions(keys), rate }, options);
+  const deployment = new MeteredDeployment(actionsJob({ window }), { ...liveActions(keys), rate }, options);
   await deployment.run(HOUR_MS - MINUTE_MS / 2);
   const spans: [Usage, number][] = [];
   let storedBytes = 0;
   while (spans.length < 60) {
     spans.push([await deployment.run(MINUTE_MS), 1]);
-    storedBytes += deployment.tables.stateBytes / 60;
+    storedBytes += deployment.stateBytes / 60;
   }
   const usage = weightedSum(...spans);
   const { events, stateBytesWritten, results } = requireCounted(usage, usage.records);

@@ -1,6 +1,5 @@
 import type { Item } from '../../src/aws/result-row.ts';
-import { SimulatedDeployment } from '../../src/cost/deployment.ts';
-import type { StateItems } from '../../src/cost/tables.ts';
+import { MeteredDeployment } from '../../src/cost/deployment.ts';
 import { type Usage, weightedSum } from '../../src/cost/usage.ts';
 import { distinctCount, tumbling } from '../../src/index.ts';
 import { inBatchesOf1000, requireCounted } from './counts.ts';
@@ -23,7 +22,7 @@ export interface OpenWindows {
   readonly stateBytes: number;
   readonly peakRssBytes: number;
   /** Shortly before a new base, when a cold load has the most to do. */
-  readonly state: StateItems;
+  readonly state: readonly Item[];
 }
 
 export type KeyOrder = 'in turn' | 'at random';
@@ -47,7 +46,7 @@ export async function openWindows(keys: number, order: KeyOrder): Promise<OpenWi
   // At least long enough for the compiler to settle.
   const opening = Math.max(keys / 1000, 200);
   requireCounted(await deployment.run(opening * 1000 + 500), opening * 1000);
-  const isLarge = deployment.tables.stateBytes > LARGE_BASE_BYTES;
+  const isLarge = deployment.stateBytes > LARGE_BASE_BYTES;
   if (isLarge) await throughNewBase(deployment);
   const { batches, ...stored } = isLarge
     ? await throughNewBase(deployment)
@@ -57,7 +56,7 @@ export async function openWindows(keys: number, order: KeyOrder): Promise<OpenWi
 
 type Stored = Pick<OpenWindows, 'state' | 'stateBytes'>;
 
-async function throughNewBase(deployment: SimulatedDeployment): Promise<Stored & { batches: Usage[] }> {
+async function throughNewBase(deployment: MeteredDeployment): Promise<Stored & { batches: Usage[] }> {
   const batches: Usage[] = [];
   while (batches.length < MOST_BATCHES) {
     const before = copyOfTable(deployment);
@@ -74,9 +73,8 @@ function wroteBase({ stateBytesWritten }: Usage): boolean {
   return stateBytesWritten > LARGE_BASE_BYTES;
 }
 
-function copyOfTable({ tables }: SimulatedDeployment): Stored {
-  const state = new Map([...tables.state].map(([key, items]): [string, Map<string, Item>] => [key, new Map(items)]));
-  return { state, stateBytes: tables.stateBytes };
+function copyOfTable({ stateTable, stateBytes }: MeteredDeployment): Stored {
+  return { state: stateTable.items(), stateBytes };
 }
 
 export interface ColdLoad {
@@ -87,9 +85,9 @@ export interface ColdLoad {
 }
 
 /** A new container's first batch, late in the day whose windows `state` holds. */
-export async function coldLoad(state: StateItems): Promise<ColdLoad> {
+export async function coldLoad(state: readonly Item[]): Promise<ColdLoad> {
   const options = { start: START + 23 * HOUR_MS, batchSize: 1000, memoryMb: 1024, state };
-  const deployment = new SimulatedDeployment(actionsJob(DAY_LONG), liveActions(1000, 1000), options);
+  const deployment = new MeteredDeployment(actionsJob(DAY_LONG), liveActions(1000, 1000), options);
   const { cpuMs, billedMs } = requireCounted(await deployment.run(65_000), 1000);
   return { cpuMs, modelledMs: billedMs, peakRssBytes: peakRssBytes() };
 }
@@ -108,9 +106,9 @@ export async function distinctIds(ids: number): Promise<DistinctIds> {
   const deployment = inBatchesOf1000(job, liveActions(ids, ids));
   await deployment.run(500);
   const batches = await eachBatch(deployment, ids / 1000);
-  const { stateBytes } = deployment.tables;
+  const { stateBytes } = deployment;
   await deployment.run(HOUR_MS);
-  const value = deployment.tables.lastResult?.value?.S;
+  const value = deployment.resultsTable.items().at(-1)?.value?.S;
   if (value !== String(ids)) throw new Error(`The window held ${ids} different ids, but its result was ${value}.`);
   const tenth = batches.length / 10;
   const [first, last] = [summarize(batches.slice(0, tenth)), summarize(batches.slice(-tenth))];
@@ -136,7 +134,7 @@ export async function footprint(events: number, keys: number): Promise<Footprint
 }
 
 /** What each second uses. A batch that writes a large base runs over into the next few, which then catch up. */
-async function eachBatch(deployment: SimulatedDeployment, count: number): Promise<Usage[]> {
+async function eachBatch(deployment: MeteredDeployment, count: number): Promise<Usage[]> {
   const batches: Usage[] = [];
   while (batches.length < count) batches.push(await deployment.run(1000));
   return batches;

@@ -1,5 +1,5 @@
 import areaSales from '../../examples/area-sales/job.ts';
-import { type Settings, SimulatedDeployment } from '../../src/cost/deployment.ts';
+import { MeteredDeployment, type Settings } from '../../src/cost/deployment.ts';
 import { MODEL } from '../../src/cost/model.ts';
 import { type Usage, weightedSum } from '../../src/cost/usage.ts';
 import { eventTimeTrigger, type Job } from '../../src/index.ts';
@@ -40,9 +40,9 @@ export async function tryShards({ state, shards, partitions = 1, ...settings }: 
   const { keys, seconds, job } = STATES[state];
   const traffic = { shards, rate: shards * MODEL.recordsPerShardSecond, text: orderText(keys) };
   // Compiles the hot paths, as a container's first few batches would.
-  await new SimulatedDeployment(job, { ...traffic, shards: 2, rate: 2000 }, { start: START }).run(20_000);
+  await new MeteredDeployment(job, { ...traffic, shards: 2, rate: 2000 }, { start: START }).run(20_000);
   // The first minute's early results fall within the run.
-  const deployment = new SimulatedDeployment({ ...job, partitions }, traffic, { ...settings, start: START + 50_000 });
+  const deployment = new MeteredDeployment({ ...job, partitions }, traffic, { ...settings, start: START + 50_000 });
   const limitMs = deployment.settings.batchingWindowSeconds * 1000 + MAX_DELAY_MS;
   const steps: Usage[] = [];
   const backlogsMs: number[] = [];

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
-import type { Traffic } from '../../src/cost/stream.ts';
-import { seededRandom } from '../../src/cost/timeline.ts';
+import { Random } from '../../src/account/random.ts';
+import type { Traffic } from '../../src/cost/deployment.ts';
 import { count, csv, defineJob, type Job, type JobOptions, tumbling } from '../../src/index.ts';
 
 export interface Action {
@@ -53,16 +53,16 @@ export function liveActions(keys: number, total?: number, shards = 1): Traffic {
 /** The same until every key has had an action, and from then on each action's key is any of them, at random. */
 export function scatteredActions(keys: number): Traffic {
   const live = liveActions(keys);
-  const random = seededRandom(4);
+  const random = new Random(4);
   const text = (index: number, arrivalTime: number): string =>
-    live.text(index < keys ? index : Math.floor(random() * keys), arrivalTime);
+    live.text(index < keys ? index : Math.floor(random.next() * keys), arrivalTime);
   return { ...live, text };
 }
 
 /** Orders for the area-sales example, each in one of `areas` at random. */
 export function orderText(areas: number): Traffic['text'] {
-  const random = seededRandom(2);
-  const pick = (choices: number): number => Math.floor(random() * choices);
+  const random = new Random(2);
+  const pick = (choices: number): number => Math.floor(random.next() * choices);
   return (index: number, arrivalTime: number): string =>
     `o${index},${arrivalTime},g${pick(1000)},${(1 + pick(20_000)) / 100},area-${idOf(pick(areas))}`;
 }
@@ -70,10 +70,10 @@ export function orderText(areas: number): Traffic['text'] {
 /** The lines of a file of actions in time order or, with no path, generated ones shaped like Taobao's UserBehavior. */
 export function actionLines(path?: string): string[] {
   if (path !== undefined) return readFileSync(path, 'utf8').split(/\r?\n/).filter(Boolean);
-  const random = seededRandom(3);
-  const skewed = (choices: number, power: number): number => Math.floor(choices * random() ** power);
+  const random = new Random(3);
+  const skewed = (choices: number, power: number): number => Math.floor(choices * random.next() ** power);
   // Ranks are spread evenly on a logarithmic scale, apart from a flat top and a thin tail.
-  const category = (): number => Math.floor(4 * 1500 ** (random() ** 1.25));
+  const category = (): number => Math.floor(4 * 1500 ** (random.next() ** 1.25));
   return Array.from({ length: ACTIONS }, (_, index): string => {
     const time = FIRST_ACTION_SECONDS + Math.floor((index * ACTIONS_SPAN_SECONDS) / ACTIONS);
     const [user, item] = [idOf(skewed(200_000, 1.5)) % 1_000_000, idOf(skewed(330_000, 2))];

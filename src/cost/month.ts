@@ -5,9 +5,9 @@ import type { Job } from '../job/job.ts';
 import { messageOf } from '../windowing/errors.ts';
 import { windowLookup } from '../windowing/windows/assigners.ts';
 import type { Month } from './bill.ts';
-import { type Settings, SimulatedDeployment } from './deployment.ts';
+import type { Traffic } from './deployment.ts';
+import { MeteredDeployment, type Settings } from './deployment.ts';
 import { MONTH_MS } from './prices.ts';
-import type { Traffic } from './stream.ts';
 import { noUsage, type Usage, weightedSum } from './usage.ts';
 
 export interface Load {
@@ -101,12 +101,12 @@ async function aroundOneClose(run: Run, { at, everyMs }: Cycle, spans: Spans): P
 }
 
 class RunMeter {
-  readonly #deployment: SimulatedDeployment;
+  readonly #deployment: MeteredDeployment;
   #measured = noUsage();
   #measuredMs = 0;
   #stateBytes = 0;
 
-  constructor(deployment: SimulatedDeployment) {
+  constructor(deployment: MeteredDeployment) {
     this.#deployment = deployment;
   }
 
@@ -135,7 +135,7 @@ class RunMeter {
     let usage = noUsage();
     for (let leftMs = durationMs; leftMs > 0; leftMs -= MINUTE_MS) {
       usage = weightedSum([usage, 1], [await this.#deployment.run(Math.min(leftMs, MINUTE_MS)), 1]);
-      this.#stateBytes = Math.max(this.#stateBytes, this.#deployment.tables.stateBytes);
+      this.#stateBytes = Math.max(this.#stateBytes, this.#deployment.stateBytes);
     }
     this.#measuredMs += durationMs;
     this.#measured = weightedSum([this.#measured, 1], [usage, 1]);
@@ -157,9 +157,9 @@ class RunMeter {
   }
 }
 
-function deploy({ job, sample, load, settings }: Run, start: number): SimulatedDeployment {
+function deploy({ job, sample, load, settings }: Run, start: number): MeteredDeployment {
   const traffic: Traffic = { ...load, text: (index): string => sample[index % sample.length] as string };
-  return new SimulatedDeployment(asLive(job), traffic, { ...settings, start });
+  return new MeteredDeployment(asLive(job), traffic, { ...settings, start });
 }
 
 /** The same job, but each event happens as it arrives, and none is a repeat of one from an earlier lap. */

@@ -1,10 +1,7 @@
 import { expect, test } from 'vitest';
 import { inBatchesOf1000, replay, schedulerCalls, warmBatchCalls } from '../../bench/handlers/counts.ts';
 import { actionLines, actionsJob, START } from '../../bench/handlers/workloads.ts';
-import { SimulatedDeployment } from '../../src/cost/deployment.ts';
-import { STATE_TABLE, Tables } from '../../src/cost/tables.ts';
-import { Timeline } from '../../src/cost/timeline.ts';
-import { noUsage } from '../../src/cost/usage.ts';
+import { MeteredDeployment } from '../../src/cost/deployment.ts';
 import { startLocalPipeline } from '../../src/local/pipeline.ts';
 
 test('a warm batch with nothing to fire reads the head, writes it, and calls nothing else', async () => {
@@ -48,41 +45,7 @@ test('racing shards conflict, and every record is still counted once', async () 
   const lines = actionLines().slice(0, 4000);
   const traffic = { shards: 4, rate: 4000, count: lines.length, text: (index: number) => lines[index] as string };
   const options = { start: START, batchSize: 100, deterministic: true };
-  const usage = await new SimulatedDeployment(actionsJob(), traffic, options).run(20_000);
+  const usage = await new MeteredDeployment(actionsJob(), traffic, options).run(20_000);
   expect(usage).toMatchObject({ records: 4000, events: 4000, ingestInvocations: 40, failedInvocations: 0 });
   expect(usage.conflicts).toBeGreaterThan(0);
-});
-
-test('one partition key takes 1,000 write units a second, after a first second in hand', async () => {
-  const timeline = new Timeline(0);
-  const tables = new Tables(timeline, noUsage());
-  const write = async (partition: string, items: number) => {
-    for (let index = 0; index < items; index++) {
-      const Item = { pk: { S: partition }, sk: { S: String(index) }, body: { B: new Uint8Array(249.5 * 1024) } };
-      const input = { RequestItems: { [STATE_TABLE]: [{ PutRequest: { Item } }] } };
-      await timeline.wait(0);
-      await tables.answer({ service: 'dynamodb', operation: 'BatchWriteItem', input });
-    }
-    return timeline.now;
-  };
-  const ends = Promise.all([write('busy', 20), write('quiet', 4)]);
-  await timeline.runUntil(60_000);
-  expect(await ends).toEqual([4000, 0]);
-});
-
-test('a processor does one thing at a time, slowed by its share of a core', async () => {
-  const timeline = new Timeline(0);
-  const processor = { slowdown: 2, busyUntil: 0, cpuMs: 0 };
-  const starts: number[] = [];
-  const work = () => {
-    starts.push(timeline.now);
-    timeline.charge(500);
-  };
-  timeline.after(10, work, processor);
-  timeline.after(20, work, processor);
-  timeline.after(30, work);
-  await timeline.runUntil(60_000);
-  expect(starts.slice(0, 2)).toEqual([10, 30]);
-  expect(starts[2]).toBeGreaterThanOrEqual(1010);
-  expect(processor.busyUntil).toBeCloseTo(10 + 2 * (1000 + processor.cpuMs));
 });

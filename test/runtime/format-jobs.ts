@@ -1,6 +1,6 @@
 import * as earlyfire from 'earlyfire';
 import { DEFAULT_TUNING } from '../../src/runtime/tuning.ts';
-import { memoryDeployment } from '../support/memory-ports.ts';
+import { deploy } from '../support/deployment.ts';
 import { jobWith } from '../support/script.ts';
 
 /*
@@ -72,7 +72,7 @@ const deployments = {
       window: earlyfire.tumbling('1m'),
       trigger: earlyfire.continuousProcessingTimeTrigger('20s'),
     },
-    { queue: { visible: 0, inFlight: 0 } },
+    { queue: { arn: 'queue', visibilityMs: 60_000, maxReceiveCount: 5 } },
   ],
 };
 
@@ -80,13 +80,28 @@ export const NAMES = Object.keys(deployments);
 
 export function start(name) {
   const [job, options] = deployments[name];
-  return memoryDeployment(
+  return deploy(
     jobWith({
       ...job,
       eventTime: 'eventTime' in job ? undefined : { of: (event) => event.time, maxOutOfOrder: '30s' },
     }),
-    { now: 60_000, tuning, ...options },
+    {
+      now: 60_000,
+      tuning,
+      stream: { arn: 'stream', firstSequenceNumber: 1 },
+      resultsTable: false,
+      heartbeat: false,
+      ...options,
+    },
   );
+}
+
+/** Message ids count from 1, as sequence numbers do. */
+export function put(world, ...events) {
+  if (world.config.source.kind === 'kinesis') return world.put('a', ...events);
+  for (const event of events) {
+    world.queue.send(typeof event === 'string' ? event : JSON.stringify(event), { id: String(world.queue.sent + 1) });
+  }
 }
 
 /** The batches that were applied before the items were copied, with the sinks down so that the outbox is there too. */
@@ -104,11 +119,10 @@ export const BEFORE = [
 
 /** Delivers everything again, then a repeated event id and an event that joins two sessions. */
 export async function playAfter(world) {
-  world.deploy();
-  world.put('a', { key: 'x', value: 2, time: 6000 }, { key: 'x', value: 7, time: 15_000 });
+  put(world, { key: 'x', value: 2, time: 6000 }, { key: 'x', value: 7, time: 15_000 });
   await world.deliver('a', 0);
   await world.wait(300_000);
-  await world.runtime().heartbeat(world.time.now + 60_000);
-  await world.runtime().endInput(world.time.now + 60_000);
+  await world.heartbeat();
+  await world.endInput();
   return { results: world.results.main.toSorted((a, b) => (a.id < b.id ? -1 : 1)), rejects: world.rejects };
 }

@@ -10,16 +10,24 @@ import {
   tumbling,
 } from 'earlyfire';
 import { describe, expect, it } from 'vitest';
+import { kinesisEventRecord } from '../../src/account/lambda/pollers.ts';
 import { headFromText, unpackHead } from '../../src/runtime/storage/head.ts';
 import { LiveState } from '../../src/runtime/storage/live-state.ts';
 import { DEFAULT_TUNING } from '../../src/runtime/tuning.ts';
 import { hash32 } from '../../src/windowing/hash.ts';
-import { memoryDeployment } from '../support/memory-ports.ts';
+import { deploy } from '../support/deployment.ts';
 import { jobWith } from '../support/script.ts';
 
 const HOUR = 3_600_000;
 const hourly = (options) => jobWith({ window: tumbling('1h'), ...options });
-const end = (world) => world.runtime().endInput(world.time.now + 60_000);
+const deployed = (job, options = {}) => deploy(job, { resultsTable: false, heartbeat: false, ...options });
+const segmentItemsOf = (world) => world.stateTable.items().filter(({ pk }) => pk.S.startsWith('segments#'));
+const segmentsOf = (world) => new Map(segmentItemsOf(world).map(({ sk, body }) => [sk.S, body.B]));
+const headItemOf = (world) => world.stateTable.items('partition#0')[0];
+const headOf = (world) => {
+  const { format, version, body } = headItemOf(world);
+  return { format: Number(format.N), version: Number(version.N), body: body.B };
+};
 const storedBytes = (segments) => [...segments].reduce((total, [, bytes]) => total + bytes.length, 0);
 
 describe('large state', () => {
@@ -27,77 +35,77 @@ describe('large state', () => {
     ['distinctCount', distinctCount((event) => event.value)],
     ['processWindow', processWindow((events) => events.length)],
   ])('%s passes the size of an item, and a batch writes only what it added', async (_name, big) => {
-    const world = memoryDeployment(hourly({ aggregate: big }));
+    const world = deployed(hourly({ aggregate: big }));
     const ids = (from, length) =>
       Array.from({ length }, (_, id) => ({
         value: `${hash32(`${from + id}`, 1)}-${hash32(`${from + id}`, 2)}`,
         time: 0,
       }));
     for (let from = 0; from < 60_000; from += 5000) await world.send('a', ...ids(from, 5000));
-    expect(storedBytes(world.segments)).toBeGreaterThan(500_000);
-    expect(Math.max(...[...world.segments.values()].map(({ length }) => length))).toBeLessThan(400_000);
+    expect(storedBytes(segmentsOf(world))).toBeGreaterThan(500_000);
+    expect(Math.max(...[...segmentsOf(world).values()].map(({ length }) => length))).toBeLessThan(400_000);
 
-    const before = new Set(world.segments.keys());
+    const before = new Set(segmentsOf(world).keys());
     await world.send('a', ...ids(60_000, 200));
-    expect(storedBytes([...world.segments].filter(([name]) => !before.has(name)))).toBeLessThan(4000);
-    world.deploy();
-    await end(world);
+    expect(storedBytes([...segmentsOf(world)].filter(([name]) => !before.has(name)))).toBeLessThan(4000);
+    world.redeploy();
+    await world.endInput();
     expect(world.finals()).toEqual([60_200]);
-    expect(world.segments.size).toBe(0);
+    expect(segmentsOf(world).size).toBe(0);
   });
 
   it('keeps its chain and its head short through many small batches', async () => {
-    const world = memoryDeployment(hourly(), { tuning: { ...DEFAULT_TUNING, inlineDeltaBytes: 0 } });
+    const world = deployed(hourly(), { tuning: { ...DEFAULT_TUNING, inlineDeltaBytes: 0 } });
     await world.send(
       'a',
       ...Array.from({ length: 12_000 }, (_, key) => ({ key: hash32(`${key}`, 1), value: 1, time: 0 })),
     );
     for (let batch = 0; batch < 100; batch++) await world.send('a', { key: 'busy', value: 1, time: 0 });
-    expect(world.segments.size).toBeLessThanOrEqual(34);
-    expect(world.heads.get(0).body.length).toBeLessThan(1024);
-    world.deploy();
-    await end(world);
+    expect(segmentsOf(world).size).toBeLessThanOrEqual(34);
+    expect(headOf(world).body.length).toBeLessThan(1024);
+    world.redeploy();
+    await world.endInput();
     expect(world.results.main.find(({ key }) => key === 'busy').value).toBe(100);
   });
 
   it('does a burst in bounded commits, and finishes it before the next record', async () => {
     const job = hourly({ trigger: continuousEventTimeTrigger('1m') });
-    const world = memoryDeployment(job, { now: 2 * HOUR, tuning: { ...DEFAULT_TUNING, outputsPerCommit: 100 } });
+    const world = deployed(job, { now: 2 * HOUR, tuning: { ...DEFAULT_TUNING, outputsPerCommit: 100 } });
     const events = Array.from({ length: 20 }, (_, key) => ({ key, value: 1, time: 0 }));
     await world.send('a', ...events, { key: 0, value: 0, time: HOUR - 1 }, { key: 0, value: 5, time: HOUR - 1 });
     expect(world.results.main).toHaveLength(20 * 59);
     expect(world.results.main.every(({ value }) => value === 1)).toBe(true);
-    expect(world.heads.get(0).version).toBeGreaterThan(11);
+    expect(headOf(world).version).toBeGreaterThan(11);
   });
 });
 
 describe('containers that share large state', () => {
   const manyKeys = (length) =>
     Array.from({ length }, (_, key) => ({ key: `k${hash32(`${key}`, 1)}`, value: 1, time: 0 }));
-  const record = (shardId, position, event) => ({
-    shardId,
-    position: String(position),
-    index: 0,
-    arrivalTime: 0,
-    text: JSON.stringify(event),
-  });
-  const ingest = (runtime, shardId, first, events) =>
-    runtime.ingest(
-      events.map((event, at) => record(shardId, first + at, event)),
-      60_000,
+  /** Each container has a pool of its own. */
+  const ingest = (world, container, shardId, first, events) => {
+    const Records = events.map((event, at) =>
+      kinesisEventRecord(world.stream.arn, shardId, {
+        sequenceNumber: String(first + at),
+        partitionKey: 'key',
+        arrivalTime: 0,
+        data: JSON.stringify(event),
+      }),
     );
+    return world.time.runThrough(world.ingest.invoke({ Records }, container));
+  };
 
   it('write a fraction of the bytes for keys that are stored already', async () => {
-    const world = memoryDeployment(hourly(), { tuning: { ...DEFAULT_TUNING, inlineDeltaBytes: 0 } });
+    const world = deployed(hourly(), { tuning: { ...DEFAULT_TUNING, inlineDeltaBytes: 0 } });
     await world.send('a', ...manyKeys(10_000));
-    const before = storedBytes(world.segments);
+    const before = storedBytes(segmentsOf(world));
     await world.send('a', ...manyKeys(10_000).filter((_, at) => hash32(`${at}`, 2) % 10 === 0));
-    expect(storedBytes(world.segments) - before).toBeLessThan(before / 10 / 4);
+    expect(storedBytes(segmentsOf(world)) - before).toBeLessThan(before / 10 / 4);
   });
 
   it('write a new base when there is much to replay, however well it compresses', async () => {
-    const world = memoryDeployment(hourly());
-    const baseVersion = () => headFromText(unpackHead(world.heads.get(0))).state.base.version;
+    const world = deployed(hourly());
+    const baseVersion = () => headFromText(unpackHead(headOf(world))).state.base.version;
     await world.send('a', ...manyKeys(5000));
     const first = baseVersion();
     for (let batch = 0; batch < 24; batch++) await world.send('a', ...manyKeys(5000));
@@ -117,20 +125,19 @@ describe('containers that share large state', () => {
     };
     const counting = aggregate({ create: () => 0, add, merge: (a, b) => a + b, result: (total) => total });
     const tuning = { ...DEFAULT_TUNING, inlineDeltaBytes: 0, longCatchUpBytes };
-    const world = memoryDeployment(hourly({ aggregate: counting }), { shards: ['a', 'b'], tuning });
-    const slow = world.runtime();
-    await ingest(slow, 'a', 1, manyKeys(2000));
-    world.deploy();
-    await ingest(world.runtime(), 'b', 1, [{ key: 'rival', value: 1, time: 0 }]);
-    world.before.set('readSegments', async () => {
+    const world = deployed(hourly({ aggregate: counting }), { shards: ['a', 'b'], tuning });
+    await ingest(world, 'slow', 'a', 1, manyKeys(2000));
+    await ingest(world, 'rival', 'b', 1, [{ key: 'rival', value: 1, time: 0 }]);
+    world.before.set('BatchGetItem', async () => {
       world.before.clear();
-      await ingest(world.runtime(), 'b', 2, [{ key: 'rival', value: 1, time: 0 }]);
+      await ingest(world, 'rival', 'b', 2, [{ key: 'rival', value: 1, time: 0 }]);
       world.calls.length = 0;
     });
-    await Promise.all([ingest(slow, 'a', 2001, [{ key: 'slow', value: 5, time: 0 }]), world.wait(1000)]);
-    expect(world.calls.filter((call) => call.startsWith('write'))).toEqual(['writeSegments', 'writeHead']);
+    await ingest(world, 'slow', 'a', 2001, [{ key: 'slow', value: 5, time: 0 }]);
+    const isWrite = ({ operation }) => /Put|Write/.test(operation);
+    expect(world.callNames(isWrite)).toEqual(['state:BatchWriteItem', 'state:PutItem']);
     expect(added).toBe(adds);
-    await end(world);
+    await world.endInput();
     const totals = Object.fromEntries(world.results.main.map(({ key, value }) => [key, value]));
     expect(totals).toMatchObject({ slow: 5, rival: 2 });
   });
@@ -158,20 +165,18 @@ describe('containers that share large state', () => {
 
 it('bounds a burst of timers that give no results', async () => {
   const job = hourly({ trigger: continuousEventTimeTrigger('1s'), skipUnchanged: true });
-  const world = memoryDeployment(job, { now: 2 * HOUR, tuning: { ...DEFAULT_TUNING, timersPerCommit: 100 } });
+  const world = deployed(job, { now: 2 * HOUR, tuning: { ...DEFAULT_TUNING, timersPerCommit: 100 } });
   await world.send('a', { value: 1, time: 0 }, { value: 1, time: HOUR });
   expect(world.finals()).toEqual([1]);
-  expect(world.heads.get(0).version).toBeGreaterThanOrEqual(36);
+  expect(headOf(world).version).toBeGreaterThanOrEqual(36);
 });
 
 it('rejects the record that makes an accumulator unstorable, and counts the rest', async () => {
   const add = (list, { value }) => list.push(value === 13 ? /unlucky/ : value) && list;
   const own = aggregate({ create: () => [], add, merge: (list) => list, result: (list) => list });
-  const world = memoryDeployment(
-    hourly({ aggregate: combine({ own, distinct: distinctCount(({ value }) => value) }) }),
-  );
+  const world = deployed(hourly({ aggregate: combine({ own, distinct: distinctCount(({ value }) => value) }) }));
   await world.send('a', ...[1, 13, 2].map((value) => ({ value, time: 0 })));
-  await end(world);
+  await world.endInput();
   expect(world.finals()).toEqual([{ own: [1, 2], distinct: 2 }]);
   expect(world.rejects).toMatchObject([
     { reason: 'invalid', message: expect.stringContaining('an instance of RegExp') },
@@ -180,7 +185,7 @@ it('rejects the record that makes an accumulator unstorable, and counts the rest
 
 describe('a deployment', () => {
   const started = async () => {
-    const world = memoryDeployment(hourly(), { shards: ['a', 'b'] });
+    const world = deployed(hourly(), { shards: ['a', 'b'] });
     await world.send('a', { value: 1, time: 0 });
     await world.send('b', { value: 1, time: 0 });
     return world;
@@ -195,32 +200,39 @@ describe('a deployment', () => {
     [{ partitions: 4 }, 'partitions was 1 and is now 4'],
   ])('that reshapes the state is refused, and can be taken back: %#', async (change, message) => {
     const world = await started();
-    const stored = new Map(world.heads);
-    world.deploy(hourly(change));
+    const stored = world.stateTable.items();
+    world.redeploy(hourly(change));
     const refusal = await world.send('a', { value: 2, time: 0 }).catch((error) => error.message);
     expect(refusal).toContain(message);
     expect(refusal).toContain('set stateVersion to 2');
-    expect(world.heads).toEqual(stored);
-    world.deploy(hourly());
+    expect(world.stateTable.items()).toEqual(stored);
+    world.redeploy(hourly());
     await world.deliver('a');
-    await end(world);
+    await world.endInput();
     expect(world.finals()).toEqual([4]);
   });
 
   it('that changes a callback just works', async () => {
     const world = await started();
-    world.deploy(hourly({ aggregate: sum((event) => event.value * 10), skipUnchanged: true }));
+    world.redeploy(hourly({ aggregate: sum((event) => event.value * 10), skipUnchanged: true }));
     await world.send('a', { value: 1, time: 0 });
-    await end(world);
+    await world.endInput();
     expect(world.finals()).toEqual([12]);
   });
 
   it('that raises stateVersion starts afresh where the stream is, and shuts the old code out', async () => {
     const world = await started();
-    const old = world.runtime();
-    world.deploy(hourly({ aggregate: count(), partitions: 3, stateVersion: 2 }));
+    let old;
+    const keepWarm = (runtime) => {
+      old = runtime;
+      return runtime.inspect();
+    };
+    await world.time.runThrough(world.withRuntime(keepWarm));
+    world.redeploy(hourly({ aggregate: count(), partitions: 3, stateVersion: 2 }));
     await world.send('a', ...['x', 'y', 'z', 'w'].map((key) => ({ key, value: 9, time: 0 })));
-    await expect(old.heartbeat(60_000)).rejects.toThrow("stateVersion is 1, but the stored state's is 2");
+    await expect(world.time.runThrough(old.heartbeat(60_000))).rejects.toThrow(
+      "stateVersion is 1, but the stored state's is 2",
+    );
     // Shard b has said nothing since. Only its carried offset lets a peek find it empty.
     await world.wait(2 * HOUR);
     expect(world.finals()).toEqual([1, 1, 1, 1]);
@@ -228,22 +240,22 @@ describe('a deployment', () => {
   });
 
   it('with fewer partitions still delivers what the others had committed', async () => {
-    const world = memoryDeployment(hourly({ trigger: countTrigger(1), partitions: 4 }));
-    world.down.add('main').add('arm');
+    const world = deployed(hourly({ trigger: countTrigger(1), partitions: 4 }));
+    world.down.add('main').add('CreateSchedule');
     await world.send('a', ...Array.from({ length: 40 }, (_, key) => ({ key, value: 1, time: 0 }))).catch(() => {});
-    world.deploy(hourly({ partitions: 2, stateVersion: 2 }));
+    world.redeploy(hourly({ partitions: 2, stateVersion: 2 }));
     world.down.clear();
     await world.wait(300_000);
-    await world.runtime().heartbeat(world.time.now + 60_000);
+    await world.heartbeat();
     expect(world.results.main).toHaveLength(40);
   });
 
   it('of an older release refuses a newer format, and leaves it alone', async () => {
     const world = await started();
-    const newer = { format: 2, version: 9, body: new Uint8Array([1]) };
-    world.heads.set(0, newer);
+    const newer = { ...headItemOf(world), format: { N: '2' }, version: { N: '9' }, body: { B: new Uint8Array([1]) } };
+    world.stateTable.store(newer, newer);
     await expect(world.send('a', { value: 1, time: 0 })).rejects.toThrow(/has format 2.*reads up to format 1/);
-    expect(world.heads.get(0)).toBe(newer);
+    expect(headItemOf(world)).toBe(newer);
   });
 });
 
@@ -251,32 +263,43 @@ describe('the outbox', () => {
   const everyEvent = hourly({ trigger: countTrigger(1), window: tumbling('1d') });
 
   it('keeps an hour of results for a sink that is down, and does not hold up the other', async () => {
-    const world = memoryDeployment(everyEvent, { sinks: ['up', 'down'] });
+    const world = deployed(everyEvent, { sinks: { up: 'direct', down: 'direct' } });
     world.down.add('down');
     for (let sent = 1; sent <= 720; sent++) {
       await world.send('a', { value: 1, time: world.time.now });
       expect(world.results.up).toHaveLength(sent);
       await world.wait(5000);
     }
-    expect(world.calls.filter((name) => name === 'down').length).toBeLessThan(70);
-    expect(world.reports.at(-1)).toMatchObject({ outboxDepth: 720, sinkFailingMs: expect.closeTo(HOUR, -5) });
+    expect(world.callNames('down').length).toBeLessThan(70);
+    expect(world.logs.findLast(({ level }) => level === undefined)).toMatchObject({
+      OutboxDepth: 720,
+      SinkFailingSeconds: expect.closeTo(3600, -2),
+    });
     world.down.clear();
     await world.wait(61_000);
     expect(world.results.down).toEqual(world.results.up);
-    expect(world.segments.size).toBe(0);
+    expect(segmentsOf(world).size).toBe(0);
   });
 
   it('gets everything to a sink that is too slow for a full parcel', async () => {
-    const world = memoryDeployment(everyEvent);
-    world.msPerResult = 50;
-    const sent = world.send('a', ...Array.from({ length: 1000 }, () => ({ value: 1, time: 0 })));
+    const received = [];
+    const slowSink = ({ clock }) => ({
+      name: 'slow',
+      async send({ results }, signal) {
+        await clock.sleep(50 * results.length, signal);
+        signal.throwIfAborted();
+        received.push(...results);
+        return [];
+      },
+    });
+    const world = deployed(everyEvent, { extras: (container) => ({ sinks: [slowSink(container)] }) });
+    await world.send('a', ...Array.from({ length: 1000 }, () => ({ value: 1, time: 0 })));
     await world.wait(600_000);
-    await sent;
-    expect(world.results.main).toHaveLength(1000);
+    expect(received).toHaveLength(1000);
   });
 
   it('stops ingestion when it is full, and loses nothing', async () => {
-    const world = memoryDeployment(everyEvent, { tuning: { ...DEFAULT_TUNING, outboxBytes: 1 } });
+    const world = deployed(everyEvent, { tuning: { ...DEFAULT_TUNING, outboxBytes: 1 } });
     world.down.add('main');
     await world.send('a', { value: 1, time: 0 });
     await expect(world.send('a', { value: 2, time: 0 })).rejects.toThrow('its outbox is full');
@@ -289,23 +312,21 @@ describe('the outbox', () => {
   it("keeps the contents of a window whose result threw, and goes on to the others'", async () => {
     const result = (total) => (total === 13 ? JSON.parse('unlucky') : total);
     const fragile = aggregate({ create: () => 0, add: (total, event) => total + event.value, merge: (a) => a, result });
-    const world = memoryDeployment(hourly({ aggregate: fragile }));
+    const world = deployed(hourly({ aggregate: fragile }));
     await world.send('a', { key: 'a', value: 13, time: 0 }, { key: 'b', value: 1, time: 0 });
     await world.wait(2 * HOUR);
     expect(world.finals()).toEqual([1]);
     expect(world.rejects).toMatchObject([
       { reason: 'failed', key: 'a', contents: 13, window: { start: 0, end: HOUR } },
     ]);
-    expect(await world.runtime().inspect()).toMatchObject([{ windows: [], outboxDepth: 0 }]);
+    expect(await world.inspect()).toMatchObject([{ windows: [], outboxDepth: 0 }]);
   });
 });
 
 it('says so when a segment has been deleted from the table', async () => {
-  const world = memoryDeployment(hourly(), { tuning: { ...DEFAULT_TUNING, inlineStateBytes: 0 } });
+  const world = deployed(hourly(), { tuning: { ...DEFAULT_TUNING, inlineStateBytes: 0 } });
   await world.send('a', { value: 1, time: 0 });
-  world.segments.clear();
-  world.deploy();
-  const refusal = expect(world.send('a', { value: 1, time: 0 })).rejects.toThrow('which is not in the state table');
-  await world.wait(1000);
-  await refusal;
+  for (const item of segmentItemsOf(world)) world.stateTable.store(item, undefined);
+  world.redeploy();
+  await expect(world.send('a', { value: 1, time: 0 })).rejects.toThrow('which is not in the state table');
 });

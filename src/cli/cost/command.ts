@@ -44,6 +44,7 @@ export function registerCost(program: Command): void {
     .option('--memory <mb>', "the construct's memorySize", wholeNumberBetween(...MEMORY_MB), memoryMb)
     .addOption(metrics.default('alarms'))
     .option('--no-results-table', 'as with resultsTable: false')
+    .option('--results-by-window', 'as with resultsByWindow: true', false)
     .option('--no-precise-timers', 'as with preciseTimers: false')
     .option('--no-break-even', 'skip the runs at other rates')
     .option('--encoding <name>', "the sample's encoding, such as windows-1252 (default: UTF-8 or UTF-16)")

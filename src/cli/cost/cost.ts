@@ -9,7 +9,8 @@ import { loadJob } from '../load-job.ts';
 import { describeError, EXIT_WRONG_CALL, printable, type Terminal, UsageError } from '../terminal/terminal.ts';
 import { formatBill, formatBreakEven, formatCautions } from './report.ts';
 
-export interface CostOptions extends Omit<Settings, 'memoryMb' | 'batchingWindowSeconds'> {
+export interface CostOptions extends Omit<Settings, 'memoryMb' | 'batchingWindowSeconds' | 'resultsByWindow'> {
+  readonly resultsByWindow?: boolean;
   readonly rate: number;
   readonly shards?: number;
   readonly memory: number;
@@ -37,11 +38,15 @@ export async function costJob(
           `each. Give --shards ${shardsFor(rate)} or more.`,
       );
     }
+    const { resultsByWindow = false } = options;
+    if (resultsByWindow && !resultsTable) {
+      throw new UsageError('--results-by-window is an index on the results table. Leave out --no-results-table.');
+    }
     if (encoding !== undefined) checkEncoding(encoding);
     const job = await loadJob(jobPath);
     const sample = await readSample(job, await openFile(samplePath), { encoding, notice: say });
     const sizes = { batchSize, memoryMb: options.memory, batchingWindowSeconds: options.batchingWindow };
-    const settings: Settings = { ...sizes, resultsTable, preciseTimers, metrics };
+    const settings: Settings = { ...sizes, resultsTable, resultsByWindow, preciseTimers, metrics };
     const run: Run = { job, sample: sample.texts, load: { rate, shards }, settings, effort };
 
     say('running the sample through the handlers…');
