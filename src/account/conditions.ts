@@ -36,6 +36,8 @@ export interface Behaviour {
   coldStartChance: number;
   /** How far a new container's clock is off. */
   clockSkewMs(): number;
+  /** The share of its memory that a container says it is using. */
+  memoryInUse: number;
   /** If set, the handlers' real CPU time is measured, and takes `slowdown` times as long in virtual time. */
   cpu: { readonly slowdown: number; readonly msPerCall: number; readonly msPerMegabyte: number } | undefined;
 }
@@ -60,6 +62,7 @@ export const PROMPT: Readonly<Behaviour> = {
   containers: 'latest',
   coldStartChance: 0,
   clockSkewMs: (): number => 0,
+  memoryInUse: 0,
   cpu: undefined,
 };
 

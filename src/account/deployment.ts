@@ -208,7 +208,7 @@ export class Deployment {
     const { connect, clock, host, writeLog } = container;
     const config = name === 'fire' ? { ...this.config, fireFunctionArn: undefined } : this.config;
     const sinks = Object.values(this.sinks).flatMap((sink) => sink.directFrom(container) ?? []);
-    const extras = {
+    const extras: HandlerExtras = {
       config,
       connect,
       clock,
@@ -218,7 +218,7 @@ export class Deployment {
       eventBusSink,
       tuning,
       ...more?.(container),
-    } as HandlerExtras;
+    };
     if (name === 'ingest') return handlers.createIngestHandler(this.#job, extras);
     if (name === 'fire') return handlers.createFireHandler(this.#job, extras);
     const { runtime, deadlineOf } = createContainer(this.#job, extras);

@@ -1,5 +1,5 @@
 import type { Connect, Service } from '../../aws/clients.ts';
-import type { Clock } from '../../runtime/ports.ts';
+import type { Clock, Host } from '../../runtime/ports.ts';
 import type { CloudWatch } from '../cloudwatch/cloudwatch.ts';
 import type { Conditions } from '../conditions.ts';
 import type { Caller, Network } from '../network.ts';
@@ -14,15 +14,15 @@ export interface Surroundings {
   readonly services: Readonly<Record<Service, ServiceModel>>;
 }
 
-/** One execution environment. Its `connect`, `clock` and `writeLog` are what a handler takes as extras. */
+/** One execution environment. Its `connect`, `clock`, `host` and `writeLog` are what a handler takes as extras. */
 export class Container implements Caller {
   readonly name: string;
   readonly processor: Processor;
   readonly clock: Clock;
-  /** Nothing interrupts the job's code before the time-out, and memory never runs short. */
-  readonly host = {
+  /** Nothing interrupts the job's code before the time-out. */
+  readonly host: Host = {
     within: <Value>(_ms: number, work: () => Value): { value: Value } => ({ value: work() }),
-    memoryInUse: (): number => 0,
+    memoryInUse: (): number => this.#surroundings.conditions.behaviour.memoryInUse,
   };
   /** When the invocation under way will be stopped. */
   deadline = Infinity;
