@@ -1,28 +1,15 @@
+export { parseCsv } from './files/parse-csv.ts';
 export { parseDate } from './job/dates.ts';
 export { defineJob, type JobOptions } from './job/define-job.ts';
+export { defineProcess, type ProcessOptions } from './job/define-process.ts';
 export * from './job/input/index.ts';
 export type { Job } from './job/job.ts';
 export type { Reject } from './job/reject.ts';
 export * from './windowing/aggregates/index.ts';
 export type { Duration } from './windowing/duration.ts';
+export type { Evictor } from './windowing/evictors/evictor.ts';
+export { countEvictor, deltaEvictor, timeEvictor } from './windowing/evictors/evictors.ts';
+export type { ProcessContext } from './windowing/process/process.ts';
 export type { Result } from './windowing/result.ts';
-export type {
-  ReducingState,
-  Trigger,
-  TriggerContext,
-  TriggerResult,
-  ValueState,
-} from './windowing/triggers/trigger.ts';
-export {
-  continuousEventTimeTrigger,
-  continuousProcessingTimeTrigger,
-  countOrTimeTrigger,
-  countTrigger,
-  deltaTrigger,
-  eventTimeTrigger,
-  type InferredTrigger,
-  processingTimeTrigger,
-  purgingTrigger,
-} from './windowing/triggers/triggers.ts';
-export { globalWindow, session, sliding, tumbling, type WindowAssigner } from './windowing/windows/assigners.ts';
-export type { Window } from './windowing/windows/window.ts';
+export * from './windowing/triggers/index.ts';
+export * from './windowing/windows/index.ts';

@@ -1,9 +1,12 @@
-import { messageOf, show } from '../windowing/errors.ts';
-import { isSmallNumber, type Key } from '../windowing/key.ts';
+import { messageOf, show, synchronous } from '../windowing/errors.ts';
+import { CompositeKey, isSmallNumber, type Key } from '../windowing/key.ts';
 import type { Refusal } from '../windowing/result.ts';
+import type { Detailed } from '../windowing/windows/assigner.ts';
 import { parseDate } from './dates.ts';
+import { epochTextAdvice, fineUnitAdvice, isEpochText } from './epoch-units.ts';
 import type { EventTime } from './event-time.ts';
-import type { Job } from './job.ts';
+import { withFlatMapAdvice } from './input/advice.ts';
+import type { JobFields } from './job.ts';
 import { MAX_KEY_BYTES } from './limits.ts';
 
 /** An event with all that the operator needs of it. */
@@ -26,7 +29,7 @@ const LATEST_TIMESTAMP = 253_402_300_799_999;
  * The verdict depends only on the event and its arrival, so a retry reaches the same one.
  */
 export function admit<Event>(
-  job: Job<Event, unknown, unknown>,
+  job: JobFields<Event, unknown>,
   event: Event,
   arrivalTime: number,
   checksFuture: boolean,
@@ -34,7 +37,7 @@ export function admit<Event>(
   const { filter, key: keyOfEvent, eventTime, eventId: idOfEvent } = job;
   let stage = 'filter';
   try {
-    if (filter !== undefined && !settled(filter(event))) return undefined;
+    if (filter !== undefined && !synchronous(filter(event))) return undefined;
     stage = 'key';
     const key = keyOfEvent === undefined ? '' : keyOf(keyOfEvent(event));
     stage = 'eventTime.of';
@@ -42,38 +45,55 @@ export function admit<Event>(
     if (eventTime !== undefined) {
       const time = eventTime.of(event, { arrivalTime });
       timestamp = Number.isFinite(time) ? Math.floor(time as number) + 0 : timestampOf(time);
+      if (timestamp > LATEST_TIMESTAMP) return pastTheCalendar(timestamp, arrivalTime, checksFuture);
       if (checksFuture && timestamp - arrivalTime > eventTime.maxAheadMs) return tooFarAhead(timestamp, arrivalTime);
-      if (timestamp < EARLIEST_TIMESTAMP || timestamp > LATEST_TIMESTAMP) throw outsideCalendar(timestamp);
+      if (timestamp < EARLIEST_TIMESTAMP) throw new Error(outsideCalendar(timestamp));
     }
     stage = 'eventId';
     const eventId = idOfEvent === undefined ? undefined : nameOf(idOfEvent(event));
     stage = 'aggregate';
-    return { event, key, timestamp, input: job.aggregator.extract(event, timestamp), eventId };
+    let input = job.aggregator.extract(event, timestamp);
+    const { detailOf } = job.window;
+    if (detailOf !== undefined) {
+      stage = 'window';
+      input = { input, detail: detailOf(event) } satisfies Detailed;
+    }
+    return { event, key, timestamp, input, eventId };
   } catch (error) {
-    return invalid(stage, error);
+    return { reason: 'invalid', message: withFlatMapAdvice(`${stage}: ${messageOf(error)}`, job.input, event) };
   }
 }
 
-function invalid(stage: string, error: unknown): Refusal {
-  return { reason: 'invalid', message: `${stage}: ${messageOf(error)}` };
-}
-
-/** A promise is truthy, so an async filter would keep everything. */
-function settled(kept: unknown): unknown {
-  if (kept instanceof Promise) throw new Error('it returned a promise. Callbacks must be synchronous.');
-  return kept;
+function isName(value: unknown): boolean {
+  return typeof value === 'string' || Number.isFinite(value) || typeof value === 'bigint';
 }
 
 function nameOf(value: unknown): string {
-  if (typeof value === 'string') return value;
-  if (Number.isFinite(value) || typeof value === 'bigint') return String(value);
+  if (isName(value)) return String(value);
   throw new Error(`it returned ${show(value)}. Return a string or a number, or filter such records out.`);
 }
 
-function keyOf(key: unknown): Key {
-  if (typeof key !== 'string') return isSmallNumber(key) ? key : nameOf(key);
+/** Checks what a `key` callback returned. */
+export function keyOf(key: unknown): Key {
+  if (typeof key !== 'string') {
+    if (isSmallNumber(key)) return key;
+    return Array.isArray(key) ? compositeKeyOf(key) : nameOf(key);
+  }
   // No UTF-16 unit takes more than three bytes.
   if (key.length * 3 > MAX_KEY_BYTES) checkKeyBytes(key);
+  return key;
+}
+
+function compositeKeyOf(parts: readonly unknown[]): CompositeKey {
+  const wrong = parts.findIndex((part) => !isName(part));
+  if (wrong >= 0) {
+    throw new Error(
+      `it returned an array with ${show(parts[wrong])} at [${wrong}]. ` +
+        'Return an array of strings and numbers, or filter such records out.',
+    );
+  }
+  const key = new CompositeKey(parts.map(String));
+  if (key.text.length * 3 > MAX_KEY_BYTES) checkKeyBytes(key.text);
   return key;
 }
 
@@ -84,21 +104,41 @@ function checkKeyBytes(key: string): void {
   }
 }
 
-function timestampOf(time: ReturnType<EventTime<never>['of']>): number {
-  if (typeof time === 'string') return parseDate(time);
+/** Epoch milliseconds, from what `eventTime.of` returned. */
+export function timestampOf(time: ReturnType<EventTime<never>['of']>): number {
+  if (typeof time === 'string') return dateIn(time);
+  if (isEpochText(time)) throw new Error(epochTextAdvice(time));
   const ms = typeof time === 'object' ? time?.getTime?.() : time;
   if (Number.isFinite(ms)) return Math.floor(ms as number) + 0;
   const found = typeof time === 'object' && ms !== undefined ? 'an invalid Date' : show(time);
   throw new Error(`it returned ${found}. Return epoch milliseconds, a Date or a date string.`);
 }
 
-function outsideCalendar(timestamp: number): Error {
-  return new Error(`${timestamp} is outside the years 0 to 9999. Return epoch milliseconds.`);
+function dateIn(text: string): number {
+  try {
+    return parseDate(text);
+  } catch (error) {
+    throw isEpochText(text) ? new Error(epochTextAdvice(text)) : error;
+  }
+}
+
+function pastTheCalendar(timestamp: number, arrivalTime: number, checksFuture: boolean): Refusal {
+  const advice = fineUnitAdvice(timestamp);
+  if (checksFuture && advice === undefined) return tooFarAhead(timestamp, arrivalTime);
+  return {
+    reason: checksFuture ? 'future' : 'invalid',
+    message: `eventTime.of: ${advice ?? outsideCalendar(timestamp)}`,
+  };
+}
+
+function outsideCalendar(timestamp: number): string {
+  return `${timestamp} is outside the years 0 to 9999. Return epoch milliseconds.`;
 }
 
 function tooFarAhead(timestamp: number, arrivalTime: number): Refusal {
+  const dateOf = (time: number): string => new Date(time).toJSON() ?? String(time);
   const message =
-    `The timestamp ${timestamp} is more than maxAhead after the record's arrival at ${arrivalTime}. ` +
+    `The timestamp ${dateOf(timestamp)} is more than maxAhead after the record's arrival at ${dateOf(arrivalTime)}. ` +
     "Check that it is in milliseconds and that the producer's clock is right, or raise eventTime.maxAhead.";
   return { reason: 'future', message };
 }

@@ -6,13 +6,16 @@ export type Duration = number | string;
 const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 /** A thousand years. Sums of durations and timestamps then stay exact, and within what a `Date` holds. */
 const MAX_DURATION_MS = 365_250 * 86_400_000;
+const CALENDAR_UNIT = /^[\d.]* ?(M|mo|mon|months?|w|weeks?|q|quarters?|y|years?)$/;
+const CALENDAR_HINT = " For windows of a week, a month, a quarter or a year, use calendar('month') and the like.";
 
 export function signedMs(option: string, duration: Duration): number {
   const ms = typeof duration === 'string' ? parse(duration) : duration;
   if (!Number.isInteger(ms) || Math.abs(ms) > MAX_DURATION_MS) {
     throw new JobError(
       `${option} is ${show(duration)}, which is not a duration. ` +
-        "Give whole milliseconds, or text such as '500ms', '10s', '30m', '8h' or '1d', up to a thousand years.",
+        "Give whole milliseconds, or text such as '500ms', '10s', '30m', '8h' or '1d', up to a thousand years." +
+        (CALENDAR_UNIT.test(String(duration)) ? CALENDAR_HINT : ''),
     );
   }
   return ms + 0;

@@ -1,62 +1,107 @@
-import { messageOf, show } from './errors.ts';
+import { messageOf, show, synchronous } from './errors.ts';
 import { toJsonValue } from './json-value.ts';
 import type { Json, Result, Timing, WindowBounds } from './result.ts';
-import type { Cell } from './state/cell.ts';
+import type { Handover } from './stages/handover.ts';
+import type { Cell, Notes } from './state/cell.ts';
+import type { OperatorState } from './state/operator-state.ts';
 import type { Output, WindowSpec } from './window-spec.ts';
 import { boundsOf, type Window } from './windows/window.ts';
 
-/** What is firing: a cell, or a window put together from slices. */
-export type Firing = Pick<Cell, 'key' | 'window' | 'contents' | 'pane' | 'replaces'>;
+/** What is firing: a cell, or a window that has none. */
+export type Firing = Pick<Cell, 'serial' | 'key' | 'window' | 'filled' | 'contents' | 'pane' | 'replaces' | 'notes'>;
+
+/** `withheld` is by `having`. */
+export type Outcome = 'given' | 'withheld' | 'failed';
+
+/** A window that fires once and has no cell, such as one put together from slices. */
+export function firingOf(key: string, window: Window, contents: unknown, notes: Notes | undefined): Firing {
+  return { serial: -1, key, window, filled: true, contents, pane: 0, replaces: undefined, notes };
+}
 
 /** A result's id is this, its pane, a colon and its key. Stored results get their ids from it: it never changes. */
 export function idPrefix(job: string, stateVersion: number, window: WindowBounds | null): string {
   return `${job}:${stateVersion}:${window === null ? 'global' : `${window.start}:${window.end}`}:`;
 }
 
-/** Turns firings into results, and whatever goes wrong into failures. */
+/** Turns one stage's firings into results, and whatever goes wrong into failures. */
 export class Emitter {
-  /**
-   * A test's clock can stop on a window's last millisecond after its timer has run, and an event then opens the
-   * same window again. Results of windows that end at or before this time get ids of their own.
-   */
-  reopenedThrough = Number.NEGATIVE_INFINITY;
-  #reopenings = 0;
+  /** Where the results go, unless this is the last stage. */
+  readonly next: Handover | undefined;
   readonly #spec: WindowSpec<never>;
+  readonly #state: OperatorState;
   readonly #output: Output;
+  readonly #stageNumber: number;
+  /** A key that is forgotten cannot count its own panes: it would start again, and repeat an id. */
+  readonly #forgetsKeys: boolean;
+  #reopenings = 0;
   // Many keys fire for one window in a row, and formatting its bounds is most of the cost of a result.
   #window: Window | undefined;
   #prefix = '';
 
-  constructor(spec: WindowSpec<never>, output: Output) {
+  constructor(spec: WindowSpec<never>, state: OperatorState, output: Output, stageNumber: number, next?: Handover) {
+    const { window, processStages } = spec;
+    this.next = next;
     this.#spec = spec;
+    this.#state = state;
     this.#output = output;
+    this.#stageNumber = stageNumber;
+    this.#forgetsKeys = processStages !== undefined || (window.kind === 'global' && window.expireAfterMs !== undefined);
   }
 
-  /** False if the value could not be computed. `isLastChance`: the contents are about to be dropped. */
-  emit(firing: Firing, time: number, timing: Timing, final: boolean, isLastChance: boolean): boolean {
-    const { key, window, pane, replaces } = firing;
-    const { aggregator, name } = this.#spec;
+  /** `isLastChance`: the contents are about to be dropped. A firing with none gives the aggregate's empty value. */
+  emit(firing: Firing, time: number, timing: Timing, final: boolean, isLastChance: boolean): Outcome {
+    const { key, window, pane, contents } = firing;
+    const { aggregator } = this.#spec;
     let value: Json;
     try {
       // A run that stores nothing must still refuse what Lambda could not store. Doubling keeps that cheap.
-      if (aggregator.fallible && (isLastChance || (pane & (pane - 1)) === 0)) aggregator.storage.save(firing.contents);
-      value = toJsonValue(aggregator.result(firing.contents, key, window));
+      const checks = aggregator.fallible && firing.filled && (isLastChance || (pane & (pane - 1)) === 0);
+      if (checks) aggregator.storage.save(contents);
+      value = toJsonValue(firing.filled ? aggregator.result(contents, key, window) : aggregator.emptyValue());
     } catch (error) {
       this.fail(firing, `The window gave no result: ${messageOf(error)}`, isLastChance);
-      return false;
+      return 'failed';
     }
-    const id = `${this.#prefixOf(window)}${pane}:${key}`;
-    const result: Result = { id, job: name, key, window: boundsOf(window), value, timing, pane, final, time };
-    this.#output.result(replaces === undefined ? result : { ...result, replaces });
-    return true;
+    return this.emitValue(firing, value, time, timing, final, isLastChance);
+  }
+
+  emitValue(firing: Firing, value: Json, time: number, timing: Timing, final: boolean, isLastChance: boolean): Outcome {
+    const { key, replaces } = firing;
+    const { name: job, passes } = this.#spec;
+    const window = boundsOf(firing.window);
+    const keyParts = firing.notes?.hasKeyParts && (JSON.parse(key) as string[]);
+    try {
+      if (passes && !synchronous(passes(value, { key, ...(keyParts && { keyParts }), window, timing, final }))) {
+        this.next?.withdraw(firing, time);
+        return 'withheld';
+      }
+    } catch (error) {
+      this.fail(firing, `having threw on the value ${show(value)}: ${messageOf(error)}`, isLastChance);
+      return 'failed';
+    }
+    const pane = this.#forgetsKeys ? this.#state.carried.nextPane++ : firing.pane;
+    const id = `${this.#prefixOf(firing.window)}${pane}:${key}`;
+    let result: Result = keyParts
+      ? { id, job, key, keyParts, window, value, timing, pane, final, time }
+      : { id, job, key, window, value, timing, pane, final, time };
+    if (replaces !== undefined) result = { ...result, replaces };
+    if (this.next === undefined) this.#output.result(result);
+    else this.next.pass(firing, result, isLastChance);
+    return 'given';
   }
 
   fail(firing: Firing, problem: string, keepContents = false): void {
-    const { key } = firing;
-    const window = boundsOf(firing.window);
-    const where = window === null ? 'the global window' : `window [${window.start}, ${window.end})`;
-    const contents = keepContents ? this.#savedContents(firing) : undefined;
-    const message = `Key ${show(key)}, ${where}: ${problem}`;
+    const contents = keepContents && firing.filled ? this.#savedContents(firing) : undefined;
+    this.report(firing.key, boundsOf(firing.window), problem, contents);
+  }
+
+  /** `contents` is whatever the failure would otherwise lose. */
+  report(key: string, window: WindowBounds | null, problem: string, contents?: Json): void {
+    const places = [`Key ${show(key)}`];
+    if (window !== null) places.push(`window [${window.start}, ${window.end})`);
+    else if (this.#spec.processStages === undefined) places.push('the global window');
+    if (this.#spec.laterStages.length > 0) places.push(`stage ${this.#stageNumber}`);
+    const message = `${places.join(', ')}: ${problem}`;
     this.#output.failure({ reason: 'failed', message, key, window, ...(contents !== undefined && { contents }) });
   }
 
@@ -74,6 +119,9 @@ export class Emitter {
       this.#window = window;
       this.#prefix = idPrefix(this.#spec.name, this.#spec.stateVersion, boundsOf(window));
     }
-    return window.maxTimestamp > this.reopenedThrough ? this.#prefix : `${this.#prefix}again-${++this.#reopenings}:`;
+    // A test's clock can stop on a window's last millisecond after its timer has run. An event then opens the same
+    // window again, and its results need ids of their own.
+    const isReopened = window.maxTimestamp <= this.#state.clockStoppedAt && this.#spec.timeDomain === 'processing';
+    return isReopened ? `${this.#prefix}again-${++this.#reopenings}:` : this.#prefix;
   }
 }

@@ -3,6 +3,12 @@ export class JobError extends Error {
   override readonly name = 'JobError';
 }
 
+/** The operator cannot take an event, and the message is ready for its reject. */
+export class EventRefused extends Error {
+  /** In place of `instanceof`: a bundled job brings its own copy of this module. */
+  readonly isRefusal = true;
+}
+
 const SHOWN_LENGTH = 80;
 
 /** A value as an error message shows it: short, quoted, and on one line. */
@@ -21,6 +27,20 @@ export function show(value: unknown): string {
 export function messageOf(error: unknown): string {
   if (error instanceof Error) return error.message;
   return typeof error === 'string' ? error : show(error);
+}
+
+/** A promise is truthy, so an async callback would otherwise pass every test, or do its work too late. */
+export function synchronous<Value>(returned: Value): Value {
+  if (!(returned instanceof Promise)) return returned;
+  // The error below is the one to report. A rejection left unhandled would end the process.
+  returned.catch(() => {});
+  throw new Error('it returned a promise. Callbacks must be synchronous.');
+}
+
+export function requireOneOf(option: string, value: unknown, choices: readonly unknown[]): void {
+  if (!choices.includes(value)) {
+    throw new JobError(`${option} is ${show(value)}. Give one of ${choices.map(show).join(', ')}.`);
+  }
 }
 
 export function requireFunction(option: string, value: unknown, example: string): void {

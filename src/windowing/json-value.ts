@@ -37,8 +37,9 @@ function convert(value: unknown, path: (string | number)[]): Json {
 }
 
 function refuse(found: string, path: readonly (string | number)[]): never {
-  throw new Error(
-    `value${showPath(path)} is ${found}, which has no JSON form. ` +
-      "Make the aggregate's result finite numbers, strings, booleans, null, Dates, arrays and plain objects.",
-  );
+  const fix =
+    found === 'undefined' && path.length === 0
+      ? 'To give no result for some firings, return a value here and leave them out with defineJob({…}).having((value) => …).'
+      : 'Make the value of finite numbers, strings, booleans, null, Dates, arrays and plain objects.';
+  throw new Error(`value${showPath(path)} is ${found}, which has no JSON form. ${fix}`);
 }

@@ -1,85 +1,95 @@
-import { Emitter } from './emitter.ts';
-import { messageOf } from './errors.ts';
-import { IllFormedKey, type Key } from './key.ts';
+import { type EventRefused, messageOf } from './errors.ts';
+import type { Key } from './key.ts';
 import type { Refusal } from './result.ts';
+import type { Handover } from './stages/handover.ts';
+import { linkStages } from './stages/link-stages.ts';
+import type { Stage } from './stages/stage.ts';
 import { type Cell, compareCells } from './state/cell.ts';
+import { OperatorState } from './state/operator-state.ts';
 import type { TimerQueue } from './state/timer-queue.ts';
-import { WindowState } from './state/window-state.ts';
 import type { TimeDomain } from './triggers/trigger.ts';
-import { TriggerRunner } from './triggers/trigger-runner.ts';
 import type { Output, WindowSpec } from './window-spec.ts';
-import { windowLookup } from './windows/assigners.ts';
-import { FixedPlacement, type Machinery, type Placement } from './windows/placement.ts';
-import { SessionPlacement } from './windows/sessions.ts';
-import { canSlice, SlicedPlacement } from './windows/slices.ts';
 import { END_OF_TIME } from './windows/window.ts';
 
-/** How many timers a trigger may set, in a row, at or before the one that is running. */
+/** How many timers a trigger or a process may set, in a row, at or before the one that is running. */
 const MAX_TIMERS_WITHOUT_PROGRESS = 100;
 
 /**
- * The window operator: synchronous, with no I/O and no clock of its own.
+ * Runs a job's stages: synchronous, with no I/O and no clock of its own.
  * The methods that run timers return false when they stopped because the output was full. Until one has been
  * called again and returned true, no event may be added.
  */
 export class WindowOperator<Event> {
-  readonly state: WindowState;
+  readonly state: OperatorState;
   timersRun = 0;
   /** Events that some window took, and that missed another which had closed. */
   partlyLate = 0;
   /** Events in a gap between sliding windows. They are not late for that. */
   outsideWindows = 0;
-  /** Ticks of a global window that were left out, because too many were owed at once. */
-  skippedTicks = 0;
   readonly #spec: WindowSpec<Event>;
   readonly #output: Output;
-  readonly #emitter: Emitter;
-  readonly #triggers: TriggerRunner<Event>;
-  readonly #placement: Placement<Event>;
-  readonly #slices: SlicedPlacement<Event> | undefined;
+  readonly #first: Stage;
+  readonly #stages: readonly Stage[];
+  /** As in Flink, a watermark reaches a group of stages once the groups before have run all that it released. */
+  readonly #groups: readonly (readonly Stage[])[];
+  readonly #handovers: readonly Handover[];
 
   constructor(spec: WindowSpec<Event>, output: Output) {
-    const { window } = spec;
-    const sliced = canSlice(spec);
-    const hasCleanup = !sliced && window.kind !== 'global';
-    this.state = new WindowState(spec.timeDomain, hasCleanup ? spec.allowedLatenessMs : Number.POSITIVE_INFINITY);
+    this.state = new OperatorState(spec.timeDomain);
+    const { groups, handovers } = linkStages(spec, this.state, output);
     this.#spec = spec;
     this.#output = output;
-    this.#emitter = new Emitter(spec, output);
-    this.#triggers = new TriggerRunner(spec, this.state, this.#emitter);
-    const machinery: Machinery<Event> = { spec, state: this.state, triggers: this.#triggers, emitter: this.#emitter };
-    this.#slices = sliced && window.kind === 'sliding' ? new SlicedPlacement(machinery, window) : undefined;
-    this.#placement =
-      window.kind === 'session'
-        ? new SessionPlacement(machinery, window.gapMs)
-        : (this.#slices ?? new FixedPlacement(machinery, windowLookup(window)));
+    this.#groups = groups;
+    this.#stages = groups.flat();
+    this.#first = this.#stages[0] as Stage;
+    this.#handovers = handovers;
   }
 
-  /** `input` is what the aggregate extracted. In processing time the clock takes the place of `timestamp`. */
+  /** Ticks of a global window that were left out, because too many were owed at once. */
+  get skippedTicks(): number {
+    return this.state.skippedTicks;
+  }
+
+  /** Starts an attempt at a step. `checksEachAdd` is slower, and refuses the event that makes a window unstorable. */
+  beginAttempt(checksEachAdd: boolean): void {
+    this.timersRun = 0;
+    this.state.timerDomain = undefined;
+    for (const stage of this.#stages) stage.checkEachAdd?.(checksEachAdd);
+    for (const handover of this.#handovers) handover.forgetRecord();
+  }
+
+  /** `input` is what `admit` gave. In processing time the clock takes the place of `timestamp`. */
   add(key: Key, timestamp: number, event: Event, input: unknown): Refusal | undefined {
     const { state } = this;
     const time = state.timeDomain === 'event' ? timestamp : state.clock;
     try {
-      const placed = this.#placement.place(key, time, event, input);
+      const placed = this.#first.add(key, time, event, input);
       if (placed === 'some') this.partlyLate++;
       return placed === 'none' ? this.#refuseIfLate(time) : undefined;
     } catch (error) {
-      return refusalFor(error);
+      const prefix = (error as EventRefused | undefined)?.isRefusal ? '' : 'The aggregate threw: ';
+      return { reason: 'invalid', message: prefix + messageOf(error) };
     }
   }
 
   /** To be called after the last event of each record, and before the watermark that the record moves. */
-  endRecord(): void {}
+  endRecord(): void {
+    if (this.#handovers.length > 0) for (const handover of this.#handovers) handover.endRecord();
+  }
 
   /** A watermark that does not move forward only finishes an advance that was cut short. */
   advanceWatermark(watermark: number): boolean {
     const { state } = this;
     if (watermark > state.watermark && state.timeDomain === 'event') {
+      if (this.#groups.length > 1) state.carried.previousWatermark ??= state.watermark;
       state.watermark = Math.min(watermark, END_OF_TIME);
       state.advancing = true;
     }
-    if (state.advancing) {
-      state.advancing = state.eventTimers.mayBeDue(state.watermark) && !this.#runTimers('event', state.watermark);
+    if (!state.advancing) return true;
+    if (this.#stages.length > 1) state.advancing = !this.#passWatermark();
+    else {
+      const mayBeDue = this.#first.state.eventTimers.mayBeDue(state.watermark);
+      state.advancing = mayBeDue && !this.#runStage(this.#first, 'event', state.watermark);
     }
     return !state.advancing;
   }
@@ -87,25 +97,33 @@ export class WindowOperator<Event> {
   /** Runs the processing-time timers at or before `through`, each at its own time, then sets the clock to `now`. */
   advanceClock(now: number, through: number): boolean {
     const { state } = this;
-    if (!this.#runTimers('processing', through)) return false;
+    state.clockTarget = through;
+    if (!this.#runTimers(this.#stages, 'processing', through)) return false;
     state.clock = Math.max(state.clock, now);
-    if (through >= state.clock && state.timeDomain === 'processing') this.#emitter.reopenedThrough = through;
+    if (through >= state.clock) state.clockStoppedAt = through;
     return true;
   }
 
-  /** Closes every window, as at the end of a file. */
-  end(): boolean {
+  /** Closes every window, as at the end of a file. `latestTimestamp` is that of any partition's last event. */
+  end(latestTimestamp?: number): boolean {
     const { state } = this;
-    const isGlobal = this.#spec.window.kind === 'global';
-    if (!isGlobal && !this.advanceWatermark(END_OF_TIME)) return false;
-    for (const cell of [...state.cells].sort((a, b) => a.window.end - b.window.end || compareCells(a, b))) {
-      if (this.#output.isFull?.(this.timersRun)) return false;
-      state.touch(cell);
-      if ((cell.eventTimers?.save() || []).includes(END_OF_TIME))
-        this.#triggers.onTimer(cell, 'event', END_OF_TIME, true);
-      else this.#triggers.close(cell, cell.window.maxTimestamp, isGlobal ? this.#spec.onClose : 'always');
+    const { carried } = state;
+    if (latestTimestamp !== undefined && carried.latestTimestamp !== undefined) {
+      carried.latestTimestamp = Math.max(carried.latestTimestamp, latestTimestamp);
     }
-    return true;
+    // What has no end must be closed before the stage after it hears that time is up.
+    const isEndless = [this.#spec, ...this.#spec.laterStages].map(({ window }) => window.kind === 'global');
+    if (!isEndless.includes(true) && !this.advanceWatermark(END_OF_TIME)) return false;
+    try {
+      for (const group of this.#groups) {
+        if (state.timeDomain === 'event') for (const stage of group) stage.state.ownWatermark = END_OF_TIME;
+        if (!this.#runTimers(group, 'event', END_OF_TIME - 1)) return false;
+        if (!group.every((stage) => this.#closeAll(stage))) return false;
+      }
+    } finally {
+      for (const stage of this.#stages) stage.state.ownWatermark = undefined;
+    }
+    return isEndless[0] || this.advanceWatermark(END_OF_TIME);
   }
 
   #refuseIfLate(time: number): Refusal | undefined {
@@ -120,47 +138,84 @@ export class WindowOperator<Event> {
     return { reason: 'late', message };
   }
 
-  #runTimers(domain: TimeDomain, through: number): boolean {
-    const queue = domain === 'event' ? this.state.eventTimers : this.state.processingTimers;
+  #passWatermark(): boolean {
+    const { carried, watermark } = this.state;
+    try {
+      for (const stage of this.#stages) stage.state.ownWatermark = carried.previousWatermark;
+      for (const group of this.#groups) {
+        for (const stage of group) stage.state.ownWatermark = undefined;
+        if (!this.#runTimers(group, 'event', watermark)) return false;
+      }
+      carried.previousWatermark = undefined;
+      return true;
+    } finally {
+      for (const stage of this.#stages) stage.state.ownWatermark = undefined;
+    }
+  }
+
+  /** In order of time, and at equal times the earlier stage first. */
+  #runTimers(stages: readonly Stage[], domain: TimeDomain, through: number): boolean {
+    if (stages.length === 1) return this.#runStage(stages[0] as Stage, domain, through);
+    for (;;) {
+      let earliest: Stage | undefined;
+      let time = Number.POSITIVE_INFINITY;
+      for (const stage of stages) {
+        const queue = stage.state.timersIn(domain);
+        if (!queue.mayBeDue(through) || queue.next() >= time) continue;
+        earliest = stage;
+        time = queue.next();
+      }
+      if (earliest === undefined || time > through) return true;
+      if (!this.#runStage(earliest, domain, time)) return false;
+    }
+  }
+
+  #runStage(stage: Stage, domain: TimeDomain, through: number): boolean {
+    const queue = stage.state.timersIn(domain);
     while (queue.mayBeDue(through)) {
       if (this.#output.isFull?.(this.timersRun)) return queue.next() > through;
       const cell = queue.take(through);
-      if (cell !== undefined) this.#runCell(cell, domain, queue);
+      if (cell !== undefined) this.#runCell(stage, cell, domain, queue);
     }
     return true;
   }
 
   /** Runs a cell's earliest timer, and any that it sets no later than that: no other cell's can be earlier. */
-  #runCell(cell: Cell, domain: TimeDomain, queue: TimerQueue): void {
+  #runCell(stage: Stage, cell: Cell, domain: TimeDomain, queue: TimerQueue): void {
+    const { state } = this;
     const first = queue.earliestOf(cell);
-    this.state.touch(cell);
+    if (domain === 'processing') state.clock = Math.max(state.clock, first);
+    state.timerDomain = domain;
+    state.timerTime = first;
+    stage.state.touch(cell);
     for (let time = first, runs = 0; time <= first && cell.live; time = queue.earliestOf(cell), runs++) {
+      const isRegistered = queue.isRegistered(cell, time);
       queue.delete(cell, time);
       this.timersRun++;
-      if (runs <= MAX_TIMERS_WITHOUT_PROGRESS) this.#runTimer(cell, domain, time, time === queue.cleanupTime(cell));
-      else if (time === queue.cleanupTime(cell)) this.#triggers.close(cell, time, this.#spec.onClose);
-      if (runs === MAX_TIMERS_WITHOUT_PROGRESS + 1) {
-        this.#emitter.fail(
+      if (!isRegistered) stage.onDeadline(cell, domain, time);
+      else if (runs <= MAX_TIMERS_WITHOUT_PROGRESS) stage.onTimer(cell, domain, time);
+      else if (runs === MAX_TIMERS_WITHOUT_PROGRESS + 1) {
+        stage.emitter.fail(
           cell,
-          `The trigger keeps registering ${domain}-time timers at or before ${first}, the time that is firing, ` +
-            'so that timer has been dropped. Register a time later than the one that the callback is given.',
+          `The ${stage.timersOwner} keeps registering ${domain}-time timers at or before ${first}, the time that is ` +
+            'firing, so that timer has been dropped. Register a time later than the one that the callback is given.',
         );
       }
     }
+    state.timerDomain = undefined;
     if (cell.live) queue.track(cell);
   }
 
-  #runTimer(cell: Cell, domain: TimeDomain, time: number, isCleanup: boolean): void {
-    const { state } = this;
-    if (domain === 'processing') state.clock = Math.max(state.clock, time);
-    // The global window has no end to stop its ticks, so those that the end of time releases are dropped.
-    else if (state.watermark === END_OF_TIME && time < END_OF_TIME && this.#spec.window.kind === 'global') return;
-    if (this.#slices !== undefined) this.#slices.onTimer(cell, time);
-    else this.#triggers.onTimer(cell, domain, time, isCleanup);
+  #closeAll(stage: Stage): boolean {
+    const { cells } = stage.state;
+    // Closing a window can open the empty one after it.
+    while (cells.size > 0) {
+      for (const cell of [...cells].sort((a, b) => a.window.end - b.window.end || compareCells(a, b))) {
+        if (this.#output.isFull?.(this.timersRun)) return false;
+        stage.state.touch(cell);
+        stage.closeAtEnd(cell);
+      }
+    }
+    return true;
   }
-}
-
-function refusalFor(error: unknown): Refusal {
-  const message = error instanceof IllFormedKey ? error.message : `The aggregate threw: ${messageOf(error)}`;
-  return { reason: 'invalid', message };
 }

@@ -53,3 +53,6 @@ export interface Failure {
   /** The whole result, when a sink refused it. */
   readonly result?: Result;
 }
+
+/** What `having` is told of a firing, beside its value. */
+export type FiringInfo = Pick<Result, 'key' | 'keyParts' | 'window' | 'timing' | 'final'>;

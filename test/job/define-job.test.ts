@@ -38,7 +38,7 @@ describe('a job that cannot work', () => {
     [() => tumbling('1h', { offset: '-1h' }), /offset is "-1h", which is not within its size/],
     [() => sliding('1h', '1m', { offset: '2m' }), /not within its slide/],
     [() => tumbling('1d', { timeZone: 'Mars/Olympus' }), /timeZone is "Mars\/Olympus"/],
-    [() => tumbling('1h', { timeZone: 'UTC' }), /whole days/],
+    [() => tumbling('7h', { timeZone: 'UTC' }), /whole days, or one that divides a day/],
     [() => countTrigger(0), /count of countTrigger\(\) is 0/],
     [() => earlyfire.sum('amount'), /argument of sum\(\) must be a function/],
     [() => combine({ total: 5 }), /"total" in combine\(\) is 5/],
@@ -81,9 +81,11 @@ describe("an event's key and time", () => {
 });
 
 it('exports these names, which every later release must keep', () => {
-  expect(Object.keys(earlyfire).sort().join(' ')).toBe(
-    'aggregate approxDistinctCount combine continuousEventTimeTrigger continuousProcessingTimeTrigger count ' +
-      'countOrTimeTrigger countTrigger csv defineJob deltaTrigger distinctCount eventTimeTrigger globalWindow json ' +
-      'max mean min parseDate processWindow processingTimeTrigger purgingTrigger reduce session sliding sum topN tumbling',
-  );
+  const names =
+    'aggregate approxDistinctCount calendar combine continuousEventTimeTrigger continuousProcessingTimeTrigger count ' +
+    'countEvictor countOrTimeTrigger countTrigger csv defineJob defineProcess deltaEvictor deltaTrigger distinctCount ' +
+    'eventTimeTrigger globalWindow json max mean min parseCsv parseDate processWindow processingTimeTrigger ' +
+    'purgingTrigger reduce session sliding sum text timeEvictor topN tumbling ' +
+    'collect first last maxBy minBy percentile topBy where';
+  expect(Object.keys(earlyfire).sort()).toEqual(names.split(' ').sort());
 });

@@ -33,7 +33,8 @@ export function createReloadingDriver(job, { now = 0 } = {}) {
     live.rollBack();
     const outcome = attempt((result) => results.push(result));
     stored = stored.length < 5 ? [...stored, live.delta()] : [live.snapshot()];
-    time = { watermark: live.operator.state.watermark, clock: live.operator.state.clock };
+    const { watermark, clock, clockStoppedAt } = live.operator.state;
+    time = { watermark, clock, clockStoppedAt };
     return outcome;
   };
 
@@ -45,16 +46,20 @@ export function createReloadingDriver(job, { now = 0 } = {}) {
       if (admitted === undefined) return;
       const refusal = admitted.reason
         ? admitted
-        : step((operator) => operator.add(admitted.key, admitted.timestamp, event, admitted.input));
+        : step((operator) => {
+            const refused = operator.add(admitted.key, admitted.timestamp, event, admitted.input);
+            operator.endRecord();
+            return refused;
+          });
       if (refusal) rejects.push({ ...refusal, record: JSON.stringify(event) });
     },
     advanceWatermark: (watermark) => void step((operator) => operator.advanceWatermark(watermark)),
     advanceClock: (to) => void step((operator) => operator.advanceClock(to, to)),
     end: () => void step((operator) => operator.end()),
     leftovers() {
-      const { cells, eventTimers, processingTimers } = load().operator.state;
+      const { cellCount, eventTimers, processingTimers } = load().operator.state;
       const timers = [eventTimers, processingTimers].filter((queue) => queue.next() < Infinity).length;
-      return { cells: cells.size, timers };
+      return { cells: cellCount, timers };
     },
   };
 }

@@ -8,6 +8,8 @@ interface ResultColumns {
   readonly job: string;
   readonly stateVersion: number;
   readonly key: string[];
+  /** Whether each key was an array. Left out where none was. */
+  readonly hasKeyParts?: boolean[] | undefined;
   /** Null for the global window. */
   readonly start: (number | null)[];
   readonly length: number[];
@@ -24,6 +26,7 @@ export function encodeResults(job: string, { results, stateVersion }: ResultBatc
     job,
     stateVersion,
     key: results.map(({ key }) => key),
+    hasKeyParts: results.some(({ keyParts }) => keyParts) ? results.map(({ keyParts }) => !!keyParts) : undefined,
     start: results.map(({ window }) => window?.start ?? null),
     length: results.map(({ window }) => (window === null ? 0 : window.end - window.start)),
     value: results.map(({ value }) => value),
@@ -47,6 +50,7 @@ export function decodeResults(bytes: Uint8Array): ResultBatch {
       id: `${idPrefix(job, stateVersion, window)}${pane}:${key}`,
       job,
       key,
+      ...(columns.hasKeyParts?.[row] && { keyParts: JSON.parse(key) }),
       window,
       value: columns.value[row],
       timing: columns.timing[row] as Timing,

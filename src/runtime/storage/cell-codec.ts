@@ -1,11 +1,10 @@
-import type { ContentsStorage } from '../../windowing/aggregates/aggregator.ts';
 import { detach } from '../../windowing/detach.ts';
 import type { Json, WindowBounds } from '../../windowing/result.ts';
-import type { Cell } from '../../windowing/state/cell.ts';
+import type { Cell, Notes } from '../../windowing/state/cell.ts';
+import type { StageState } from '../../windowing/state/stage-state.ts';
 import { StateSlot } from '../../windowing/state/state-slot.ts';
 import { fromStored, toStored } from '../../windowing/state/stored-value.ts';
 import { areSaved, loadTimers, type SavedTimers } from '../../windowing/state/timers.ts';
-import type { WindowState } from '../../windowing/state/window-state.ts';
 import { type Window, windowOf } from '../../windowing/windows/window.ts';
 import type { Roster } from './roster.ts';
 
@@ -31,6 +30,9 @@ export interface CellColumns {
   state: (SavedSlot[] | 0)[];
   eventTimers: SavedTimers[];
   processingTimers: SavedTimers[];
+  /** These two are left out where every row would be 0. */
+  stage?: number[] | undefined;
+  notes?: (Notes | 0)[] | undefined;
 }
 
 const FILLED = 1;
@@ -54,7 +56,7 @@ export interface Written {
 export function writeCells(
   cells: readonly Cell[],
   written: readonly Written[],
-  storage: ContentsStorage<unknown>,
+  stages: readonly StageState[],
 ): CellColumns {
   const keys = cells.slice(written.length).map((cell) => cell.key);
   const column = <Value>(of: (cell: Cell, row: number) => Value): Value[] => squeezed(cells.map(of));
@@ -66,7 +68,7 @@ export function writeCells(
     // The global window's length is not a safe integer.
     length: column(({ window: { start, end } }) => (Number.isSafeInteger(end - start) ? end - start : 0)),
     flags: column((cell, row) => flagsOf(cell, written[row])),
-    contents: column(({ filled, contents }, row) => {
+    contents: column(({ filled, contents, stage: { storage } }, row) => {
       const was = written[row];
       if (!filled) return 0;
       return was?.extended ? storage.saveSince(contents, was.mark) : storage.save(contents);
@@ -76,15 +78,12 @@ export function writeCells(
     state: column((cell) => saveSlots(cell.state)),
     eventTimers: column((cell) => cell.eventTimers?.save() ?? 0),
     processingTimers: column((cell) => cell.processingTimers?.save() ?? 0),
+    stage: stages.length > 1 ? column((cell) => stages.indexOf(cell.stage)) : undefined,
+    notes: notesOf(cells),
   };
 }
 
-export function readCells(
-  columns: CellColumns,
-  state: WindowState,
-  roster: Roster,
-  storage: ContentsStorage<unknown>,
-): void {
+export function readCells(columns: CellColumns, stages: readonly StageState[], roster: Roster): void {
   const windows = new Map<number, Window>();
   const firstNew = columns.serial.length - columns.keyLength.length;
   const stored = roster.follow(columns.serial, firstNew);
@@ -100,9 +99,11 @@ export function readCells(
     else {
       const keyStart = keyEnd;
       keyEnd += columns.keyLength[row - firstNew] as number;
-      cell = state.insert(detach(columns.keys.slice(keyStart, keyEnd)), window, serial);
+      const stage = stages[columns.stage ? valueAt(columns.stage, row) : 0] as StageState;
+      cell = stage.insert(detach(columns.keys.slice(keyStart, keyEnd)), window, serial);
       roster.add(cell);
     }
+    const { storage } = cell.stage;
     const flags = valueAt(columns.flags, row);
     const saved = valueAt(columns.contents, row);
     cell.filled = (flags & FILLED) !== 0;
@@ -112,16 +113,25 @@ export function readCells(
     cell.pane = valueAt(columns.pane, row);
     cell.replaces = valueAt(columns.replaces, row) || undefined;
     cell.state = loadSlots(valueAt(columns.state, row));
+    cell.notes = (columns.notes && valueAt(columns.notes, row)) || undefined;
+    // An expiry only moves later, which a timer queue finds out by itself.
     if (flags & SAME_TIMES) continue;
     cell.window = window;
     cell.eventTimers = loadTimers(cell.eventTimers, valueAt(columns.eventTimers, row));
     cell.processingTimers = loadTimers(cell.processingTimers, valueAt(columns.processingTimers, row));
-    state.track(cell);
+    cell.stage.track(cell);
   }
 }
 
 export function serialSteps(cells: readonly Cell[]): number[] {
   return cells.map((cell, row) => cell.serial - (row === 0 ? 0 : (cells[row - 1] as Cell).serial));
+}
+
+function notesOf(cells: readonly Cell[]): CellColumns['notes'] {
+  const first = cells[0]?.notes;
+  // Notes are never changed in place, so cells can share them.
+  if (cells.every((cell) => cell.notes === first)) return first && [first];
+  return cells.map((cell) => cell.notes ?? 0);
 }
 
 function flagsOf(cell: Cell, was: Written | undefined): number {

@@ -1,7 +1,11 @@
-import type { ContentsStorage } from '../../windowing/aggregates/aggregator.ts';
 import { type Cell, compareCells } from '../../windowing/state/cell.ts';
+import {
+  type Carried,
+  type ChangeListener,
+  isSameCarried,
+  type OperatorState,
+} from '../../windowing/state/operator-state.ts';
 import { loadTimers } from '../../windowing/state/timers.ts';
-import type { ChangeListener, WindowState } from '../../windowing/state/window-state.ts';
 import {
   type CellColumns,
   loadSlots,
@@ -13,19 +17,25 @@ import {
 } from './cell-codec.ts';
 import type { Roster } from './roster.ts';
 
-interface Image extends Written, Pick<Cell, 'filled' | 'contents' | 'unreported' | 'pane' | 'replaces'> {
+interface Image extends Written, Pick<Cell, 'filled' | 'contents' | 'unreported' | 'pane' | 'replaces' | 'notes'> {
   extended: boolean;
   readonly state: SavedSlot[] | 0;
 }
 
 /** The cells that one attempt changed, and how they were: enough to write a delta, or to take the attempt back. */
 export class Journal implements ChangeListener {
-  readonly #storage: ContentsStorage<unknown>;
+  readonly #state: OperatorState;
+  readonly #carried: Carried;
   /** Null for a cell that the attempt created. */
   readonly #images = new Map<Cell, Image | null>();
 
-  constructor(storage: ContentsStorage<unknown>) {
-    this.#storage = storage;
+  constructor(state: OperatorState) {
+    this.#state = state;
+    this.#carried = { ...state.carried };
+  }
+
+  get hasCarriedChanged(): boolean {
+    return !isSameCarried(this.#state.carried, this.#carried);
   }
 
   get size(): number {
@@ -47,12 +57,13 @@ export class Journal implements ChangeListener {
     this.#images.set(cell, {
       window: cell.window,
       extended: cell.filled,
-      mark: cell.filled ? this.#storage.mark(cell.contents) : undefined,
+      mark: cell.filled ? cell.stage.storage.mark(cell.contents) : undefined,
       filled: cell.filled,
       contents: cell.contents,
       unreported: cell.unreported,
       pane: cell.pane,
       replaces: cell.replaces,
+      notes: cell.notes,
       state: saveSlots(cell.state),
       eventTimers: cell.eventTimers?.save() ?? 0,
       processingTimers: cell.processingTimers?.save() ?? 0,
@@ -76,7 +87,7 @@ export class Journal implements ChangeListener {
       if (image && cell.live) written.push(image);
       else if (image) removed.push(cell);
     }
-    return { removed: serialSteps(removed), cells: writeCells(live, written, this.#storage) };
+    return { removed: serialSteps(removed), cells: writeCells(live, written, this.#state.stages) };
   }
 
   /** Once the attempt has been committed. */
@@ -84,26 +95,28 @@ export class Journal implements ChangeListener {
     for (const [cell, image] of this.#images) if (image === null && cell.live) roster.add(cell);
   }
 
-  rollBack(state: WindowState): void {
+  rollBack(): void {
+    this.#state.carried = { ...this.#carried };
     for (const [cell, image] of this.#images) {
-      if (image === null && cell.live) state.cells.remove(cell);
+      if (image === null && cell.live) cell.stage.cells.remove(cell);
       else if (image !== null) this.#restore(cell, image);
     }
     // Only now is every window as it was, so that each removed cell finds its place in its key's list.
     for (const [cell, image] of this.#images) {
       if (image === null) continue;
-      if (!cell.live) state.cells.insert(cell);
-      state.track(cell);
+      if (!cell.live) cell.stage.cells.insert(cell);
+      cell.stage.track(cell);
     }
   }
 
   #restore(cell: Cell, image: Image): void {
     cell.window = image.window;
     cell.filled = image.filled;
-    cell.contents = image.filled ? this.#storage.rollBack(image.contents, image.mark) : undefined;
+    cell.contents = image.filled ? cell.stage.storage.rollBack(image.contents, image.mark) : undefined;
     cell.unreported = image.unreported;
     cell.pane = image.pane;
     cell.replaces = image.replaces;
+    cell.notes = image.notes;
     cell.state = loadSlots(image.state);
     cell.eventTimers = loadTimers(cell.eventTimers, image.eventTimers);
     cell.processingTimers = loadTimers(cell.processingTimers, image.processingTimers);

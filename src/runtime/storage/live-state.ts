@@ -1,6 +1,9 @@
 import type { Job } from '../../job/job.ts';
 import { WindowOperator } from '../../windowing/operator.ts';
-import { compareCells } from '../../windowing/state/cell.ts';
+import type { Json } from '../../windowing/result.ts';
+import { type Cell, compareCells } from '../../windowing/state/cell.ts';
+import { type Carried, isSameCarried, nothingCarried } from '../../windowing/state/operator-state.ts';
+import { fromStored, toStored } from '../../windowing/state/stored-value.ts';
 import type { Output } from '../../windowing/window-spec.ts';
 import { RecentIds, type SavedIds } from '../recent-ids.ts';
 import { compressJson, decompressJson, joinFrames, splitFrames } from './bytes.ts';
@@ -13,6 +16,7 @@ interface Frame {
   /** Serials, each as the step from the one before. */
   readonly removed?: readonly number[];
   readonly cells?: CellColumns;
+  readonly carried?: Json | undefined;
   readonly eventIds?: SavedIds;
   readonly messageIds?: SavedIds;
 }
@@ -25,17 +29,12 @@ export class LiveState {
   readonly operator: WindowOperator<unknown>;
   readonly eventIds: RecentIds;
   readonly messageIds: RecentIds;
-  readonly #job: Job;
-  /** The operator's own copy, in which `begin` chooses the aggregator. */
-  readonly #spec: Omit<Job, 'aggregator'> & { aggregator: Job['aggregator'] };
   readonly #roster = new Roster();
   #output: Output | undefined;
   #journal: Journal | undefined;
 
   constructor(job: Job, redeliverySpanMs: number) {
-    this.#job = job;
-    this.#spec = { ...job };
-    this.operator = new WindowOperator(this.#spec, {
+    this.operator = new WindowOperator(job, {
       result: (result) => this.#output?.result(result),
       failure: (failure) => this.#output?.failure(failure),
       isFull: (timersRun) => this.#output?.isFull?.(timersRun) ?? false,
@@ -46,11 +45,9 @@ export class LiveState {
 
   /** Starts an attempt, which `keep` or `rollBack` ends. `checksEachAdd` finds the record that spoils a window. */
   begin(output: Output, checksEachAdd = false): void {
-    const { aggregator } = this.#job;
-    this.#spec.aggregator = (checksEachAdd ? aggregator.checked?.() : undefined) ?? aggregator;
-    this.operator.timersRun = 0;
+    this.operator.beginAttempt(checksEachAdd);
     this.#output = output;
-    this.#journal = new Journal(this.#job.aggregator.storage);
+    this.#journal = new Journal(this.operator.state);
     this.operator.state.listener = this.#journal;
     this.eventIds.mark();
     this.messageIds.mark();
@@ -58,24 +55,25 @@ export class LiveState {
 
   keep(): void {
     this.#journal?.enrol(this.#roster);
-    this.#roster.sweep(this.operator.state.cells.size);
+    this.#roster.sweep(this.operator.state.cellCount);
     this.#end();
   }
 
   rollBack(): void {
-    this.#journal?.rollBack(this.operator.state);
+    this.#journal?.rollBack();
     this.eventIds.rollBack();
     this.messageIds.rollBack();
     this.#end();
   }
 
   get hasChanged(): boolean {
-    return this.changedCount > 0 || this.eventIds.hasAdded || this.messageIds.hasAdded;
+    const hasCarriedChanged = this.#journal?.hasCarriedChanged === true;
+    return this.changedCount > 0 || hasCarriedChanged || this.eventIds.hasAdded || this.messageIds.hasAdded;
   }
 
   /** Cells and remembered ids. */
   get size(): number {
-    return this.operator.state.cells.size + this.eventIds.size + this.messageIds.size;
+    return this.operator.state.cellCount + this.eventIds.size + this.messageIds.size;
   }
 
   get changedCount(): number {
@@ -89,32 +87,43 @@ export class LiveState {
   /** What the attempt has changed so far. */
   delta(): Uint8Array {
     const ids = { eventIds: this.eventIds.saveAdded(), messageIds: this.messageIds.saveAdded() };
-    return joinFrames([compressJson({ ...this.#journal?.delta(), ...ids } satisfies Frame)]);
+    const carried = this.#journal?.hasCarriedChanged ? this.#savedCarried() : undefined;
+    return joinFrames([compressJson({ ...this.#journal?.delta(), ...ids, carried } satisfies Frame)]);
   }
 
   /** Everything. No bytes at all for an empty state. */
   snapshot(): Uint8Array {
     const frames: Uint8Array[] = [];
-    const all = [...this.operator.state.cells].sort(compareCells);
+    const { stages, carried } = this.operator.state;
+    const all = ([] as Cell[]).concat(...stages.map((stage) => [...stage.cells])).sort(compareCells);
     for (let first = 0; first < all.length; first += CELLS_PER_FRAME) {
-      const cells = writeCells(all.slice(first, first + CELLS_PER_FRAME), [], this.#job.aggregator.storage);
+      const cells = writeCells(all.slice(first, first + CELLS_PER_FRAME), [], stages);
       frames.push(compressJson({ cells } satisfies Frame));
     }
     const ids = { eventIds: this.eventIds.saveAll(), messageIds: this.messageIds.saveAll() } satisfies Frame;
     if (ids.eventIds.length + ids.messageIds.length > 0) frames.push(compressJson(ids));
+    if (!isSameCarried(carried, nothingCarried())) {
+      frames.push(compressJson({ carried: this.#savedCarried() } satisfies Frame));
+    }
     return joinFrames(frames);
   }
 
   /** Applies a snapshot to an empty state, or a delta to the state that it was made from. */
   apply(bytes: Uint8Array): void {
+    const { state } = this.operator;
     for (const compressed of splitFrames(bytes)) {
-      const { removed = [], cells, eventIds = [], messageIds = [] } = decompressJson<Frame>(compressed);
-      for (const cell of this.#roster.follow(removed, removed.length)) this.operator.state.remove(cell);
-      if (cells !== undefined) readCells(cells, this.operator.state, this.#roster, this.#job.aggregator.storage);
+      const { removed = [], cells, carried, eventIds = [], messageIds = [] } = decompressJson<Frame>(compressed);
+      for (const cell of this.#roster.follow(removed, removed.length)) cell.stage.remove(cell);
+      if (cells !== undefined) readCells(cells, state.stages, this.#roster);
+      if (carried !== undefined) state.carried = fromStored(carried) as Carried;
       this.eventIds.load(eventIds);
       this.messageIds.load(messageIds);
     }
-    this.#roster.sweep(this.operator.state.cells.size);
+    this.#roster.sweep(this.operator.state.cellCount);
+  }
+
+  #savedCarried(): Json {
+    return toStored(this.operator.state.carried, "The operator's state");
   }
 
   #end(): void {

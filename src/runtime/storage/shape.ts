@@ -1,28 +1,23 @@
 import type { Job } from '../../job/job.ts';
 import { traitsOf } from '../../windowing/triggers/trigger.ts';
+import type { StageSpec } from '../../windowing/window-spec.ts';
 
-/** What the stored state depends on. These texts are stored and compared, so their spelling never changes. */
+/**
+ * What the stored state depends on. These texts are stored and compared, so their spelling never changes.
+ * A new feature goes into a text that is here already, where a release that lacks the feature will notice it too.
+ */
 export function shapeOf(job: Job, sourceId: string): Record<string, string> {
+  const ofEachStage = (describe: (stage: StageSpec<never>) => string): string =>
+    [job, ...job.laterStages].map(describe).join(', then ');
   return {
     source: sourceId,
-    window: describeWindow(job.window),
+    window: ofEachStage(
+      ({ window, reportEmptyForMs }) => window.shape + (reportEmptyForMs === undefined ? '' : ' with reportEmptyFor'),
+    ),
     time: job.timeDomain,
     allowedLateness: String(job.allowedLatenessMs),
-    trigger: traitsOf(job.trigger).kind,
-    aggregate: job.aggregator.kind,
+    trigger: ofEachStage(({ trigger, followsPrevious }) => (followsPrevious ? 'none' : traitsOf(trigger).kind)),
+    aggregate: ofEachStage(({ aggregator }) => aggregator.kind),
     partitions: String(job.partitions),
   };
-}
-
-function describeWindow(window: Job['window']): string {
-  switch (window.kind) {
-    case 'tumbling':
-      return `tumbling(${window.sizeMs}) offset ${window.offsetMs}${window.timeZone ? ` in ${window.timeZone}` : ''}`;
-    case 'sliding':
-      return `sliding(${window.sizeMs}, ${window.slideMs}) offset ${window.offsetMs}`;
-    case 'session':
-      return `session(${window.gapMs})`;
-    case 'global':
-      return 'global';
-  }
 }

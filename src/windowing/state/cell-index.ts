@@ -1,4 +1,5 @@
 import { type Key, lookupForm } from '../key.ts';
+import type { WindowBounds } from '../result.ts';
 import type { Cell } from './cell.ts';
 
 /** Finds cells by key and window start. Events mostly go to a key's newest window, which is found first. */
@@ -17,7 +18,7 @@ export class CellIndex {
     let cell = this.newest(key);
     if (cell === undefined || cell.window.start <= start) return cell;
     const finger = this.#finger;
-    if (finger?.live && finger.key === cell.key && finger.window.start >= start) cell = finger;
+    if (finger?.live && finger.key === cell.key && finger.window.start > start) cell = finger;
     while (cell !== undefined && cell.window.start > start) {
       this.#finger = cell;
       cell = cell.older;
@@ -25,8 +26,10 @@ export class CellIndex {
     return cell;
   }
 
-  find(key: Key, start: number): Cell | undefined {
-    const cell = this.atOrBefore(key, start);
+  find(key: Key, { start, end }: WindowBounds): Cell | undefined {
+    let cell = this.atOrBefore(key, start);
+    // Where a zone's clocks change, two windows can start together and end apart.
+    while (cell?.window.start === start && cell.window.end !== end) cell = cell.older;
     return cell?.window.start === start ? cell : undefined;
   }
 

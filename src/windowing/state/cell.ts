@@ -1,12 +1,31 @@
 import type { WindowBounds } from '../result.ts';
 import type { Window } from '../windows/window.ts';
+import type { StageState } from './stage-state.ts';
 import type { StateSlot } from './state-slot.ts';
 import type { Timers } from './timers.ts';
+
+/** What only some jobs keep for a cell. It is stored under these names, and is replaced whole, never changed. */
+export interface Notes {
+  /** The key was an array. */
+  readonly hasKeyParts?: true;
+  /** With `expireAfter`: when the key is forgotten. It only ever moves later. */
+  readonly expiresAt?: number;
+  /** A session was purged after this many panes, so its value does not include theirs. */
+  readonly purgedAtPane?: number | undefined;
+  /** With `reportEmptyFor`: the window has had no event. Those that start before this time are reported too. */
+  readonly emptyUntil?: number | undefined;
+  /** With `reportEmptyFor` and a zone for each event: the latest event's. */
+  readonly zone?: string | undefined;
+  /** The key under which the next stage holds the latest pane, and a time within the windows that hold it. */
+  readonly heldKey?: string | undefined;
+  readonly heldAt?: number | undefined;
+}
 
 /** Everything kept for one key and window. Where sliding windows are sliced, `window` is the slice. */
 export class Cell {
   /** Rises in the order in which cells were created. Storage knows a cell by it. */
   readonly serial: number;
+  readonly stage: StageState;
   readonly key: string;
   window: Window;
   /** False once purged. It cannot be told from `contents`, since an accumulator may be `undefined`. */
@@ -20,6 +39,7 @@ export class Cell {
   /** The trigger's timers. The cleanup timer follows from the window, and is not listed. */
   eventTimers: Timers | undefined = undefined;
   processingTimers: Timers | undefined = undefined;
+  notes: Notes | undefined = undefined;
 
   // The rest is bookkeeping, and is not stored.
   live = true;
@@ -27,8 +47,9 @@ export class Cell {
   older: Cell | undefined = undefined;
   newer: Cell | undefined = undefined;
 
-  constructor(key: string, window: Window, serial: number) {
+  constructor(stage: StageState, key: string, window: Window, serial: number) {
     this.serial = serial;
+    this.stage = stage;
     this.key = key;
     this.window = window;
   }

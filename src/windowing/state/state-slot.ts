@@ -33,6 +33,17 @@ export class StateSlot {
   }
 }
 
+/** A list of its own with the same values, which are never changed in place. */
+export function copySlots(first: StateSlot | undefined): StateSlot | undefined {
+  const slots: StateSlot[] = [];
+  for (let slot = first; slot !== undefined; slot = slot.next) if (slot.name !== undefined) slots.push(slot);
+  return slots.reduceRight<StateSlot | undefined>((next, { name, reducing, value }) => {
+    const copy = new StateSlot(name as string, reducing, next);
+    copy.value = value;
+    return copy;
+  }, undefined);
+}
+
 export function findSlot(first: StateSlot | undefined, name: string, reducing: boolean): StateSlot | undefined {
   let slot = first;
   while (slot !== undefined && (slot.name !== name || slot.reducing !== reducing)) slot = slot.next;

@@ -12,10 +12,15 @@ const NEVER = Number.POSITIVE_INFINITY;
 export class TimerQueue {
   readonly #isEventTime: boolean;
   readonly #cleanupDelayMs: number;
+  readonly #expires: boolean;
   readonly #buckets = new BucketHeap();
 
-  /** `cleanupDelayMs` is how long after `maxTimestamp` a cell's cleanup timer is: Infinity for none in this domain. */
-  constructor(domain: TimeDomain, cleanupDelayMs: number) {
+  /**
+   * `cleanupDelayMs` is how long after `maxTimestamp` a cell's cleanup timer is: Infinity for none in this domain.
+   * With `expires`, a cell's `expiresAt` is a timer too. Neither is among the trigger's, which it could delete.
+   */
+  constructor(domain: TimeDomain, cleanupDelayMs: number, expires: boolean) {
+    this.#expires = expires;
     this.#isEventTime = domain === 'event';
     this.#cleanupDelayMs = cleanupDelayMs;
   }
@@ -25,7 +30,12 @@ export class TimerQueue {
   }
 
   earliestOf(cell: Cell): number {
-    return Math.min(this.#timersOf(cell)?.first ?? NEVER, this.cleanupTime(cell));
+    const time = Math.min(this.#timersOf(cell)?.first ?? NEVER, this.cleanupTime(cell));
+    return this.#expires ? Math.min(time, cell.notes?.expiresAt ?? NEVER) : time;
+  }
+
+  isRegistered(cell: Cell, time: number): boolean {
+    return this.#timersOf(cell)?.has(time) === true;
   }
 
   register(cell: Cell, time: number): void {

@@ -26,6 +26,10 @@ export class Timers {
     }
   }
 
+  has(time: number): boolean {
+    return time === this.first || this.#later?.[positionOf(this.#later, time)] === time;
+  }
+
   clear(): void {
     this.first = NEVER;
     this.#later = undefined;

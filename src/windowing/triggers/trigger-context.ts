@@ -2,47 +2,44 @@ import { show } from '../errors.ts';
 import type { Cell } from '../state/cell.ts';
 import { findSlot, StateSlot } from '../state/state-slot.ts';
 import { storedCopy } from '../state/stored-value.ts';
-import type { WindowState } from '../state/window-state.ts';
 import type { ReducingState, TimeDomain, TriggerContext, ValueState } from './trigger.ts';
 
 export class CellContext implements TriggerContext {
-  readonly #state: WindowState;
   readonly #cell: Cell;
 
-  constructor(state: WindowState, cell: Cell) {
-    this.#state = state;
+  constructor(cell: Cell) {
     this.#cell = cell;
   }
 
   get timeDomain(): TimeDomain {
-    return this.#state.timeDomain;
+    return this.#cell.stage.shared.timeDomain;
   }
 
   get watermark(): number {
-    return this.#state.watermark;
+    return this.#cell.stage.watermark;
   }
 
   get processingTime(): number {
-    return this.#state.clock;
+    return this.#cell.stage.shared.clock;
   }
 
   registerEventTimeTimer(time: number): void {
-    if (this.#state.timeDomain !== 'event') {
+    if (this.#cell.stage.shared.timeDomain !== 'event') {
       throw new Error('an event-time timer can never fire in a job without eventTime. Give the job that option');
     }
-    this.#state.eventTimers.register(this.#cell, timerTime(time));
+    this.#cell.stage.eventTimers.register(this.#cell, timerTime(time));
   }
 
   deleteEventTimeTimer(time: number): void {
-    this.#state.eventTimers.delete(this.#cell, time);
+    this.#cell.stage.eventTimers.delete(this.#cell, time);
   }
 
   registerProcessingTimeTimer(time: number): void {
-    this.#state.processingTimers.register(this.#cell, timerTime(time));
+    this.#cell.stage.processingTimers.register(this.#cell, timerTime(time));
   }
 
   deleteProcessingTimeTimer(time: number): void {
-    this.#state.processingTimers.delete(this.#cell, time);
+    this.#cell.stage.processingTimers.delete(this.#cell, time);
   }
 
   valueState<Value>(name: string): ValueState<Value> {
@@ -55,6 +52,11 @@ export class CellContext implements TriggerContext {
     }
     return new SlotAccess(this.#cell, name, reducer);
   }
+}
+
+/** For a timer at the end of input, where nothing else would stop a key with no window from setting timers for ever. */
+export class LastCallContext extends CellContext {
+  override registerEventTimeTimer(): void {}
 }
 
 function timerTime(time: number): number {
@@ -104,7 +106,7 @@ class SlotAccess<Value> implements ValueState<Value>, ReducingState<Value> {
 
   /** Values go in and out as copies, so the state never holds what cannot be stored, or shares it with an event. */
   #copy(value: Value): Value {
-    return typeof value === 'number' ? value : storedCopy(value, `The trigger's state ${show(this.#name)}`);
+    return typeof value === 'number' ? value : storedCopy(value, `The state ${show(this.#name)}`);
   }
 
   #write(slot: StateSlot | undefined, value: Value): void {

@@ -1,5 +1,7 @@
+import type { InfersFromJob } from '../inference.ts';
 import type { Cell } from '../state/cell.ts';
 import type { Window } from '../windows/window.ts';
+import type { Ticks } from './ticks.ts';
 
 export type TriggerResult = 'continue' | 'fire' | 'purge' | 'fire-and-purge';
 export type TimeDomain = 'event' | 'processing';
@@ -15,6 +17,8 @@ export interface Trigger<Event = unknown> {
   /** Called when a window is deleted. Its state and timers go with it whatever this does. */
   clear?(window: Window, context: TriggerContext): void;
 }
+
+export interface InferredTrigger<Event> extends Trigger<Event>, InfersFromJob {}
 
 /** One key and window's state and timers. It is valid only during the call that receives it. */
 export interface TriggerContext {
@@ -55,13 +59,24 @@ export interface TriggerTraits {
    * unreported. True if it has done all that `onElement` would, and that was to continue; if false, it did nothing.
    */
   readonly takesRoutineEvent?: (cell: Cell) => boolean;
+  /** A continuous trigger's. The operator pauses them, or skips some, where they would only repeat a value. */
+  readonly ticks?: Ticks | undefined;
 }
+
+/** The window's first event set the timers, and they keep themselves going until its end. */
+export const isArmedAlready = (): boolean => true;
 
 const TRAITS = Symbol.for('earlyfire.trigger');
 
 /** The traits are not enumerable: a trigger spread from a built-in one is the user's own. */
 export function builtIn<Event>(traits: TriggerTraits, trigger: Trigger<Event>): Trigger<Event> {
+  if (!traits.kind.includes('custom') && trigger.onEventTime) Object.assign(trigger.onEventTime, { [TRAITS]: traits });
   return Object.freeze(Object.defineProperty(trigger, TRAITS, { value: traits }));
+}
+
+/** Whether its event-time timers go to a built-in trigger's code, as they still do in a copy of one. */
+export function hasBuiltInTimers({ onEventTime }: Trigger<never>): boolean {
+  return onEventTime !== undefined && TRAITS in onEventTime;
 }
 
 export function traitsOf(trigger: Trigger<never>): TriggerTraits {

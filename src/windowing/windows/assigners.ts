@@ -1,73 +1,85 @@
 import { type Duration, positiveMs, signedMs } from '../duration.ts';
 import { JobError, requireKnownOptions, show } from '../errors.ts';
-import { DAY_MS, TimeZone } from './time-zone.ts';
-import { alignDown, GLOBAL_WINDOW, type Window, windowOf } from './window.ts';
+import type { Fixed, WindowAssigner } from './assigner.ts';
+import { evenGrid, lookupIn, type WindowLookup } from './grid.ts';
+import { localGrid } from './local-grid.ts';
+import { FixedPlacement } from './placement.ts';
+import { DAY_MS, zoneNamed } from './time-zone.ts';
 
-/** What `tumbling`, `sliding`, `session` and `globalWindow` return. Its fields are not public. */
-export type WindowAssigner = Tumbling | Sliding | Session | Global;
-
-interface Tumbling {
-  readonly kind: 'tumbling';
-  readonly sizeMs: number;
-  readonly offsetMs: number;
-  readonly timeZone: string | undefined;
-}
-
-export interface Sliding {
-  readonly kind: 'sliding';
-  readonly sizeMs: number;
-  readonly slideMs: number;
-  readonly offsetMs: number;
-}
-
-interface Session {
-  readonly kind: 'session';
-  readonly gapMs: number;
-}
-
-interface Global {
-  readonly kind: 'global';
+export interface FixedWindowOptions {
+  /** Shifts the bounds. With `timeZone` it is a local time, such as `'6h'` for shifts that start at six. */
+  offset?: Duration;
+  /** The zone whose clocks the bounds follow, such as `'Europe/Berlin'`. */
+  timeZone?: string;
 }
 
 /** Each of an event's windows gives a result of its own, however cheaply the event is stored. */
 const MAX_WINDOWS_PER_EVENT = 3600;
 
-/**
- * Windows of one size, end to end, aligned to 1970 plus `offset`.
- * With `timeZone`, the size is whole days of that zone's calendar, and `offset` is the local time at which they start.
- */
-export function tumbling(size: Duration, options: { offset?: Duration; timeZone?: string } = {}): WindowAssigner {
+/** Windows of one size, end to end, aligned to 1970 plus `offset`. */
+export function tumbling(size: Duration, options: FixedWindowOptions = {}): WindowAssigner {
   requireKnownOptions('tumbling()', options, ['offset', 'timeZone']);
   const sizeMs = positiveMs('The size of tumbling()', size);
   const { timeZone } = options;
-  if (timeZone !== undefined) checkZone(timeZone, size, sizeMs);
-  return { kind: 'tumbling', sizeMs, offsetMs: offsetWithin('size', sizeMs, options.offset), timeZone };
+  const offsetMs = offsetWithin('size', sizeMs, options.offset);
+  let grid = evenGrid(sizeMs, sizeMs, offsetMs);
+  if (timeZone !== undefined) {
+    const zone = zoneNamed(timeZone);
+    requireLocalPeriod(`tumbling(${show(size)})`, 'size', sizeMs);
+    // A day whose start the clocks skip starts later by as much as they skip. Stored windows depend on that.
+    grid = sizeMs < DAY_MS ? localGrid(grid, zone) : localGrid(grid, zone, (wallTime) => zone.instantOf(wallTime));
+  }
+  return {
+    kind: 'tumbling',
+    shape: `tumbling(${sizeMs}) offset ${offsetMs}${inZone(timeZone)}`,
+    sizeMs,
+    offsetMs,
+    timeZone,
+    gridIn: () => grid,
+    placement: (parts) => new FixedPlacement(parts, lookupIn(grid)),
+  };
 }
 
 /** Windows of one size, a new one starting every `slide`. */
-export function sliding(size: Duration, slide: Duration, options: { offset?: Duration } = {}): WindowAssigner {
-  requireKnownOptions('sliding()', options, ['offset']);
+export function sliding(size: Duration, slide: Duration, options: FixedWindowOptions = {}): WindowAssigner {
+  requireKnownOptions('sliding()', options, ['offset', 'timeZone']);
   const sizeMs = positiveMs('The size of sliding()', size);
   const slideMs = positiveMs('The slide of sliding()', slide);
+  const call = `sliding(${show(size)}, ${show(slide)})`;
   const overlaps = Math.ceil(sizeMs / slideMs);
   if (overlaps > MAX_WINDOWS_PER_EVENT) {
     throw new JobError(
-      `sliding(${show(size)}, ${show(slide)}) puts each event into ${overlaps} windows, and the limit is ` +
+      `${call} puts each event into ${overlaps} windows, and the limit is ` +
         `${MAX_WINDOWS_PER_EVENT}. Use a slide of at least ${Math.ceil(sizeMs / MAX_WINDOWS_PER_EVENT)} ms, ` +
         'or a tumbling window with a continuous trigger.',
     );
   }
-  return { kind: 'sliding', sizeMs, slideMs, offsetMs: offsetWithin('slide', slideMs, options.offset) };
+  const { timeZone } = options;
+  const offsetMs = offsetWithin('slide', slideMs, options.offset);
+  let grid = evenGrid(sizeMs, slideMs, offsetMs);
+  if (timeZone !== undefined) {
+    grid = localGrid(grid, zoneNamed(timeZone));
+    requireLocalPeriod(call, 'slide', slideMs);
+  }
+  return {
+    kind: 'sliding',
+    shape: `sliding(${sizeMs}, ${slideMs}) offset ${offsetMs}${inZone(timeZone)}`,
+    sizeMs,
+    slideMs,
+    offsetMs,
+    timeZone,
+    gridIn: () => grid,
+    placement: (parts) => new FixedPlacement(parts, lookupIn(grid)),
+  };
 }
 
-/** One window for each run of a key's events in which none is more than `gap` from the next. */
-export function session(gap: Duration): WindowAssigner {
-  return { kind: 'session', gapMs: positiveMs('The gap of session()', gap) };
+/** Where the zone comes from each event, it gives the windows in UTC. */
+export function windowLookup(assigner: Fixed): WindowLookup {
+  return lookupIn(assigner.gridIn());
 }
 
-/** One window for each key, which never ends. It needs a trigger to give results before the end of input. */
-export function globalWindow(): WindowAssigner {
-  return { kind: 'global' };
+function inZone(timeZone: string | undefined): string {
+  return timeZone === undefined ? '' : ` in ${timeZone}`;
 }
 
 function offsetWithin(period: string, periodMs: number, offset: Duration = 0): number {
@@ -81,75 +93,11 @@ function offsetWithin(period: string, periodMs: number, offset: Duration = 0): n
   return offsetMs;
 }
 
-function checkZone(timeZone: string, size: Duration, sizeMs: number): void {
-  try {
-    new TimeZone(timeZone);
-  } catch {
-    throw new JobError(`timeZone is ${show(timeZone)}, which is not known. Give a name such as 'America/New_York'.`);
-  }
-  if (sizeMs % DAY_MS !== 0) {
-    throw new JobError(
-      `tumbling(${show(size)}) has a timeZone, which needs a size in whole days. ` +
-        "Use '1d', or leave timeZone out and shift the windows with offset.",
-    );
-  }
-}
-
-/** Gives a timestamp's windows, the latest first. Neighbouring timestamps share one answer: do not change it. */
-export type WindowLookup = (timestamp: number) => readonly Window[];
-
-interface Span {
-  readonly from: number;
-  readonly to: number;
-  readonly windows: readonly Window[];
-}
-
-const REMEMBERED_SPANS = 4;
-
-export function windowLookup(assigner: Exclude<WindowAssigner, Session>): WindowLookup {
-  const spanAt = spanFinder(assigner);
-  const recent: Span[] = [];
-  return (timestamp: number): readonly Window[] => {
-    for (const span of recent) {
-      if (timestamp >= span.from && timestamp < span.to) return span.windows;
-    }
-    const span = spanAt(timestamp);
-    if (recent.unshift(span) > REMEMBERED_SPANS) recent.pop();
-    return span.windows;
-  };
-}
-
-function spanFinder(assigner: Exclude<WindowAssigner, Session>): (timestamp: number) => Span {
-  if (assigner.kind === 'global') return () => spanOf(GLOBAL_WINDOW);
-  if (assigner.kind === 'sliding') return (timestamp) => slidingSpan(assigner, timestamp);
-  if (assigner.timeZone !== undefined) {
-    const zone = new TimeZone(assigner.timeZone);
-    return (timestamp) => spanOf(calendarWindow(assigner, zone, timestamp));
-  }
-  return (timestamp) => {
-    const start = alignDown(timestamp, assigner.sizeMs, assigner.offsetMs);
-    return spanOf(windowOf(start, start + assigner.sizeMs));
-  };
-}
-
-function spanOf(window: Window): Span {
-  return { from: window.start, to: window.end, windows: [window] };
-}
-
-function slidingSpan({ sizeMs, slideMs, offsetMs }: Sliding, timestamp: number): Span {
-  const latest = alignDown(timestamp, slideMs, offsetMs);
-  const windows: Window[] = [];
-  let start = latest;
-  for (; start + sizeMs > timestamp; start -= slideMs) windows.push(windowOf(start, start + sizeMs));
-  // The answer changes wherever a window starts or ends.
-  const lastEnd = start + sizeMs;
-  return { from: Math.max(latest, lastEnd), to: Math.min(latest, lastEnd) + slideMs, windows };
-}
-
-function calendarWindow({ sizeMs, offsetMs }: Tumbling, zone: TimeZone, timestamp: number): Window {
-  let wallStart = alignDown(timestamp + zone.offsetAt(timestamp), sizeMs, offsetMs);
-  // A clock change at the boundary can put the wall time on the other side of it from the instant.
-  while (zone.instantOf(wallStart) > timestamp) wallStart -= sizeMs;
-  while (zone.instantOf(wallStart + sizeMs) <= timestamp) wallStart += sizeMs;
-  return windowOf(zone.instantOf(wallStart), zone.instantOf(wallStart + sizeMs));
+/** Any other period would start at different local times on different days. */
+function requireLocalPeriod(call: string, period: string, periodMs: number): void {
+  if (periodMs % DAY_MS === 0 || DAY_MS % periodMs === 0) return;
+  throw new JobError(
+    `${call} has a timeZone, which needs a ${period} in whole days, or one that divides a day. ` +
+      "Use one such as '1d' or '8h', or leave timeZone out and shift the windows with offset.",
+  );
 }

@@ -1,12 +1,11 @@
 import type { Aggregator } from '../aggregates/aggregator.ts';
-import type { Emitter } from '../emitter.ts';
+import { type Emitter, firingOf } from '../emitter.ts';
 import { messageOf } from '../errors.ts';
 import type { Key } from '../key.ts';
 import type { Cell } from '../state/cell.ts';
-import type { WindowState } from '../state/window-state.ts';
+import type { StageState } from '../state/stage-state.ts';
 import type { TriggerRunner } from '../triggers/trigger-runner.ts';
 import type { WindowSpec } from '../window-spec.ts';
-import type { WindowLookup } from './assigners.ts';
 import type { Window } from './window.ts';
 
 /** How many of an event's windows took it. The others had closed. */
@@ -14,19 +13,19 @@ export type Placed = 'all' | 'some' | 'none';
 
 /** Puts an event into its windows. */
 export interface Placement<Event> {
-  /** Throws what the aggregate threw, and then nothing has changed. */
-  place(key: Key, timestamp: number, event: Event, input: unknown): Placed;
+  /** `detail` is what the window's `detailOf` gave. Throws what the aggregate threw, and then nothing has changed. */
+  place(key: Key, timestamp: number, event: Event, input: unknown, detail: unknown): Placed;
 }
 
-/** What the operator shares with a placement. */
-export interface Machinery<Event> {
+/** What a stage shares with a placement. */
+export interface StageParts<Event> {
   readonly spec: WindowSpec<Event>;
-  readonly state: WindowState;
+  readonly state: StageState;
   readonly triggers: TriggerRunner<Event>;
   readonly emitter: Emitter;
 }
 
-export function addTo(cell: Cell, input: unknown, aggregator: Aggregator<never>, state: WindowState): void {
+export function addTo(cell: Cell, input: unknown, aggregator: Aggregator<never>, state: StageState): void {
   state.touch(cell);
   cell.contents = cell.filled ? aggregator.add(cell.contents, input) : aggregator.start(input);
   cell.filled = true;
@@ -36,44 +35,46 @@ function isOpenAt({ start, maxTimestamp }: Window, timestamp: number, watermark:
   return timestamp >= start && timestamp <= maxTimestamp && maxTimestamp > watermark;
 }
 
-/** Windows whose bounds follow from the timestamp alone: tumbling, sliding and global. */
+type WindowsOf = (timestamp: number, detail: unknown) => readonly Window[];
+
+/** Windows whose bounds follow from the event alone: tumbling, sliding, calendar and global. */
 export class FixedPlacement<Event> implements Placement<Event> {
-  readonly #machinery: Machinery<Event>;
-  readonly #windowsOf: WindowLookup;
+  readonly #parts: StageParts<Event>;
+  readonly #windowsOf: WindowsOf;
   readonly #lifeAfterEndMs: number;
   readonly #overlaps: boolean;
 
-  constructor(machinery: Machinery<Event>, windowsOf: WindowLookup) {
-    const { spec } = machinery;
-    this.#machinery = machinery;
+  constructor(parts: StageParts<Event>, windowsOf: WindowsOf) {
+    const { spec } = parts;
+    this.#parts = parts;
     this.#windowsOf = windowsOf;
-    this.#overlaps = spec.window.kind === 'sliding';
+    this.#overlaps = spec.window.kind === 'sliding' || spec.window.detailOf !== undefined;
     this.#lifeAfterEndMs = spec.window.kind === 'global' ? Number.POSITIVE_INFINITY : spec.allowedLatenessMs;
   }
 
-  place(key: Key, timestamp: number, event: Event, input: unknown): Placed {
-    const { spec, state, triggers } = this.#machinery;
+  place(key: Key, timestamp: number, event: Event, input: unknown, detail: unknown): Placed {
+    const { spec, state, triggers } = this.#parts;
     // Most events go to their key's newest window alone. That case is kept short, for the compiler to inline.
     const cell = this.#overlaps ? undefined : state.cells.newest(key);
     if (cell === undefined || !isOpenAt(cell.window, timestamp, state.watermark)) {
-      return this.#placeInEach(key, timestamp, event, input);
+      return this.#placeInEach(key, timestamp, event, input, detail);
     }
     addTo(cell, input, spec.aggregator, state);
     if (!triggers.tookRoutineEvent(cell)) triggers.onElement(cell, event, timestamp);
     return 'all';
   }
 
-  #placeInEach(key: Key, timestamp: number, event: Event, input: unknown): Placed {
-    const { state, triggers, emitter } = this.#machinery;
+  #placeInEach(key: Key, timestamp: number, event: Event, input: unknown, detail: unknown): Placed {
+    const { state, triggers, emitter } = this.#parts;
     let placed = false;
-    for (const window of this.#windowsOf(timestamp)) {
+    for (const window of this.#windowsOf(timestamp, detail)) {
       if (window.maxTimestamp + this.#lifeAfterEndMs <= state.watermark) return placed ? 'some' : 'none';
       let cell: Cell;
       try {
         cell = this.#add(key, window, input);
       } catch (error) {
         if (!placed) throw error;
-        const missed = { key: String(key), window, contents: undefined, pane: 0, replaces: undefined };
+        const missed = firingOf(String(key), window, undefined, undefined);
         emitter.fail(missed, `An event that later windows counted is missing from this one: ${messageOf(error)}`);
         continue;
       }
@@ -85,8 +86,8 @@ export class FixedPlacement<Event> implements Placement<Event> {
   }
 
   #add(key: Key, window: Window, input: unknown): Cell {
-    const { state, spec } = this.#machinery;
-    const cell = state.cells.find(key, window.start);
+    const { state, spec } = this.#parts;
+    const cell = state.cells.find(key, window);
     if (cell === undefined) return state.create(key, window, spec.aggregator.start(input));
     addTo(cell, input, spec.aggregator, state);
     return cell;

@@ -1,80 +1,160 @@
+import { type Duration, positiveMs } from '../duration.ts';
+import { JobError, optionsOf, show } from '../errors.ts';
 import type { Key } from '../key.ts';
 import type { WindowBounds } from '../result.ts';
 import type { Cell } from '../state/cell.ts';
 import { mergeTriggerState } from '../triggers/trigger-context.ts';
-import { addTo, type Machinery, type Placed, type Placement } from './placement.ts';
+import type { InferredSession, Session, WindowAssigner } from './assigner.ts';
+import { addTo, type Placed, type Placement, type StageParts } from './placement.ts';
 import { type Window, windowOf } from './window.ts';
 
-/**
- * A key's sessions neither overlap nor touch, and none is shorter than the gap, so an event joins at most two.
- * The earlier one grows in place, which spares moving its contents, in memory and in storage.
- */
-export class SessionPlacement<Event> implements Placement<Event> {
-  readonly #machinery: Machinery<Event>;
-  readonly #gapMs: number;
+export interface SessionOptions {
+  /** No session is longer. An event from that long after a session's start opens the next. */
+  maxLength?: Duration;
+}
 
-  constructor(machinery: Machinery<Event>, gapMs: number) {
-    this.#machinery = machinery;
+type GapOf<Event> = (event: Event) => Duration | null | undefined;
+
+/** One window for each run of a key's events in which none is more than `gap` from the next. */
+export function session<Event>(gap: GapOf<Event>, options?: SessionOptions): InferredSession<Event>;
+export function session(gap: Duration, options: SessionOptions | undefined): WindowAssigner;
+// This one comes last for whoever passes the function itself, as in `gaps.map(session)`.
+export function session(gap: Duration): WindowAssigner;
+export function session<Event>(gap: Duration | GapOf<Event>, options?: SessionOptions): WindowAssigner<Event> {
+  const { maxLength } = optionsOf('session()', options, ['maxLength']);
+  const isDynamic = typeof gap === 'function';
+  const gapMs = isDynamic ? 0 : positiveMs('The gap of session()', gap);
+  const maxLengthMs = maxLength === undefined ? Number.POSITIVE_INFINITY : positiveMs('maxLength', maxLength);
+  if (gapMs > maxLengthMs) {
+    throw new JobError(
+      `session(${show(gap)}) has a maxLength of ${show(maxLength)}, which is shorter than its gap. Raise maxLength, or ` +
+        "give the same for both to have a window of that length from a key's first event.",
+    );
+  }
+  return {
+    kind: 'session',
+    shape: `session(${isDynamic ? "each event's gap" : gapMs})${maxLength === undefined ? '' : ` up to ${maxLengthMs}`}`,
+    gapMs,
+    detailOf: isDynamic ? (event) => positiveMs('The gap of session()', gap(event) as Duration) : undefined,
+    placement: (parts) => new SessionPlacement(parts, gapMs, maxLengthMs),
+  } satisfies Session<Event>;
+}
+
+const NONE: readonly Cell[] = [];
+
+/**
+ * A key's sessions never overlap, and touch only where together they would be too long. When an event joins several,
+ * the earliest grows in place, which spares moving its contents, in memory and in storage.
+ */
+class SessionPlacement<Event> implements Placement<Event> {
+  readonly #parts: StageParts<Event>;
+  readonly #gapMs: number;
+  readonly #maxLengthMs: number;
+
+  constructor(parts: StageParts<Event>, gapMs: number, maxLengthMs: number) {
+    this.#parts = parts;
     this.#gapMs = gapMs;
+    this.#maxLengthMs = maxLengthMs;
   }
 
-  place(key: Key, timestamp: number, event: Event, input: unknown): Placed {
-    const { spec, state, triggers } = this.#machinery;
-    const end = timestamp + this.#gapMs;
-    let cell = state.cells.atOrBefore(key, end);
-    if (cell === undefined || cell.window.end < timestamp) {
-      if (end - 1 + spec.allowedLatenessMs <= state.watermark) return 'none';
-      cell = state.create(key, windowOf(timestamp, end), spec.aggregator.start(input));
-    } else if (cell.older !== undefined && cell.older.window.end >= timestamp) {
-      cell = this.#bridge(cell.older, cell, input);
-    } else {
-      addTo(cell, input, spec.aggregator, state);
-      const old = cell.window;
-      if (timestamp < old.start || end > old.end) {
-        this.#reshape(cell, undefined, windowOf(Math.min(timestamp, old.start), Math.max(end, old.end)));
+  place(key: Key, timestamp: number, event: Event, input: unknown, ownGapMs: unknown): Placed {
+    const { spec, state, triggers } = this.#parts;
+    const reach = timestamp + ((ownGapMs as number | undefined) ?? this.#gapMs);
+    let cell = state.cells.atOrBefore(key, reach);
+    let later: Cell | undefined;
+    for (; cell !== undefined && cell.window.start > timestamp; cell = cell.older) later = cell;
+    if (cell !== undefined && !this.#continues(cell.window, timestamp)) cell = undefined;
+
+    const start = cell === undefined ? timestamp : cell.window.start;
+    const limit = start + this.#maxLengthMs;
+    let end = Math.max(Math.min(reach, limit), cell === undefined ? start : cell.window.end);
+    let absorbed = NONE;
+    for (; later !== undefined && later.window.start <= end; later = later.newer) {
+      if (later.window.end > limit) {
+        end = later.window.start;
+        break;
       }
+      end = Math.max(end, later.window.end);
+      if (cell === undefined) cell = later;
+      else absorbed = [...absorbed, later];
+    }
+
+    if (cell === undefined) {
+      if (end - 1 + spec.allowedLatenessMs <= state.watermark) return 'none';
+      cell = state.create(key, windowOf(start, end), spec.aggregator.start(input));
+    } else {
+      if (absorbed.length > 0) this.#bridge(cell, absorbed, input);
+      else this.#join(cell, input);
+      const old = cell.window;
+      if (start < old.start || end > old.end) this.#reshape(cell, absorbed, windowOf(start, end), timestamp);
     }
     triggers.onElement(cell, event, timestamp);
     return 'all';
   }
 
-  #bridge(earlier: Cell, later: Cell, input: unknown): Cell {
-    const { spec, state } = this.#machinery;
-    const { aggregator } = spec;
-    state.touch(earlier);
-    state.touch(later);
-    // Users' code gets copies: if `add` throws after `merge` has run, both sessions must be as they were.
-    const contentsOf = (cell: Cell): unknown =>
-      aggregator.fallible ? aggregator.storage.load(aggregator.storage.save(cell.contents)) : cell.contents;
-    const parts = [earlier, later].filter((cell) => cell.filled).map(contentsOf);
-    const merged = parts.length === 2 ? aggregator.merge(parts[0], parts[1]) : parts[0];
-    const contents = parts.length === 0 ? aggregator.start(input) : aggregator.add(merged, input);
-    if (aggregator.fallible || !earlier.filled) state.purge(earlier);
-    earlier.contents = contents;
-    earlier.filled = true;
-    state.remove(later);
-    this.#reshape(earlier, later, windowOf(earlier.window.start, later.window.end));
-    return earlier;
+  #continues({ start, end }: Window, timestamp: number): boolean {
+    return timestamp <= end && timestamp < start + this.#maxLengthMs;
   }
 
-  #reshape(cell: Cell, absorbed: Cell | undefined, window: Window): void {
-    const { triggers } = this.#machinery;
+  #join(cell: Cell, input: unknown): void {
+    const wasPurged = !cell.filled;
+    addTo(cell, input, this.#parts.spec.aggregator, this.#parts.state);
+    if (wasPurged) this.#forgetReported(cell);
+  }
+
+  #bridge(earliest: Cell, absorbed: readonly Cell[], input: unknown): void {
+    const { spec, state, triggers } = this.#parts;
+    const { aggregator } = spec;
+    const cells = [earliest, ...absorbed];
+    for (const cell of cells) state.touch(cell);
+    // Users' code gets copies: if `add` throws after `merge` has run, every session must be as it was.
+    const contentsOf = (cell: Cell): unknown =>
+      aggregator.fallible ? aggregator.storage.load(aggregator.storage.save(cell.contents)) : cell.contents;
+    const parts = cells.filter((cell) => cell.filled).map(contentsOf);
+    const merged = (): unknown => parts.reduce((into, from) => aggregator.merge(into, from));
+    const contents = parts.length === 0 ? aggregator.start(input) : aggregator.add(merged(), input);
+    for (const cell of cells) {
+      if (!cell.filled) this.#forgetReported(cell);
+      triggers.onChange(cell);
+    }
+    if (aggregator.fallible || !earliest.filled) state.purge(earliest);
+    earliest.contents = contents;
+    earliest.filled = true;
+    for (const cell of absorbed) state.remove(cell);
+  }
+
+  /** A result replaces only what its value includes, and a purged session's next value includes nothing reported. */
+  #forgetReported(cell: Cell): void {
+    cell.replaces = undefined;
+    if (cell.pane > 0) this.#parts.state.note(cell, { purgedAtPane: cell.pane });
+  }
+
+  #reshape(cell: Cell, absorbed: readonly Cell[], window: Window, time: number): void {
+    const { state, triggers, emitter } = this.#parts;
     const old = cell.window;
-    const replaces = reported(cell);
-    const alsoReplaces = absorbed && reported(absorbed);
-    cell.replaces = alsoReplaces ? [...(replaces ?? []), ...alsoReplaces] : replaces;
+    // Paused ticks must be running again before they are merged.
+    triggers.onChange(cell);
+    emitter.next?.withdraw(cell, time, true);
+    cell.replaces = reported(cell);
     cell.window = window;
     cell.pane = 0;
+    if (cell.notes?.purgedAtPane !== undefined) state.note(cell, { purgedAtPane: undefined });
     cell.eventTimers?.clear();
     cell.processingTimers?.clear();
-    mergeTriggerState(cell, absorbed);
+    mergeTriggerState(cell, undefined);
+    for (const other of absorbed) {
+      emitter.next?.withdraw(other, time, true);
+      const alsoReplaces = reported(other);
+      if (alsoReplaces) cell.replaces = [...(cell.replaces ?? []), ...alsoReplaces];
+      mergeTriggerState(cell, other);
+    }
     triggers.onMerge(cell);
     triggers.onMergedAway(cell.key, old);
-    if (absorbed) triggers.onMergedAway(cell.key, absorbed.window);
+    for (const other of absorbed) triggers.onMergedAway(cell.key, other.window);
   }
 }
 
-/** The windows under which a session's events have been reported. */
-function reported({ pane, window, replaces }: Cell): readonly WindowBounds[] | undefined {
-  return pane > 0 ? [{ start: window.start, end: window.end }] : replaces;
+/** The windows under which the events that a session holds have been reported. */
+function reported({ pane, window, replaces, notes }: Cell): readonly WindowBounds[] | undefined {
+  return pane > (notes?.purgedAtPane ?? 0) ? [{ start: window.start, end: window.end }] : replaces;
 }

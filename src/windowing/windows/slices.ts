@@ -1,17 +1,21 @@
+import { firingOf } from '../emitter.ts';
 import type { Key } from '../key.ts';
 import type { Cell } from '../state/cell.ts';
 import { traitsOf } from '../triggers/trigger.ts';
 import type { WindowSpec } from '../window-spec.ts';
-import type { Sliding } from './assigners.ts';
-import { addTo, type Machinery, type Placed, type Placement } from './placement.ts';
+import type { Sliding } from './assigner.ts';
+import { addTo, type Placed, type Placement, type StageParts } from './placement.ts';
 import { alignDown, type Window, windowOf } from './window.ts';
 
 /** Whether each window fires exactly once, at its end, with a value that can be put together from parts. */
-export function canSlice({ window, trigger, aggregator, allowedLatenessMs }: WindowSpec<never>): boolean {
+export function canSlice(spec: WindowSpec<never>): boolean {
+  const { window, trigger, aggregator, allowedLatenessMs, reportEmptyForMs } = spec;
   return (
     window.kind === 'sliding' &&
     window.sizeMs % window.slideMs === 0 &&
+    window.timeZone === undefined &&
     allowedLatenessMs === 0 &&
+    reportEmptyForMs === undefined &&
     aggregator.empty !== undefined &&
     traitsOf(trigger).kind === 'event-time'
   );
@@ -23,17 +27,17 @@ export function canSlice({ window, trigger, aggregator, allowedLatenessMs }: Win
  * end from which it will get there.
  */
 export class SlicedPlacement<Event> implements Placement<Event> {
-  readonly #machinery: Machinery<Event>;
+  readonly #parts: StageParts<Event>;
   readonly #sliding: Sliding;
   #lastSlice: Window = windowOf(0, 0);
 
-  constructor(machinery: Machinery<Event>, sliding: Sliding) {
-    this.#machinery = machinery;
+  constructor(parts: StageParts<Event>, sliding: Sliding) {
+    this.#parts = parts;
     this.#sliding = sliding;
   }
 
   place(key: Key, timestamp: number, _event: Event, input: unknown): Placed {
-    const { spec, state } = this.#machinery;
+    const { spec, state } = this.#parts;
     const { sizeMs, slideMs, offsetMs } = this.#sliding;
     if (timestamp < this.#lastSlice.start || timestamp >= this.#lastSlice.end) {
       const start = alignDown(timestamp, slideMs, offsetMs);
@@ -41,7 +45,7 @@ export class SlicedPlacement<Event> implements Placement<Event> {
     }
     const slice = this.#lastSlice;
     if (slice.start + sizeMs - 1 <= state.watermark) return 'none';
-    const cell = state.cells.find(key, slice.start);
+    const cell = state.cells.find(key, slice);
     if (cell !== undefined) addTo(cell, input, spec.aggregator, state);
     else {
       const firstOpenEnd = alignDown(Math.max(timestamp, state.watermark + 1), slideMs, offsetMs) + slideMs;
@@ -51,7 +55,7 @@ export class SlicedPlacement<Event> implements Placement<Event> {
   }
 
   onTimer(latest: Cell, time: number): void {
-    const { spec, state, emitter } = this.#machinery;
+    const { spec, state, emitter } = this.#parts;
     const { aggregator } = spec;
     const window = windowOf(time + 1 - this.#sliding.sizeMs, time + 1);
     if (latest.newer !== undefined && latest.newer.window.start < window.end) return;
@@ -62,7 +66,7 @@ export class SlicedPlacement<Event> implements Placement<Event> {
     for (let cell: Cell | undefined = oldest; cell !== undefined && cell !== latest.newer; cell = cell.newer) {
       contents = aggregator.merge(contents, cell.contents);
     }
-    emitter.emit({ key: latest.key, window, contents, pane: 0, replaces: undefined }, time, 'on-time', true, true);
+    emitter.emit(firingOf(latest.key, window, contents, latest.notes), time, 'on-time', true, true);
 
     if (oldest.window.start === window.start) state.remove(oldest);
     if (latest.live) state.eventTimers.register(latest, time + this.#sliding.slideMs);

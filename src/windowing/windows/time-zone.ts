@@ -1,3 +1,5 @@
+import { JobError, show } from '../errors.ts';
+
 export const DAY_MS = 86_400_000;
 
 /** Converts between instants and a named zone's wall-clock time, both as milliseconds since 1970. */
@@ -23,4 +25,26 @@ export class TimeZone {
     if (before === after || this.offsetAt(wallTime - before) === before) return wallTime - before;
     return this.offsetAt(wallTime - after) === after ? wallTime - after : wallTime - before;
   }
+
+  /** The first instant at which the clocks show `wallTime` or later. It never falls as `wallTime` rises. */
+  firstInstantFrom(wallTime: number): number {
+    let high = this.instantOf(wallTime);
+    // Unless the time was skipped, the two are equal. Otherwise the clocks changed between them.
+    let low = wallTime - this.offsetAt(high);
+    while (high - low > 1) {
+      const middle = Math.floor((low + high) / 2);
+      if (middle + this.offsetAt(middle) >= wallTime) high = middle;
+      else low = middle;
+    }
+    return high;
+  }
+}
+
+export function zoneNamed(name: unknown): TimeZone {
+  try {
+    if (typeof name === 'string') return new TimeZone(name);
+  } catch {
+    // Intl's own error does not say what to give.
+  }
+  throw new JobError(`timeZone is ${show(name)}, which is not known. Give a name such as 'America/New_York'.`);
 }

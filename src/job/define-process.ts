@@ -1,0 +1,86 @@
+import { type Aggregator, wholeStorage } from '../windowing/aggregates/aggregator.ts';
+import type { Duration } from '../windowing/duration.ts';
+import { JobError, requireFunction, requireKnownOptions, requireOneOf } from '../windowing/errors.ts';
+import { OrderBuffer } from '../windowing/process/order-buffer.ts';
+import type { ProcessCallbacks } from '../windowing/process/process.ts';
+import { ProcessStage } from '../windowing/process/process-stage.ts';
+import type { JsonForm } from '../windowing/result.ts';
+import type { Stage } from '../windowing/stages/stage.ts';
+import { toStored } from '../windowing/state/stored-value.ts';
+import { neverTrigger } from '../windowing/triggers/end-of-window.ts';
+import type { Global } from '../windowing/windows/assigner.ts';
+import { globalWindow } from '../windowing/windows/global.ts';
+import { COMMON_OPTIONS, type CommonOptions, commonFieldsOf } from './common-options.ts';
+import type { UncheckedEvent } from './input/json.ts';
+import type { Job, KeyPartsOf, KeyValue } from './job.ts';
+import { jobOf } from './stages.ts';
+
+export interface ProcessOptions<Event, Value, Sent = Event, Key extends KeyValue = KeyValue>
+  extends CommonOptions<Event, Sent, Key>,
+    ProcessCallbacks<Event, Value> {
+  /** Each event waits for the watermark, so that a key's events and timers come in order of time. Default `false`. */
+  inOrder?: boolean;
+  /** Forget the state and timers of a key that has had no event for this long. Default: never. */
+  expireAfter?: Duration;
+}
+
+const PROCESS_OPTIONS: readonly (keyof ProcessOptions<unknown, unknown>)[] = [
+  'inOrder',
+  'expireAfter',
+  'onEvent',
+  'onEventTime',
+  'onProcessingTime',
+];
+
+/** A job of keyed state and timers, with no window: Flink's `KeyedProcessFunction`. */
+export function defineProcess<Event = UncheckedEvent, Value = unknown, Sent = Event, Key extends KeyValue = KeyValue>(
+  options: ProcessOptions<Event, Value, Sent, Key>,
+): Job<Event, JsonForm<Value>, Sent, KeyPartsOf<Key>> {
+  requireKnownOptions('defineProcess()', options, [...COMMON_OPTIONS, ...PROCESS_OPTIONS]);
+  const common = commonFieldsOf(options);
+  const { onEvent, onEventTime, onProcessingTime, inOrder = false, expireAfter } = options;
+  requireFunction('onEvent', onEvent, 'onEvent(event, context) {…}');
+  if (onEventTime !== undefined) requireFunction('onEventTime', onEventTime, 'onEventTime(time, context) {…}');
+  if (onProcessingTime !== undefined) {
+    requireFunction('onProcessingTime', onProcessingTime, 'onProcessingTime(time, context) {…}');
+  }
+  requireOneOf('inOrder', inOrder, [true, false]);
+  if (inOrder && common.eventTime === undefined) {
+    throw new JobError('inOrder needs a watermark, and the process has no eventTime. Add it, or leave inOrder out.');
+  }
+  const window = globalWindow({ expireAfter }) as Global<Event>;
+  return jobOf({
+    ...common,
+    window,
+    trigger: neverTrigger(),
+    aggregator: noAggregator(inOrder),
+    allowedLatenessMs: 0,
+    skipUnchanged: false,
+    onClose: 'if-unreported',
+    reportEmptyForMs: undefined,
+    passes: undefined,
+    followsPrevious: false,
+    laterStages: [],
+    firesOnlyAtEndOfInput: false,
+    processStages(state, emitter): Stage[] {
+      const process = new ProcessStage(options, window.expireAfterMs, state, emitter);
+      return inOrder ? [new OrderBuffer(process), process] : [process];
+    },
+  });
+}
+
+/** A process aggregates nothing. This names it in the state's shape, and copies an event that will have to wait. */
+function noAggregator<Event>(inOrder: boolean): Aggregator<Event> {
+  const nothing = (): null => null;
+  return {
+    kind: inOrder ? 'a process in order' : 'a process',
+    fallible: false,
+    storage: wholeStorage<unknown>(nothing, nothing),
+    extract: inOrder ? (event) => toStored(event, 'The event') : nothing,
+    start: nothing,
+    add: nothing,
+    merge: nothing,
+    result: nothing,
+    emptyValue: nothing,
+  };
+}

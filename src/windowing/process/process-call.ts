@@ -1,0 +1,67 @@
+import { toJsonValue } from '../json-value.ts';
+import type { Json } from '../result.ts';
+import type { Cell } from '../state/cell.ts';
+import { copySlots, type StateSlot } from '../state/state-slot.ts';
+import type { TimeDomain } from '../triggers/trigger.ts';
+import { CellContext } from '../triggers/trigger-context.ts';
+import type { ProcessContext } from './process.ts';
+
+/** The context of one callback. It holds back what is emitted, and can undo all else that was done through it. */
+export class ProcessCall extends CellContext implements ProcessContext {
+  readonly key: string;
+  readonly timestamp: number;
+  readonly emitted: Json[] = [];
+  readonly #cell: Cell;
+  /** A timer at the end of input may set no other, or a key might never finish. */
+  readonly #isLastCall: boolean;
+  readonly #slots: StateSlot | undefined;
+  readonly #timers: [domain: TimeDomain, time: number, wasRegistered: boolean][] = [];
+
+  constructor(cell: Cell, timestamp: number, isLastCall: boolean) {
+    super(cell);
+    this.key = cell.key;
+    this.timestamp = timestamp;
+    this.#cell = cell;
+    this.#isLastCall = isLastCall;
+    this.#slots = copySlots(cell.state);
+  }
+
+  /** A function of its own, so that it can be passed on or taken out of the context. */
+  readonly emit = (value: unknown): void => {
+    if (value === undefined) throw new Error('emit() was given undefined. Give it a value, or do not call it');
+    this.emitted.push(toJsonValue(value));
+  };
+
+  override registerEventTimeTimer(time: number): void {
+    this.#noteTimer('event', time);
+    if (!this.#isLastCall) super.registerEventTimeTimer(time);
+  }
+
+  override deleteEventTimeTimer(time: number): void {
+    this.#noteTimer('event', time);
+    super.deleteEventTimeTimer(time);
+  }
+
+  override registerProcessingTimeTimer(time: number): void {
+    this.#noteTimer('processing', time);
+    super.registerProcessingTimeTimer(time);
+  }
+
+  override deleteProcessingTimeTimer(time: number): void {
+    this.#noteTimer('processing', time);
+    super.deleteProcessingTimeTimer(time);
+  }
+
+  undo(): void {
+    const cell = this.#cell;
+    cell.state = this.#slots;
+    for (const [domain, time, wasRegistered] of this.#timers.reverse()) {
+      if (wasRegistered) cell.stage.timersIn(domain).register(cell, time);
+      else cell.stage.timersIn(domain).delete(cell, time);
+    }
+  }
+
+  #noteTimer(domain: TimeDomain, time: number): void {
+    this.#timers.push([domain, time, this.#cell.stage.timersIn(domain).isRegistered(this.#cell, time)]);
+  }
+}

@@ -1,0 +1,17 @@
+import type { TriggerContext } from '../triggers/trigger.ts';
+
+/** One key's state and timers, and the way out for its results. It is valid only during the call that receives it. */
+export interface ProcessContext<Value = unknown> extends TriggerContext {
+  readonly key: string;
+  /** The event's timestamp, or the timer's own time. In processing time, an event's is the clock. */
+  readonly timestamp: number;
+  /** Gives a result, once the callback has returned. */
+  emit(value: Value): void;
+}
+
+/** A callback that throws changes nothing, and emits nothing. */
+export interface ProcessCallbacks<Event, Value> {
+  onEvent(event: Event, context: ProcessContext<Value>): void;
+  onEventTime?(time: number, context: ProcessContext<Value>): void;
+  onProcessingTime?(time: number, context: ProcessContext<Value>): void;
+}

@@ -1,0 +1,91 @@
+import type { Emitter } from '../emitter.ts';
+import type { Key } from '../key.ts';
+import type { Cell } from '../state/cell.ts';
+import type { OperatorState } from '../state/operator-state.ts';
+import { StageState } from '../state/stage-state.ts';
+import type { TimeDomain } from '../triggers/trigger.ts';
+import { TriggerRunner } from '../triggers/trigger-runner.ts';
+import type { StageAggregator, WindowSpec } from '../window-spec.ts';
+import type { Detailed } from '../windows/assigner.ts';
+import { EmptyWindows } from '../windows/empty-windows.ts';
+import type { Placed, Placement, StageParts } from '../windows/placement.ts';
+import { canSlice, SlicedPlacement } from '../windows/slices.ts';
+import { END_OF_TIME } from '../windows/window.ts';
+import type { Stage } from './stage.ts';
+
+/** A stage's own copy of the job, in which the aggregator can be exchanged for its checked twin. */
+export type OwnSpec<Event> = Omit<WindowSpec<Event>, 'aggregator'> & { aggregator: StageAggregator<Event> };
+
+/** Windows, a trigger and an aggregate: what Flink calls a window operator. */
+export class WindowStage<Event> implements Stage {
+  readonly timersOwner = 'trigger';
+  readonly state: StageState;
+  readonly emitter: Emitter;
+  readonly triggers: TriggerRunner<Event>;
+  readonly #spec: OwnSpec<Event>;
+  readonly #aggregator: StageAggregator<Event>;
+  readonly #placement: Placement<Event>;
+  readonly #slices: SlicedPlacement<Event> | undefined;
+  readonly #emptyWindows: EmptyWindows<Event> | undefined;
+  /** Whether an input goes to the placement as it comes. */
+  readonly #isPlain: boolean;
+
+  constructor(spec: OwnSpec<Event>, shared: OperatorState, emitter: Emitter) {
+    const { window, aggregator, reportEmptyForMs } = spec;
+    const sliced = canSlice(spec);
+    this.state = new StageState(shared, {
+      storage: aggregator.storage,
+      cleanupDelayMs: sliced || window.kind === 'global' ? Number.POSITIVE_INFINITY : spec.allowedLatenessMs,
+      expires: window.kind === 'global' && window.expireAfterMs !== undefined,
+    });
+    this.emitter = emitter;
+    this.triggers = new TriggerRunner(spec, this.state, emitter);
+    this.#spec = spec;
+    this.#aggregator = aggregator;
+    this.#isPlain = window.detailOf === undefined && aggregator.holdsNothing === undefined;
+    const parts: StageParts<Event> = { spec, state: this.state, triggers: this.triggers, emitter };
+    if (sliced && window.kind === 'sliding') this.#slices = new SlicedPlacement(parts, window);
+    if (reportEmptyForMs !== undefined && 'gridIn' in window) {
+      this.#emptyWindows = new EmptyWindows(parts, window, reportEmptyForMs);
+    }
+    this.#placement = this.#slices ?? this.#emptyWindows ?? window.placement(parts);
+  }
+
+  add(key: Key, timestamp: number, event: Event, admitted: unknown): Placed {
+    if (this.#isPlain) return this.#placement.place(key, timestamp, event, admitted, undefined);
+    const { window, aggregator } = this.#spec;
+    const { input, detail } = window.detailOf ? (admitted as Detailed) : { input: admitted, detail: undefined };
+    // Only here is the time known in processing time, and an evictor needs it.
+    return this.place(key, timestamp, event, aggregator.holdsNothing ? [timestamp, input] : input, detail);
+  }
+
+  place(key: Key, timestamp: number, event: Event, input: unknown, detail: unknown): Placed {
+    return this.#placement.place(key, timestamp, event, input, detail);
+  }
+
+  onTimer(cell: Cell, domain: TimeDomain, time: number): void {
+    if (this.#slices !== undefined) this.#slices.onTimer(cell, time);
+    else this.triggers.onTimer(cell, domain, time, false);
+  }
+
+  onDeadline(cell: Cell, domain: TimeDomain, time: number): void {
+    if (this.#spec.window.kind === 'global') this.triggers.close(cell, time, this.#spec.onClose);
+    else if (!this.#emptyWindows?.close(cell, time, this.state.watermark === END_OF_TIME)) {
+      this.triggers.onTimer(cell, domain, time, true);
+    }
+  }
+
+  closeAtEnd(cell: Cell): void {
+    const { window, onClose, followsPrevious } = this.#spec;
+    const { maxTimestamp } = cell.window;
+    if (this.state.eventTimers.isRegistered(cell, END_OF_TIME)) this.triggers.onTimer(cell, 'event', END_OF_TIME, true);
+    else if (!this.#emptyWindows?.close(cell, maxTimestamp, true)) {
+      const owesResult = window.kind !== 'global' || (followsPrevious && cell.unreported);
+      this.triggers.close(cell, maxTimestamp, owesResult ? 'always' : onClose);
+    }
+  }
+
+  checkEachAdd(checks: boolean): void {
+    this.#spec.aggregator = (checks ? this.#aggregator.checked?.() : undefined) ?? this.#aggregator;
+  }
+}

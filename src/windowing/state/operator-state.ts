@@ -1,0 +1,79 @@
+import type { TimeDomain } from '../triggers/trigger.ts';
+import type { Cell } from './cell.ts';
+import type { CellIndex } from './cell-index.ts';
+import type { StageState } from './stage-state.ts';
+
+/** Told of each change before it is made, so that a step can be stored, or undone. */
+export interface ChangeListener {
+  created(cell: Cell): void;
+  changing(cell: Cell): void;
+  /** The cell's contents are about to be dropped, so they no longer extend what was stored. */
+  purging(cell: Cell): void;
+}
+
+/** What is stored beside the cells, under these names. Most jobs leave it as it starts, and then store none of it. */
+export interface Carried {
+  /** The next result's pane, where keys are forgotten and so cannot count their own. */
+  nextPane: number;
+  /** While the watermark's timers run: where it was, and still is for stages whose turn has not come. */
+  previousWatermark: number | undefined;
+  /** With `reportEmptyFor`: the greatest timestamp that a window has taken. */
+  latestTimestamp: number | undefined;
+}
+
+export function nothingCarried(): Carried {
+  return { nextPane: 0, previousWatermark: undefined, latestTimestamp: undefined };
+}
+
+export function isSameCarried(a: Carried, b: Carried): boolean {
+  return (Object.keys(a) as (keyof Carried)[]).every((name) => a[name] === b[name]);
+}
+
+/** All that the operator knows: the time, and each stage's cells and timers. */
+export class OperatorState {
+  readonly timeDomain: TimeDomain;
+  /** In the order in which events and results pass through them. Storage knows a stage by its place here. */
+  readonly stages: StageState[] = [];
+  /** Each gives the earliest timer of any stage: Infinity for none. */
+  readonly eventTimers = { next: (): number => this.#nextTimer('event') };
+  readonly processingTimers = { next: (): number => this.#nextTimer('processing') };
+  watermark = Number.NEGATIVE_INFINITY;
+  clock = Number.NEGATIVE_INFINITY;
+  /** The watermark has moved, and some of the timers that it released have yet to run. */
+  advancing = false;
+  carried = nothingCarried();
+  listener: ChangeListener | undefined;
+  nextSerial = 0;
+
+  // The rest lasts no longer than the process.
+  /** The domain and time of the timers that are running. The domain is undefined while none is. */
+  timerDomain: TimeDomain | undefined = undefined;
+  timerTime = Number.NEGATIVE_INFINITY;
+  /** The time through which the clock's timers are being run. */
+  clockTarget = Number.NEGATIVE_INFINITY;
+  /** A real clock runs a timer once it has passed it. This is where a test's clock stopped and ran those due there. */
+  clockStoppedAt = Number.NEGATIVE_INFINITY;
+  skippedTicks = 0;
+
+  constructor(timeDomain: TimeDomain) {
+    this.timeDomain = timeDomain;
+  }
+
+  /** The open windows of the first stage, or the keys of a process. */
+  get cells(): CellIndex {
+    return (this.stages.find((stage) => !stage.isBuffer) as StageState).cells;
+  }
+
+  get cellCount(): number {
+    return this.stages.reduce((count, stage) => count + stage.cells.size, 0);
+  }
+
+  /** The time through which the clock's timers have run. */
+  get clockPassed(): number {
+    return Math.max(this.clock - 1, this.clockStoppedAt);
+  }
+
+  #nextTimer(domain: TimeDomain): number {
+    return this.stages.reduce((next, stage) => Math.min(next, stage.timersIn(domain).next()), Number.POSITIVE_INFINITY);
+  }
+}

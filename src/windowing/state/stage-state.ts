@@ -1,0 +1,110 @@
+import type { ContentsStorage } from '../aggregates/aggregator.ts';
+import { type Key, keptKey } from '../key.ts';
+import type { TimeDomain } from '../triggers/trigger.ts';
+import type { Window } from '../windows/window.ts';
+import { Cell, type Notes } from './cell.ts';
+import { CellIndex } from './cell-index.ts';
+import type { OperatorState } from './operator-state.ts';
+import { TimerQueue } from './timer-queue.ts';
+
+export interface StageLayout {
+  readonly storage: ContentsStorage<unknown>;
+  /** How long after its `maxTimestamp` a cell is cleaned up: Infinity for never. */
+  readonly cleanupDelayMs: number;
+  /** Whether cells have an `expiresAt`. */
+  readonly expires: boolean;
+  /** Its cells are events that wait for the watermark, and are no windows to show. */
+  readonly isBuffer?: boolean;
+}
+
+const COMPOSITE_KEY: Notes = Object.freeze({ hasKeyParts: true });
+
+/** One stage's cells and their timers. */
+export class StageState {
+  readonly shared: OperatorState;
+  readonly storage: ContentsStorage<unknown>;
+  readonly isBuffer: boolean;
+  readonly cells = new CellIndex();
+  readonly eventTimers: TimerQueue;
+  readonly processingTimers: TimerQueue;
+  /** Set while the watermark, or the end of input, is on its way through the stages. */
+  ownWatermark: number | undefined = undefined;
+
+  constructor(shared: OperatorState, { storage, cleanupDelayMs, expires, isBuffer = false }: StageLayout) {
+    const queue = (domain: TimeDomain): TimerQueue =>
+      domain === shared.timeDomain
+        ? new TimerQueue(domain, cleanupDelayMs, expires)
+        : new TimerQueue(domain, Number.POSITIVE_INFINITY, false);
+    this.shared = shared;
+    this.storage = storage;
+    this.isBuffer = isBuffer;
+    this.eventTimers = queue('event');
+    this.processingTimers = queue('processing');
+  }
+
+  get watermark(): number {
+    return this.ownWatermark === undefined ? this.shared.watermark : this.ownWatermark;
+  }
+
+  timersIn(domain: TimeDomain): TimerQueue {
+    return domain === 'event' ? this.eventTimers : this.processingTimers;
+  }
+
+  /** An empty cell, of which the listener is not told. */
+  insert(key: string, window: Window, serial: number): Cell {
+    const cell = new Cell(this, key, window, serial);
+    this.shared.nextSerial = Math.max(this.shared.nextSerial, serial + 1);
+    this.cells.insert(cell);
+    return cell;
+  }
+
+  createEmpty(key: Key, window: Window): Cell {
+    const cell = this.insert(keptKey(key), window, this.shared.nextSerial);
+    if (typeof key === 'object') cell.notes = COMPOSITE_KEY;
+    this.shared.listener?.created(cell);
+    this.track(cell);
+    return cell;
+  }
+
+  create(key: Key, window: Window, contents: unknown): Cell {
+    const cell = this.createEmpty(key, window);
+    cell.contents = contents;
+    cell.filled = true;
+    return cell;
+  }
+
+  /** To be called before anything in a cell changes. */
+  touch(cell: Cell): void {
+    this.shared.listener?.changing(cell);
+  }
+
+  note(cell: Cell, changes: Notes): void {
+    this.touch(cell);
+    cell.notes = { ...cell.notes, ...changes };
+  }
+
+  /** Has the cell expire at `time`, unless it is to expire later already. */
+  keepUntil(cell: Cell, time: number): void {
+    if (time <= (cell.notes?.expiresAt ?? Number.NEGATIVE_INFINITY)) return;
+    this.note(cell, { expiresAt: time });
+    this.track(cell);
+  }
+
+  purge(cell: Cell): void {
+    this.shared.listener?.purging(cell);
+    cell.contents = undefined;
+    cell.filled = false;
+    cell.unreported = false;
+  }
+
+  remove(cell: Cell): void {
+    // A timer queue may hold the cell for a while yet; it need not hold the contents.
+    this.purge(cell);
+    this.cells.remove(cell);
+  }
+
+  track(cell: Cell): void {
+    this.eventTimers.track(cell);
+    this.processingTimers.track(cell);
+  }
+}

@@ -1,0 +1,22 @@
+import { type Duration, positiveMs } from '../duration.ts';
+import { Ticks } from './ticks.ts';
+import { builtIn, isArmedAlready, type Trigger, type TriggerResult } from './trigger.ts';
+
+/** Fires at every multiple of `interval` that the watermark passes, and at the window's end. */
+export function continuousEventTimeTrigger(interval: Duration): Trigger {
+  const ticks = new Ticks(positiveMs('The interval of continuousEventTimeTrigger()', interval), 'event');
+  return builtIn(
+    { kind: 'continuous-event-time', needsEventTime: true, takesRoutineEvent: isArmedAlready, ticks },
+    {
+      onElement(_event, timestamp, window, context): TriggerResult {
+        if (window.maxTimestamp <= context.watermark) return 'fire';
+        context.registerEventTimeTimer(window.maxTimestamp);
+        ticks.start(timestamp, window, context);
+        return 'continue';
+      },
+      onEventTime: (time, window, context): TriggerResult =>
+        ticks.onTimer(time, window, context) ? 'fire' : 'continue',
+      onMerge: (_window, context): void => ticks.afterMerge(context),
+    },
+  );
+}

@@ -1,0 +1,20 @@
+import { type Duration, positiveMs } from '../duration.ts';
+import { Ticks } from './ticks.ts';
+import { builtIn, type Trigger, type TriggerResult } from './trigger.ts';
+
+/** Fires at every multiple of `interval` that the clock passes, and when it passes the window's end. */
+export function continuousProcessingTimeTrigger(interval: Duration): Trigger {
+  const ticks = new Ticks(positiveMs('The interval of continuousProcessingTimeTrigger()', interval), 'processing');
+  return builtIn(
+    { kind: 'continuous-processing-time', needsEventTime: false, ticks },
+    {
+      onElement(_event, _timestamp, window, context): TriggerResult {
+        ticks.start(context.processingTime, window, context);
+        return 'continue';
+      },
+      onProcessingTime: (time, window, context): TriggerResult =>
+        ticks.onTimer(time, window, context) ? 'fire' : 'continue',
+      onMerge: (_window, context): void => ticks.afterMerge(context),
+    },
+  );
+}

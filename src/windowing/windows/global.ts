@@ -1,0 +1,37 @@
+import { type Duration, positiveMs } from '../duration.ts';
+import { optionsOf } from '../errors.ts';
+import type { Cell } from '../state/cell.ts';
+import type { WindowAssigner } from './assigner.ts';
+import { FixedPlacement, type Placed, type Placement, type StageParts } from './placement.ts';
+import { GLOBAL_WINDOW } from './window.ts';
+
+const ONLY_WINDOW = [GLOBAL_WINDOW];
+
+/**
+ * One window for each key, which never ends. It needs a trigger to give results before the end of input.
+ * With `expireAfter`, a key that has had no event for that long is closed and forgotten.
+ */
+export function globalWindow(options?: { expireAfter?: Duration }): WindowAssigner;
+// This one comes last for whoever passes the function itself, as in `Array.from({ length: 2 }, globalWindow)`.
+export function globalWindow(): WindowAssigner;
+export function globalWindow(options?: { expireAfter?: Duration }): WindowAssigner {
+  const { expireAfter } = optionsOf('globalWindow()', options, ['expireAfter']);
+  const expireAfterMs = expireAfter === undefined ? undefined : positiveMs('expireAfter', expireAfter);
+  return {
+    kind: 'global',
+    shape: expireAfterMs === undefined ? 'global' : 'global with expireAfter',
+    expireAfterMs,
+    placement<Event>(parts: StageParts<Event>): Placement<Event> {
+      const placement = new FixedPlacement(parts, () => ONLY_WINDOW);
+      if (expireAfterMs === undefined) return placement;
+      const { state } = parts;
+      return {
+        place(key, timestamp, event, input): Placed {
+          placement.place(key, timestamp, event, input, undefined);
+          state.keepUntil(state.cells.newest(key) as Cell, timestamp + expireAfterMs);
+          return 'all';
+        },
+      };
+    },
+  };
+}
