@@ -26,6 +26,8 @@ export class WindowOperator<Event> {
   partlyLate = 0;
   /** Events in a gap between sliding windows. They are not late for that. */
   outsideWindows = 0;
+  /** The cell whose timer is running, or that is being closed: for the log, when a callback never returns. */
+  firing: Pick<Cell, 'key' | 'window'> | undefined = undefined;
   readonly #spec: WindowSpec<Event>;
   readonly #output: Output;
   readonly #first: Stage;
@@ -53,6 +55,7 @@ export class WindowOperator<Event> {
   /** Starts an attempt at a step. `checksEachAdd` is slower, and refuses the event that makes a window unstorable. */
   beginAttempt(checksEachAdd: boolean): void {
     this.timersRun = 0;
+    this.firing = undefined;
     this.state.timerDomain = undefined;
     for (const stage of this.#stages) stage.checkEachAdd?.(checksEachAdd);
     for (const handover of this.#handovers) handover.forgetRecord();
@@ -187,6 +190,7 @@ export class WindowOperator<Event> {
     if (domain === 'processing') state.clock = Math.max(state.clock, first);
     state.timerDomain = domain;
     state.timerTime = first;
+    this.firing = cell;
     stage.state.touch(cell);
     for (let time = first, runs = 0; time <= first && cell.live; time = queue.earliestOf(cell), runs++) {
       const isRegistered = queue.isRegistered(cell, time);
@@ -203,6 +207,7 @@ export class WindowOperator<Event> {
       }
     }
     state.timerDomain = undefined;
+    this.firing = undefined;
     if (cell.live) queue.track(cell);
   }
 
@@ -213,7 +218,9 @@ export class WindowOperator<Event> {
       for (const cell of [...cells].sort((a, b) => a.window.end - b.window.end || compareCells(a, b))) {
         if (this.#output.isFull?.(this.timersRun)) return false;
         stage.state.touch(cell);
+        this.firing = cell;
         stage.closeAtEnd(cell);
+        this.firing = undefined;
       }
     }
     return true;
