@@ -1,6 +1,7 @@
 import { hash32 } from '../hash.ts';
-import { type Aggregate, asAggregate } from './aggregator.ts';
+import type { Aggregate } from './aggregator.ts';
 import { type ItemOf, itemExtractor } from './item.ts';
+import { checkedOptions, type NullOptions, skippable, unlessIndex } from './skip-null.ts';
 import { change, emptyTally, type Tally, tallyStorage } from './tally.ts';
 
 /* A HyperLogLog sketch. Only the registers in use are kept, so a small count takes little room. */
@@ -13,8 +14,8 @@ const GREATEST_RANK = 33;
 type Sketch = Tally<number>;
 
 function raise(sketch: Sketch, register: number, rank: number): Sketch {
-  const before = sketch.numbers.get(register) ?? 0;
-  if (rank > before) change(sketch, register, before, rank);
+  const before = sketch.numbers.get(register);
+  if (rank > (before ?? 0)) change(sketch, register, before, rank);
   return sketch;
 }
 
@@ -40,14 +41,21 @@ function sigma(x: number): number {
 }
 
 /** The number of different values, with a standard error of 0.81%, in at most 16,384 small numbers a window. */
-export function approxDistinctCount<Event>(of: ItemOf<Event>): Aggregate<Event, number, number> {
-  const itemOf = itemExtractor('approxDistinctCount', of);
-  return asAggregate<Event, number, Sketch, number>({
+export function approxDistinctCount<Event>(
+  of: ItemOf<Event>,
+  options: NullOptions | undefined,
+): Aggregate<Event, number, number>;
+export function approxDistinctCount<Event>(of: ItemOf<Event>): Aggregate<Event, number, number>;
+export function approxDistinctCount<Event>(of: ItemOf<Event>, options?: NullOptions): Aggregate<Event, number, number> {
+  const { skipNull } = checkedOptions('approxDistinctCount', unlessIndex(options));
+  const itemOf = itemExtractor('approxDistinctCount', of, skipNull);
+  return skippable<Event, number, Sketch, number>(skipNull, {
     kind: 'approxDistinctCount',
     fallible: false,
     storage: tallyStorage<number>(),
-    extract(event): number {
+    extract(event): number | undefined {
       const item = itemOf(event);
+      if (item === undefined) return undefined;
       const salt = typeof item === 'string' ? 0 : 0x5bd1e995;
       const register = hash32(String(item), 0x1b873593 ^ salt) >>> (32 - REGISTER_BITS);
       const rank = Math.clz32(hash32(String(item), 0x27d4eb2f ^ salt)) + 1;

@@ -1,8 +1,23 @@
-import { JobError, show } from '../errors.ts';
+import { JobError, requireFunction, show } from '../errors.ts';
 import type { Json } from '../result.ts';
-import { type Aggregate, type Aggregator, asAggregate, type ContentsStorage, isAggregate } from './aggregator.ts';
+import {
+  type Aggregate,
+  type Aggregator,
+  asAggregate,
+  type ContentsStorage,
+  isAggregate,
+  type MayBeEmpty,
+  type ValueOrEmpty,
+} from './aggregator.ts';
+import { unlessIndex } from './skip-null.ts';
 
 type Parts<Event, Values> = { [Name in keyof Values]: Aggregate<Event, Values[Name]> };
+
+type EmptyParts<OrEmpty> = { [Name in keyof OrEmpty]: MayBeEmpty<OrEmpty[Name]> };
+
+type ValuesOrEmpty<Values, OrEmpty> = {
+  [Name in keyof Values]: ValueOrEmpty<Values[Name], Name extends keyof OrEmpty ? OrEmpty[Name] : unknown>;
+};
 
 /** Makes a combination's value from its leaves' values. */
 type Assemble = (values: unknown[]) => unknown;
@@ -13,11 +28,24 @@ interface Combination extends Aggregator<unknown, unknown[], unknown[]> {
   readonly assemble: Assemble;
 }
 
-/** Several aggregates over the same window. The value is an object with the same names. */
-export function combine<Event, Values>(
+/** Several aggregates over the same window. `shape` makes the value from theirs. */
+export function combine<Event, Values, Value>(
   parts: Parts<Event, Values> & Record<string, Aggregate<Event, unknown>>,
-): Aggregate<Event, Values> {
+  shape: (values: Values) => Value,
+): Aggregate<Event, Value, Value>;
+/** Several aggregates over the same window. The value is an object with the same names. */
+export function combine<Event, Values, OrEmpty = unknown>(
+  parts: Parts<Event, Values> & EmptyParts<OrEmpty> & Record<string, Aggregate<Event, unknown>>,
+): Aggregate<Event, Values, ValuesOrEmpty<Values, OrEmpty>>;
+export function combine(
+  parts: Record<string, Aggregate<unknown, unknown>>,
+  second?: (values: unknown) => unknown,
+): Aggregate<unknown, unknown> {
   const names = checkedNames(parts);
+  const shape = unlessIndex(second);
+  if (shape !== undefined) {
+    requireFunction('The second argument of combine()', shape, '({ errors, requests }) => errors / requests');
+  }
   const leaves: Aggregator[] = [];
   const kinds: string[] = [];
   const pickers = new Map<string, Assemble>();
@@ -29,8 +57,15 @@ export function combine<Event, Values>(
     kinds.push(`${JSON.stringify(name)}:${part.kind}`);
     pickers.set(name, (values) => (part.assemble ? part.assemble(values.slice(from, to)) : values[from]));
   }
-  const assemble: Assemble = (values) => Object.fromEntries(names.map((name) => [name, pickers.get(name)?.(values)]));
-  return asAggregate(combination(`combine(${kinds})`, leaves, assemble)) as Aggregate<Event, Values>;
+  const named: Assemble = (values) => Object.fromEntries(names.map((name) => [name, pickers.get(name)?.(values)]));
+  const assemble: Assemble = shape === undefined ? named : (values) => shape(named(values));
+  return asAggregate(combination(`combine(${kinds})`, leaves, assemble));
+}
+
+/** Wraps an aggregator, or each leaf of a combination, which therefore stays flat. */
+export function wrapLeaves(aggregator: Aggregator, kind: string, wrap: (leaf: Aggregator) => Aggregator): Aggregator {
+  const { leaves, assemble } = aggregator as Partial<Combination>;
+  return leaves && assemble ? combination(kind, leaves.map(wrap), assemble) : { ...wrap(aggregator), kind };
 }
 
 function combination(kind: string, leaves: readonly Aggregator[], assemble: Assemble): Combination {

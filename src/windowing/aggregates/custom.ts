@@ -17,17 +17,17 @@ import {
  */
 
 /** An aggregate whose contents are whatever users' code returned. `what` names them in errors. */
-function usersAggregate<Event, Input, Contents, Value>(
+function usersAggregate<Event, Input, Contents, Value, OrEmpty = Value>(
   what: string,
   functions: Omit<Aggregator<Event, Input, Contents, Value>, 'fallible' | 'storage'>,
-): Aggregate<Event, Value> {
+): Aggregate<Event, Value, OrEmpty> {
   const storage = wholeStorage<Contents>(
     (contents) => toStored(contents, what),
     (saved) => fromStored(saved) as Contents,
   );
   const copy = (contents: Contents): Contents => storedCopy(contents, what);
   const unchecked = { ...functions, fallible: true, storage };
-  return asAggregate<Event, Input, Contents, Value>({
+  return asAggregate<Event, Input, Contents, Value, OrEmpty>({
     ...unchecked,
     checked: () => ({
       ...unchecked,
@@ -38,9 +38,9 @@ function usersAggregate<Event, Input, Contents, Value>(
 }
 
 /** Folds a window's events into one. `reducer` may change and return its first argument. */
-export function reduce<Event>(reducer: (a: Event, b: Event) => Event): Aggregate<Event, Event> {
+export function reduce<Event>(reducer: (a: Event, b: Event) => Event): Aggregate<Event, Event, Event | null> {
   requireFunction('The argument of reduce()', reducer, 'reduce((a, b) => (b.price > a.price ? b : a))');
-  return usersAggregate<Event, Json, Event, Event>('The value that reduce() returned', {
+  return usersAggregate<Event, Json, Event, Event, Event | null>('The value that reduce() returned', {
     kind: 'reduce',
     extract: (event) => toStored(event, 'The event'),
     start: (stored) => fromStored(stored) as Event,
@@ -63,7 +63,7 @@ export interface AggregateFunctions<Event, Accumulator, Value> {
 /** An aggregate of one's own. The accumulator is written whole by every batch that changes it. */
 export function aggregate<Event, Accumulator, Value>(
   functions: AggregateFunctions<Event, Accumulator, Value>,
-): Aggregate<Event, Value> {
+): Aggregate<Event, Value, Value> {
   const examples = {
     create: '() => 0',
     add: '(total, event) => total + 1',
@@ -134,9 +134,9 @@ const listStorage: ContentsStorage<Json[], number> = {
 /** Keeps every event, and hands them all to `process`, in order of arrival, at each firing. */
 export function processWindow<Event, Value>(
   process: (events: Event[], info: WindowInfo) => Value,
-): Aggregate<Event, Value> {
+): Aggregate<Event, Value, Value | null> {
   requireFunction('The argument of processWindow()', process, 'processWindow((events) => events.length)');
-  return asAggregate<Event, Json, Json[], Value>({
+  return asAggregate<Event, Json, Json[], Value, Value | null>({
     kind: 'processWindow',
     fallible: false,
     storage: listStorage,

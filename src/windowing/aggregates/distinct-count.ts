@@ -1,6 +1,7 @@
-import { type Aggregate, asAggregate, type ContentsStorage } from './aggregator.ts';
+import type { Aggregate, ContentsStorage } from './aggregator.ts';
 import { type Item, type ItemOf, itemExtractor } from './item.ts';
 import { ItemSet } from './item-set.ts';
+import { checkedOptions, type NullOptions, skippable, unlessIndex } from './skip-null.ts';
 
 interface Distinct {
   readonly items: ItemSet;
@@ -35,12 +36,18 @@ const storage: ContentsStorage<Distinct, Item[]> = {
 };
 
 /** The exact number of different values. Every one is kept until the window closes. */
-export function distinctCount<Event>(of: ItemOf<Event>): Aggregate<Event, number, number> {
-  return asAggregate<Event, Item, Distinct, number>({
+export function distinctCount<Event>(
+  of: ItemOf<Event>,
+  options: NullOptions | undefined,
+): Aggregate<Event, number, number>;
+export function distinctCount<Event>(of: ItemOf<Event>): Aggregate<Event, number, number>;
+export function distinctCount<Event>(of: ItemOf<Event>, options?: NullOptions): Aggregate<Event, number, number> {
+  const { skipNull } = checkedOptions('distinctCount', unlessIndex(options));
+  return skippable<Event, Item, Distinct, number>(skipNull, {
     kind: 'distinctCount',
     fallible: false,
     storage,
-    extract: itemExtractor('distinctCount', of),
+    extract: itemExtractor('distinctCount', of, skipNull),
     empty,
     start: (item) => add(empty(), item),
     add,

@@ -1,9 +1,15 @@
-import { requireFunction, show } from '../errors.ts';
 import { fromStored, toStored } from '../state/stored-value.ts';
-import { type Aggregate, asAggregate, type ContentsStorage, wholeStorage } from './aggregator.ts';
+import { type ContentsStorage, wholeStorage } from './aggregator.ts';
+import { decimalSum } from './decimal-sum.ts';
+import { type NumberOf, numberExtractor, type Statistic, type Total } from './number.ts';
+import { checkedOptions, type NullOptions, skippable, unlessIndex } from './skip-null.ts';
 
-/** An empty cell or missing field is allowed by the type, and refused when it happens. */
-type NumberOf<Event> = (event: Event) => number | null | undefined;
+/* The overload without options comes last, because that is the one by which `fields.map(sum)` gets its type. */
+
+export interface SumOptions extends NullOptions {
+  /** Round each value to this many decimal places, from 0 to 18, and add exactly. Default: floating point. */
+  decimals?: number;
+}
 
 /** Even finite numbers can add up to Infinity, which JSON cannot hold. */
 const numberStorage: ContentsStorage<number> = wholeStorage(
@@ -11,22 +17,15 @@ const numberStorage: ContentsStorage<number> = wholeStorage(
   (saved) => fromStored(saved) as number,
 );
 
-function finite<Event>(name: string, of: NumberOf<Event>): (event: Event) => number {
-  requireFunction(`The argument of ${name}()`, of, `${name}((order) => order.amount)`);
-  return (event) => {
-    const value = of(event);
-    if (Number.isFinite(value)) return value as number;
-    throw new Error(`${name}() needs a finite number, but got ${show(value)}. Fix the record, or filter it out.`);
-  };
-}
-
 function folding<Event>(
   kind: string,
-  extract: (event: Event) => number,
+  extract: (event: Event) => number | undefined,
+  skipNull: boolean | undefined,
   identity: number,
   fold: (a: number, b: number) => number,
-): Aggregate<Event, number> {
-  return asAggregate<Event, number, number, number>({
+): Statistic<Event, number | null> {
+  const emptyValue = identity === 0 ? 0 : null;
+  return skippable<Event, number, number, number | null>(skipNull, {
     kind,
     fallible: false,
     storage: numberStorage,
@@ -35,52 +34,79 @@ function folding<Event>(
     start: (input) => input,
     add: fold,
     merge: fold,
-    result: (contents) => contents,
-    emptyValue: () => (identity === 0 ? 0 : null),
+    result: (contents) => (contents === identity ? emptyValue : contents),
+    emptyValue: () => emptyValue,
   });
 }
 
 const plus = (a: number, b: number): number => a + b;
 
 /** The number of events. */
-export function count<Event = unknown>(): Aggregate<Event, number> {
-  return folding('count', () => 1, 0, plus);
+export function count<Event = unknown>(): Total<Event> {
+  return folding('count', () => 1, false, 0, plus) as Total<Event>;
 }
 
-/** Adds in binary floating point: for money that must be exact, sum whole cents. */
-export function sum<Event>(of: NumberOf<Event>): Aggregate<Event, number> {
-  return folding('sum', finite('sum', of), 0, plus);
+/** The total. With `decimals` it is exact, as money must be. */
+export function sum<Event>(of: NumberOf<Event>, options: SumOptions | undefined): Total<Event>;
+/** Adds in binary floating point. For money, which must be exact, give `{ decimals: 2 }`. */
+export function sum<Event>(of: NumberOf<Event>): Total<Event>;
+export function sum<Event>(of: NumberOf<Event>, options?: SumOptions): Total<Event> {
+  const { skipNull, decimals } = checkedOptions('sum', unlessIndex(options), 'decimals');
+  const extract = numberExtractor('sum()', of, skipNull);
+  if (decimals !== undefined) return decimalSum(extract, decimals, skipNull);
+  return folding('sum', extract, skipNull, 0, plus) as Total<Event>;
 }
 
-export function min<Event>(of: NumberOf<Event>): Aggregate<Event, number> {
-  return folding('min', finite('min', of), Number.POSITIVE_INFINITY, Math.min);
+/** The least value. */
+export function min<Event>(of: NumberOf<Event>, options: { skipNull?: false } | undefined): Statistic<Event>;
+/** The least value. With `skipNull` it is null if every one was skipped. */
+export function min<Event>(of: NumberOf<Event>, options: NullOptions | undefined): Statistic<Event, number | null>;
+/** The least value. */
+export function min<Event>(of: NumberOf<Event>): Statistic<Event>;
+export function min<Event>(of: NumberOf<Event>, options?: NullOptions): Statistic<Event, number | null> {
+  const { skipNull } = checkedOptions('min', unlessIndex(options));
+  return folding('min', numberExtractor('min()', of, skipNull), skipNull, Number.POSITIVE_INFINITY, Math.min);
 }
 
-export function max<Event>(of: NumberOf<Event>): Aggregate<Event, number> {
-  return folding('max', finite('max', of), Number.NEGATIVE_INFINITY, Math.max);
+/** The greatest value. */
+export function max<Event>(of: NumberOf<Event>, options: { skipNull?: false } | undefined): Statistic<Event>;
+/** The greatest value. With `skipNull` it is null if every one was skipped. */
+export function max<Event>(of: NumberOf<Event>, options: NullOptions | undefined): Statistic<Event, number | null>;
+/** The greatest value. */
+export function max<Event>(of: NumberOf<Event>): Statistic<Event>;
+export function max<Event>(of: NumberOf<Event>, options?: NullOptions): Statistic<Event, number | null> {
+  const { skipNull } = checkedOptions('max', unlessIndex(options));
+  return folding('max', numberExtractor('max()', of, skipNull), skipNull, Number.NEGATIVE_INFINITY, Math.max);
 }
 
 type SumAndCount = [sum: number, count: number];
 
-export function mean<Event>(of: NumberOf<Event>): Aggregate<Event, number> {
+/** The mean of the values. */
+export function mean<Event>(of: NumberOf<Event>, options: { skipNull?: false } | undefined): Statistic<Event>;
+/** The mean of the values. With `skipNull` it is null if every one was skipped. */
+export function mean<Event>(of: NumberOf<Event>, options: NullOptions | undefined): Statistic<Event, number | null>;
+/** The mean of the values. */
+export function mean<Event>(of: NumberOf<Event>): Statistic<Event>;
+export function mean<Event>(of: NumberOf<Event>, options?: NullOptions): Statistic<Event, number | null> {
+  const { skipNull } = checkedOptions('mean', unlessIndex(options));
   const grow = (contents: SumAndCount, total: number, events: number): SumAndCount => {
     contents[0] += total;
     contents[1] += events;
     return contents;
   };
-  return asAggregate<Event, number, SumAndCount, number>({
+  return skippable<Event, number, SumAndCount, number | null>(skipNull, {
     kind: 'mean',
     fallible: false,
     storage: wholeStorage<SumAndCount>(
       (contents) => contents.map(numberStorage.save),
       (saved) => (saved as number[]).map(numberStorage.load) as SumAndCount,
     ),
-    extract: finite('mean', of),
+    extract: numberExtractor('mean()', of, skipNull),
     empty: () => [0, 0],
     start: (input) => [input, 1],
     add: (contents, input) => grow(contents, input, 1),
     merge: (into, from) => grow(into, from[0], from[1]),
-    result: ([total, events]) => total / events,
+    result: ([total, events]) => (events === 0 ? null : total / events),
     emptyValue: () => null,
   });
 }

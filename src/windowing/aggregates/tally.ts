@@ -1,24 +1,37 @@
 import type { Json } from '../result.ts';
 import type { ContentsStorage } from './aggregator.ts';
-import type { Item } from './item.ts';
+import { type Item, keepable } from './item.ts';
+
+type Before<Key> = Map<Key, number | undefined>;
 
 /** A number for each item, stored so that a step writes only the entries that it changed. */
 export interface Tally<Key extends Item> {
   readonly numbers: Map<Key, number>;
-  /** The changed entries as they were at the mark, 0 for none. Nothing is noted until there is a mark. */
-  before: Map<Key, number> | undefined;
+  /** The changed entries as they were at the mark, undefined for none. Nothing is noted until there is a mark. */
+  before: Before<Key> | undefined;
 }
 
 export function emptyTally<Key extends Item>(): Tally<Key> {
   return { numbers: new Map(), before: undefined };
 }
 
-export function change<Key extends Item>(tally: Tally<Key>, key: Key, from: number, to: number): void {
+export function change<Key extends Item>(tally: Tally<Key>, key: Key, from: number | undefined, to: number): void {
   if (tally.before?.has(key) === false) tally.before.set(key, from);
   tally.numbers.set(key, to);
 }
 
-export function tallyStorage<Key extends Item>(): ContentsStorage<Tally<Key>, Map<Key, number>> {
+export function addCount<Key extends Item>(tally: Tally<Key>, key: Key, count: number): Tally<Key> {
+  const before = tally.numbers.get(key);
+  change(tally, before === undefined ? keepable(key) : key, before, (before ?? 0) + count);
+  return tally;
+}
+
+export function addCounts<Key extends Item>(into: Tally<Key>, from: Tally<Key>): Tally<Key> {
+  for (const [key, count] of from.numbers) addCount(into, key, count);
+  return into;
+}
+
+export function tallyStorage<Key extends Item>(): ContentsStorage<Tally<Key>, Before<Key>> {
   const save = (tally: Tally<Key>, keys: Key[]): Json => [keys, keys.map((key) => tally.numbers.get(key) as number)];
   const loadOnto = (tally: Tally<Key>, saved: Json): Tally<Key> => {
     const [keys, numbers] = saved as [Key[], number[]];
@@ -28,13 +41,13 @@ export function tallyStorage<Key extends Item>(): ContentsStorage<Tally<Key>, Ma
   return {
     save: (tally) => save(tally, [...tally.numbers.keys()]),
     load: (saved) => loadOnto(emptyTally(), saved),
-    mark(tally): Map<Key, number> {
+    mark(tally): Before<Key> {
       tally.before = new Map();
       return tally.before;
     },
     rollBack(tally, before): Tally<Key> {
       for (const [key, number] of before) {
-        if (number === 0) tally.numbers.delete(key);
+        if (number === undefined) tally.numbers.delete(key);
         else tally.numbers.set(key, number);
       }
       return tally;

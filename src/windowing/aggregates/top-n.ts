@@ -1,18 +1,22 @@
-import { requireCount } from '../errors.ts';
-import { type Aggregate, asAggregate } from './aggregator.ts';
-import { type Item, type ItemOf, itemExtractor, keepable } from './item.ts';
-import { change, emptyTally, type Tally, tallyStorage } from './tally.ts';
+import { requireCount, show } from '../errors.ts';
+import type { Aggregate } from './aggregator.ts';
+import { type Item, type ItemOf, itemExtractor } from './item.ts';
+import { type NumberOf, numberExtractor } from './number.ts';
+import { checkedOptions, type NullOptions, skippable } from './skip-null.ts';
+import { addCount, addCounts, emptyTally, type Tally, tallyStorage } from './tally.ts';
 
 interface Ranked<Value> {
   value: Value;
   count: number;
 }
 
-function addCount<Value extends Item>(tally: Tally<Value>, value: Value, count: number): Tally<Value> {
-  const before = tally.numbers.get(value) ?? 0;
-  change(tally, before === 0 ? keepable(value) : value, before, before + count);
-  return tally;
+export interface TopNOptions<Event> extends NullOptions {
+  /** What an event adds to its value's `count`, such as a price. Default 1. */
+  weight?: NumberOf<Event>;
 }
+
+/** So that no count can reach Infinity, which could not be stored. */
+const GREATEST_WEIGHT = 1e290;
 
 /** Ties go by value, so that the ranking does not depend on the order of arrival. */
 function byRank(a: Ranked<Item>, b: Ranked<Item>): number {
@@ -23,7 +27,7 @@ function byRank(a: Ranked<Item>, b: Ranked<Item>): number {
 
 function top<Value extends Item>(tally: Tally<Value>, n: number): Ranked<Value>[] {
   const best: Ranked<Value>[] = [];
-  let cutOff = 0;
+  let cutOff = Number.NEGATIVE_INFINITY;
   for (const [value, count] of tally.numbers) {
     if (count < cutOff || best.push({ value, count }) < 2 * n + 64) continue;
     best.sort(byRank).length = n;
@@ -36,21 +40,42 @@ function top<Value extends Item>(tally: Tally<Value>, n: number): Ranked<Value>[
 export function topN<Event, Value extends Item>(
   n: number,
   of: ItemOf<Event, Value>,
-): Aggregate<Event, { value: Value; count: number }[]> {
+  options?: TopNOptions<Event>,
+): Aggregate<Event, { value: Value; count: number }[], { value: Value; count: number }[]> {
   requireCount('The first argument of topN()', n);
-  return asAggregate<Event, Value, Tally<Value>, Ranked<Value>[]>({
-    kind: 'topN',
+  const { skipNull, weight } = checkedOptions('topN', options, 'weight');
+  const itemOf = itemExtractor('topN', of, skipNull);
+  const common = {
     fallible: false,
     storage: tallyStorage<Value>(),
-    extract: itemExtractor('topN', of),
-    empty: emptyTally,
-    start: (value) => addCount(emptyTally<Value>(), value, 1),
-    add: (tally, value) => addCount(tally, value, 1),
-    merge(into, from): Tally<Value> {
-      for (const [value, count] of from.numbers) addCount(into, value, count);
-      return into;
+    empty: emptyTally<Value>,
+    merge: addCounts<Value>,
+    result: (tally: Tally<Value>): Ranked<Value>[] => top(tally, n),
+    emptyValue: (): never[] => [],
+  };
+  if (weight === undefined) {
+    return skippable<Event, Value, Tally<Value>, Ranked<Value>[]>(skipNull, {
+      ...common,
+      kind: 'topN',
+      extract: itemOf,
+      start: (value) => addCount(emptyTally<Value>(), value, 1),
+      add: (tally, value) => addCount(tally, value, 1),
+    });
+  }
+  const weightOf = numberExtractor('The weight of topN()', weight, skipNull, 'The weight of topN()');
+  return skippable<Event, Ranked<Value>, Tally<Value>, Ranked<Value>[]>(skipNull, {
+    ...common,
+    kind: 'topN(weight)',
+    extract(event): Ranked<Value> | undefined {
+      const value = itemOf(event);
+      const count = value === undefined ? undefined : weightOf(event);
+      if (value === undefined || count === undefined) return undefined;
+      if (Math.abs(count) <= GREATEST_WEIGHT) return { value, count };
+      throw new Error(
+        `The weight of topN() is ${show(count)}, beyond ±${GREATEST_WEIGHT}. Fix the record, or scale it.`,
+      );
     },
-    result: (tally) => top(tally, n),
-    emptyValue: () => [],
+    start: ({ value, count }) => addCount(emptyTally<Value>(), value, count),
+    add: (tally, { value, count }) => addCount(tally, value, count),
   });
 }

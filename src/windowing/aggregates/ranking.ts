@@ -1,0 +1,145 @@
+import { requireCount, requireFunction, show } from '../errors.ts';
+import type { Json } from '../result.ts';
+import { fromStored } from '../state/stored-value.ts';
+import { type Aggregate, asAggregate, type ContentsStorage } from './aggregator.ts';
+import { type Kept, keptExtractor } from './kept-value.ts';
+
+/*
+ * The aggregates that keep the best few events. Ties go by timestamp and then by arrival, and arrival needs no
+ * number: in event time, equal timestamps are in the same session or slice, where events are added in order. In
+ * processing time, where every timestamp is 0, the earlier session arrived first.
+ */
+
+/** Never changed, so windows share it. This is also its stored form. */
+type Entry = [score: number, timestamp: number, value: Json];
+
+/** An empty cell or missing field is allowed by the type, and refused when it happens. */
+type ScoreOf<Event> = (event: Event) => number | null | undefined;
+
+type One<Event, Value> = Aggregate<Event, Value, Value | null>;
+
+interface Ranking<Event> {
+  readonly kind: string;
+  /** How many entries make the value. Left out, the value is the best entry's own, and not a list. */
+  readonly size?: number;
+  readonly entryOf: (event: Event, timestamp: number) => Entry;
+  readonly outranks: (arriving: Entry, held: Entry) => boolean;
+}
+
+function higherOrEarlier(arriving: Entry, held: Entry): boolean {
+  return arriving[0] === held[0] ? arriving[1] < held[1] : arriving[0] > held[0];
+}
+
+function ranked<Event>({ kind, size, entryOf, outranks }: Ranking<Event>): Aggregate<Event, unknown> {
+  const room = size ?? 1;
+  const add = (best: Entry[], entry: Entry): Entry[] => {
+    if (best.length === room && !outranks(entry, best[room - 1] as Entry)) return best;
+    let low = 0;
+    for (let high = best.length; low < high; ) {
+      const middle = (low + high) >>> 1;
+      if (outranks(entry, best[middle] as Entry)) high = middle;
+      else low = middle + 1;
+    }
+    if (best.length === room) best.pop();
+    if (low === best.length) best.push(entry);
+    else best.splice(low, 0, entry);
+    return best;
+  };
+  const merge = (into: Entry[], from: Entry[]): Entry[] => from.reduce(add, into);
+  const storage: ContentsStorage<Entry[], Entry[]> = {
+    save: (best) => [...best],
+    load: (saved) => [...(saved as Entry[])],
+    mark: (best) => [...best],
+    rollBack: (_best, before) => before,
+    saveSince(best, before): Json {
+      const held = new Set(before);
+      return best.filter((entry) => !held.has(entry));
+    },
+    // The new entries push out the same old ones as they did the first time.
+    loadOnto: (best, saved) => merge(best, saved as Entry[]),
+  };
+  return asAggregate<Event, Entry, Entry[], unknown>({
+    kind,
+    fallible: false,
+    storage,
+    extract: entryOf,
+    empty: () => [],
+    start: (entry) => [entry],
+    add,
+    merge,
+    result(best): unknown {
+      const values = best.map((entry) => fromStored(entry[2]));
+      return size === undefined ? values[0] : values;
+    },
+    emptyValue: () => (size === undefined ? null : []),
+  });
+}
+
+function byTime<Event>(name: string, of: (event: Event) => unknown, outranks: Ranking<Event>['outranks']): unknown {
+  const valueFor = keptExtractor(name, of);
+  return ranked<Event>({ kind: name, entryOf: (event, timestamp) => [0, timestamp, valueFor(event)], outranks });
+}
+
+function byScore<Event>(
+  name: string,
+  sign: 1 | -1,
+  scoreOf: ScoreOf<Event>,
+  pick: (event: Event) => unknown = (event: Event): Event => event,
+  size?: number,
+): Aggregate<Event, unknown> {
+  requireFunction(`The score of ${name}()`, scoreOf, '(bid) => bid.price');
+  const valueFor = keptExtractor(name, pick);
+  const entryOf = (event: Event, timestamp: number): Entry => {
+    const score = scoreOf(event);
+    if (Number.isFinite(score)) return [sign * (score as number), timestamp, valueFor(event)];
+    throw new Error(
+      `${name}() needs a finite number as the score, but got ${show(score)}. ` +
+        `Fix the record, or leave it out of this aggregate with where(predicate, ${name}(…)).`,
+    );
+  };
+  // A longer list could not be made from what a shorter one stored, so the size is part of the kind.
+  return ranked({ kind: size === undefined ? name : `${name}(${size})`, size, entryOf, outranks: higherOrEarlier });
+}
+
+/** `of` of the earliest event, by timestamp and then by arrival. */
+export function first<Event, Value>(of: (event: Event) => Value): One<Event, Kept<Value>> {
+  return byTime('first', of, higherOrEarlier) as One<Event, Kept<Value>>;
+}
+
+/** `of` of the latest event, by timestamp and then by arrival. */
+export function last<Event, Value>(of: (event: Event) => Value): One<Event, Kept<Value>> {
+  return byTime('last', of, (arriving, held) => arriving[1] >= held[1]) as One<Event, Kept<Value>>;
+}
+
+/** `pick` of the event with the least score. The earlier wins a tie. */
+export function minBy<Event, Value>(score: ScoreOf<Event>, pick: (event: Event) => Value): One<Event, Kept<Value>>;
+/** The event with the least score. The earlier wins a tie. */
+export function minBy<Event>(score: ScoreOf<Event>): One<Event, Event>;
+export function minBy<Event>(score: ScoreOf<Event>, pick?: (event: Event) => unknown): Aggregate<Event, unknown> {
+  return byScore('minBy', -1, score, pick);
+}
+
+/** `pick` of the event with the greatest score. The earlier wins a tie. */
+export function maxBy<Event, Value>(score: ScoreOf<Event>, pick: (event: Event) => Value): One<Event, Kept<Value>>;
+/** The event with the greatest score. The earlier wins a tie. */
+export function maxBy<Event>(score: ScoreOf<Event>): One<Event, Event>;
+export function maxBy<Event>(score: ScoreOf<Event>, pick?: (event: Event) => unknown): Aggregate<Event, unknown> {
+  return byScore('maxBy', 1, score, pick);
+}
+
+/** `pick` of the `n` events with the greatest scores, best first. The earlier wins a tie. */
+export function topBy<Event, Value>(
+  n: number,
+  score: ScoreOf<Event>,
+  pick: (event: Event) => Value,
+): Aggregate<Event, Kept<Value>[], Kept<Value>[]>;
+/** The `n` events with the greatest scores, best first. The earlier wins a tie. */
+export function topBy<Event>(n: number, score: ScoreOf<Event>): Aggregate<Event, Event[], Event[]>;
+export function topBy<Event>(
+  n: number,
+  score: ScoreOf<Event>,
+  pick?: (event: Event) => unknown,
+): Aggregate<Event, unknown> {
+  requireCount('The first argument of topBy()', n);
+  return byScore('topBy', 1, score, pick, n);
+}
