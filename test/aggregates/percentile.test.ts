@@ -1,6 +1,6 @@
 import { combine, percentile, sliding, tumbling } from 'earlyfire';
 import { describe, expect, it } from 'vitest';
-import { createRandom } from '../../conformance/random.ts';
+import { Random } from '../../src/account/random.ts';
 import { play } from '../support/script.ts';
 
 const SEED = 95;
@@ -24,8 +24,8 @@ const DATA = {
 };
 
 function sample(draw, size, stream = 0) {
-  const random = createRandom(SEED, stream);
-  return Array.from({ length: size }, () => draw(() => random.between(1, 2 ** 31) / 2 ** 31));
+  const random = new Random(SEED, stream);
+  return Array.from({ length: size }, () => draw(() => random.int(1, 2 ** 31) / 2 ** 31));
 }
 
 describe(`percentile (seed ${SEED})`, () => {
@@ -67,11 +67,11 @@ describe(`percentile (seed ${SEED})`, () => {
 
   it('is the same in any order of events and merges', () => {
     const values = sample(DATA['around zero'], 2000);
-    const random = createRandom(SEED);
+    const random = new Random(SEED);
     const fromSlices = percentilesOf(
       values.toSorted((a, b) => b - a),
       sliding(100, 10),
-      () => random.between(0, 99),
+      () => random.int(0, 99),
     );
     expect(fromSlices).toEqual(percentilesOf(values));
   });

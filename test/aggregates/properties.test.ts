@@ -1,14 +1,14 @@
 import { countTrigger, defineJob, session, sliding, tumbling } from 'earlyfire';
 import { createTestDriver } from 'earlyfire/testing';
 import { describe, expect, it } from 'vitest';
-import { createRandom } from '../../conformance/random.ts';
+import { Random } from '../../src/account/random.ts';
 import { createReloadingDriver } from '../support/reloading-driver.ts';
 import { MODELS } from './models.ts';
 
 const SEED = 1207;
 
 function eventFrom(random, id, time) {
-  return { id, time, score: random.between(-2, 3), reading: random.pick([null, undefined, -4, 0, 7, 7, 12, 99]) };
+  return { id, time, score: random.int(-2, 3), reading: random.pick([null, undefined, -4, 0, 7, 7, 12, 99]) };
 }
 
 describe(`aggregates agree with their models (seed ${SEED})`, () => {
@@ -25,7 +25,7 @@ describe(`aggregates agree with their models (seed ${SEED})`, () => {
       const onTheClock = 'eventTime' in options;
       const job = defineJob({ name: 'model', eventTime: { of: (event) => event.time }, aggregate: make(), ...options });
       for (let run = 0; run < 30; run++) {
-        const random = createRandom(SEED, run);
+        const random = new Random(SEED, run);
         const driver = (run < 6 ? createReloadingDriver : createTestDriver)(job, { now: 0, watermarks: 'manual' });
         const sent = [];
         let checked = 0;
@@ -40,7 +40,7 @@ describe(`aggregates agree with their models (seed ${SEED})`, () => {
           clock += random.pick([0, 0, 1, 2, 3, 9]);
           if (onTheClock) driver.advanceClock(clock);
           check();
-          sent.push(eventFrom(random, id, onTheClock ? clock : 3 * random.between(0, 20)));
+          sent.push(eventFrom(random, id, onTheClock ? clock : 3 * random.int(0, 20)));
           driver.send(sent.at(-1));
           check();
         }
@@ -63,7 +63,7 @@ describe(`aggregates agree with their models (seed ${SEED})`, () => {
   it.each(MODELS)('$name over batches that are rolled back, or saved as what they added', ({ make, model }) => {
     const viaJson = (saved) => JSON.parse(JSON.stringify(saved));
     for (let run = 0; run < 25; run++) {
-      const random = createRandom(SEED, run);
+      const random = new Random(SEED, run);
       let { aggregator } = make();
       let nextId = 0;
       const grown = (contents, event) => {
@@ -77,10 +77,10 @@ describe(`aggregates agree with their models (seed ${SEED})`, () => {
         const { storage } = aggregator;
         const before = { contents, events, mark: storage.mark(contents) };
         let later;
-        for (let left = random.between(0, 6); left > 0 || later !== undefined; left--) {
+        for (let left = random.int(0, 6); left > 0 || later !== undefined; left--) {
           const end = Math.max(...events.map(({ time }) => time));
           const isLater = random.chance(0.3);
-          const event = eventFrom(random, nextId++, isLater ? end + 1 : random.between(-2, before.events[0].time));
+          const event = eventFrom(random, nextId++, isLater ? end + 1 : random.int(-2, before.events[0].time));
           events = [...events, event];
           if (isLater) later = grown(later, event);
           else contents = grown(contents, event);

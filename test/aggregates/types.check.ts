@@ -124,20 +124,46 @@ gives<{ paid: number; reasons: string[] }>()(
 
 // @ts-expect-error
 defineJob({ ...base, aggregate: where((order) => order.cost > 1, count()) });
-// @ts-expect-error
 defineJob({
   ...base,
   aggregate: where(
     (order) => order.price > 1,
+    // @ts-expect-error
     sum((order) => order.cost),
   ),
 });
 // @ts-expect-error
 defineJob({ ...base, aggregate: sum((order) => order.price, { decimal: 2 }) });
 // @ts-expect-error
-defineJob({ ...base, aggregate: sum((order) => order.price, 2) });
-// @ts-expect-error
 defineJob({ ...base, aggregate: combine({ n: count() }, (values) => values.m) });
+
+gives<number>()(
+  defineJob({
+    ...base,
+    aggregate: where(
+      (order) => order.price > 1,
+      where(
+        (order) => order.id !== '',
+        sum((order) => order.price),
+      ),
+    ),
+  }),
+);
+const untyped = { name: 'untyped', window: tumbling('1h') };
+gives<number | null>()(
+  defineJob({
+    ...untyped,
+    aggregate: where(
+      (event) => event.ok,
+      max((event) => event.ms),
+    ),
+  }),
+);
+const dear = where(
+  (order: Order) => order.price > 5,
+  sum((order) => order.price),
+);
+gives<{ dear: number }>()(defineJob({ ...base, aggregate: combine({ dear }) }));
 
 // What compiled before aggregates had options and empty values.
 const fields = [(order: Order) => order.price];
@@ -150,8 +176,7 @@ mixed.push(min(price), ...sums);
 const annotated: Aggregate<Order, { low: number }> = combine<Order, { low: number }>({ low: min<Order>(price) });
 gives<{ low: number }>()(defineJob({ ...base, aggregate: annotated }));
 gives<number | null>()(defineJob({ ...base, aggregate: where(() => true, sums[0] as Aggregate<Order, number>) }));
-const byName = [['a', sum]] as const;
-gives<number>()(defineJob({ ...base, aggregate: (byName.length > 0 ? sum : mean)((order) => order.price) }));
+gives<number>()(defineJob({ ...base, aggregate: (fields.length > 0 ? sum : mean)((order) => order.price) }));
 const choices = { sum, min, max, mean };
 declare const choice: keyof typeof choices;
 gives<number>()(defineJob({ ...base, aggregate: choices[choice]((order) => order.price) }));

@@ -5,14 +5,10 @@ import type { Json, WindowBounds } from '../result.ts';
  * What a window computes. Make one with `count`, `sum`, `reduce`, `aggregate` and the like.
  * `OrEmpty` is the value's type where there may have been no event, such as `number | null` for `min`.
  */
-export interface Aggregate<Event, Value, OrEmpty = unknown> extends InfersFromJob, MayBeEmpty<OrEmpty> {
+// biome-ignore lint/correctness/noUnusedVariables: unused, it is inferred but never compared, so `min` fits where `sum` does
+export interface Aggregate<Event, Value, OrEmpty = unknown> extends InfersFromJob {
   /** Not public. */
   readonly aggregator: Aggregator<Event, unknown, unknown, Value>;
-}
-
-export interface MayBeEmpty<OrEmpty> {
-  /** Only in the types. A method's parameter is compared both ways, so `min(f)` still fits where `sum(f)` does. */
-  orEmpty?(value: OrEmpty): void;
 }
 
 /** An annotation such as `Aggregate<Order, number>` does not say what the empty value is. */

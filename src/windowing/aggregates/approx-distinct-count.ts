@@ -1,7 +1,7 @@
 import { hash32 } from '../hash.ts';
 import type { Aggregate } from './aggregator.ts';
 import { type ItemOf, itemExtractor } from './item.ts';
-import { checkedOptions, type NullOptions, skippable, unlessIndex } from './skip-null.ts';
+import { checkedOptions, type Index, type NullOptions, skippable, unlessIndex } from './skip-null.ts';
 import { change, emptyTally, type Tally, tallyStorage } from './tally.ts';
 
 /* A HyperLogLog sketch. Only the registers in use are kept, so a small count takes little room. */
@@ -25,6 +25,7 @@ function add(sketch: Sketch, packed: number): Sketch {
 
 /** Otmar Ertl's estimator (2017), which needs no bias tables and no switch of method at small counts. */
 function estimate(sketch: Sketch): number {
+  if (sketch.numbers.size === 0) return 0;
   // Counted by rank first, so that the sum does not depend on the order in which registers were set.
   const withRank = new Uint32Array(GREATEST_RANK + 1);
   for (const rank of sketch.numbers.values()) withRank[rank] = (withRank[rank] as number) + 1;
@@ -43,13 +44,11 @@ function sigma(x: number): number {
 /** The number of different values, with a standard error of 0.81%, in at most 16,384 small numbers a window. */
 export function approxDistinctCount<Event>(
   of: ItemOf<Event>,
-  options: NullOptions | undefined,
-): Aggregate<Event, number, number>;
-export function approxDistinctCount<Event>(of: ItemOf<Event>): Aggregate<Event, number, number>;
-export function approxDistinctCount<Event>(of: ItemOf<Event>, options?: NullOptions): Aggregate<Event, number, number> {
+  options?: NullOptions | Index,
+): Aggregate<Event, number, number> {
   const { skipNull } = checkedOptions('approxDistinctCount', unlessIndex(options));
   const itemOf = itemExtractor('approxDistinctCount', of, skipNull);
-  return skippable<Event, number, Sketch, number>(skipNull, {
+  return skippable<Event, number, Sketch, number>({
     kind: 'approxDistinctCount',
     fallible: false,
     storage: tallyStorage<number>(),

@@ -6,14 +6,13 @@ import {
   asAggregate,
   type ContentsStorage,
   isAggregate,
-  type MayBeEmpty,
   type ValueOrEmpty,
 } from './aggregator.ts';
 import { unlessIndex } from './skip-null.ts';
 
 type Parts<Event, Values> = { [Name in keyof Values]: Aggregate<Event, Values[Name]> };
 
-type EmptyParts<OrEmpty> = { [Name in keyof OrEmpty]: MayBeEmpty<OrEmpty[Name]> };
+type EmptyParts<Event, OrEmpty> = { [Name in keyof OrEmpty]: Aggregate<Event, unknown, OrEmpty[Name]> };
 
 type ValuesOrEmpty<Values, OrEmpty> = {
   [Name in keyof Values]: ValueOrEmpty<Values[Name], Name extends keyof OrEmpty ? OrEmpty[Name] : unknown>;
@@ -35,7 +34,7 @@ export function combine<Event, Values, Value>(
 ): Aggregate<Event, Value, Value>;
 /** Several aggregates over the same window. The value is an object with the same names. */
 export function combine<Event, Values, OrEmpty = unknown>(
-  parts: Parts<Event, Values> & EmptyParts<OrEmpty> & Record<string, Aggregate<Event, unknown>>,
+  parts: Parts<Event, Values> & EmptyParts<Event, OrEmpty> & Record<string, Aggregate<Event, unknown>>,
 ): Aggregate<Event, Values, ValuesOrEmpty<Values, OrEmpty>>;
 export function combine(
   parts: Record<string, Aggregate<unknown, unknown>>,

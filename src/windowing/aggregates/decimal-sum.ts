@@ -28,16 +28,12 @@ function roundDigits(value: number, decimals: number): Units {
   return narrowed(((tenths + 5n) / 10n) * BigInt(Math.sign(value)));
 }
 
-export function decimalSum<Event>(
-  numberOf: (event: Event) => number | undefined,
-  decimals: number,
-  skipNull: boolean | undefined,
-): Total<Event> {
+export function decimalSum<Event>(numberOf: (event: Event) => number | undefined, decimals: number): Total<Event> {
   if (!Number.isInteger(decimals) || decimals < 0 || decimals > MAX_DECIMALS) {
     throw new JobError(`The decimals of sum() is ${show(decimals)}. Give a whole number from 0 to ${MAX_DECIMALS}.`);
   }
   const scale = Number(`1e${decimals}`);
-  return skippable<Event, Units, Units, number>(skipNull, {
+  return skippable<Event, Units, Units, number>({
     kind: `sum(${decimals} decimals)`,
     fallible: false,
     storage: wholeStorage<Units>(

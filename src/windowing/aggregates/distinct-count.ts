@@ -1,7 +1,7 @@
 import type { Aggregate, ContentsStorage } from './aggregator.ts';
 import { type Item, type ItemOf, itemExtractor } from './item.ts';
 import { ItemSet } from './item-set.ts';
-import { checkedOptions, type NullOptions, skippable, unlessIndex } from './skip-null.ts';
+import { checkedOptions, type Index, type NullOptions, skippable, unlessIndex } from './skip-null.ts';
 
 interface Distinct {
   readonly items: ItemSet;
@@ -38,12 +38,10 @@ const storage: ContentsStorage<Distinct, Item[]> = {
 /** The exact number of different values. Every one is kept until the window closes. */
 export function distinctCount<Event>(
   of: ItemOf<Event>,
-  options: NullOptions | undefined,
-): Aggregate<Event, number, number>;
-export function distinctCount<Event>(of: ItemOf<Event>): Aggregate<Event, number, number>;
-export function distinctCount<Event>(of: ItemOf<Event>, options?: NullOptions): Aggregate<Event, number, number> {
+  options?: NullOptions | Index,
+): Aggregate<Event, number, number> {
   const { skipNull } = checkedOptions('distinctCount', unlessIndex(options));
-  return skippable<Event, Item, Distinct, number>(skipNull, {
+  return skippable<Event, Item, Distinct, number>({
     kind: 'distinctCount',
     fallible: false,
     storage,

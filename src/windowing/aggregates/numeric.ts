@@ -2,13 +2,20 @@ import { fromStored, toStored } from '../state/stored-value.ts';
 import { type ContentsStorage, wholeStorage } from './aggregator.ts';
 import { decimalSum } from './decimal-sum.ts';
 import { type NumberOf, numberExtractor, type Statistic, type Total } from './number.ts';
-import { checkedOptions, type NullOptions, skippable, unlessIndex } from './skip-null.ts';
-
-/* The overload without options comes last, because that is the one by which `fields.map(sum)` gets its type. */
+import { checkedOptions, type Index, type NullOptions, skippable, unlessIndex } from './skip-null.ts';
 
 export interface SumOptions extends NullOptions {
   /** Round each value to this many decimal places, from 0 to 18, and add exactly. Default: floating point. */
   decimals?: number;
+}
+
+/** One type for `min`, `max` and `mean`, so that a choice among them and `sum` can be called. */
+export interface MakeStatistic {
+  <Event>(of: NumberOf<Event>, options: { skipNull?: false } | undefined): Statistic<Event>;
+  /** With `skipNull`, the value is null if every event was skipped. */
+  <Event>(of: NumberOf<Event>, options: NullOptions | undefined): Statistic<Event, number | null>;
+  // The same parameters as `sum`, for that choice. Last, because the last signature types `fields.map(min)`.
+  <Event>(of: NumberOf<Event>, options?: SumOptions | Index): Statistic<Event>;
 }
 
 /** Even finite numbers can add up to Infinity, which JSON cannot hold. */
@@ -20,12 +27,11 @@ const numberStorage: ContentsStorage<number> = wholeStorage(
 function folding<Event>(
   kind: string,
   extract: (event: Event) => number | undefined,
-  skipNull: boolean | undefined,
   identity: number,
   fold: (a: number, b: number) => number,
-): Statistic<Event, number | null> {
+): Statistic<Event> {
   const emptyValue = identity === 0 ? 0 : null;
-  return skippable<Event, number, number, number | null>(skipNull, {
+  return skippable<Event, number, number, number | null>({
     kind,
     fallible: false,
     storage: numberStorage,
@@ -36,65 +42,47 @@ function folding<Event>(
     merge: fold,
     result: (contents) => (contents === identity ? emptyValue : contents),
     emptyValue: () => emptyValue,
-  });
+  }) as Statistic<Event>;
 }
 
 const plus = (a: number, b: number): number => a + b;
 
 /** The number of events. */
 export function count<Event = unknown>(): Total<Event> {
-  return folding('count', () => 1, false, 0, plus) as Total<Event>;
+  return folding('count', () => 1, 0, plus);
 }
 
-/** The total. With `decimals` it is exact, as money must be. */
-export function sum<Event>(of: NumberOf<Event>, options: SumOptions | undefined): Total<Event>;
 /** Adds in binary floating point. For money, which must be exact, give `{ decimals: 2 }`. */
-export function sum<Event>(of: NumberOf<Event>): Total<Event>;
-export function sum<Event>(of: NumberOf<Event>, options?: SumOptions): Total<Event> {
+export function sum<Event>(of: NumberOf<Event>, options?: SumOptions | Index): Total<Event> {
   const { skipNull, decimals } = checkedOptions('sum', unlessIndex(options), 'decimals');
   const extract = numberExtractor('sum()', of, skipNull);
-  if (decimals !== undefined) return decimalSum(extract, decimals, skipNull);
-  return folding('sum', extract, skipNull, 0, plus) as Total<Event>;
+  if (decimals !== undefined) return decimalSum(extract, decimals);
+  return folding('sum', extract, 0, plus);
 }
 
 /** The least value. */
-export function min<Event>(of: NumberOf<Event>, options: { skipNull?: false } | undefined): Statistic<Event>;
-/** The least value. With `skipNull` it is null if every one was skipped. */
-export function min<Event>(of: NumberOf<Event>, options: NullOptions | undefined): Statistic<Event, number | null>;
-/** The least value. */
-export function min<Event>(of: NumberOf<Event>): Statistic<Event>;
-export function min<Event>(of: NumberOf<Event>, options?: NullOptions): Statistic<Event, number | null> {
+export const min: MakeStatistic = <Event>(of: NumberOf<Event>, options?: NullOptions | Index): Statistic<Event> => {
   const { skipNull } = checkedOptions('min', unlessIndex(options));
-  return folding('min', numberExtractor('min()', of, skipNull), skipNull, Number.POSITIVE_INFINITY, Math.min);
-}
+  return folding('min', numberExtractor('min()', of, skipNull), Number.POSITIVE_INFINITY, Math.min);
+};
 
 /** The greatest value. */
-export function max<Event>(of: NumberOf<Event>, options: { skipNull?: false } | undefined): Statistic<Event>;
-/** The greatest value. With `skipNull` it is null if every one was skipped. */
-export function max<Event>(of: NumberOf<Event>, options: NullOptions | undefined): Statistic<Event, number | null>;
-/** The greatest value. */
-export function max<Event>(of: NumberOf<Event>): Statistic<Event>;
-export function max<Event>(of: NumberOf<Event>, options?: NullOptions): Statistic<Event, number | null> {
+export const max: MakeStatistic = <Event>(of: NumberOf<Event>, options?: NullOptions | Index): Statistic<Event> => {
   const { skipNull } = checkedOptions('max', unlessIndex(options));
-  return folding('max', numberExtractor('max()', of, skipNull), skipNull, Number.NEGATIVE_INFINITY, Math.max);
-}
+  return folding('max', numberExtractor('max()', of, skipNull), Number.NEGATIVE_INFINITY, Math.max);
+};
 
 type SumAndCount = [sum: number, count: number];
 
 /** The mean of the values. */
-export function mean<Event>(of: NumberOf<Event>, options: { skipNull?: false } | undefined): Statistic<Event>;
-/** The mean of the values. With `skipNull` it is null if every one was skipped. */
-export function mean<Event>(of: NumberOf<Event>, options: NullOptions | undefined): Statistic<Event, number | null>;
-/** The mean of the values. */
-export function mean<Event>(of: NumberOf<Event>): Statistic<Event>;
-export function mean<Event>(of: NumberOf<Event>, options?: NullOptions): Statistic<Event, number | null> {
+export const mean: MakeStatistic = <Event>(of: NumberOf<Event>, options?: NullOptions | Index): Statistic<Event> => {
   const { skipNull } = checkedOptions('mean', unlessIndex(options));
   const grow = (contents: SumAndCount, total: number, events: number): SumAndCount => {
     contents[0] += total;
     contents[1] += events;
     return contents;
   };
-  return skippable<Event, number, SumAndCount, number | null>(skipNull, {
+  return skippable<Event, number, SumAndCount, number | null>({
     kind: 'mean',
     fallible: false,
     storage: wholeStorage<SumAndCount>(
@@ -108,5 +96,5 @@ export function mean<Event>(of: NumberOf<Event>, options?: NullOptions): Statist
     merge: (into, from) => grow(into, from[0], from[1]),
     result: ([total, events]) => (events === 0 ? null : total / events),
     emptyValue: () => null,
-  });
-}
+  }) as Statistic<Event>;
+};

@@ -104,7 +104,7 @@ export function percentile<Event>(
     );
   }
   const { skipNull } = checkedOptions('percentile', options);
-  return skippable<Event, number, Histogram, number | null>(skipNull, {
+  return skippable<Event, number, Histogram, number | null>({
     kind: 'percentile',
     fallible: false,
     storage: histogramStorage(),

@@ -20,8 +20,11 @@ export function checkedOptions<Options extends NullOptions>(
   return options;
 }
 
-/** In `fields.map(sum)`, an index or a name arrives where the options would be. */
-export function unlessIndex<Options extends object>(options: Options | number | undefined): Options | undefined {
+/** In `fields.map(sum)`, an index arrives where the options would be. It means nothing. */
+export type Index = number;
+
+/** A map over an object's values passes a name in the same place. */
+export function unlessIndex<Options extends object>(options: Options | Index | undefined): Options | undefined {
   return typeof options === 'number' || typeof options === 'string' ? undefined : options;
 }
 
@@ -36,15 +39,17 @@ type Skippable<Event, Input, Contents, Value> = Omit<Aggregator<Event, Input, Co
   readonly empty: () => Contents;
 };
 
-/** `skipNull` changes neither the kind nor the stored form, so a deployed job can gain it and keep its windows. */
+/**
+ * An aggregate that passes over what `extract` left out. It does so with or without `skipNull`, which changes neither
+ * the kind nor the stored form: a deployed job can gain or lose the option, and keep its windows.
+ */
 export function skippable<Event, Input, Contents, Value, OrEmpty = Value>(
-  skipNull: boolean | undefined,
   aggregator: Skippable<Event, Input, Contents, Value>,
 ): Aggregate<Event, Value, OrEmpty> {
-  if (!skipNull) return asAggregate(aggregator as Aggregator<Event, Input, Contents, Value>);
+  const { empty, start, add } = aggregator;
   return asAggregate<Event, Input | undefined, Contents, Value, OrEmpty>({
     ...aggregator,
-    start: (input) => (input === undefined ? aggregator.empty() : aggregator.start(input)),
-    add: (contents, input) => (input === undefined ? contents : aggregator.add(contents, input)),
+    start: (input) => (input === undefined ? empty() : start(input)),
+    add: (contents, input) => (input === undefined ? contents : add(contents, input)),
   });
 }

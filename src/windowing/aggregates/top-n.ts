@@ -54,7 +54,7 @@ export function topN<Event, Value extends Item>(
     emptyValue: (): never[] => [],
   };
   if (weight === undefined) {
-    return skippable<Event, Value, Tally<Value>, Ranked<Value>[]>(skipNull, {
+    return skippable<Event, Value, Tally<Value>, Ranked<Value>[]>({
       ...common,
       kind: 'topN',
       extract: itemOf,
@@ -63,7 +63,7 @@ export function topN<Event, Value extends Item>(
     });
   }
   const weightOf = numberExtractor('The weight of topN()', weight, skipNull, 'The weight of topN()');
-  return skippable<Event, Ranked<Value>, Tally<Value>, Ranked<Value>[]>(skipNull, {
+  return skippable<Event, Ranked<Value>, Tally<Value>, Ranked<Value>[]>({
     ...common,
     kind: 'topN(weight)',
     extract(event): Ranked<Value> | undefined {

@@ -17,16 +17,12 @@ type Filtered<Event, Value, OrEmpty> = Aggregate<Event, ValueOrEmpty<Value, OrEm
 
 const EXAMPLE = 'where((request) => request.status >= 500, count())';
 
-/** `aggregate` over the events that pass, and its empty value if none does. It sees them as the narrower type. */
-export function where<Event, Passed extends Event, Value, OrEmpty>(
-  predicate: (event: Event) => event is Passed,
-  aggregate: Aggregate<NoInfer<Passed>, Value, OrEmpty>,
-): Filtered<Event, Value, OrEmpty>;
-/** `aggregate` over the events that pass, and its empty value if none does. */
-export function where<Event, Value, OrEmpty>(
-  predicate: (event: Event) => boolean,
-  aggregate: Aggregate<Event, Value, OrEmpty>,
-): Filtered<Event, Value, OrEmpty>;
+/** `aggregate` over the events that pass, and its empty value if none does. A type guard narrows them for it. */
+export function where<Event, Value, OrEmpty, Passed extends Event = Event>(
+  predicate: ((event: Event) => event is Passed) | ((event: Event) => boolean),
+  aggregate: Aggregate<Passed, Value, OrEmpty>,
+  // Naming `Passed` here is what gives it the job's event where the predicate is no type guard.
+): Filtered<Event | Passed, Value, OrEmpty>;
 export function where(
   predicate: (event: unknown) => unknown,
   aggregate: Aggregate<unknown, unknown>,
