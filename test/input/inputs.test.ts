@@ -74,6 +74,20 @@ describe('microseconds and nanoseconds', () => {
   });
 });
 
+test('a number in full-width digits is read by the same rules as any other', () => {
+  expect(csv({ n: 'number' }).decode('－１２４０．５')).toEqual({ n: -1240.5 });
+  expect(() => csv({ n: 'number' }).decode('１，２４０')).toThrow(/ambiguous/);
+});
+
+test.each([
+  ['{"a": NaN}', /has no NaN/],
+  ['{"a": 1,}', /no comma after the last/],
+  ['{"a": 1', /cut off/],
+  ['a,1', /For CSV/],
+])('the reject of %s says why it is not JSON', (record, message) => {
+  expect(() => json().decode(record)).toThrow(message);
+});
+
 test('parseCsv reads a table as a file is read, and throws for any row that is wrong', () => {
   const columns = { areaId: 'string', rate: 'number' } as const;
   expect(parseCsv('\ufeffRate;Area ID\r\n1,5;007\r\n\r\n2;"a;b"', columns)).toEqual([

@@ -17,14 +17,18 @@ export function parseJson(text: string): unknown {
   try {
     value = JSON.parse(text);
   } catch (error) {
-    const fix = /^\s*(?:\{|\[\s*[{[])/.test(text)
-      ? 'It may have been cut off, or joined to another.'
-      : 'For CSV, give the job input: csv({ … }), and for other lines, text().';
-    throw new Error(`The record is not JSON (${messageOf(error)}). ${fix}`);
+    throw new Error(`The record is not JSON (${messageOf(error)}). ${likelyCause(text)}`);
   }
   if (!MAYBE_BIG_INTEGER.test(text)) return value;
   const quoted = quoteBigIntegers(text);
   return quoted.length === text.length ? value : JSON.parse(quoted);
+}
+
+function likelyCause(text: string): string {
+  if (!/^\s*(?:\{|\[\s*(?:[{[]|$))/.test(text))
+    return 'For CSV, give the job input: csv({ … }), and for other lines, text().';
+  if (/": ?-?(?:NaN|Infinity)\b/.test(text)) return 'JSON has no NaN or Infinity: have the producer write null.';
+  return /, ?[}\]]\s*$/.test(text) ? 'JSON allows no comma after the last item.' : 'It may have been cut off.';
 }
 
 /** Whether the text is a JSON object, or an array of them, that has a field. */

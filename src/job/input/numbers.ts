@@ -20,6 +20,8 @@ const GROUPED = {
   '.': /^[+-]?[1-9](?:\d{0,2}([,'’\s])\d{3}(?:\1\d{3})*|\d?(?:,\d\d)+,\d{3})(?:\.\d+)?$/,
   ',': /^[+-]?[1-9]\d{0,2}([.'’\s])\d{3}(?:\1\d{3})*(?:,\d+)?$/,
 };
+/** Digits and signs as East Asian keyboards type them. */
+const FULL_WIDTH = /[＋-．０-９]/g;
 const MAX_NUMBER_LENGTH = 400;
 
 function withMark(cell: string, mark: '.' | ','): string | undefined {
@@ -38,7 +40,8 @@ export function markShownBy(cell: string): '.' | ',' | undefined {
 }
 
 /** The number in JavaScript's own spelling, with every digit kept. */
-export function plainNumber(cell: string, rule: DecimalRule): string {
+export function plainNumber(written: string, rule: DecimalRule): string {
+  const cell = written.replace(FULL_WIDTH, (character: string): string => character.normalize('NFKC'));
   const known = rule === '.' || rule === ',';
   if (!known && EITHER_WAY.test(cell) && rule !== `likely ${cell.at(-4)}`) {
     throw new Error(
