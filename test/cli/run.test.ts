@@ -137,13 +137,20 @@ describe('run', () => {
   });
 
   test('prints a table on a terminal, with hostile text escaped', async () => {
-    const { out } = await run(job(), file(`${T},"\x1b[2J\n\u202e",1\n${T},北京,2\n`), {}, { columns: 80 });
+    const { out } = await run(job(), file(`${T},"\x1b[2J\n\u202e",1\n${T},北京,2\n`), {}, { columns: 100 });
     expect(out.split('\n')).toEqual([
-      'WINDOW (UTC)                     FIRED AT      TIMING          KEY                VALUE',
-      '2023-11-14 22:14:00 to 22:15:00  22:14:59.999  on-time, final  \\u001b[2J\\n\\u202e  1',
-      '2023-11-14 22:14:00 to 22:15:00  22:14:59.999  on-time, final  北京               2',
+      'WINDOW (UTC)               FIRED AT      TIMING          KEY                VALUE',
+      '2023-11-14 22:14 to 22:15  22:14:59.999  on-time, final  \\u001b[2J\\n\\u202e      1',
+      '2023-11-14 22:14 to 22:15  22:14:59.999  on-time, final  北京                   2',
       '',
     ]);
+    const zoned = await run(
+      job("window: e.tumbling('1d', { timeZone: 'Asia/Tokyo' })"),
+      file(SALES),
+      {},
+      { columns: 100 },
+    );
+    expect(zoned.out).toMatch(/^WINDOW \(Asia\/Tokyo\)/);
     const global = await run(job('window: e.globalWindow()'), file(SALES), {}, { columns: 80 });
     expect(global.out).toMatch(/^global +end of input .* a +5$/m);
   });

@@ -1,6 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { parseCsv } from '../../src/files/parse-csv.ts';
-import { count, csv, defineJob, json, text, tumbling } from '../../src/index.ts';
+import { count, csv, defineJob, json, parseCsv, text, tumbling } from '../../src/index.ts';
 import { readAll } from './helpers.ts';
 
 describe('flatMap', () => {

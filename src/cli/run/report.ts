@@ -2,6 +2,7 @@ import type { RunOutput } from '../../files/run-records.ts';
 import type { Envelope } from '../../job/input/envelopes.ts';
 import type { Job } from '../../job/job.ts';
 import type { Reject } from '../../job/reject.ts';
+import { resultWindowsOf } from '../../job/result-windows.ts';
 import { messageOf, show } from '../../windowing/errors.ts';
 import type { Failure, Result } from '../../windowing/result.ts';
 import type { Progress } from '../terminal/progress.ts';
@@ -40,7 +41,8 @@ export class RunReport implements RunOutput {
     this.#terminal = terminal;
     this.#progress = progress;
     this.#rejectsFile = rejectsFile;
-    this.#table = terminal.out.columns === undefined ? undefined : new ResultTable();
+    const { columns } = terminal.out;
+    this.#table = columns === undefined ? undefined : new ResultTable({ ...resultWindowsOf(job), columns });
     if (terminal.interrupt.aborted) this.#stop.abort();
     terminal.interrupt.addEventListener('abort', (): void => this.#stop.abort());
   }
