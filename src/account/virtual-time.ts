@@ -1,4 +1,4 @@
-import { setImmediate as settled } from 'node:timers/promises';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 
 /** One container's CPU, which does one thing at a time. */
 export interface Processor {
@@ -26,6 +26,8 @@ interface Goal {
 
 /** Stands for "never returns", and leaves times finite. */
 const LONGEST_SPEND_MS = 86_400_000;
+/** Now and then the rest of the process gets its turn. */
+const TASKS_PER_TURN = 1000;
 
 /**
  * A clock that jumps from one task to the next. Each task runs with every promise that it settles, so a run is
@@ -122,8 +124,9 @@ export class VirtualTime {
   async #move(): Promise<void> {
     this.#isMoving = true;
     try {
-      await settled();
-      while (this.#goals.size > 0) {
+      await nextTurn();
+      for (let tasks = 1; this.#goals.size > 0; tasks++) {
+        if (tasks % TASKS_PER_TURN === 0) await nextTurn();
         if (this.#releaseGoal()) {
           await settled();
           continue;
@@ -210,6 +213,11 @@ export class VirtualTime {
     tasks[place] = last;
     return first;
   }
+}
+
+/** A tick asked for from within a promise's callback comes after all such callbacks, and costs no system call. */
+function settled(): Promise<void> {
+  return new Promise((resolve): void => process.nextTick(resolve));
 }
 
 function isBefore(a: Task | undefined, b: Task | undefined): boolean {

@@ -13,6 +13,8 @@ export interface ViaOptions {
   readonly shards?: number;
   onResult(result: Result): void;
   onReject(entry: Reject | Failure): void;
+  /** The functions' log lines, which hold each step's counts. */
+  onLog?(line: string): void;
 }
 
 export interface ViaRecord {
@@ -78,6 +80,7 @@ export async function startVia(job: Job, options: ViaOptions): Promise<Via> {
     timeoutMs: LAMBDA_MAX_TIMEOUT_MS,
     onResult: (result): void => surfacing((): void => options.onResult(result)),
     onReject: (entry): void => surfacing((): void => options.onReject(withOrigin(entry, origins))),
+    onLog: (line): void => surfacing((): void => options.onLog?.(line)),
     onError(error): void {
       if (isNamed(error, 'JobError')) failures.push(error);
     },

@@ -164,7 +164,8 @@ describe('containers that share large state', () => {
 });
 
 it('bounds a burst of timers that give no results', async () => {
-  const job = hourly({ trigger: continuousEventTimeTrigger('1s'), skipUnchanged: true });
+  // A copy of the trigger is not known for a built-in one, so its unchanged ticks are not paused.
+  const job = hourly({ trigger: { ...continuousEventTimeTrigger('1s') }, skipUnchanged: true });
   const world = deployed(job, { now: 2 * HOUR, tuning: { ...DEFAULT_TUNING, timersPerCommit: 100 } });
   await world.send('a', { value: 1, time: 0 }, { value: 1, time: HOUR });
   expect(world.finals()).toEqual([1]);
