@@ -138,8 +138,10 @@ it('a record that one part refuses is in no part, inside where or outside it', (
 });
 
 it.each([
-  [maxBy(value), null, 'maxBy() needs a finite number as the score, but got null. Fix the record, or leave it out'],
-  [topN(1, () => 'a', { weight: value }), '5', 'The weight of topN() needs a finite number, but got "5"'],
+  [maxBy(value), null, 'The score of maxBy() needs a finite number, but got null. Fix the record, or leave it out'],
+  [topN(1, () => 'a', { weight: value }), '5', 'The weight of topN() needs a number, but got the string "5"'],
+  [sum(value), '12.5', 'sum() needs a number, but got the string "12.5". Convert it with Number()'],
+  [sum(value), ' ', 'sum() needs a finite number, but got " "'],
   [topN(1, () => 'a', { weight: value }), 1e308, 'The weight of topN() is 1e+308, beyond'],
   [collect(value), new URL('file:///'), 'The value that collect() keeps is an instance of URL, which cannot be stored'],
   [where(async () => false, count()), 1, 'The predicate of where() returned a promise'],

@@ -149,7 +149,7 @@ gives<number>()(
     ),
   }),
 );
-const untyped = { name: 'untyped', window: tumbling('1h') };
+const untyped = { name: 'untyped', input: json(), window: tumbling('1h') };
 gives<number | null>()(
   defineJob({
     ...untyped,
@@ -161,7 +161,7 @@ gives<number | null>()(
 );
 const dear = where(
   (order: Order) => order.price > 5,
-  sum((order) => order.price),
+  sum((order: Order) => order.price),
 );
 gives<{ dear: number }>()(defineJob({ ...base, aggregate: combine({ dear }) }));
 

@@ -23,7 +23,16 @@ export function numberExtractor<Event>(
     const value = of(event);
     if (Number.isFinite(value)) return value as number;
     if (skipNull && value == null) return undefined;
-    const advice = adviceFor(value, 'Fix the record, or filter it out.');
-    throw new Error(`${owner} needs a finite number, but got ${show(value)}. ${advice}`);
+    throw notANumber(owner, value, adviceFor(value, 'Fix the record, or filter it out.'));
   };
+}
+
+export function notANumber(owner: string, value: unknown, advice: string): Error {
+  if (typeof value !== 'string' || value.trim() === '' || !Number.isFinite(Number(value))) {
+    return new Error(`${owner} needs a finite number, but got ${show(value)}. ${advice}`);
+  }
+  return new Error(
+    `${owner} needs a number, but got the string ${show(value)}. ` +
+      "Convert it with Number(), or in a schema with z.coerce.number(); in csv(), declare the column 'number'.",
+  );
 }

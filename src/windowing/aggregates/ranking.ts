@@ -1,8 +1,9 @@
-import { requireCount, requireFunction, show } from '../errors.ts';
+import { requireCount, requireFunction } from '../errors.ts';
 import type { Json } from '../result.ts';
 import { fromStored } from '../state/stored-value.ts';
 import { type Aggregate, asAggregate, type ContentsStorage } from './aggregator.ts';
 import { type Kept, keptExtractor } from './kept-value.ts';
+import { notANumber } from './number.ts';
 
 /*
  * The aggregates that keep the best few events. Ties go by timestamp and then by arrival, and arrival needs no
@@ -92,10 +93,8 @@ function byScore<Event>(
   const entryOf = (event: Event, timestamp: number): Entry => {
     const score = scoreOf(event);
     if (Number.isFinite(score)) return [sign * (score as number), timestamp, valueFor(event)];
-    throw new Error(
-      `${name}() needs a finite number as the score, but got ${show(score)}. ` +
-        `Fix the record, or leave it out of this aggregate with where(predicate, ${name}(…)).`,
-    );
+    const advice = `Fix the record, or leave it out of this aggregate with where(predicate, ${name}(…)).`;
+    throw notANumber(`The score of ${name}()`, score, advice);
   };
   // A longer list could not be made from what a shorter one stored, so the size is part of the kind.
   return ranked({ kind: size === undefined ? name : `${name}(${size})`, size, entryOf, outranks: higherOrEarlier });
