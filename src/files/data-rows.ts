@@ -30,18 +30,26 @@ export function dataRowFinder(
     return true;
   };
   return (text: string, spans: Spans): Spans => {
-    const hasHash = text.includes('#');
-    if (repeated === undefined && !hasHash && spans.line(0) > lastSkippedLine) return spans;
-    return without(spans, (index: number): boolean => {
-      const start = spans.start(index);
-      if (spans.line(index) <= lastSkippedLine) return true;
-      if (repeated !== undefined && spans.end(index) === start + repeated.length && text.startsWith(repeated, start)) {
-        return true;
-      }
-      if (!hasHash || text.charCodeAt(start) !== HASH) return false;
-      return skipsComment(text.slice(start, spans.end(index)), spans.line(index));
-    });
+    const hasHash = text.includes('#') && /^\ufeff?#/m.test(text);
+    if (!hasHash && spans.line(0) > lastSkippedLine && !holdsRow(text, spans, repeated)) return spans;
+    const kept = new Spans(spans.count);
+    for (let index = 0; index < spans.count; index++) {
+      const [start, end, line] = [spans.start(index), spans.end(index), spans.line(index)];
+      if (line <= lastSkippedLine || (end - start === repeated?.length && text.startsWith(repeated, start))) continue;
+      if (text.charCodeAt(start) === HASH && skipsComment(text.slice(start, end), line)) continue;
+      kept.add(start, end, line, spans.event(index));
+    }
+    return kept;
   };
+}
+
+function holdsRow(text: string, spans: Spans, row: string | undefined): boolean {
+  if (row === undefined) return false;
+  for (let index = 0; index < spans.count; index++) {
+    const start = spans.start(index);
+    if (spans.end(index) === start + row.length && text.startsWith(row, start)) return true;
+  }
+  return false;
 }
 
 /**
@@ -58,16 +66,4 @@ function isComment(row: string, { rows, startsWithComment }: FileLayout, reader:
   } catch {
     return true;
   }
-}
-
-function without(spans: Spans, isLeftOut: (index: number) => boolean): Spans {
-  let first = 0;
-  while (first < spans.count && !isLeftOut(first)) first++;
-  if (first === spans.count) return spans;
-  const kept = new Spans(spans.count);
-  for (let index = 0; index < spans.count; index++) {
-    if (index > first ? isLeftOut(index) : index === first) continue;
-    kept.add(spans.start(index), spans.end(index), spans.line(index), spans.event(index));
-  }
-  return kept;
 }

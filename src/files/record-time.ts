@@ -1,4 +1,4 @@
-import { parseDate } from '../job/dates.ts';
+import { timestampOf } from '../job/admit.ts';
 import type { Job } from '../job/job.ts';
 
 /**
@@ -9,8 +9,7 @@ export function earliestTime({ input, eventTime }: Job, value: unknown, arrivalT
   let earliest = Number.NaN;
   for (const event of input.expand?.(value) ?? [value]) {
     try {
-      const time = eventTime?.of(event, { arrivalTime });
-      const ms = typeof time === 'string' ? parseDate(time) : Math.floor(Number(time ?? Number.NaN));
+      const ms = timestampOf(eventTime?.of(event, { arrivalTime }));
       if (ms < earliest || Number.isNaN(earliest)) earliest = ms;
     } catch {
       // The filter may drop this event, and keep the others.

@@ -61,7 +61,7 @@ export async function openInput(
 }
 
 /** Refuses options that cannot work before anything is sent. */
-function checkReplay(job: Job | undefined, { speed, encoding }: ReplayOptions): void {
+export function checkReplay(job: Job | undefined, { speed, encoding }: ReplayOptions): void {
   if (encoding !== undefined) checkEncoding(encoding);
   if (speed !== undefined && job === undefined) {
     throw new UsageError("--speed needs the events' times. Give the job's file with --job, or use --rate.");

@@ -35,13 +35,22 @@ export function checkEventCount(count: number): void {
 export function eventTexts(record: string, packing: Packing, layers = 0, envelope?: Envelope): EventText[] {
   checkLayers(layers);
   const text = record.charCodeAt(0) === BYTE_ORDER_MARK ? record.slice(1) : record;
-  const plain = (part: string): EventText => (envelope === undefined ? { text: part } : { text: part, envelope });
-  if (packing.unwrap === false || !mayHoldEnvelope(text)) return split(text, packing).map(plain);
+  if (packing.unwrap !== false && mayHoldEnvelope(text)) return opened(text, packing, layers, envelope);
+  const parts = split(text, packing);
+  if (parts.length === 1) return [eventText(parts[0] as string, envelope)];
+  return parts.map((part: string): EventText => eventText(part, envelope));
+}
+
+function eventText(text: string, envelope: Envelope | undefined): EventText {
+  return envelope === undefined ? { text } : { text, envelope };
+}
+
+function opened(text: string, packing: Packing, layers: number, envelope: Envelope | undefined): EventText[] {
   const whole = openEnvelope(text);
   const texts: EventText[] = [];
   for (const part of whole?.payloads ?? splitEnvelopes(text) ?? split(text, packing)) {
     const opens = whole !== undefined || (part !== text && openEnvelope(part) !== undefined);
-    if (!opens) texts.push(plain(part));
+    if (!opens) texts.push(eventText(part, envelope));
     else for (const inner of eventTexts(part, packing, layers + 1, whole?.envelope ?? envelope)) texts.push(inner);
     checkEventCount(texts.length);
   }

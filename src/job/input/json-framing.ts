@@ -20,7 +20,9 @@ const THREE_LINES = /^[^\n]*\n\s*\S[^\n]*\n\s*\S/;
 const ARRAY_LOOKAHEAD = 1024 * 1024;
 
 export function maySpliceDocuments(text: string): boolean {
-  return indexOf(SEAM, text, 0) < text.length;
+  // Most records are flat, and their first closing brace is their end.
+  const brace = text.indexOf('}');
+  return brace >= 0 && brace < text.length - 1 && indexOf(SEAM, text, brace) < text.length;
 }
 
 function indexOf(pattern: RegExp, text: string, from: number): number {
