@@ -1,4 +1,5 @@
-import { DynamoDBClient, PutItemCommand, ScanCommand } from '@aws-sdk/client-dynamodb';
+import { readFileSync } from 'node:fs';
+import { DynamoDBClient, PutItemCommand, paginateScan, ScanCommand, UpdateItemCommand } from '@aws-sdk/client-dynamodb';
 import { afterEach, beforeEach, describe, expect, test } from 'vitest';
 import { resultsTableSink } from '../../src/aws/sinks/results-table.ts';
 import type { Result } from '../../src/index.ts';
@@ -184,6 +185,15 @@ describe('reading by window', () => {
     expect(JSON.stringify(await items())).not.toContain('byWindow');
     await send([at('a', 0, 2, { pane: 1 })]);
     expect(await read(0)).toEqual(['a 2']);
+  });
+
+  test("the manual's script adds the rows from before the index", async () => {
+    await send([at('a', 0, 1), result({ key: 'b', window: null })], { byWindow: false });
+    const manual = readFileSync(new URL('../../docs/results.md', import.meta.url), 'utf8');
+    const script = /^const TableName.*?(?=^```)/ms.exec(manual)[0].replace('the-results-table-name', 'results');
+    const run = new Function('client', 'paginateScan', 'UpdateItemCommand', `return (async () => { ${script} })()`);
+    await run(client, paginateScan, UpdateItemCommand);
+    expect([await read(0), await read(30)]).toEqual([['a 1'], ['b 1']]);
   });
 
   test('a table without the index names the prop', async () => {
