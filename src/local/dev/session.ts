@@ -48,7 +48,10 @@ export class Session {
     return this.#change(async (): Promise<void> => {
       if (this.#run !== undefined) this.#reloadedAt = Date.now();
       const old = forget ? this.#stream : undefined;
-      if (forget) this.#stream = await startStream(this.#options.shards);
+      if (forget) {
+        this.#forgetClosing();
+        this.#stream = await startStream(this.#options.shards);
+      }
       await this.#restart(job, 'The job was reloaded. Its results begin again.');
       this.#retired = this.#retired.then((): Promise<void> | undefined => old?.close());
       this.problem = undefined;
