@@ -1,5 +1,6 @@
 import * as e from 'earlyfire';
 import { expect, test } from 'vitest';
+import { busiestShops, quietShops } from '../dev/jobs.ts';
 import { MINUTE, NOON } from '../dev/support.ts';
 import { open } from './open.ts';
 
@@ -107,6 +108,10 @@ test.each([
   await texts('#keys [data-key=berlin] [data-field=orders]').toEqual([fullest]);
   expect(await page.locator('.window').count()).toBeLessThanOrEqual(3);
   expect((await page.locator('#windows').boundingBox())?.height).toBeLessThan(190);
+  // The windows that end later hold only the last few minutes.
+  await page.getByRole('button', { name: 'Close windows' }).click();
+  await texts('#connection').toEqual(['closed']);
+  await texts('#keys [data-key=berlin] .when').toEqual(['2026-01-01 14:20 – 15:20']);
 });
 
 test('with five thousand keys the live window is shown', async () => {
@@ -134,6 +139,39 @@ test('values that hold no number are shown by key', async () => {
   await send(...sales(125));
   await texts('.lane').toEqual(SHOPS);
   await texts('#keys [data-field=time]').toEqual(Array(3).fill('2026-01-01 13:59'));
+});
+
+test("a second stage's ranking is a bar chart", async () => {
+  const { texts, send } = await open(busiestShops);
+  await send(
+    ...sales(40)
+      .map((text) => JSON.parse(text))
+      .map(({ time, goods }) => JSON.stringify({ time, shop: goods })),
+  );
+  await texts('.ranking li').toHaveLength(7);
+  await texts('#chart-note').toEqual(['by visits']);
+  await texts('.window').toEqual(['2026-01-01 00:00 – 2026-01-02 00:00 · open']);
+});
+
+test("a later stage's own windows are the ones shown", async () => {
+  const minutes = e.defineJob({ ...byShop, window: e.tumbling('1m'), aggregate: e.sum(price) });
+  const { texts, send } = await open(
+    minutes.next({ window: e.tumbling('1h'), aggregate: e.max(({ value }) => value) }),
+  );
+  await send(...sales(150));
+  await texts('.window').toEqual(
+    ['12:00 – 13:00 · closed', '13:00 – 14:00 · closed', '14:00 – 15:00 · open'].map((text) => `2026-01-01 ${text}`),
+  );
+});
+
+test("each of a process's results is listed, and a button fires its timers", async () => {
+  const { page, texts, send } = await open(quietShops);
+  await send(...[0, 3, 22, 31, 50, 64, 71, 90, 118, 120].map((minute, at) => sale(minute, SHOPS[at % 3])));
+  await texts('#headings th').toEqual(['Key', 'alert', 'visits', 'Time (UTC)']);
+  await texts('#keys tr:first-child td').toEqual(['lisbon', 'quiet', '3', '2026-01-01 13:40']);
+  await texts('.mark.dot').toHaveLength(8);
+  await page.getByRole('button', { name: 'Fire the timers' }).click();
+  await texts('#keys tr').toHaveLength(10);
 });
 
 test('a global window in processing time is shown', async () => {

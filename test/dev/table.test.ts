@@ -55,6 +55,18 @@ test("an object's fields are columns, and a ranking takes a line for each place"
   ]);
 });
 
+test("a field's own fields are columns too", () => {
+  const top = [
+    { value: 'tea', count: 12 },
+    { value: 'jam', count: 3 },
+  ];
+  expect(lines([{ top, orders: 15 }], { columns: 80 })).toEqual([
+    'WINDOW (UTC)               TIMING          KEY  top.value  top.count  orders',
+    '2026-01-01 12:00 to 13:00  early           a    tea               12      15',
+    '                                                jam                3',
+  ]);
+});
+
 test('headings come again only when the columns change', () => {
   const table = new ResultTable();
   const printed = [1, 22, 1234567, 3, { n: 1 }].map((value) => table.format([result({ ...HOUR, value })]));

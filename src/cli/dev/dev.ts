@@ -8,6 +8,7 @@ import { type Dev, startDev } from '../../local/dev/dev.ts';
 import { LOOPBACK } from '../../local/dev/guard.ts';
 import { DEFAULT_PAGE_PORT } from '../../local/dev/protocol.ts';
 import { STREAM_NAME } from '../../local/dev/stream.ts';
+import { messageOf } from '../../windowing/errors.ts';
 import type { Failure } from '../../windowing/result.ts';
 import { say } from '../remote/output.ts';
 import type { ReplayOptions } from '../send/send.ts';
@@ -64,14 +65,15 @@ export async function runDev(
     if (options.open) openInBrowser(`http://${LOOPBACK}:${dev.port}/`);
 
     // A job can also throw from a timer or a promise of its own, outside any invocation.
-    process.on('uncaughtException', report);
+    const onUncaught = (error: unknown): void => report(uncaught(error));
+    process.on('uncaughtException', onUncaught);
     try {
       for await (const version of versions) {
         rejects.count = 0;
         await take(version, dev, feed, terminal).catch(report);
       }
     } finally {
-      process.off('uncaughtException', report);
+      process.off('uncaughtException', onUncaught);
     }
     return 0;
   } finally {
@@ -93,6 +95,11 @@ function problemReporter({ session }: Dev, terminal: Terminal): (error: unknown)
     if (problem !== session.problem) terminal.err.write(`earlyfire: ${problem}\n`);
     session.problem = problem;
   };
+}
+
+function uncaught(error: unknown): Error {
+  const place = /^\s+(at .*)/m.exec(String(Object(error).stack))?.[1];
+  return new Error(`Uncaught error: ${messageOf(error)}${place === undefined ? '' : `\n  ${place}`}`);
 }
 
 function warnAbout(job: Job, terminal: Terminal): void {

@@ -109,7 +109,10 @@ function choose(jobs: readonly Deployed[], { stack, name }: StackQuery): Manifes
   return chosen.manifest;
 }
 
-function targetOf({ job, source, sinks, resultsTable: table, timeZone }: Manifest, settings: Settings): Target {
+function targetOf(
+  { job, source, sinks, resultsTable: table, timeZone, isProcess }: Manifest & { isProcess?: true },
+  settings: Settings,
+): Target {
   // A stream or queue may be in another region than its stack.
   const near = (arn: string): Settings => ({ ...settings, region: arn.split(':')[3] || settings.region });
   const stream = sinks.find((sink) => sink.kind === 'kinesis');
@@ -119,7 +122,7 @@ function targetOf({ job, source, sinks, resultsTable: table, timeZone }: Manifes
     throw new UsageError(`${job} has no results table to read. Deploy it without resultsTable: false${fix}.`);
   };
   return {
-    windows: { timeZone },
+    windows: { timeZone, kind: isProcess && 'process' },
     async destination(notice): Promise<Destination> {
       if (source.kind === 'kinesis') {
         return deployedStreamDestination(new KinesisClient(near(source.arn)), source, notice);

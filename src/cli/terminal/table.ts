@@ -32,6 +32,7 @@ const GAP = '  ';
 /** Text is wrapped to this width before a column is given up. */
 const NARROWEST_TEXT = 16;
 const MAX_FIELDS = 16;
+const MAX_DEPTH = 2;
 const MAX_ITEMS = 25;
 
 /**
@@ -47,8 +48,8 @@ export class ResultTable {
   readonly #timing = newColumn('TIMING', 'on-time, final');
   readonly #key = newColumn('KEY');
   readonly #isProcess: boolean;
-  /** By field name. A value that has no fields is under `undefined`. */
-  readonly #values = new Map<string | undefined, Column>();
+  /** By the path of field names. */
+  readonly #values = new Map<string, Column>();
   #hasRoomForFields = true;
   #headings = '';
 
@@ -77,28 +78,38 @@ export class ResultTable {
 
   #rowsOf(result: Result): Row[] {
     const { window, time, timing, final, value } = result;
-    const items = this.#hasRoomForFields && isListOfObjects(value) ? value : [value];
-    const rows = items.slice(0, MAX_ITEMS).map((item): Row => this.#cellsOf(item));
+    const rows = this.#cellsOf(value, []);
     const first = rows[0] as Row;
     put(first, this.#window, this.#times.window(window));
     put(first, this.#firedAt, this.#times.time(time, window));
     put(first, this.#timing, final ? `${timing}, final` : timing);
     put(first, this.#key, keyText(result));
-    if (items.length > MAX_ITEMS) rows.push(put(new Map(), this.#key, `… ${items.length - MAX_ITEMS} more`));
     return rows;
   }
 
-  #cellsOf(value: unknown): Row {
-    const row: Row = new Map();
-    const hasFields = this.#hasRoomForFields && isObject(value);
-    for (const [name, field] of hasFields ? Object.entries(value) : [[undefined, value] as const]) {
-      const column = this.#values.get(name) ?? newColumn(name === undefined ? 'VALUE' : printable(name));
-      this.#values.set(name, column);
-      const text = valueText(field);
-      put(row, column, text);
-      if (typeof field === 'number') column.widestNumber = Math.max(column.widestNumber, text.length);
+  /** `path` names the fields that lead to this part of the value. */
+  #cellsOf(value: unknown, path: readonly string[]): Row[] {
+    const canSpread = this.#hasRoomForFields && path.length < MAX_DEPTH;
+    if (canSpread && isListOfObjects(value)) {
+      const rows = value.slice(0, MAX_ITEMS).flatMap((item): Row[] => this.#cellsOf(item, path));
+      const more = value.length - MAX_ITEMS;
+      return more > 0 ? [...rows, put(new Map(), this.#key, `… ${more} more`)] : rows;
     }
-    return row;
+    if (canSpread && isObject(value)) {
+      const rows: Row[] = [];
+      for (const [name, field] of Object.entries(value)) {
+        for (const [line, cells] of this.#cellsOf(field, [...path, name]).entries()) {
+          rows[line] = new Map([...(rows[line] ?? []), ...cells]);
+        }
+      }
+      return rows;
+    }
+    const name = JSON.stringify(path);
+    const column = this.#values.get(name) ?? newColumn(path.length === 0 ? 'VALUE' : printable(path.join('.')));
+    this.#values.set(name, column);
+    const text = valueText(value);
+    if (typeof value === 'number') column.widestNumber = Math.max(column.widestNumber, text.length);
+    return [put(new Map(), column, text)];
   }
 
   /** When space is short, text wraps; then the time of firing goes; and then, with `undefined`, the fields do. */

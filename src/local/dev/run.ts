@@ -34,6 +34,8 @@ export class Run {
   problem: { readonly message: string; readonly isFatal: boolean } | undefined;
   /** Its windows have been closed as at the end of a file, and it reads no more. */
   hasEnded = false;
+  /** The job's time just before that. */
+  endedAt: number | undefined;
   readonly #pipeline: Promise<LocalPipeline>;
   #events: RunEvents;
   #partitions: Promise<PartitionView[]> = Promise.resolve([]);
@@ -71,8 +73,19 @@ export class Run {
     return this.#partitions;
   }
 
+  /** The watermark, or the clock in processing time. */
+  timeIn(partitions: readonly PartitionView[]): number {
+    if (this.job.timeDomain === 'processing') return Date.now();
+    return partitions.length === 0
+      ? -Infinity
+      : Math.min(...partitions.map(({ watermark }): number => watermark ?? -Infinity));
+  }
+
   async end(): Promise<void> {
-    await (await this.#pipeline).endInput();
+    const pipeline = await this.#pipeline;
+    await pipeline.drain();
+    this.endedAt = this.timeIn(await pipeline.inspect());
+    await pipeline.endInput();
     this.hasEnded = true;
   }
 

@@ -48,14 +48,17 @@ function draw(view) {
 }
 
 /** @type {(view: JobView) => void} */
-function drawJob({ job: { name, csv, format, kinesisPort, streamName, windows }, timeDomain, reloadedAt }) {
+function drawJob({ job: { name, csv, format, kinesisPort, streamName, windows }, timeDomain, stages, reloadedAt }) {
   setZone(windows.timeZone);
   document.title = `${name} · earlyfire dev`;
   setText(byId('job-name'), name);
   const isProcess = windows.kind === 'process';
   const kind = isProcess ? 'a process' : windows.kind === 'global' ? 'a global window' : `${windows.kind} windows`;
   const reloaded = reloadedAt === undefined ? '' : ` · reloaded at ${clockText(reloadedAt)}`;
-  setText(byId('job-kind'), `${kind} in ${timeDomain} time${reloaded}`);
+  setText(
+    byId('job-kind'),
+    `${stages > 1 ? `${stages} stages, ending in ` : ''}${kind} in ${timeDomain} time${reloaded}`,
+  );
   /** @type {HTMLElement} */ (byId('count-windows').parentElement).hidden = isProcess;
   const columns = Object.keys(csv?.columns ?? {}).join(csv?.options.delimiter ?? ',');
   record.placeholder = columns || (format === 'json' ? 'One JSON document' : "One record, as the job's input reads it");

@@ -1,7 +1,10 @@
 import { colourOf } from './colours.js';
-import { byId, columnWriter, element, keyText, printable, setChildren, windowText } from './text.js';
+import { byId, columnWriter, element, keyText, printable, setChildren, valueText, windowText } from './text.js';
 
 /** @import { KeyRanking } from '../view/chart.ts' */
+
+/** After the longest bar and its whole number, for decimals and a gap. */
+const ROOM_LETTERS = 5;
 
 /** @type {(rankings: KeyRanking[]) => void} */
 export function drawRankings(rankings) {
@@ -18,11 +21,12 @@ export function drawRankings(rankings) {
 /** @type {(ranking: KeyRanking, longest: number) => HTMLElement} */
 function figureOf({ key, label, window, isLive, bars }, longest) {
   const write = columnWriter(bars.map(({ score }) => score));
+  const room = valueText(Math.round(longest)).length + ROOM_LETTERS;
   const items = bars.map(({ label, score }) => {
     const [name, bar] = [element('span', 'clip', printable(label)), element('div', 'bar')];
     name.title = printable(label);
-    bar.style.width = `${(100 * Math.abs(score)) / longest}%`;
-    return element('li', '', name, bar, element('span', 'value strong', write(score)));
+    bar.style.width = `calc((100% - ${room}ch) * ${Math.abs(score) / longest})`;
+    return element('li', '', name, element('div', 'measured', bar, element('span', 'value strong', write(score))));
   });
   const heading = element('h3', '', element('span', 'quiet', `${windowText(window)}${isLive ? ', so far' : ''}`));
   if (label !== '') heading.prepend(element('span', 'clip', keyText(label)));

@@ -63,7 +63,7 @@ type Choice = { readonly field: string | undefined; readonly mode: string | unde
 
 const MAX_KEYS = 6;
 const MAX_LANES = 10;
-const MAX_MARKS = 24;
+const MAX_MARKS = 60;
 const EARLY_CLOSED_WINDOWS = 2;
 const EARLY_OPEN_WINDOWS = 4;
 const HISTORY_WINDOWS = 6;
@@ -73,10 +73,9 @@ export function chartView(board: Board, charted: Charted, { field, mode: wanted 
   const entries = charted.entries.slice(0, MAX_KEYS);
   const modes = modesFor(board, entries, moment);
   const mode = modes.find((each): boolean => each === wanted) ?? (modes[0] as Mode);
-  const { time } = moment;
   const view: ChartView = { modes, mode, lines: [], trends: [], rankings: [], lanes: [] };
   if (mode === 'lanes') return { ...view, lanes: lanesOf(charted, field, moment) };
-  if (mode === 'ranking') return { ...view, rankings: entries.map((entry): KeyRanking => rankingOf(entry, time)) };
+  if (mode === 'ranking') return { ...view, rankings: entries.map((entry): KeyRanking => rankingOf(entry, moment)) };
   if (mode === 'trend') return { ...view, trends: trendsOf(entries, field, moment) };
   return { ...view, lines: linesOf(entries, field, moment) };
 }
@@ -98,10 +97,11 @@ function modesFor(board: Board, entries: readonly KeyCells[], { windows: { kind 
 }
 
 /** Each key's current window, those that are open after it, and a few before. Sliding windows would overlap. */
-function linesOf(entries: readonly KeyCells[], field: string | undefined, { windows, time }: Moment): Line[] {
+function linesOf(entries: readonly KeyCells[], field: string | undefined, moment: Moment): Line[] {
+  const { windows, time } = moment;
   const [before, after] = windows.kind === 'sliding' ? [0, 0] : [EARLY_CLOSED_WINDOWS, EARLY_OPEN_WINDOWS - 1];
   const cells = entries.flatMap(({ cells }): Cell[] => {
-    const current = currentIndex(cells, time);
+    const current = currentIndex(cells, moment);
     return cells.slice(Math.max(0, current - before), current + after + 1);
   });
   // A rare key's earlier windows can lie far back, and would squeeze everyone's live one into a corner.
@@ -120,9 +120,10 @@ function lineOf({ latest, points }: Cell, field: string | undefined): Line {
   return { key, label: labelOf(latest), window, final, times: points.map(({ time }): number => time), values };
 }
 
-function trendsOf(entries: readonly KeyCells[], field: string | undefined, { windows, time }: Moment): Trend[] {
+function trendsOf(entries: readonly KeyCells[], field: string | undefined, moment: Moment): Trend[] {
+  const { windows, time } = moment;
   return entries.map(({ key, cells }): Trend => {
-    const current = currentIndex(cells, time);
+    const current = currentIndex(cells, moment);
     const points = cells.slice(Math.max(0, current + 1 - TREND_WINDOWS), current + 1).flatMap((cell) => {
       const { window } = cell.latest;
       const value = numberIn(cell.points.at(-1)?.numbers, field);
@@ -134,13 +135,15 @@ function trendsOf(entries: readonly KeyCells[], field: string | undefined, { win
   });
 }
 
-function rankingOf({ key, cells }: KeyCells, time: number): KeyRanking {
-  const cell = cells[currentIndex(cells, time)] as Cell;
+function rankingOf({ key, cells }: KeyCells, moment: Moment): KeyRanking {
+  const { time } = moment;
+  const cell = cells[currentIndex(cells, moment)] as Cell;
   const { measure, bars } = rankingIn(cell.latest.value) ?? { measure: '', bars: [] };
   return { key, label: labelOf(cell.latest), window: cell.latest.window, isLive: isLive(cell, time), measure, bars };
 }
 
-function lanesOf({ entries, admits }: Charted, field: string | undefined, { windows, time, open }: Moment): Lane[] {
+function lanesOf({ entries, admits }: Charted, field: string | undefined, moment: Moment): Lane[] {
+  const { windows, open } = moment;
   const lanes = new Map<string, Lane>();
   // A session that has given no result yet is known only to the job's state. Half of the lanes are kept for those.
   const sessions = (windows.kind === 'session' ? open : []).toReversed();
@@ -148,7 +151,7 @@ function lanesOf({ entries, admits }: Charted, field: string | undefined, { wind
   const keys = [...sessionKeys.slice(0, MAX_LANES / 2), ...entries.map(({ key }): string => key), ...sessionKeys];
   for (const key of [...new Set(keys)].slice(0, MAX_LANES)) {
     const cells = entries.find((entry): boolean => entry.key === key)?.cells ?? [];
-    lanes.set(key, { key, label: labelOf(cells[0]?.latest ?? { key }), marks: marksOf(cells, field, time) });
+    lanes.set(key, { key, label: labelOf(cells[0]?.latest ?? { key }), marks: marksOf(cells, field, moment) });
   }
   for (const { window, firstKeys } of sessions) {
     for (const marks of firstKeys.map((key): Mark[] | undefined => lanes.get(key)?.marks)) {
@@ -163,14 +166,14 @@ function lanesOf({ entries, admits }: Charted, field: string | undefined, { wind
 }
 
 /** Newest first, leaving out windows that would lie under a newer one. */
-function marksOf(cells: readonly Cell[], field: string | undefined, jobTime: number): Mark[] {
+function marksOf(cells: readonly Cell[], field: string | undefined, moment: Moment): Mark[] {
   const marks: Mark[] = [];
-  for (let index = currentIndex(cells, jobTime); index >= 0 && marks.length < MAX_MARKS; index--) {
+  for (let index = currentIndex(cells, moment); index >= 0 && marks.length < MAX_MARKS; index--) {
     const cell = cells[index] as Cell;
     const { window, time, value } = cell.latest;
     if (window !== null && window.end > (marks.at(-1)?.window?.start ?? Infinity)) continue;
     const number = window !== null && isRecord(value) ? numberIn(cell.points.at(-1)?.numbers, field) : undefined;
-    marks.push({ window, time, value: number ?? shown(value), isLive: isLive(cell, jobTime) });
+    marks.push({ window, time, value: number ?? shown(value), isLive: isLive(cell, moment.time) });
   }
   return marks;
 }

@@ -76,10 +76,12 @@ export function keysView(board: Board, query: ViewQuery, moment: Moment): KeysVi
 }
 
 /** Keys of the live window come first: a key's total for a whole earlier window would outrank them all. */
-function bestKeys(entries: readonly KeyCells[], { filter, field }: ViewQuery, { windows, time }: Moment): Listed[] {
+function bestKeys(entries: readonly KeyCells[], { filter, field }: ViewQuery, moment: Moment): Listed[] {
+  const { windows, time, endedAt = Infinity } = moment;
   const listed = entries.map((entry): Listed => {
-    const cell = entry.cells[currentIndex(entry.cells, time)] as Cell;
-    const recency = isLive(cell, time) ? LIVE : windows.areShared ? (cell.latest.window?.end ?? 0) : 0;
+    const cell = entry.cells[currentIndex(entry.cells, moment)] as Cell;
+    const end = cell.latest.window?.end ?? 0;
+    const recency = isLive(cell, time) || end - 1 > endedAt ? LIVE : windows.areShared ? end : 0;
     return { entry, cell, recency, rank: numberIn(cell.points.at(-1)?.numbers, field) ?? -Number.MAX_VALUE };
   });
   // The key that was asked for by name is listed even if a hundred others contain it.

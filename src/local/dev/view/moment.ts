@@ -15,6 +15,8 @@ export interface Moment {
   readonly windows: ResultWindows;
   /** The watermark, or the clock in processing time. */
   readonly time: number;
+  /** For sliding windows that were closed by hand, the time before that. Those that end later hold less and less. */
+  readonly endedAt?: number | undefined;
   /** In order of their end. */
   readonly open: readonly OpenWindow[];
 }
@@ -25,9 +27,11 @@ export function isLive({ latest }: Cell, time: number): boolean {
 }
 
 /** The live window that ends next, which among sliding ones is the fullest. With none, the newest. */
-export function currentIndex(cells: readonly Cell[], time: number): number {
+export function currentIndex(cells: readonly Cell[], { time, endedAt }: Moment): number {
+  const isAhead = (cell: Cell): boolean =>
+    endedAt === undefined ? isLive(cell, time) : (cell.latest.window?.end ?? 0) - 1 > endedAt;
   let index = cells.length - 1;
-  while (index > 0 && isLive(cells[index - 1] as Cell, time)) index--;
+  while (index > 0 && isAhead(cells[index - 1] as Cell)) index--;
   return index;
 }
 

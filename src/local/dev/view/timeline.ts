@@ -1,10 +1,8 @@
-import type { Job } from '../../../job/job.ts';
 import type { PartitionView } from '../../../runtime/runtime-api.ts';
 import type { WindowBounds } from '../../../windowing/result.ts';
-import { windowLookup } from '../../../windowing/windows/assigners.ts';
 import { type Board, windowName } from '../board.ts';
 import type { ChartView } from './chart.ts';
-import type { Moment, OpenWindow } from './moment.ts';
+import type { Moment } from './moment.ts';
 
 export interface Bar {
   readonly window: WindowBounds | null;
@@ -32,34 +30,14 @@ const MAX_LANES = 3;
 /** Shown when no chart says how far back to go. */
 const CLOSED_WINDOWS = 2;
 
-export function earliest(partitions: readonly PartitionView[], clock: Clock): number | undefined {
+function earliest(partitions: readonly PartitionView[], clock: Clock): number | undefined {
   const time = Math.min(...partitions.map((partition): number => partition[clock] ?? Infinity));
   return Number.isFinite(time) ? time : undefined;
 }
 
-export function openWindowsOf(job: Job, partitions: readonly PartitionView[], time: number): OpenWindow[] {
-  const open = new Map<string, OpenWindow>();
-  const { window: assigner } = job;
-  const lookUp = assigner.kind === 'sliding' ? windowLookup(assigner) : undefined;
-  for (const entry of partitions.flatMap(({ windows }): PartitionView['windows'] => windows)) {
-    const { window, keys, firstKeys = [] } = entry as typeof entry & { firstKeys?: string[] };
-    const around = (window && lookUp?.(window.start)) ?? [];
-    // The state may hold sliding windows as slices, which do not tell how many keys a whole window has.
-    if (around.length > 0 && !around.some((each): boolean => windowName(each) === windowName(window))) {
-      for (const { start, end } of around.filter(({ maxTimestamp }): boolean => maxTimestamp > time)) {
-        open.set(windowName({ start, end }), { window: { start, end }, keys: undefined, firstKeys: [] });
-      }
-      continue;
-    }
-    const other = open.get(windowName(window));
-    const all = { keys: keys + (other?.keys ?? 0), firstKeys: [...firstKeys, ...(other?.firstKeys ?? [])] };
-    open.set(windowName(window), { window, ...all });
-  }
-  return [...open.values()].sort(byEnd);
-}
-
 /** The open windows that close next, and the closed ones from the start of the chart on. */
-export function timelineView(board: Board, chart: ChartView, { partitions, open, time }: State): TimelineView {
+export function timelineView(board: Board, chart: ChartView, state: State): TimelineView {
+  const { partitions, open, time, endedAt = Infinity } = state;
   const openNames = new Set(open.map(({ window }): string => windowName(window)));
   const charted = [...chart.lines, ...chart.trends.flatMap(({ points }) => points.slice(0, 1))];
   const chartStart = Math.min(...charted.map(({ window }): number => window?.start ?? Infinity));
@@ -67,6 +45,7 @@ export function timelineView(board: Board, chart: ChartView, { partitions, open,
     .filter(([name, { end }]): boolean => !openNames.has(name) && (open.length === 0 || end - 1 <= time))
     .map(([, window]): Entry => ({ window, keys: 0 }))
     .sort(byEnd)
+    .filter((_, index, all): boolean => (all[index - 1]?.window?.end ?? -Infinity) - 1 <= endedAt)
     .filter(({ window }, index, all): boolean => {
       return charted.length > 0 ? (window?.start ?? 0) >= chartStart : index >= all.length - CLOSED_WINDOWS;
     });

@@ -2,7 +2,8 @@ import type { Board, ShownReject } from '../board.ts';
 import type { DevJob } from '../protocol.ts';
 import type { Run } from '../run.ts';
 import { type KeysView, keysView, type ViewQuery } from './keys.ts';
-import { earliest, openWindowsOf, type TimelineView, timelineView } from './timeline.ts';
+import { openWindowsOf } from './open-windows.ts';
+import { type TimelineView, timelineView } from './timeline.ts';
 
 // What the page is sent. Its size does not depend on how many keys or windows the job has.
 
@@ -11,6 +12,7 @@ export type { ViewQuery };
 export interface RunView {
   readonly now: number;
   readonly timeDomain: 'event' | 'processing';
+  readonly stages: number;
   readonly hasEnded: boolean;
   readonly counts: Board['counts'] & { readonly records: number };
   readonly sample: string | undefined;
@@ -28,18 +30,19 @@ export async function runView(run: Run, query: ViewQuery): Promise<RunView> {
   const partitions = await run.inspect();
   const { board, job, windows, hasEnded } = run;
   const now = Date.now();
-  const jobTime = job.timeDomain === 'event' ? (earliest(partitions, 'watermark') ?? -Infinity) : now;
-  const time = hasEnded ? Infinity : jobTime;
-  const open = openWindowsOf(job, partitions, time);
-  const keys = keysView(board, query, { windows, time, open });
+  const time = hasEnded ? Infinity : run.timeIn(partitions);
+  const open = openWindowsOf(run, partitions, time);
+  const moment = { windows, time, open, endedAt: hasEnded && windows.kind === 'sliding' ? run.endedAt : undefined };
+  const keys = keysView(board, query, moment);
   return {
     now,
     timeDomain: job.timeDomain,
+    stages: 1 + job.laterStages.length,
     hasEnded,
     counts: { ...board.counts, records: run.records },
     sample: run.sample,
     keys,
-    timeline: timelineView(board, keys, { partitions, open, time }),
+    timeline: timelineView(board, keys, { ...moment, partitions }),
     rejects: board.rejects,
   };
 }

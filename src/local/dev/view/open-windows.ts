@@ -1,0 +1,41 @@
+import { resultAssignerOf } from '../../../job/result-windows.ts';
+import type { PartitionView } from '../../../runtime/runtime-api.ts';
+import type { WindowBounds } from '../../../windowing/result.ts';
+import { windowLookup } from '../../../windowing/windows/assigners.ts';
+import { windowName } from '../board.ts';
+import type { Run } from '../run.ts';
+import { isLive, type OpenWindow } from './moment.ts';
+
+/** The open windows of the job's results, in order of their end. The state tells only of the first stage's. */
+export function openWindowsOf(run: Run, partitions: readonly PartitionView[], time: number): OpenWindow[] {
+  const { job, board, windows } = run;
+  if (windows.kind === 'process') return [];
+  const assigner = resultAssignerOf(job);
+  const isFirstStages = assigner === job.window;
+  const isFixed = assigner.kind === 'tumbling' || assigner.kind === 'sliding';
+  const lookUp = isFixed && windows.areShared ? windowLookup(assigner) : undefined;
+  const open = new Map<string, OpenWindow>();
+  const addUncounted = (window: WindowBounds | null): unknown =>
+    open.set(windowName(window), { window, keys: undefined, firstKeys: [] });
+
+  for (const entry of partitions.flatMap((partition): PartitionView['windows'] => partition.windows)) {
+    const { window, keys, firstKeys = [] } = entry as typeof entry & { firstKeys?: string[] };
+    const name = windowName(window);
+    const moment = window === null ? time : window.end - 1;
+    const around = (Number.isFinite(moment) && lookUp?.(moment)) || [];
+    const isSlice = assigner.kind === 'sliding' && !around.some((each): boolean => windowName(each) === name);
+    if (!isFirstStages || isSlice) {
+      for (const { start, end } of around) if (end - 1 > time) addUncounted({ start, end });
+    } else if (job.laterStages.length > 0) addUncounted(window);
+    else {
+      const other = open.get(name);
+      open.set(name, {
+        window,
+        keys: keys + (other?.keys ?? 0),
+        firstKeys: [...firstKeys, ...(other?.firstKeys ?? [])],
+      });
+    }
+  }
+  if (!isFirstStages) for (const cell of board.cells) if (isLive(cell, time)) addUncounted(cell.latest.window);
+  return [...open.values()].sort((one, other): number => (one.window?.end ?? 0) - (other.window?.end ?? 0));
+}
