@@ -66,7 +66,6 @@ describe.each([
       'WINDOW (Europe/Berlin)                FIRED AT      TIMING          KEY  shop  visits',
       '2026-01-01 00:00 to 2026-01-02 00:00  13:25:00      early           ""   b          3',
       '                                                                         a          1',
-      '                                                                         c          1',
       '',
     ]);
     expect(await get('b', target)).toContain('There is no result');
@@ -121,7 +120,6 @@ test('tail gives every result of a process, and of a last stage', async () => {
       [
         { shop: 'a', visits: 2 },
         { shop: 'b', visits: 1 },
-        { shop: 'c', visits: 1 },
       ],
     ],
   );

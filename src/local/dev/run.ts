@@ -58,7 +58,7 @@ export class Run {
 
   /** The committed state, or a recent copy of it. */
   inspect(): Promise<PartitionView[]> {
-    if (this.hasEnded) return Promise.resolve([]);
+    if (this.hasEnded) return this.#partitions;
     const started = performance.now();
     if (started < this.#inspectAfter) return this.#partitions;
     this.#inspectAfter = Infinity;

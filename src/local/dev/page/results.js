@@ -28,7 +28,7 @@ export function drawResults(view, range) {
   setText(byId('chart-empty'), whyEmpty(view));
   setText(byId('chart-note'), charted.length > 0 ? noteFor(view) : '');
   drawModes(keys);
-  drawFields(keys);
+  drawFields(view);
   drawChart(keys, range);
   drawRankings(rankings);
   drawLanes(lanes, jobTimeOf(view));
@@ -48,7 +48,8 @@ function noteFor({ keys, job }) {
     return `by ${printable(keys.rankings.find(({ measure }) => measure)?.measure ?? 'score')}`;
   if (keys.mode === 'early') return 'lines are early results, ● is final';
   if (kind === 'process' || kind === 'global') return 'a dot for each result';
-  if (keys.mode === 'trend') return 'each window’s final result, ○ is the live one so far';
+  const isLive = keys.trends.some(({ points }) => points.at(-1)?.isLive);
+  if (keys.mode === 'trend') return `each window’s final result${isLive ? ', ○ is the live one so far' : ''}`;
   return `a bar for each ${kind === 'session' ? 'session' : 'window'}, dashed while it is open`;
 }
 
@@ -66,10 +67,10 @@ function drawModes({ modes, mode }) {
   for (const button of byId('modes').querySelectorAll('button')) button.ariaPressed = `${button.dataset.mode === mode}`;
 }
 
-/** @type {(keys: KeysView) => void} */
-function drawFields({ fields, field, mode }) {
+/** @type {(view: JobView) => void} */
+function drawFields({ keys: { fields, field, mode }, job }) {
   const select = /** @type {HTMLSelectElement} */ (byId('field'));
-  select.hidden = fields.join('') === '' || mode === 'ranking';
+  select.hidden = fields.join('') === '' || mode === 'ranking' || (mode === 'lanes' && job.windows.kind === 'process');
   if (JSON.stringify(fields) === JSON.stringify([...select.options].map(({ value }) => value))) return;
   select.replaceChildren(...fields.map((name) => new Option(printable(name) || 'value', name, false, name === field)));
 }

@@ -118,13 +118,13 @@ export function dateAndClock(time) {
 export const timeText = (time) => dateAndClock(time).join(' ').trim();
 
 /**
- * On an axis, midnight is marked with its day, and New Year with its year.
+ * On an axis, midnight is marked with its day, and New Year with its year too.
  * @type {(time: number) => string}
  */
 export function tickText(time) {
   const [date, clock] = dateAndClock(time);
   if (clock !== '00:00') return clock;
-  return date.endsWith('-01-01') ? date.slice(0, -'-01-01'.length) : DAY.format(time + offsetAt(time));
+  return DAY.format(time + offsetAt(time)) + (date.endsWith('-01-01') ? `, ${date.slice(0, -'-01-01'.length)}` : '');
 }
 
 /** @type {(window: WindowBounds | null) => string} */

@@ -27,8 +27,9 @@ export type JobView = RunView & { readonly job: DevJob; readonly reloadedAt: num
 export type PageView = (JobView | { readonly job?: undefined }) & { readonly problem: string | undefined };
 
 export async function runView(run: Run, query: ViewQuery): Promise<RunView> {
-  const partitions = await run.inspect();
+  const inspected = await run.inspect();
   const { board, job, windows, hasEnded } = run;
+  const partitions = hasEnded ? [] : inspected;
   const now = Date.now();
   const time = hasEnded ? Infinity : run.timeIn(partitions);
   const open = openWindowsOf(run, partitions, time);
