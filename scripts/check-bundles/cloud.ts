@@ -2,46 +2,45 @@ import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DynamoDBClient, paginateScan } from '@aws-sdk/client-dynamodb';
-import { PutRecordCommand, PutRecordsCommand } from '@aws-sdk/client-kinesis';
-import { StreamPoller } from '../../src/account/lambda/pollers.ts';
+import type { Random } from '../../src/account/random.ts';
+import type { SourceEvent } from '../../src/aws/source-records.ts';
 import type { Reject } from '../../src/job/reject.ts';
-import { LocalStreamFeed } from '../../src/local/feeds.ts';
 import { type LocalServer, serve } from '../../src/local/http.ts';
-import type { LocalKinesis } from '../../src/local/kinesis.ts';
 import { type LocalServices, startServices } from '../../src/local/services.ts';
 import { systemClock } from '../../src/runtime/system-clock.ts';
 import type { Failure } from '../../src/windowing/result.ts';
 import { Containers } from './containers.ts';
-import { type DeployedFunction, type Deployment, deploy, synthesize } from './deployment.ts';
-import { type Random, slotOf } from './input.ts';
+import { type DeployedFunction, type Deployment, deploy, type Synthesized } from './deployment.ts';
+import { slotOf } from './input.ts';
 import { RecordingProxy } from './proxy.ts';
+import { type Source, type SourceKind, sourceOf } from './source.ts';
 
-/** Far below the template's, for many more commits to be killed in. */
-const BATCH_SIZE = 400;
 /** Lambda retries an asynchronous call twice. It waits minutes between tries; here it goes to the queue's end. */
 const FIRE_ATTEMPTS = 3;
 /** Enough for wake-ups to overlap. Without a limit, cold starts on a small machine slow each other into time-outs. */
 const FIRE_CONCURRENCY = 2;
 
-/** The synthesized stack, deployed to local servers and child processes. */
+/** Local servers and child processes, to which a synthesized stack is deployed. */
 export class Cloud {
   readonly containers: Containers;
   readonly rejects: (Reject | Failure)[] = [];
-  /** Records in the batches that ingest has finished. */
+  /** Scheduler's calls and timer messages that are due, and wait for the fire function. */
+  readonly wakeUps: { readonly event: unknown; attempts: number }[] = [];
+  /** Lines in the batches that ingest has finished. */
   consumed = 0;
   deployment!: Deployment;
   proxy!: RecordingProxy;
+  source!: Source;
+  /** Runs after ingest has succeeded. A throw makes the batch come again. */
+  afterBatch: (() => void) | undefined;
   #services!: LocalServices;
   #server!: LocalServer;
-  #kinesis!: LocalKinesis;
-  #stream!: { readonly arn: string; readonly streamName: string };
-  #loops: Promise<void>[] = [];
-  readonly #wakeUps: { readonly event: unknown; attempts: number }[] = [];
-  #stopped = false;
+  #deadLettersUrl!: string;
+  readonly #loops = new Map<'ingest' | 'fire', { isStopped: boolean; done: Promise<unknown> }>();
 
-  static async start(directory: string, random: Random): Promise<Cloud> {
+  static async start(directory: string, random: Random, source: SourceKind): Promise<Cloud> {
     const cloud = new Cloud(directory, random);
-    await cloud.#start(join(directory, 'cdk.out'));
+    await cloud.#start(source);
     return cloud;
   }
 
@@ -49,46 +48,32 @@ export class Cloud {
     this.containers = new Containers(random, (text) => appendFileSync(join(directory, 'functions.log'), text));
   }
 
-  async #start(outdir: string): Promise<void> {
-    const resources = synthesize(outdir);
+  async #start(source: SourceKind): Promise<void> {
     this.#services = await startServices({
       jobName: 'check',
       clock: systemClock,
-      options: { shards: 2, sinks: ['kinesis', 'sqs'], onReject: (entry) => this.rejects.push(entry) },
-      fire: async (event): Promise<void> => void this.#wakeUps.push({ event, attempts: 0 }),
+      options: { source, shards: 2, sinks: ['kinesis', 'sqs'], onReject: (entry) => this.rejects.push(entry) },
+      fire: async (event): Promise<void> => void this.wakeUps.push({ event, attempts: 0 }),
     });
-    const { config, endpoints, kinesis, agenda } = this.#services;
-    if (config.source.kind !== 'kinesis' || kinesis === undefined) throw new Error('The local source is not a stream.');
-    this.#kinesis = kinesis;
-    this.#stream = config.source;
-    this.deployment = deploy(resources, outdir, config);
-    this.proxy = new RecordingProxy(endpoints, this.containers);
+    this.#deadLettersUrl = await this.#services.sqs.createQueue('events-dead-letters');
+    this.source = sourceOf(this.#services, (event) => this.#ingest(event));
+    this.proxy = new RecordingProxy(this.#services.endpoints, this.containers);
     this.#server = await serve((request) => this.proxy.handle(request));
-    const firing = Array.from({ length: FIRE_CONCURRENCY }, () => this.#keepFiring());
-    this.#loops = [agenda.keepRunning(), this.#keepPolling(), ...firing];
+    void this.#services.agenda.keepRunning();
+  }
+
+  /** Creates or updates the stack, and lets Lambda and Scheduler call its functions. */
+  async deploy(stack: Synthesized): Promise<void> {
+    await this.stopInvoking();
+    this.containers.stop();
+    this.deployment = deploy(stack, this.#services.config, this.#deadLettersUrl);
+    this.#keep('fire', FIRE_CONCURRENCY, () => this.#fireNext());
+    // The containers keep the errors; the poller's part is to offer the batch again.
+    this.#keep('ingest', 1, () => this.source.poller.poll().catch(() => false));
   }
 
   invoke(deployed: DeployedFunction, event: unknown): Promise<void> {
     return this.containers.invoke(deployed, event, this.#server.endpoint);
-  }
-
-  async put(lines: readonly string[]): Promise<void> {
-    const records = lines.map((line) => ({ Data: Buffer.from(line), PartitionKey: line.split(',')[0] }));
-    const command = new PutRecordsCommand({ StreamName: this.#stream.streamName, Records: records });
-    if ((await this.#kinesis.client.send(command)).FailedRecordCount) throw new Error('The stream refused records.');
-  }
-
-  async putInEveryShard(line: string): Promise<void> {
-    const { streamName } = this.#stream;
-    for (const { HashKeyRange: keys, SequenceNumberRange: numbers } of await this.#kinesis.listShards(streamName)) {
-      if (numbers?.EndingSequenceNumber !== undefined) continue;
-      const record = { Data: Buffer.from(line), PartitionKey: '-', ExplicitHashKey: keys?.StartingHashKey };
-      await this.#kinesis.client.send(new PutRecordCommand({ StreamName: streamName, ...record }));
-    }
-  }
-
-  splitFirstShard(): Promise<void> {
-    return this.#kinesis.splitShard(this.#stream.streamName, 'shardId-000000000000');
   }
 
   /** The final rows of the results table, as JSON by key and hour. */
@@ -104,43 +89,44 @@ export class Cloud {
     return finals;
   }
 
-  /** Stops reading the stream and calling `fire`. */
-  async stopInvoking(): Promise<void> {
-    this.#stopped = true;
-    await Promise.all([this.#services.agenda.stop(), ...this.#loops]);
+  /** Stops calling one function, or both. Resolves when the invocations under way have ended. */
+  async stopInvoking(only?: 'ingest' | 'fire'): Promise<void> {
+    const loops = [...this.#loops].filter(([name]) => name === (only ?? name)).map(([, loop]) => loop);
+    for (const loop of loops) loop.isStopped = true;
+    await Promise.all(loops.map(({ done }) => done));
   }
 
   async close(): Promise<void> {
-    const stopping = this.stopInvoking();
+    const stopping = Promise.all([this.stopInvoking(), this.#services.agenda.stop()]);
     this.containers.stop();
     await stopping;
+    this.containers.stop();
     await this.#server.close();
     await this.#services.close();
   }
 
-  async #keepFiring(): Promise<void> {
-    while (!this.#stopped) {
-      const wakeUp = this.#wakeUps.shift();
-      try {
-        await (wakeUp ? this.invoke(this.deployment.fire, wakeUp.event) : sleep(20));
-      } catch {
-        if (wakeUp && ++wakeUp.attempts < FIRE_ATTEMPTS) this.#wakeUps.push(wakeUp);
-      }
-    }
+  /** `step` says whether it found anything to do. */
+  #keep(name: 'ingest' | 'fire', concurrency: number, step: () => Promise<boolean>): void {
+    const run = async (): Promise<void> => {
+      await sleep(0);
+      while (!loop.isStopped) if (!(await step())) await sleep(20);
+    };
+    const loop = { isStopped: false, done: Promise.all(Array.from({ length: concurrency }, run)) };
+    this.#loops.set(name, loop);
   }
 
-  async #keepPolling(): Promise<void> {
-    const poller = new StreamPoller(new LocalStreamFeed(this.#kinesis, this.#stream.streamName), {
-      arn: this.#stream.arn,
-      batchSize: BATCH_SIZE,
-      concurrent: true,
-      invoke: async (event): Promise<void> => {
-        if (this.#stopped) return;
-        await this.invoke(this.deployment.ingest, event);
-        this.consumed += event.Records.length;
-      },
+  async #fireNext(): Promise<boolean> {
+    const wakeUp = this.wakeUps.shift();
+    if (wakeUp === undefined) return false;
+    await this.invoke(this.deployment.fire, wakeUp.event).catch(() => {
+      if (++wakeUp.attempts < FIRE_ATTEMPTS) this.wakeUps.push(wakeUp);
     });
-    // The containers keep the errors; the poller's part is to offer the batch again.
-    while (!this.#stopped) if (!(await poller.poll().catch(() => false))) await sleep(50);
+    return true;
+  }
+
+  async #ingest(event: SourceEvent): Promise<void> {
+    await this.invoke(this.deployment.ingest, event);
+    this.afterBatch?.();
+    for (const record of event.Records) this.consumed += 'body' in record ? record.body.split('\n').length : 1;
   }
 }

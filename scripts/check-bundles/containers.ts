@@ -1,8 +1,8 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { pathToFileURL } from 'node:url';
+import type { Random } from '../../src/account/random.ts';
 import { LOCAL_REGION } from '../../src/local/account.ts';
 import type { DeployedFunction } from './deployment.ts';
-import type { Random } from './input.ts';
 
 /** Lambda's runtime, in brief: load the bundle once, then take one event at a time. */
 const BOOTSTRAP = `
@@ -50,7 +50,7 @@ export class Container {
   constructor(deployed: DeployedFunction, accessKey: string, endpoint: string, onLog: (text: string) => void) {
     this.deployed = deployed;
     const args = [pathToFileURL(deployed.file).href, deployed.exportName, deployed.arn];
-    this.#child = spawn(process.execPath, ['--input-type=module', '--eval', BOOTSTRAP, ...args], {
+    this.#child = spawn(deployed.node, ['--input-type=module', '--eval', BOOTSTRAP, ...args], {
       // Nothing is inherited: this is the template's environment, and what Lambda adds to it.
       env: {
         ...deployed.environment,
@@ -127,7 +127,7 @@ export class Containers {
       (container) => container.deployed === deployed && container.alive && !this.#busy.has(container),
     );
     // Any warm one, so that containers with stale caches get work too.
-    const container = warm[Math.floor(this.#random() * warm.length)] ?? this.#start(deployed, endpoint);
+    const container = warm.length > 0 ? this.#random.pick(warm) : this.#start(deployed, endpoint);
     this.#busy.add(container);
     this.invocations++;
     try {
@@ -155,13 +155,13 @@ export class Containers {
     const random = this.#random;
     // Few invocations deliver anything, so until one has died doing so, those that would be spared are not.
     const deliveryWanted = this.killRate > 0 && !this.kills.some((moment) => DELIVERY.test(moment));
-    if (random() >= this.killRate) {
+    if (random.next() >= this.killRate) {
       return deliveryWanted ? { kind: 'call', calls: DELIVERY, phase: 'after', toSpare: 10 } : undefined;
     }
-    if (random() < 0.15) return { kind: 'timer', afterMs: random() * 300 };
-    if (random() < 0.1) return { kind: 'done' };
-    const calls = FATAL_CALLS[Math.floor(random() * FATAL_CALLS.length)] ?? /./;
-    const toSpare = random() < 0.6 ? 0 : Math.floor(random() ** 3 * 40);
-    return { kind: 'call', calls, phase: random() < 0.3 ? 'before' : 'after', toSpare };
+    if (random.next() < 0.15) return { kind: 'timer', afterMs: random.next() * 300 };
+    if (random.next() < 0.1) return { kind: 'done' };
+    const calls = random.pick(FATAL_CALLS);
+    const toSpare = random.next() < 0.6 ? 0 : Math.floor(random.next() ** 3 * 40);
+    return { kind: 'call', calls, phase: random.next() < 0.3 ? 'before' : 'after', toSpare };
   }
 }

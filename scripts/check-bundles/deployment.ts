@@ -1,13 +1,16 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { App, Stack } from 'aws-cdk-lib';
+import { App, Duration, Stack } from 'aws-cdk-lib';
 import { EventBus } from 'aws-cdk-lib/aws-events';
 import { Stream } from 'aws-cdk-lib/aws-kinesis';
 import { Queue } from 'aws-cdk-lib/aws-sqs';
 import { WindowJob } from '../../infra/index.ts';
+import { nameIn } from '../../src/account/service.ts';
 import type { Config } from '../../src/aws/config.ts';
 import { LOCAL_REGION, localArn } from '../../src/local/account.ts';
 import type { Statement } from './iam.ts';
+import { nodeOf } from './lambda-node.ts';
+import type { SourceKind } from './source.ts';
 
 // biome-ignore lint/suspicious/noExplicitAny: a template is untyped JSON
 type Json = any;
@@ -15,6 +18,8 @@ type Json = any;
 export interface DeployedFunction {
   readonly name: 'ingest' | 'fire';
   readonly arn: string;
+  /** The binary of the template's runtime. */
+  readonly node: string;
   readonly file: string;
   readonly exportName: string;
   readonly timeoutMs: number;
@@ -28,21 +33,41 @@ export interface Deployment {
   readonly heartbeat: unknown;
 }
 
-/** A job with every kind of sink. Returns the template's resources. */
-export function synthesize(outdir: string): Json {
+export interface Synthesized {
+  readonly resources: Json;
+  readonly outdir: string;
+}
+
+/** A release's construct, and the copy of the job that it is to bundle. */
+export interface Release {
+  readonly WindowJob: typeof WindowJob;
+  readonly entry: string;
+}
+
+export const THIS_RELEASE: Release = { WindowJob, entry: join(import.meta.dirname, 'job.ts') };
+
+/** A job with every kind of sink. */
+export function synthesize(release: Release, source: SourceKind, outdir: string): Synthesized {
   const app = new App({ outdir, context: { 'aws:cdk:enable-asset-metadata': true } });
   const stack = new Stack(app, 'Check');
-  new WindowJob(stack, 'Job', {
-    entry: join(import.meta.dirname, 'job.ts'),
-    source: new Stream(stack, 'Events'),
+  new release.WindowJob(stack, 'Job', {
+    entry: release.entry,
+    source: source === 'kinesis' ? new Stream(stack, 'Events') : sourceQueue(stack),
     sinks: [new Stream(stack, 'OutStream'), new Queue(stack, 'OutQueue'), new EventBus(stack, 'OutBus')],
   });
-  return JSON.parse(readFileSync(app.synth().getStackByName('Check').templateFullPath, 'utf8')).Resources;
+  const template = JSON.parse(readFileSync(app.synth().getStackByName('Check').templateFullPath, 'utf8'));
+  return { resources: template.Resources, outdir };
+}
+
+function sourceQueue(stack: Stack): Queue {
+  const deadLetterQueue = { queue: new Queue(stack, 'EventsDeadLetters'), maxReceiveCount: 5 };
+  return new Queue(stack, 'Events', { visibilityTimeout: Duration.minutes(1), deadLetterQueue });
 }
 
 /** Does CloudFormation's part: each reference becomes the name or ARN of the local resource that `local` describes. */
-export function deploy(resources: Json, outdir: string, local: Config): Deployment {
-  const physical = physicalResources(local);
+export function deploy({ resources, outdir }: Synthesized, local: Config, deadLettersUrl: string): Deployment {
+  const deadLetters = { Ref: deadLettersUrl, Arn: localArn('sqs', nameIn(deadLettersUrl)) };
+  const physical = { ...physicalResources(local), EventsDeadLetters: deadLetters };
   const resolved = (name: string): Json => {
     const id = Object.keys(resources).find((candidate) => withoutHash(candidate) === name);
     return resources[id ?? ''];
@@ -57,6 +82,7 @@ export function deploy(resources: Json, outdir: string, local: Config): Deployme
     return {
       name,
       arn: localArn('lambda', `function:${name}`),
+      node: nodeOf(properties.Runtime),
       file: join(outdir, metadata['aws:asset:path'], `${module}.mjs`),
       exportName,
       timeoutMs: properties.Timeout * 1000,

@@ -1,19 +1,10 @@
-export type Random = () => number;
+import type { Random } from '../../src/account/random.ts';
 
 const HOUR_SECONDS = 3600;
 
-/** A 32-bit linear congruential generator: the high bits are random enough to pick moments by. */
-export function seededRandom(seed: number): Random {
-  let state = Math.imul(seed, 0x9e3779b1);
-  return (): number => {
-    state = (Math.imul(state, 1_664_525) + 1_013_904_223) >>> 0;
-    return state / 2 ** 32;
-  };
-}
-
 /** Lines of user, item, category, behaviour and epoch seconds, over four hours and up to a minute out of order. */
 export function generateLines(random: Random, count: number): string[] {
-  const below = (limit: number): number => Math.floor(random() * limit);
+  const below = (limit: number): number => random.int(0, limit - 1);
   return Array.from({ length: count }, (_, index): string => {
     const seconds = 1_700_000_000 + Math.floor((index / count) * 4 * HOUR_SECONDS) - below(60);
     return `${below(1e9)},${below(1e6)},${below(below(200) + 1)},pv,${seconds}`;

@@ -3,7 +3,7 @@ import { request as httpRequest } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { jsonOf, jsonReply, operationOf, type Reply, type Request, ServiceError } from '../../src/local/http.ts';
 import type { Result } from '../../src/windowing/result.ts';
-import type { Containers } from './containers.ts';
+import { type Containers, DELIVERY } from './containers.ts';
 import { accessesOf, isAllowed } from './iam.ts';
 
 interface Batch {
@@ -20,6 +20,8 @@ export class RecordingProxy {
   readonly delivered: Record<string, Result[]> = { kinesis: [], sqs: [], events: [] };
   /** The keys of the final rows that were put in the results table: a measure of progress that costs no scan. */
   readonly finalRows = new Set<string>();
+  /** While this is set, every sink is down, and the results that were turned away collect in it. */
+  turnedAway: Result[] | undefined;
   readonly #endpoints: Partial<Record<string, string>>;
   readonly #containers: Containers;
 
@@ -45,6 +47,10 @@ export class RecordingProxy {
     // Schedules and objects are named at run time, so their names would only clutter the report.
     const call = service === 's3' || service === 'scheduler' ? action : `${action} ${resource.split(':').at(-1)}`;
     if (container.diesAt('before', call)) throw new ServiceError('Lost', 'The call never arrived.');
+    if (this.turnedAway !== undefined && DELIVERY.test(call)) {
+      this.turnedAway.push(...resultsIn(request));
+      throw new ServiceError('SinkIsDown', 'The check has taken this sink down.');
+    }
     const reply = service === 'events' ? acceptEvents(request) : await forward(this.#endpoints[service], request);
     if (reply.status === 200) this.#noteResults(service, request);
     container.diesAt('after', call);
@@ -61,14 +67,18 @@ export class RecordingProxy {
       const { pk, sk, final } = jsonOf<{ Item: Record<string, { S?: string; BOOL?: boolean }> }>(request).Item;
       if (final?.BOOL) this.finalRows.add(`${pk?.S} ${sk?.S}`);
     }
-    if (!['PutRecords', 'SendMessageBatch', 'PutEvents'].includes(operationOf(request))) return;
-    const { Records: records = [], Entries: entries = [] } = jsonOf<Batch>(request);
-    const texts = [
-      ...records.map(({ Data }) => Buffer.from(Data, 'base64').toString()),
-      ...entries.map(({ MessageBody, Detail }) => MessageBody ?? Detail ?? ''),
-    ];
-    this.delivered[service]?.push(...texts.map((text): Result => JSON.parse(text)));
+    this.delivered[service]?.push(...resultsIn(request));
   }
+}
+
+function resultsIn(request: Request): Result[] {
+  if (!['PutRecords', 'SendMessageBatch', 'PutEvents'].includes(operationOf(request))) return [];
+  const { Records: records = [], Entries: entries = [] } = jsonOf<Batch>(request);
+  const texts = [
+    ...records.map(({ Data }) => Buffer.from(Data, 'base64').toString()),
+    ...entries.map(({ MessageBody, Detail }) => MessageBody ?? Detail ?? ''),
+  ];
+  return texts.map((text): Result => JSON.parse(text));
 }
 
 /** There is no local event bus, so this stands in for one that takes everything. */
