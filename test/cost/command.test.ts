@@ -83,3 +83,10 @@ test.each(['--rate -1', '--rate fast', '--rate 1000000', '--rate 1 --memory 64',
     await expect(cost(SAMPLE, flags)).rejects.toThrow(/Give |required option '--rate/);
   },
 );
+
+test('the window index doubles the writes to the results table', async () => {
+  const { out } = await cost(SAMPLE, '--rate 5 --shards 2 --results-by-window --no-break-even');
+  expect(out).toMatch(/^Results table +175,200 {2}write units/m);
+  const refused = await cost(SAMPLE, '--rate 5 --results-by-window --no-results-table');
+  expect(refused).toMatchObject({ status: 2, err: expect.stringContaining('Leave out --no-results-table') });
+});
