@@ -3,6 +3,7 @@ import { admit } from '../job/admit.ts';
 import type { EventTimeOf } from '../job/event-time.ts';
 import type { Job } from '../job/job.ts';
 import { messageOf } from '../windowing/errors.ts';
+import type { WindowAssigner } from '../windowing/windows/assigner.ts';
 import { windowLookup } from '../windowing/windows/assigners.ts';
 import type { Month } from './bill.ts';
 import type { Traffic } from './deployment.ts';
@@ -70,12 +71,14 @@ export async function measureMonth(run: Run): Promise<MeasuredMonth> {
   // At first there is less state, and there are fewer results, than there will be.
   const warmUpMs = leadMs + Math.min(wholeMinutes(fillingMs(job)), affordableMs);
   const spanMs = Math.min(wantedMs, affordableMs);
-  const cycle = closingCycle(job);
-  if (cycle !== undefined && cycle.everyMs > Math.max(spanMs / 2, 2 * warmUpMs)) {
+  const cycles = closingCycles(job);
+  // If several stages' windows are too long for the run, only the most frequent closes are counted.
+  const cycle = cycles.find(({ everyMs }): boolean => everyMs > Math.max(spanMs / 2, 2 * warmUpMs));
+  if (cycle !== undefined) {
     const steadyMs = Math.min(affordableMs, cycle.everyMs - warmUpMs);
     return aroundOneClose(run, cycle, { warmUpMs, steadyMs, closingMs: wholeMinutes(settlingMs(job) + leadMs) });
   }
-  const everyMs = cycle?.everyMs ?? MINUTE_MS;
+  const everyMs = cycles.at(-1)?.everyMs ?? MINUTE_MS;
   const wholeCyclesMs = Math.max(Math.round(spanMs / everyMs), 1) * everyMs;
   const meter = new RunMeter(deploy(run, REFERENCE_TIME));
   await meter.warmUp(warmUpMs);
@@ -178,11 +181,21 @@ function asLive(job: Job): Job {
   return { ...job, eventTime: eventTime && { ...eventTime, of }, eventId: eventId && newId };
 }
 
-/** When windows close together, and how often. Sessions close one by one, and the global window never does. */
-function closingCycle({ window }: Job): Cycle | undefined {
-  if (window.kind === 'session' || window.kind === 'global') return undefined;
-  const at = windowLookup(window)(REFERENCE_TIME)[0]?.end ?? REFERENCE_TIME + window.offsetMs;
-  return { at, everyMs: window.kind === 'sliding' ? window.slideMs : window.sizeMs };
+/** The windows of each stage that has its own. */
+function windowsOf(job: Job): WindowAssigner<never>[] {
+  return [job, ...job.laterStages.filter(({ sharesWindows }): boolean => !sharesWindows)].map(
+    ({ window }): WindowAssigner<never> => window,
+  );
+}
+
+/** When windows close together, the most frequent first. Sessions close one by one, and the global window never does. */
+function closingCycles(job: Job): Cycle[] {
+  const cycles = windowsOf(job).flatMap((window): Cycle[] => {
+    if (window.kind === 'session' || window.kind === 'global') return [];
+    const at = windowLookup(window)(REFERENCE_TIME)[0]?.end ?? REFERENCE_TIME + window.offsetMs;
+    return [{ at, everyMs: window.kind === 'sliding' ? window.slideMs : window.sizeMs }];
+  });
+  return cycles.sort((a, b): number => a.everyMs - b.everyMs);
 }
 
 /** How long after its end a window is deleted. */
@@ -192,9 +205,12 @@ function settlingMs(job: Job): number {
 
 /** How long from the first event until the job is as it will always be. */
 function fillingMs(job: Job): number {
-  const { window } = job;
-  if (window.kind === 'sliding') return window.sizeMs + settlingMs(job);
-  return (window.kind === 'session' ? window.gapMs : 0) + settlingMs(job);
+  const fillMs = (window: WindowAssigner<never>): number => {
+    if (window.kind === 'sliding') return window.sizeMs;
+    if (window.kind === 'global') return window.expireAfterMs ?? 0;
+    return window.kind === 'session' ? window.gapMs : 0;
+  };
+  return windowsOf(job).reduce((total, window): number => total + fillMs(window), settlingMs(job));
 }
 
 function wholeMinutes(ms: number): number {

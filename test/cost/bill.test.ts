@@ -9,7 +9,16 @@ import { type Estimate, findBreakEven, shardsFor } from '../../src/cost/estimate
 import { measureMonth, type Run } from '../../src/cost/month.ts';
 import { FLINK_MONTHLY_DOLLARS } from '../../src/cost/prices.ts';
 import { noUsage } from '../../src/cost/usage.ts';
-import { continuousProcessingTimeTrigger, type Job, session, sliding, tumbling } from '../../src/index.ts';
+import {
+  calendar,
+  continuousProcessingTimeTrigger,
+  count,
+  defineProcess,
+  type Job,
+  session,
+  sliding,
+  tumbling,
+} from '../../src/index.ts';
 
 const GB = 1024 ** 3;
 const MINUTES = 730 * 60;
@@ -111,6 +120,22 @@ describe('a month from a short run', () => {
     expectNear(usage.results, results);
     expectNear(usage.events, 2 * 60 * MINUTES);
     expectNear(usage.ingestInvocations, 6 * MINUTES);
+  });
+
+  const everyMinute = actionsJob({ window: tumbling('1m') });
+  const echo = defineProcess({
+    name: 'echo',
+    input: everyMinute.input,
+    key: (action) => action.item,
+    onEvent: (_action, context) => context.emit(1),
+  });
+  test.each([
+    ['calendar days', actionsJob({ window: calendar('day', { timeZone: 'Europe/Berlin' }) }), (5 * 730) / 24],
+    ['a stage that shares its windows', everyMinute.next({ aggregate: count() }), MINUTES],
+    ['a stage with longer windows', everyMinute.next({ window: tumbling('1d'), aggregate: count() }), 730 / 24],
+    ['a process', echo, 2 * 60 * MINUTES],
+  ])('%s', async (_name, job, results) => {
+    expectNear((await monthOf(job, 10_000)).usage.results, results);
   });
 
   test('a trickle is invoked once for each record', async () => {

@@ -57,8 +57,12 @@ export function formatCautions({ job, load }: Run, sample: Sample, { month }: Es
       'The run was shorter than a window. If new keys keep coming for the rest of it, the bill will be higher.',
     );
   }
-  if (job.window.kind === 'session' && load.rate > 0 && month.usage.results === 0) {
-    notes.push('No session ended at this rate, so no result is in the bill. Give a longer sample.');
+  if (load.rate > 0 && month.usage.results === 0) {
+    notes.push(
+      job.window.kind === 'session'
+        ? 'No session ended at this rate, so no result is in the bill. Give a longer sample.'
+        : 'The job gave no result in this run, so none is in the bill. Each one adds a write to the results table.',
+    );
   }
   if (sample.firstProblem !== undefined) {
     notes.push(
