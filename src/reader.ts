@@ -39,11 +39,10 @@ export interface ResultsQuery {
 export interface ResultsReader<Value = unknown> {
   /** The latest result of each of a key's windows, in order of their start. A job without `key` has the key `''`. */
   list(key: AnyKey, query?: ResultsQuery): Promise<ResultRow<Value>[]>;
-  /**
-   * The latest result of the key's newest window. With `final`, of the newest whose time is over, which for sliding
-   * windows of an hour is "the last hour".
-   */
-  latest(key: AnyKey, options?: { readonly final?: boolean }): Promise<ResultRow<Value> | undefined>;
+  /** With `final`, the newest window whose time is over. For sliding windows of an hour, that is "the last hour". */
+  latest(key: AnyKey, options: { readonly final?: boolean } | undefined): Promise<ResultRow<Value> | undefined>;
+  /** The latest result of the key's newest window. */
+  latest(key: AnyKey): Promise<ResultRow<Value> | undefined>;
   /**
    * Every key's latest result in the window that ends soonest after `time` (by default, now), in order of key. With
    * `final`, in the newest window that had closed by then. The job must be deployed with `resultsByWindow`.
@@ -109,7 +108,7 @@ export function createResultsReader<Source = unknown>(options: ResultsReaderOpti
 
   return {
     list,
-    async latest(key, { final } = {}): Promise<ResultRow<Value> | undefined> {
+    async latest(key: AnyKey, { final }: Pick<ResultsQuery, 'final'> = {}): Promise<ResultRow<Value> | undefined> {
       return (await list(key, { newestFirst: true, limit: 1, final }))[0];
     },
     async window(time = Date.now(), { final = false } = {}): Promise<ResultRow<Value>[]> {

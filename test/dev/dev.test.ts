@@ -216,19 +216,23 @@ describe('earlyfire dev', () => {
     await expect(start({ port: 0, kinesisPort: port })).rejects.toThrow(/is in use.* --kinesis-port/);
   });
 
-  test('closes a window of generated orders, and ends cleanly on Ctrl-C', async () => {
+  test('closes a window of generated orders, outlives an uncaught error, and ends cleanly on Ctrl-C', async () => {
     const node = (...args: string[]) => {
       const child = spawn(process.execPath, ['--import', 'tsx', ...args], { cwd: join(import.meta.dirname, '../..') });
       onTestFinished(() => void child.kill('SIGKILL'));
       return child;
     };
-    const dev = node('src/cli/main.ts', 'dev', AREA_SALES, '-', '--port', '0');
+    const code = `export { default } from ${JSON.stringify(AREA_SALES)};
+      process.once('SIGUSR2', () => Promise.reject(new Error('stray')));`;
+    const dev = node('src/cli/main.ts', 'dev', tempFile('job.ts', code), '-', '--port', '0');
     node('scripts/generate-orders.ts').stdout.pipe(dev.stdin.on('error', () => {}));
     const port = Number(/Page +http:\/\/127.0.0.1:(\d+)/.exec(String(await once(dev.stdout, 'data')))?.[1]);
     await until(async () => {
       const { lines } = (await api(port, 'view')).keys;
       expect(lines.filter((line) => line.final && line.values.length > 20).length).toBeGreaterThanOrEqual(5);
     });
+    dev.kill('SIGUSR2');
+    await until(async () => expect((await api(port, 'view')).problem).toMatch(/Uncaught error: stray.*job.ts:2/s));
     dev.kill('SIGINT');
     expect(await once(dev, 'exit')).toEqual([0, null]);
   });

@@ -54,13 +54,13 @@ test('closed windows stay closed across a save, until a record comes', async () 
   expect((await api(port, 'view')).counts).toMatchObject({ records: 2, late: 0 });
 });
 
-test("a file is read again when the job's columns change, and not counted twice", async () => {
+test("a folder is read again when the job's columns change, and not counted twice", async () => {
   const file = tempFile(
     'orders.csv',
     `id,time,goods,amount,area,tip\n${order(0, 5, 'north')},2\n${order(61, 1, 'x')},0\n`,
   );
   const path = tempFile('job.ts', salesJob(SUM));
-  const { port, terminal } = await devCommand(path, file);
+  const { port, terminal } = await devCommand(path, dirname(file));
   await becomes(port, [5]);
   writeFileSync(path, salesJob('e.sum((order) => order.tip)').replace("goods: 'string'", "tip: 'number'"));
   await becomes(port, [2]);

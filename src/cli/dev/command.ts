@@ -20,16 +20,14 @@ export function registerDev(program: Command): void {
     .command('dev')
     .description('keep a job running on this machine, with a live page and a Kinesis endpoint, and reload it on save')
     .argument('<job>', 'a .ts, .js or .mjs file whose default export is the job')
-    .argument('[file]', 'records to send once it is running, or - for standard input')
+    .argument('[files...]', 'files or folders to send once it is running, or - for standard input')
     .option('--port <n>', "the page's port", portOrZero, DEFAULT_PAGE_PORT)
     .option('--kinesis-port <n>', "the Kinesis endpoint's port (default: the one after the page's)", portOrZero)
     .option('--shards <n>', 'shards in the stream (default: 1)', wholeNumberUpTo(MAX_SHARDS))
     .option('--open', 'open the page in a browser');
-  addReplayOptions(command).action(
-    async (job: string, file: string | undefined, options: DevCommandOptions): Promise<void> => {
-      const { runDev } = await import('./dev.ts');
-      globalThis.console = new Console(process.stderr);
-      exitWith(await runDev(job, file, options, processTerminal()));
-    },
-  );
+  addReplayOptions(command).action(async (job: string, files: string[], options: DevCommandOptions): Promise<void> => {
+    const { runDev } = await import('./dev.ts');
+    globalThis.console = new Console(process.stderr);
+    exitWith(await runDev(job, files, options, processTerminal()));
+  });
 }

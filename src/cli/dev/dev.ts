@@ -31,16 +31,17 @@ const CLOSE_WAIT_MS = 2000;
 /** `earlyfire dev`. Runs until Ctrl-C, and returns the exit status. */
 export async function runDev(
   jobPath: string,
-  file: string | undefined,
+  files: string | readonly string[] | undefined,
   options: DevCommandOptions,
   terminal: Terminal,
 ): Promise<number> {
   const { port, shards, rate, speed, encoding } = options;
-  if (file === undefined && (rate ?? speed ?? encoding) !== undefined) {
+  const paths = [files ?? []].flat();
+  if (paths.length === 0 && (rate ?? speed ?? encoding) !== undefined) {
     throw new UsageError('--rate, --speed and --encoding are for a file. Give one after the job.');
   }
   const versions = watchJob(jobPath, terminal.interrupt);
-  const feed = new Feed(file, options, terminal);
+  const feed = new Feed(paths, options, terminal);
   const rejects = { count: 0 };
   let dev: Dev | undefined;
   try {

@@ -1,38 +1,41 @@
 import { statSync } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
+import { listSources } from '../../files/list-sources.ts';
 import type { Source } from '../../files/source.ts';
 import type { Job } from '../../job/job.ts';
 import type { Dev } from '../../local/dev/dev.ts';
 import { layoutOf } from '../../local/dev/session.ts';
 import { devTarget } from '../remote/dev-target.ts';
 import { say } from '../remote/output.ts';
-import { openInput, type ReplayOptions, sendSource } from '../send/send.ts';
+import { checkReplay, type ReplayOptions, sendSource } from '../send/send.ts';
 import { describeError, type Terminal } from '../terminal/terminal.ts';
 
 /**
- * Gives `dev` each version of its job, and the file from its command line. A file's rows are rewritten for the job's
+ * Gives `dev` each version of its job, and the files from its command line. A file's rows are rewritten for the job's
  * columns as they are sent, so what is in the stream does not suit a job with other columns.
  */
 export class Feed {
-  readonly #file: string | undefined;
+  readonly #paths: readonly string[];
   readonly #options: ReplayOptions;
   readonly #terminal: Terminal;
   #job: Job | undefined;
   #sending: { readonly stop: AbortController; readonly done: Promise<unknown> } | undefined;
 
-  constructor(file: string | undefined, options: ReplayOptions, terminal: Terminal) {
-    this.#file = file;
+  constructor(paths: readonly string[], options: ReplayOptions, terminal: Terminal) {
+    this.#paths = paths;
     this.#options = options;
     this.#terminal = terminal;
   }
 
-  /** Throws if the file cannot be sent to this job. */
-  async open(job: Job): Promise<Source | undefined> {
-    return this.#file === undefined ? undefined : openInput(this.#file, job, this.#options, this.#terminal);
+  /** Throws if the files cannot be sent to this job. */
+  async open(job: Job): Promise<Source[] | undefined> {
+    if (this.#paths.length === 0) return undefined;
+    checkReplay(job, this.#options);
+    return listSources(this.#paths, this.#terminal.standardInput);
   }
 
-  /** The first job that loads, with the file opened for it. */
-  async start(dev: Dev, job: Job, source: Source | undefined): Promise<void> {
+  /** The first job that loads, with the files opened for it. */
+  async start(dev: Dev, job: Job, source: Source[] | undefined): Promise<void> {
     await dev.session.load(job);
     this.#job = job;
     if (source !== undefined) this.#send(dev, job, source);
@@ -57,7 +60,7 @@ export class Feed {
       );
     }
     this.#send(dev, job, source);
-    return `Reloaded ${job.name}. Its input has changed, so it starts afresh from ${this.#file}.`;
+    return `Reloaded ${job.name}. Its input has changed, so it starts afresh from ${this.#paths.join(', ')}.`;
   }
 
   async stop(): Promise<void> {
@@ -66,11 +69,13 @@ export class Feed {
   }
 
   #canBeReadAgain(): boolean {
-    const stats = this.#file === undefined ? undefined : statSync(this.#file, { throwIfNoEntry: false });
-    return stats !== undefined && (stats.isFile() || stats.isDirectory());
+    return this.#paths.every((path): boolean => {
+      const stats = statSync(path, { throwIfNoEntry: false });
+      return stats !== undefined && (stats.isFile() || stats.isDirectory());
+    });
   }
 
-  #send(dev: Dev, job: Job, source: Source): void {
+  #send(dev: Dev, job: Job, source: Source[]): void {
     const stop = new AbortController();
     const terminal = { ...this.#terminal, interrupt: AbortSignal.any([this.#terminal.interrupt, stop.signal]) };
     const target = devTarget(dev.port, dev.job);
