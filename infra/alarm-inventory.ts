@@ -1,20 +1,26 @@
 import type { ALARM_METRICS } from '../src/aws/config.ts';
+import type { QueueTiming } from '../src/runtime/ports.ts';
+import { settlingMs } from '../src/runtime/progress/queue-flow.ts';
 
 /** What decides which alarms a job gets. */
 export interface AlarmedJob {
   readonly eventTime?: { readonly maxOutOfOrderMs: number; readonly idleTimeoutMs?: number | undefined } | undefined;
   /** The source is a queue whose dead-letter queue the construct can see. */
   readonly hasSourceDeadLetterQueue: boolean;
+  /** Absent for a stream. */
+  readonly queue?: (QueueTiming & { readonly delaySeconds: number }) | undefined;
 }
 
 /** Metrics that AWS publishes free of charge. */
 export type ServiceMetric =
   'ingestErrors' | 'fireErrors' | 'fireInvocations' | 'backlogAgeSeconds' | 'wakeUpDeadLetters' | 'sourceDeadLetters';
 
-/** Each alarm reads one metric at standard resolution, which is the unit that CloudWatch bills. */
+/** CloudWatch bills each metric that an alarm reads. */
 export interface AlarmSpec {
   readonly id: string;
   readonly metric: ServiceMetric | (typeof ALARM_METRICS)[number];
+  /** The alarm is on `metric` as a percentage of itself and this one together. */
+  readonly shareWith?: (typeof ALARM_METRICS)[number];
   readonly statistic: 'Sum' | 'Maximum';
   /** `below` also counts a period with no data. */
   readonly when: 'at-least' | 'below';
@@ -74,7 +80,8 @@ const EVERY_JOB: readonly AlarmSpec[] = [
     metric: 'Failures',
     statistic: 'Sum',
     ...ANY,
-    description: "The job's code threw in a window, or a sink refused a result. The rejects bucket has the details.",
+    description:
+      "The job's code threw in a window, a sink refused a result, or a message may be counted twice. Read the log.",
   },
   {
     id: 'UnreadableRecords',
@@ -91,22 +98,53 @@ const EVERY_JOB: readonly AlarmSpec[] = [
     threshold: 300,
     description: 'A sink has been failing for 5 minutes. Its results are kept, and ingestion stops if they pile up.',
   },
+  {
+    id: 'ResultsStale',
+    metric: 'OutboxAgeSeconds',
+    statistic: 'Maximum',
+    ...ANY,
+    threshold: 600,
+    description: 'Results have waited 10 minutes to be delivered. A sink is failing, or is slower than the job.',
+  },
+  {
+    id: 'MemoryHigh',
+    metric: 'MemoryPercent',
+    statistic: 'Maximum',
+    ...ANY,
+    threshold: 75,
+    description: 'A function uses three quarters of its memory. Raise memorySize, or let old keys expire.',
+  },
 ];
 
 /** A job's alarms, as plain data: the construct creates them, and a cost estimate counts them without the CDK. */
 export function alarmInventory(job: AlarmedJob): AlarmSpec[] {
-  const alarms = [...EVERY_JOB];
-  // With no idle time-out, a quiet source holds the watermark back by design.
-  if (job.eventTime?.idleTimeoutMs !== undefined) {
-    const expectedSeconds = Math.ceil((job.eventTime.maxOutOfOrderMs + job.eventTime.idleTimeoutMs) / 1000);
-    alarms.push({
-      id: 'WatermarkLag',
-      metric: 'WatermarkLagSeconds',
-      statistic: 'Maximum',
-      ...SUSTAINED,
-      threshold: expectedSeconds + TOLERATED_DELAY_SECONDS,
-      description: 'Event time is 15 minutes further behind the clock than the job expects, so windows close late.',
-    });
+  const delaySeconds = job.queue?.delaySeconds ?? 0;
+  // A queue may count a message's delay towards its age.
+  const alarms = EVERY_JOB.map((spec) =>
+    spec.id === 'Backlog' ? { ...spec, threshold: spec.threshold + delaySeconds } : spec,
+  );
+  if (job.eventTime !== undefined) {
+    // A quiet shard is waited for. So is a queue's failed batch, and then once more after it has come back.
+    const queueMs = job.queue === undefined ? 0 : 2 * settlingMs(job.queue) + delaySeconds * 1000;
+    const expectedSeconds = Math.ceil(((job.eventTime.idleTimeoutMs ?? 0) + queueMs) / 1000);
+    alarms.push(
+      {
+        id: 'WatermarkLag',
+        metric: 'OverdueSeconds',
+        statistic: 'Maximum',
+        ...ANY,
+        threshold: expectedSeconds + TOLERATED_DELAY_SECONDS,
+        description: 'A result is 15 minutes overdue, because a shard or the queue holds the watermark back.',
+      },
+      {
+        id: 'LateEvents',
+        metric: 'LateEvents',
+        shareWith: 'Events',
+        statistic: 'Sum',
+        ...ANY,
+        description: 'One event in a hundred, or more, missed a window that had closed, so totals are short.',
+      },
+    );
   }
   if (job.hasSourceDeadLetterQueue) {
     alarms.push({

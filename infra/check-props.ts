@@ -1,10 +1,13 @@
-import { type Duration, Token } from 'aws-cdk-lib';
+import { Annotations, type Duration, Token } from 'aws-cdk-lib';
 import type { Construct } from 'constructs';
 import { CONFIG_VARIABLE } from '../src/aws/config.ts';
 import { MIN_TIMEOUT_SECONDS } from './defaults.ts';
+import type { JobSummary } from './job-summary.ts';
 import type { WindowJobProps } from './props.ts';
 import { refusal } from './refusal.ts';
+import type { Source } from './source.ts';
 
+export const HISTORY_WARNING = 'earlyfire:historyInFirstWindow';
 const DAY_SECONDS = 86_400;
 
 /** Refuses at synthesis what would otherwise fail in CloudFormation, or deploy and do nothing. */
@@ -33,6 +36,31 @@ export function checkProps(scope: Construct, props: WindowJobProps): void {
   checkRange(scope, 'resultsExpireAfter, in seconds,', inSeconds(props.resultsExpireAfter), 1, 36_500 * DAY_SECONDS);
   const rejectsSeconds = inSeconds(props.rejectsExpireAfter);
   checkRange(scope, 'rejectsExpireAfter, in days,', rejectsSeconds && rejectsSeconds / DAY_SECONDS, 1, 36_500);
+}
+
+/** Checks the props against the job that they are for. */
+export function checkJob(scope: Construct, props: WindowJobProps, job: JobSummary, source: Source): void {
+  if (props.resultsByWindow && !job.windows.areShared) {
+    throw refusal(
+      scope,
+      `resultsByWindow is set, but each key of the job '${job.name}' has windows of its own (sessions, or a time ` +
+        'zone for each event), so there is no one window to read. Remove it, and read by key.',
+    );
+  }
+  if (job.eventTime === undefined && source.config.kind === 'kinesis' && source.config.startAtSeconds === undefined) {
+    Annotations.of(scope).addWarningV2(
+      HISTORY_WARNING,
+      `The job '${job.name}' runs in processing time and starts at the stream's oldest record, so the stream's whole ` +
+        "history goes into its first window. For a new job, set startAt: 'now', or give the job an eventTime.",
+    );
+  }
+  if (job.eventTime !== undefined && source.config.kind === 'sqs' && source.deadLetterQueue === undefined) {
+    Annotations.of(scope).addWarningV2(
+      'earlyfire:unknownDeadLetterQueue',
+      "The job cannot see the source queue's dead-letter queue, so windows close while their events lie in it, and " +
+        'no alarm watches it. Name it in redrivePolicy.deadLetterQueue.',
+    );
+  }
 }
 
 function inSeconds(duration: Duration | undefined): number | undefined {

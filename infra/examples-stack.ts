@@ -1,17 +1,27 @@
 import { join } from 'node:path';
-import { CfnOutput, RemovalPolicy, Stack, Validations } from 'aws-cdk-lib';
+import { Annotations, CfnOutput, Duration, RemovalPolicy, Stack, Validations } from 'aws-cdk-lib';
 import { Stream, StreamEncryption } from 'aws-cdk-lib/aws-kinesis';
+import { Queue, QueueEncryption } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
+import { HISTORY_WARNING } from './check-props.ts';
+import type { WindowJobProps } from './props.ts';
 import { WindowJob } from './window-job.ts';
 
-const EXAMPLES: Readonly<Record<string, string>> = {
-  'area-sales': 'AreaSales',
-  'word-count': 'WordCount',
-  'live-word-count': 'LiveWordCount',
-  'unique-visitors': 'UniqueVisitors',
+interface Example {
+  readonly id: string;
+  readonly source: 'stream' | 'queue';
+  readonly props?: Partial<WindowJobProps>;
+}
+
+const EXAMPLES: Readonly<Record<string, Example>> = {
+  'area-sales': { id: 'AreaSales', source: 'stream' },
+  'word-count': { id: 'WordCount', source: 'stream' },
+  'live-word-count': { id: 'LiveWordCount', source: 'stream' },
+  'unique-visitors': { id: 'UniqueVisitors', source: 'stream' },
+  'page-views': { id: 'PageViews', source: 'queue', props: { timeout: Duration.seconds(15) } },
 };
 
-/** The examples, each on a stream of its own. `--context examples=a,b` deploys only those named. */
+/** The examples, each on a stream or a queue of its own. `--context examples=a,b` deploys only those named. */
 export class ExamplesStack extends Stack {
   constructor(scope: Construct, id: string) {
     super(scope, id, { description: "earlyfire's example jobs" });
@@ -22,26 +32,49 @@ export class ExamplesStack extends Stack {
   }
 
   private addExample(name: string): void {
-    const id = Object.hasOwn(EXAMPLES, name) ? EXAMPLES[name] : undefined;
-    if (!id) throw new Error(`There is no example '${name}'. Choose from ${Object.keys(EXAMPLES).join(', ')}.`);
-    // A stream is billed by the hour, so it goes when the stack does.
-    const source = new Stream(this, `${id}Events`, {
-      shardCount: 1,
-      encryption: StreamEncryption.MANAGED,
-      removalPolicy: RemovalPolicy.DESTROY,
+    const example = Object.hasOwn(EXAMPLES, name) ? EXAMPLES[name] : undefined;
+    if (!example) throw new Error(`There is no example '${name}'. Choose from ${Object.keys(EXAMPLES).join(', ')}.`);
+    const { id } = example;
+    const job = new WindowJob(this, id, {
+      entry: join(import.meta.dirname, '../examples', name, 'job.ts'),
+      source: example.source === 'stream' ? this.addStream(id, name) : this.addQueue(id, name),
+      resultsByWindow: true,
+      ...example.props,
     });
-    Validations.of(source).acknowledge({
-      id: 'AwsSolutions-KDS3',
-      reason: "The examples' events are made up, and a key of one's own is billed monthly.",
-    });
-    const job = new WindowJob(this, id, { entry: join(import.meta.dirname, '../examples', name, 'job.ts'), source });
-    new CfnOutput(this, `${id}Stream`, {
-      description: `Push events for ${name} to this Kinesis stream`,
-      value: source.streamName,
-    });
+    Annotations.of(job).acknowledgeWarning(HISTORY_WARNING, 'The stream is created with the job, and has no history.');
     new CfnOutput(this, `${id}ResultsTable`, {
       description: `Read the results of ${name} from this DynamoDB table`,
       value: job.resultsTable?.tableName ?? '',
     });
+  }
+
+  private addStream(id: string, name: string): Stream {
+    // A stream is billed by the hour, so it goes when the stack does.
+    const stream = new Stream(this, `${id}Events`, {
+      shardCount: 1,
+      encryption: StreamEncryption.MANAGED,
+      removalPolicy: RemovalPolicy.DESTROY,
+    });
+    Validations.of(stream).acknowledge({
+      id: 'AwsSolutions-KDS3',
+      reason: "The examples' events are made up, and a key of one's own is billed monthly.",
+    });
+    const description = `Push events for ${name} to this Kinesis stream`;
+    new CfnOutput(this, `${id}Stream`, { description, value: stream.streamName });
+    return stream;
+  }
+
+  private addQueue(id: string, name: string): Queue {
+    const security = { encryption: QueueEncryption.SQS_MANAGED, enforceSSL: true } as const;
+    const deadLetters = new Queue(this, `${id}DeadLetters`, { ...security, retentionPeriod: Duration.days(14) });
+    // A busy queue's results wait for its visibility time-out, so that is kept short.
+    const queue = new Queue(this, `${id}Events`, {
+      ...security,
+      visibilityTimeout: Duration.seconds(90),
+      deadLetterQueue: { queue: deadLetters, maxReceiveCount: 10 },
+    });
+    const description = `Send events for ${name} to this SQS queue`;
+    new CfnOutput(this, `${id}Queue`, { description, value: queue.queueUrl });
+    return queue;
   }
 }

@@ -39,7 +39,7 @@ export function createJobFunction(scope: Construct, props: WindowJobProps, spec:
   const directory = mkdtempSync(join(tmpdir(), 'earlyfire-bundle-'));
   try {
     const withEventBus = spec.config.sinks.some((sink) => sink.kind === 'eventbridge');
-    bundleHandler(spec.handler, spec.job.file, withEventBus, directory);
+    bundleHandler(spec.handler, spec.job, withEventBus, directory);
     const created = new LambdaFunction(scope, id, {
       description: `earlyfire ${spec.handler}: ${spec.job.name}`,
       runtime: Runtime.NODEJS_24_X,
@@ -74,7 +74,8 @@ function createRole(scope: Construct, id: string, statements: PolicyStatement[])
   Validations.of(policy).acknowledge({
     id: 'AwsSolutions-IAM5',
     reason:
-      "Schedules and reject objects are named at run time. Both wildcards stay in the job's own group and bucket.",
+      "Schedules and reject objects are named at run time. Both wildcards stay in the job's own group and bucket. " +
+      'A key that is known only by its alias is narrowed by a condition on that alias.',
   });
   return role;
 }

@@ -6,6 +6,7 @@ import {
   Dashboard,
   GraphWidget,
   type IMetric,
+  MathExpression,
   Metric,
   TreatMissingData,
 } from 'aws-cdk-lib/aws-cloudwatch';
@@ -20,6 +21,7 @@ import {
   METRICS_DIMENSION,
   METRICS_NAMESPACE,
 } from '../src/aws/config.ts';
+import { timingOf } from '../src/aws/queue-timing.ts';
 import { ALARM_PERIOD_MINUTES, type AlarmSpec, alarmInventory, type ServiceMetric } from './alarm-inventory.ts';
 import type { JobSummary } from './job-summary.ts';
 import type { Source } from './source.ts';
@@ -39,7 +41,9 @@ export interface Monitored {
 export function createAlarms(parent: Construct, monitored: Monitored): Alarm[] {
   const scope = new Construct(parent, 'Alarms');
   const service = serviceMetrics(monitored);
+  const { config, delaySeconds = 0 } = monitored.source;
   const specs = alarmInventory({
+    queue: config.kind === 'sqs' ? { ...timingOf(config), delaySeconds } : undefined,
     eventTime: monitored.job.eventTime,
     hasSourceDeadLetterQueue: monitored.source.deadLetterQueue !== undefined,
   });
@@ -48,9 +52,13 @@ export function createAlarms(parent: Construct, monitored: Monitored): Alarm[] {
     const below = spec.when === 'below';
     // A stream reports its age in milliseconds, and a queue in seconds.
     const scale = metric.metricName === 'IteratorAge' ? 1000 : 1;
+    const period = Duration.minutes(ALARM_PERIOD_MINUTES);
+    const part = metric.with({ statistic: spec.statistic, period });
+    const rest = spec.shareWith && custom(monitored, spec.shareWith, spec.statistic);
+    const expression = '100 * part / (part + FILL(rest, 0))';
     return new Alarm(scope, spec.id, {
       alarmDescription: `${monitored.job.name}: ${spec.description}`,
-      metric: metric.with({ statistic: spec.statistic, period: Duration.minutes(ALARM_PERIOD_MINUTES) }),
+      metric: rest ? new MathExpression({ expression, usingMetrics: { part, rest }, period, label: 'percent' }) : part,
       comparisonOperator: below
         ? ComparisonOperator.LESS_THAN_THRESHOLD
         : ComparisonOperator.GREATER_THAN_OR_EQUAL_TO_THRESHOLD,
@@ -75,8 +83,13 @@ export function createDashboard(scope: Construct, monitored: Monitored, alarms: 
     [new AlarmStatusWidget({ title: monitored.job.name, alarms, width: 24 })],
     [
       graph('Backlog age', [backlogAge(monitored)]),
-      graph('Watermark lag and failing sinks, seconds', [peak('WatermarkLagSeconds'), peak('SinkFailingSeconds')]),
+      graph('Watermark lag and overdue results, seconds', [peak('WatermarkLagSeconds'), peak('OverdueSeconds')]),
+      graph('Failing sinks and waiting results, seconds', [peak('SinkFailingSeconds'), peak('OutboxAgeSeconds')]),
+    ],
+    [
+      graph('Events, and late events', [sum('Events')], [sum('LateEvents')]),
       graph('Unreadable records and failures', [sum('UnreadableRecords'), sum('Failures')]),
+      graph('Memory in use, percent', [peak('MemoryPercent')]),
     ],
     [
       graph('Invocations and errors', both('Invocations', 'Sum'), both('Errors', 'Sum')),
@@ -89,7 +102,7 @@ export function createDashboard(scope: Construct, monitored: Monitored, alarms: 
   ];
   if (monitored.config.metrics === 'all') {
     widgets.push([
-      graph('Events and results', [sum('Events')], [sum('Results')]),
+      graph('Results', [sum('Results')]),
       graph('Rejects', [sum('LateRejects'), sum('InvalidRejects'), sum('FutureRejects')]),
       graph('Timer delay, seconds', [peak('TimerDelaySeconds')]),
       graph('Largest partition, bytes', [peak('StateBytes')]),

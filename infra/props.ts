@@ -18,7 +18,20 @@ export interface WindowJobProps {
    *
    * @default - read from the queue, which must then be defined in this app
    */
-  readonly redrivePolicy?: { readonly maxReceiveCount: number; readonly visibilityTimeout: Duration };
+  readonly redrivePolicy?: {
+    readonly maxReceiveCount: number;
+    readonly visibilityTimeout: Duration;
+    /** No window closes while it holds a message. */
+    readonly deadLetterQueue?: IQueue;
+  };
+
+  /**
+   * Where a new job begins in a stream. `'now'` is the time of its first deployment.
+   * Lambda cannot move the start of a job that is already deployed.
+   *
+   * @default 'oldest'
+   */
+  readonly startAt?: 'oldest' | 'now' | Date;
 
   /**
    * Further destinations. Each gets every result.

@@ -1,18 +1,19 @@
 import { Annotations, Duration, Stack, Token } from 'aws-cdk-lib';
 import type { PolicyStatement } from 'aws-cdk-lib/aws-iam';
 import type { IStream } from 'aws-cdk-lib/aws-kinesis';
-import { type EventSourceMappingOptions, StartingPosition } from 'aws-cdk-lib/aws-lambda';
+import type { EventSourceMappingOptions } from 'aws-cdk-lib/aws-lambda';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { CfnQueue, IQueue } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
 import type { SourceConfig } from '../src/aws/config.ts';
+import { SQS_DEFAULT_VISIBILITY_SECONDS } from '../src/aws/queue-timing.ts';
 import { DEFAULTS, FIFO_BATCH_SIZE, MIN_TIMEOUT_SECONDS } from './defaults.ts';
 import { hasProperty } from './has-property.ts';
 import { allow, allowKey, KEY_READ } from './permissions.ts';
 import type { WindowJobProps } from './props.ts';
 import { refusal } from './refusal.ts';
+import { startOf } from './start-at.ts';
 
-const SQS_DEFAULT_VISIBILITY_SECONDS = 30;
 const ADVISED_RECEIVE_COUNT = 5;
 
 /** All that differs between a stream and a queue. */
@@ -25,7 +26,9 @@ export interface Source {
   readonly mapping: EventSourceMappingOptions;
   readonly ingestTimeout: Duration;
   readonly queue?: IQueue;
-  /** Known only for a queue defined in this app. */
+  /** A queue's delivery delay, where the construct can see it. */
+  readonly delaySeconds?: number;
+  /** Known for a queue defined in this app, or from `redrivePolicy`. */
   readonly deadLetterQueue?: IQueue | undefined;
 }
 
@@ -48,8 +51,9 @@ function streamSource(scope: Construct, stream: IStream, props: WindowJobProps, 
     if (props[name] !== undefined) throw refusal(scope, `${name} is for a queue, and source is a stream. Remove it.`);
   }
   const ownAccount = { StringEquals: { 's3:ResourceAccount': Stack.of(scope).account } };
+  const start = startOf(scope, props.startAt);
   return {
-    config: { kind: 'kinesis', arn: stream.streamArn, streamName: stream.streamName },
+    config: { kind: 'kinesis', arn: stream.streamArn, streamName: stream.streamName, startAtSeconds: start.seconds },
     inspect: [
       allow(['kinesis:ListShards', 'kinesis:GetShardIterator', 'kinesis:GetRecords'], stream.streamArn),
       ...allowKey(KEY_READ, stream.encryptionKey),
@@ -60,8 +64,7 @@ function streamSource(scope: Construct, stream: IStream, props: WindowJobProps, 
     ],
     mapping: {
       eventSourceArn: stream.streamArn,
-      // LATEST can miss records while a mapping is created or updated.
-      startingPosition: StartingPosition.TRIM_HORIZON,
+      ...start.mapping,
       // Offsets and watermarks are per shard, and rely on its records coming in order.
       parallelizationFactor: 1,
       // A bad record is a reject, never an error. So an error is an outage, and skipping the batch would lose data.
@@ -78,6 +81,9 @@ function streamSource(scope: Construct, stream: IStream, props: WindowJobProps, 
 
 function queueSource(scope: Construct, queue: IQueue, props: WindowJobProps): Source {
   checkRegion(scope, queue);
+  if (props.startAt !== undefined && props.startAt !== 'oldest') {
+    throw refusal(scope, 'startAt is for a stream, and source is a queue, whose every message is read. Remove it.');
+  }
   const { maxReceiveCount, visibilitySeconds } = readRedrivePolicy(scope, queue, props);
   const ingestTimeout = props.timeout ?? Duration.seconds(Math.min(DEFAULTS.timeoutSeconds, visibilitySeconds));
   if (!ingestTimeout.isUnresolved()) checkVisibility(scope, visibilitySeconds, ingestTimeout.toSeconds());
@@ -88,6 +94,10 @@ function queueSource(scope: Construct, queue: IQueue, props: WindowJobProps): So
         `dead-letter queue. Use ${ADVISED_RECEIVE_COUNT} or more.`,
     );
   }
+  const batching = queue.fifo ? fifoBatching(scope, props) : standardBatching(scope, props);
+  const deadLetterQueue =
+    (queue as { deadLetterQueue?: { queue: IQueue } }).deadLetterQueue?.queue ?? props.redrivePolicy?.deadLetterQueue;
+  const delaySeconds = (queue.node.defaultChild as CfnQueue | undefined)?.delaySeconds;
   return {
     config: {
       kind: 'sqs',
@@ -95,8 +105,13 @@ function queueSource(scope: Construct, queue: IQueue, props: WindowJobProps): So
       queueUrl: queue.queueUrl,
       // Twice the least time that every allowed receive takes: a message that is visible again may wait its turn.
       redeliverySpanSeconds: 2 * maxReceiveCount * visibilitySeconds,
+      visibilitySeconds,
+      batchingWindowSeconds: batching.maxBatchingWindow?.toSeconds(),
+      deadLetterQueueUrl: deadLetterQueue?.queueUrl,
     },
-    inspect: [allow(['sqs:GetQueueAttributes'], queue.queueArn)],
+    inspect: [queue, deadLetterQueue].flatMap((each) =>
+      each ? [allow(['sqs:GetQueueAttributes'], each.queueArn)] : [],
+    ),
     consume: [
       allow(['sqs:ReceiveMessage', 'sqs:DeleteMessage', 'sqs:ChangeMessageVisibility'], queue.queueArn),
       ...allowKey(KEY_READ, queue.encryptionMasterKey),
@@ -104,11 +119,12 @@ function queueSource(scope: Construct, queue: IQueue, props: WindowJobProps): So
     mapping: {
       eventSourceArn: queue.queueArn,
       maxConcurrency: props.maxConcurrency ?? DEFAULTS.queueConcurrency,
-      ...(queue.fifo ? fifoBatching(scope, props) : standardBatching(scope, props)),
+      ...batching,
     },
     ingestTimeout,
     queue,
-    deadLetterQueue: (queue as { deadLetterQueue?: { queue: IQueue } }).deadLetterQueue?.queue,
+    delaySeconds: isKnownNumber(delaySeconds) ? delaySeconds : 0,
+    deadLetterQueue,
   };
 }
 

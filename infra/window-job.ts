@@ -5,9 +5,10 @@ import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import { Construct } from 'constructs';
 import { type Config, MANIFEST_OUTPUT_DESCRIPTION, type Manifest } from '../src/aws/config.ts';
-import { checkProps } from './check-props.ts';
+import { checkJob, checkProps } from './check-props.ts';
 import { DEFAULTS } from './defaults.ts';
 import { createJobFunction } from './job-function.ts';
+import type { JobSummary } from './job-summary.ts';
 import { loadJob } from './load-job.ts';
 import { createAlarms, createDashboard } from './monitoring.ts';
 import type { WindowJobProps } from './props.ts';
@@ -41,6 +42,7 @@ export class WindowJob extends Construct {
     const source = describeSource(this, props, rejectsBucket);
     const sinks = describeSinks(this, props, source.config.arn);
     const job = loadJob(this, props);
+    checkJob(this, props, job, source);
 
     // It also names the schedule group, hence the length and the characters.
     const deployment = Names.uniqueResourceName(this, { maxLength: 64, separator: '-', allowedSpecialCharacters: '-' });
@@ -85,7 +87,7 @@ export class WindowJob extends Construct {
     const monitored = { job, config, source, ingest, fire, stateTable, wakeUpDeadLetters: wakeUps.deadLetterQueue };
     const alarms = createAlarms(this, monitored);
     if (props.dashboard) createDashboard(this, monitored, alarms);
-    createManifest(this, job.name, config);
+    createManifest(this, job, config);
 
     this.resultsTable = resultsTable;
     this.rejectsBucket = rejectsBucket;
@@ -95,9 +97,18 @@ export class WindowJob extends Construct {
   }
 }
 
-function createManifest(scope: Construct, job: string, config: Config): void {
+function createManifest(scope: Construct, { name: job, windows }: JobSummary, config: Config): void {
   const { source, sinks, rejectsBucket } = config;
-  const manifest: Manifest = { format: 1, job, source, resultsTable: config.resultsTable?.name, sinks, rejectsBucket };
+  const manifest: Manifest = {
+    format: 1,
+    job,
+    source,
+    resultsTable: config.resultsTable?.name,
+    sinks,
+    rejectsBucket,
+    timeZone: windows.timeZone,
+    isProcess: String(windows.kind) === 'process' || undefined,
+  };
   const value = Stack.of(scope).toJsonString(manifest);
   new CfnOutput(scope, 'Manifest', { description: MANIFEST_OUTPUT_DESCRIPTION, value });
 }

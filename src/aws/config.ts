@@ -58,10 +58,19 @@ export const HEARTBEAT_PAYLOAD = { format: 1, heartbeat: true } as const;
 export const METRICS_NAMESPACE = 'earlyfire';
 export const METRICS_DIMENSION = 'service';
 /** Published whatever `metrics` says. */
-export const ALARM_METRICS = ['Failures', 'UnreadableRecords', 'SinkFailingSeconds', 'WatermarkLagSeconds'] as const;
+export const ALARM_METRICS = [
+  'Failures',
+  'UnreadableRecords',
+  'LateEvents',
+  'Events',
+  'SinkFailingSeconds',
+  'OutboxAgeSeconds',
+  'WatermarkLagSeconds',
+  'OverdueSeconds',
+  'MemoryPercent',
+] as const;
 /** Published only with `metrics: 'all'`. */
 export const DETAIL_METRICS = [
-  'Events',
   'Results',
   'LateRejects',
   'InvalidRejects',
@@ -82,6 +91,8 @@ export interface Manifest {
   readonly resultsTable?: string;
   /** The zone in which to show the results' times. Absent for UTC, and for a zone for each event. */
   readonly timeZone?: string;
+  /** Its results have no windows to show. */
+  readonly isProcess?: true;
   readonly sinks: readonly SinkConfig[];
   readonly rejectsBucket: string;
 }

@@ -60,7 +60,7 @@ export function createContainer(job: Job, extras: HandlerExtras, ownArn?: string
   if (fireFunctionArn === undefined) throw new Error(`${CONFIG_VARIABLE} lacks fireFunctionArn, which ingest needs.`);
 
   const dynamo = connect('dynamodb', (settings): DynamoDBClient => new DynamoDBClient(settings));
-  const telemetry = powertoolsTelemetry(config, extras.writeLog ?? writeToStandardOutput);
+  const telemetry = powertoolsTelemetry(config, extras.writeLog ?? writeToStandardOutput, job.eventTime !== undefined);
   const runtime = createRuntime(
     job,
     {

@@ -1,27 +1,38 @@
 import { GetQueueAttributesCommand, type QueueAttributeName, type SQSClient } from '@aws-sdk/client-sqs';
 import type { QueueCounts, QueueSource } from '../runtime/ports.ts';
-import type { SourceConfig } from './config.ts';
+import type { QueueConfig } from './config.ts';
+import { timingOf } from './queue-timing.ts';
 
 const VISIBLE = 'ApproximateNumberOfMessages';
 const IN_FLIGHT = 'ApproximateNumberOfMessagesNotVisible';
 const DELAYED = 'ApproximateNumberOfMessagesDelayed';
+const DELAY = 'DelaySeconds';
 
-export function queueSource(client: SQSClient, queue: Extract<SourceConfig, { kind: 'sqs' }>): QueueSource {
+export function queueSource(client: SQSClient, queue: QueueConfig): QueueSource {
+  const { queueUrl, deadLetterQueueUrl } = queue;
+  async function countsOf(url: string): Promise<QueueCounts> {
+    const { Attributes: attributes } = await client.send(
+      new GetQueueAttributesCommand({ QueueUrl: url, AttributeNames: [VISIBLE, IN_FLIGHT, DELAYED, DELAY] }),
+    );
+    const count = (name: QueueAttributeName): number => {
+      const value = Number(attributes?.[name]);
+      // Taking a missing count for 0 would release the watermark over a backlog.
+      if (Number.isNaN(value)) throw new Error(`SQS did not report ${name} for ${url}.`);
+      return value;
+    };
+    const delayMs = Number(attributes?.[DELAY] ?? 0) * 1000;
+    return { visible: count(VISIBLE), inFlight: count(IN_FLIGHT), delayed: count(DELAYED), delayMs };
+  }
   return {
     kind: 'queue',
     id: queue.arn,
     redeliverySpanMs: queue.redeliverySpanSeconds * 1000,
+    ...timingOf(queue),
     async counts(): Promise<QueueCounts> {
-      const { Attributes: attributes } = await client.send(
-        new GetQueueAttributesCommand({ QueueUrl: queue.queueUrl, AttributeNames: [VISIBLE, IN_FLIGHT, DELAYED] }),
-      );
-      const count = (name: QueueAttributeName): number => {
-        const value = Number(attributes?.[name]);
-        // Taking a missing count for 0 would release the watermark over a backlog.
-        if (Number.isNaN(value)) throw new Error(`SQS did not report ${name} for ${queue.arn}.`);
-        return value;
-      };
-      return { visible: count(VISIBLE), inFlight: count(IN_FLIGHT), delayed: count(DELAYED) };
+      const counts = await countsOf(queueUrl);
+      if (deadLetterQueueUrl === undefined) return counts;
+      const dead = await countsOf(deadLetterQueueUrl);
+      return { ...counts, deadLetters: dead.visible + dead.inFlight + dead.delayed };
     },
   };
 }

@@ -1,5 +1,6 @@
 import {
   GetRecordsCommand,
+  type GetRecordsOutput,
   GetShardIteratorCommand,
   type GetShardIteratorInput,
   type KinesisClient,
@@ -7,15 +8,19 @@ import {
 } from '@aws-sdk/client-kinesis';
 import type { Clock, Peek, PeekFrom, Shard, StreamSource } from '../runtime/ports.ts';
 import { isNamed } from './clients.ts';
+import type { StreamConfig } from './config.ts';
 
 type Start = Pick<GetShardIteratorInput, 'ShardIteratorType' | 'StartingSequenceNumber' | 'Timestamp'>;
 
 /** Arrival times are approximate, and come from another clock than ours. */
 const ARRIVAL_MARGIN_MS = 60_000;
-const MAX_READS = 10;
+/** A search makes this many reads however little time it has. */
+const MIN_READS = 10;
 /** A shard allows five reads a second, and Lambda's own poller needs its share. */
 const UNPACED_READS = 2;
 const READ_PAUSE_MS = 250;
+const THROTTLED = 'ProvisionedThroughputExceededException';
+const DISOWNED = Symbol('disowned');
 
 export class KinesisSource implements StreamSource {
   readonly kind = 'stream';
@@ -23,13 +28,16 @@ export class KinesisSource implements StreamSource {
   readonly #client: KinesisClient;
   readonly #streamName: string;
   readonly #clock: Clock;
+  /** The mapping delivers nothing that arrived earlier, so a peek must not wait for it. */
+  readonly #startAt: number | undefined;
   #sharedListing: Promise<Shard[]> | undefined;
 
-  constructor(client: KinesisClient, stream: { readonly arn: string; readonly streamName: string }, clock: Clock) {
+  constructor(client: KinesisClient, stream: StreamConfig, clock: Clock) {
     this.#clock = clock;
     this.id = stream.arn;
     this.#client = client;
     this.#streamName = stream.streamName;
+    this.#startAt = Number(stream.startAtSeconds) * 1000 || undefined;
   }
 
   async listShards(): Promise<Shard[]> {
@@ -62,6 +70,10 @@ export class KinesisSource implements StreamSource {
     }
   }
 
+  async disowns(shardId: string, sequence: string): Promise<boolean> {
+    return (await this.#iteratorAfter(shardId, sequence)) === DISOWNED;
+  }
+
   /** Peeks that start together share a listing. None gets one that began before it did. */
   #listForPeek(): Promise<Shard[]> {
     this.#sharedListing ??= Promise.resolve().then((): Promise<Shard[]> => {
@@ -71,29 +83,27 @@ export class KinesisSource implements StreamSource {
     return this.#sharedListing;
   }
 
-  async #search(shardId: string, isOpen: boolean, { afterSequence, notBefore }: PeekFrom): Promise<Peek> {
-    const afterOffset: Start =
-      afterSequence === undefined
-        ? { ShardIteratorType: 'TRIM_HORIZON' }
-        : { ShardIteratorType: 'AFTER_SEQUENCE_NUMBER', StartingSequenceNumber: afterSequence };
-    const start: Start =
-      notBefore === undefined
-        ? afterOffset
-        : { ShardIteratorType: 'AT_TIMESTAMP', Timestamp: new Date(Math.max(0, notBefore - ARRIVAL_MARGIN_MS)) };
-    let iterator = await this.#iteratorAt(shardId, start);
+  async #search(shardId: string, isOpen: boolean, from: PeekFrom): Promise<Peek> {
+    const { afterSequence, notBefore, until = Number.NEGATIVE_INFINITY } = from;
+    const iteratorAtOffset = notBefore === undefined && afterSequence !== undefined;
+    const first = iteratorAtOffset
+      ? await this.#iteratorAfter(shardId, afterSequence)
+      : await this.#iteratorAt(shardId, this.#startFrom(notBefore));
+    // The offset is one of an earlier stream with this name, so nothing of this shard has been read.
+    if (first === DISOWNED) return this.#search(shardId, isOpen, { ...from, afterSequence: undefined });
+
+    let iterator = first;
     let behindMs: number | undefined;
-    for (let reads = 0; reads < MAX_READS; reads++) {
-      if (!iterator) return { found: 'end' };
+    for (let reads = 0; iterator && (reads < MIN_READS || this.#clock.now() < until); reads++) {
       if (reads >= UNPACED_READS) await this.#clock.sleep(READ_PAUSE_MS);
-      const page = await this.#client.send(
-        new GetRecordsCommand({ StreamARN: this.id, ShardIterator: iterator, Limit: 1 }),
-      );
+      // The history that has been crossed so far is worth keeping, so only a first read may fail for throttling.
+      const page = await this.#read(iterator, behindMs !== undefined);
+      if (page === undefined) continue;
       const last = page.Records?.at(-1)?.SequenceNumber;
       if (last !== undefined) {
-        if (afterSequence === undefined || BigInt(last) > BigInt(afterSequence)) return { found: 'records' };
-        // The margin reached back to records already applied, so the offset is the later place to start.
-        iterator = await this.#iteratorAt(shardId, afterOffset);
-        continue;
+        const isUnread = afterSequence === undefined || iteratorAtOffset || BigInt(last) > BigInt(afterSequence);
+        // Otherwise the margin reached back to records already applied, so the offset is the later place to start.
+        return isUnread ? { found: 'records' } : this.#search(shardId, isOpen, { ...from, notBefore: undefined });
       }
       iterator = page.NextShardIterator;
       behindMs = page.MillisBehindLatest;
@@ -103,6 +113,31 @@ export class KinesisSource implements StreamSource {
     if (!iterator) return { found: 'end' };
     if (behindMs === undefined) throw new Error(`Kinesis did not say how far behind a read of ${shardId} was.`);
     return { found: 'nothing-yet', behindMs };
+  }
+
+  async #read(iterator: string, mayBeThrottled: boolean): Promise<GetRecordsOutput | undefined> {
+    try {
+      return await this.#client.send(new GetRecordsCommand({ StreamARN: this.id, ShardIterator: iterator, Limit: 1 }));
+    } catch (error) {
+      if (mayBeThrottled && isNamed(error, THROTTLED)) return undefined;
+      throw error;
+    }
+  }
+
+  #startFrom(notBefore: number | undefined): Start {
+    if (notBefore === undefined && this.#startAt === undefined) return { ShardIteratorType: 'TRIM_HORIZON' };
+    const time = Math.max(this.#startAt ?? 0, (notBefore ?? 0) - ARRIVAL_MARGIN_MS);
+    return { ShardIteratorType: 'AT_TIMESTAMP', Timestamp: new Date(time) };
+  }
+
+  async #iteratorAfter(shardId: string, sequence: string): Promise<string | undefined | typeof DISOWNED> {
+    try {
+      const start = { ShardIteratorType: 'AFTER_SEQUENCE_NUMBER', StartingSequenceNumber: sequence } as const;
+      return await this.#iteratorAt(shardId, start);
+    } catch (error) {
+      if (isNamed(error, 'InvalidArgumentException')) return DISOWNED;
+      throw error;
+    }
   }
 
   async #iteratorAt(shardId: string, start: Start): Promise<string | undefined> {

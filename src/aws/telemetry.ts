@@ -8,6 +8,13 @@ export type WriteLog = (line: string) => void;
 type MetricName = (typeof ALARM_METRICS)[number] | (typeof DETAIL_METRICS)[number];
 type Unit = (typeof MetricUnit)[keyof typeof MetricUnit];
 
+/** Below these a figure is in the log alone: no alarm is near, and a healthy job would pay for it all month. */
+const WORTH_PUBLISHING: Partial<Record<MetricName, number>> = {
+  OutboxAgeSeconds: 120,
+  OverdueSeconds: 600,
+  MemoryPercent: 50,
+};
+
 /** Powertools' own console cannot be redirected, and a local run keeps standard output for results. */
 class LineLogger extends Logger {
   readonly #writeLog: WriteLog;
@@ -28,18 +35,25 @@ class LineLogger extends Logger {
  * One line a step, which is both its log entry and its metrics (CloudWatch's embedded format). Log bytes are billed,
  * and so is every hour in which a metric has a value, so zeros are left out unless `metrics` is `all`.
  */
-export function powertoolsTelemetry(config: Pick<Config, 'deployment' | 'metrics'>, writeLog: WriteLog): Telemetry {
+export function powertoolsTelemetry(
+  config: Pick<Config, 'deployment' | 'metrics'>,
+  writeLog: WriteLog,
+  canBeLate = true,
+): Telemetry {
   const logger = new LineLogger(config.deployment, writeLog);
   const metrics = new Metrics({ namespace: METRICS_NAMESPACE, serviceName: config.deployment });
   const publishAll = config.metrics === 'all';
   const alarmed = new Set<string>(ALARM_METRICS);
+  // It is published only for the share of late events.
+  if (!canBeLate) alarmed.delete('Events');
   return {
     report(step: StepReport): void {
       const line: Record<string, unknown> = { partition: step.partition };
-      if (step.repeats > 0) line.Repeats = step.repeats;
+      for (const [name, count] of Object.entries(logOnly(step))) if (count > 0) line[name] = count;
       for (const [name, value] of Object.entries(measure(step))) {
         if (value === undefined || (value === 0 && !publishAll)) continue;
-        if (publishAll || alarmed.has(name)) metrics.addMetric(name, unitOf(name), value);
+        const isAlarmed = alarmed.has(name) && value >= (WORTH_PUBLISHING[name as MetricName] ?? 0);
+        if (publishAll || isAlarmed) metrics.addMetric(name, unitOf(name), value);
         else line[name] = value;
       }
       if (metrics.hasStoredMetrics()) Object.assign(line, metrics.serializeMetrics());
@@ -52,13 +66,28 @@ export function powertoolsTelemetry(config: Pick<Config, 'deployment' | 'metrics
   };
 }
 
+function logOnly(step: StepReport): Record<string, number> {
+  const { filtered, repeats, possibleRepeats, outsideWindows, partlyLate } = step;
+  return {
+    Filtered: filtered,
+    Repeats: repeats,
+    PossibleRepeats: possibleRepeats,
+    OutsideWindows: outsideWindows,
+    PartlyLate: partlyLate,
+  };
+}
+
 function measure(step: StepReport): Record<MetricName, number | undefined> {
   return {
-    Failures: step.failures,
+    Failures: step.failures + step.possibleRepeats,
     UnreadableRecords: step.rejects.invalid + step.rejects.future,
-    SinkFailingSeconds: toSeconds(step.sinkFailingMs),
-    WatermarkLagSeconds: toSeconds(step.watermarkLagMs),
+    LateEvents: step.rejects.late + step.partlyLate,
     Events: step.events,
+    SinkFailingSeconds: toSeconds(step.sinkFailingMs),
+    OutboxAgeSeconds: toSeconds(step.outboxAgeMs),
+    WatermarkLagSeconds: toSeconds(step.watermarkLagMs),
+    OverdueSeconds: toSeconds(step.overdueMs),
+    MemoryPercent: step.memoryInUse && Math.round(100 * step.memoryInUse),
     Results: step.results,
     LateRejects: step.rejects.late,
     InvalidRejects: step.rejects.invalid,
@@ -77,5 +106,6 @@ function toSeconds(ms: number | undefined): number | undefined {
 
 function unitOf(name: string): Unit {
   if (name.endsWith('Seconds')) return MetricUnit.Seconds;
+  if (name.endsWith('Percent')) return MetricUnit.Percent;
   return name.endsWith('Bytes') ? MetricUnit.Bytes : MetricUnit.Count;
 }

@@ -1,5 +1,6 @@
 import type { Job } from '../job/job.ts';
 import type { Reject } from '../job/reject.ts';
+import type { EventCounts } from '../runtime/counts.ts';
 import { InProcessRun } from '../runtime/in-process.ts';
 import { messageOf } from '../windowing/errors.ts';
 import type { Failure, Result } from '../windowing/result.ts';
@@ -12,6 +13,8 @@ export interface RunOutput {
   failure(failure: Failure): void;
   /** Called whenever the run is about to wait, with the number of records read so far. */
   flush?(records: number): void;
+  /** Called once, at the end. `maxDisorderMs` is the least `maxOutOfOrder` with which no event would have been late. */
+  counted?(counts: Readonly<EventCounts>, maxDisorderMs: number): void;
 }
 
 /** A chunk that takes longer than this was held up, most likely by a reader of the output such as a pager. */
@@ -21,9 +24,9 @@ const STALL_MS = 1000;
  * Runs a job on records, in process, and returns how many there were. Timers fire while it waits for input.
  * When `signal` aborts it stops between chunks and leaves the open windows unreported, as their counts are partial.
  */
-export async function runRecords<Event>(
-  job: Job<Event>,
-  chunks: AsyncIterator<RecordChunk<Event>>,
+export async function runRecords<Event, Sent>(
+  job: Job<Event, unknown, Sent>,
+  chunks: AsyncIterator<RecordChunk<Sent>>,
   output: RunOutput,
   signal?: AbortSignal,
 ): Promise<number> {
@@ -37,7 +40,7 @@ export async function runRecords<Event>(
     const waitStart = Date.now();
     const wakeUp = run.nextWakeUp();
     const step = await waitFor(next, wakeUp === undefined ? undefined : wakeUp + stalledMs - waitStart, signal);
-    if (step === 'aborted') return records;
+    if (step === 'aborted') break;
     const workStart = Date.now();
     stalledMs = Math.max(0, stalledMs - (workStart - waitStart));
     run.passClock(workStart - stalledMs);
@@ -51,21 +54,22 @@ export async function runRecords<Event>(
     const workMs = Date.now() - workStart;
     if (workMs > STALL_MS) stalledMs += workMs;
   }
-  run.end();
+  if (!signal?.aborted) run.end();
   output.flush?.(records);
+  output.counted?.(run.counts, run.maxDisorderMs);
   return records;
 }
 
-function acceptChunk<Event>(run: InProcessRun<Event>, chunk: RecordChunk<Event>, output: RunOutput): void {
+function acceptChunk<Event, Sent>(run: InProcessRun<Event, Sent>, chunk: RecordChunk<Sent>, output: RunOutput): void {
   for (let index = 0, { count } = chunk; index < count; index++) {
-    let event: Event;
+    let event: Sent;
     try {
       event = chunk.event(index);
     } catch (error) {
       output.reject(chunk.reject(index, { reason: 'invalid', message: messageOf(error) }));
       continue;
     }
-    const refusal = run.accept(event);
-    if (refusal !== undefined) output.reject(chunk.reject(index, refusal));
+    const refusals = run.accept(event, chunk, index);
+    if (refusals.length > 0) for (const refusal of refusals) output.reject(chunk.reject(index, refusal));
   }
 }

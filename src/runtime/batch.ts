@@ -1,19 +1,48 @@
-import { type Admitted, admit } from '../job/admit.ts';
+import { admitRecord, isRefusal, type RecordEvents } from '../job/admit-record.ts';
+import { withEnvelopeAdvice } from '../job/input/advice.ts';
 import type { Job } from '../job/job.ts';
-import type { Reject } from '../job/reject.ts';
-import { messageOf } from '../windowing/errors.ts';
+import type { Origin, Reject } from '../job/reject.ts';
+import { messageOf, show } from '../windowing/errors.ts';
 import { hash32 } from '../windowing/hash.ts';
 import type { Refusal } from '../windowing/result.ts';
-import type { SourceRecord } from './ports.ts';
+import type { Ports, SourceRecord } from './ports.ts';
+import { originText } from './progress/lateness.ts';
 import { QUEUE_INPUT } from './progress/progress.ts';
+import { watched } from './watchdog.ts';
 
-/** A record, read once for all partitions and all attempts. */
-export interface ReadRecord {
+const PARTITION_SEED = 0x2545f491;
+const READ_AHEAD_MS = 3000;
+/** The clock is read this seldom, since most records take a microsecond or two. */
+const RECORDS_PER_LOOK = 16;
+
+/** A record, read at most once for all partitions and all attempts. */
+export class ReadRecord {
   readonly record: SourceRecord;
-  /** Undefined: there is nothing to count and nothing to reject. */
-  readonly verdict: Admitted<unknown> | Refusal | undefined;
-  /** The partition that counts or rejects it. The others only take its offset and timestamp. */
-  readonly owner: number;
+  readonly #job: Job;
+  #verdict: RecordEvents<unknown> | Refusal | undefined;
+  #owners: readonly number[] | undefined;
+
+  constructor(job: Job, record: SourceRecord) {
+    this.#job = job;
+    this.record = record;
+  }
+
+  /** Runs the job's callbacks the first time. */
+  verdict(): RecordEvents<unknown> | Refusal {
+    this.#verdict ??= judge(this.#job, this.record);
+    return this.#verdict;
+  }
+
+  /** The partition that counts or rejects an event. The others only take its timestamp. What has no key goes to 0. */
+  ownerOf(eventIndex: number): number {
+    const { partitions } = this.#job;
+    if (partitions === 1) return 0;
+    const verdict = this.verdict();
+    this.#owners ??= isRefusal(verdict)
+      ? []
+      : verdict.map((event) => (event ? hash32(String(event.key), PARTITION_SEED) % partitions : 0));
+    return this.#owners[eventIndex] ?? 0;
+  }
 }
 
 /** One input's records, in its order. */
@@ -22,15 +51,22 @@ export interface Run {
   readonly records: readonly ReadRecord[];
 }
 
-const PARTITION_SEED = 0x2545f491;
+/**
+ * Records are read here, ahead of the race for the commit. With slow callbacks that could take all of the function's
+ * time on every retry, so after a while the rest are left to be read as they are applied.
+ */
+export function readBatch(job: Job, records: readonly SourceRecord[], ports: Ports, deadline: number): Run[] {
+  const all = records.map((record) => new ReadRecord(job, record));
+  const stopAt = ports.clock.now() + READ_AHEAD_MS;
+  let at = 0;
+  const readAhead = (): void => {
+    for (; at < all.length && (at % RECORDS_PER_LOOK > 0 || ports.clock.now() < stopAt); at++) all[at]?.verdict();
+  };
+  watched(ports, deadline, readAhead, () => recordText(records[at] as SourceRecord));
 
-export function readBatch(job: Job, records: readonly SourceRecord[]): Run[] {
   const byInput = new Map<string, ReadRecord[]>();
-  for (const record of records) {
-    const verdict = judge(job, record);
-    const isKeyed = verdict !== undefined && verdict.reason === undefined && job.partitions > 1;
-    const read = { record, verdict, owner: isKeyed ? hash32(String(verdict.key), PARTITION_SEED) % job.partitions : 0 };
-    const inputId = record.shardId ?? QUEUE_INPUT;
+  for (const read of all) {
+    const inputId = read.record.shardId ?? QUEUE_INPUT;
     const run = byInput.get(inputId);
     if (run === undefined) byInput.set(inputId, [read]);
     else run.push(read);
@@ -38,19 +74,32 @@ export function readBatch(job: Job, records: readonly SourceRecord[]): Run[] {
   return [...byInput].map(([inputId, run]) => ({ inputId, records: run }));
 }
 
-function judge(job: Job, record: SourceRecord): ReadRecord['verdict'] {
-  if (record.empty) return undefined;
+function judge(job: Job, record: SourceRecord): RecordEvents<unknown> | Refusal {
+  if (record.empty) return [];
   if (record.problem !== undefined) return { reason: 'invalid', message: record.problem };
-  let event: unknown;
+  let value: unknown;
   try {
-    event = job.input.decode(record.text);
+    value = job.input.decode(record.text);
   } catch (error) {
     return { reason: 'invalid', message: messageOf(error) };
   }
-  return admit(job, event, record.arrivalTime, true);
+  return admitRecord(job, value, record.arrivalTime, true);
 }
 
-export function rejectOf({ shardId, position, index, text, encoding }: SourceRecord, refusal: Refusal): Reject {
-  const source = shardId === undefined ? { messageId: position, index } : { shardId, sequenceNumber: position, index };
-  return { ...refusal, record: text, ...(encoding && { encoding }), source };
+export function originOf({ shardId, position, index }: Pick<SourceRecord, 'shardId' | 'position' | 'index'>): Origin {
+  return shardId === undefined ? { messageId: position, index } : { shardId, sequenceNumber: position, index };
+}
+
+export function recordText(record: SourceRecord): string {
+  return `${originText(originOf(record))}, which begins ${show(record.text)},`;
+}
+
+export function rejectOf(record: SourceRecord, refusal: Refusal): Reject {
+  const { text, encoding, envelope } = record;
+  return {
+    ...withEnvelopeAdvice(refusal, envelope),
+    record: text,
+    ...(encoding && { encoding }),
+    source: originOf(record),
+  };
 }

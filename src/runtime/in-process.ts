@@ -1,58 +1,82 @@
-import { admit } from '../job/admit.ts';
+import { type Admitted, admit } from '../job/admit.ts';
+import { aboutEvent, admitRecord, isRefusal } from '../job/admit-record.ts';
 import type { Job } from '../job/job.ts';
-import type { Key } from '../windowing/key.ts';
+import type { Origin } from '../job/reject.ts';
 import { WindowOperator } from '../windowing/operator.ts';
 import type { Refusal } from '../windowing/result.ts';
 import type { Output } from '../windowing/window-spec.ts';
+import { type EventCounts, noCounts, takeOperatorCounts } from './counts.ts';
+import {
+  cappedAtArrival,
+  clockReaches,
+  markByClock,
+  markFor,
+  newEventClock,
+  noteEvent,
+  type TimeRules,
+  watermarkAt,
+} from './progress/event-clock.ts';
+import { lateRefusal, type Moves, noteMove, originText } from './progress/lateness.ts';
 import { hashEventId, RecentIds } from './recent-ids.ts';
 
 export interface InProcessOptions {
   readonly now: number;
   readonly watermarks: 'auto' | 'manual';
+  /** With `false` the clock starts after `idleTimeout`, whatever the traffic looked like. Default `true`. */
+  readonly waitsForUploads?: boolean;
 }
 
-/** A job on one ordered input, with nothing stored: what `run` and the test driver use. Arrival is the clock. */
-export class InProcessRun<Event> {
-  counted = 0;
-  filtered = 0;
-  repeats = 0;
-  readonly operator: WindowOperator<Event>;
-  readonly #job: Job<Event>;
-  readonly #isAuto: boolean;
-  readonly #eventIds: RecentIds;
-  /** The greatest timestamp so far, each capped at its arrival. */
-  #highMark = Number.NEGATIVE_INFINITY;
-  #lastEventAt = Number.NEGATIVE_INFINITY;
+/** Says where records came from. It is asked only about one that a late reject blames. */
+export interface Origins {
+  origin(index: number): Origin;
+}
 
-  constructor(job: Job<Event>, output: Pick<Output, 'result' | 'failure'>, options: InProcessOptions) {
+/** Records that are known only by how many were sent before them. */
+const NUMBERED: Origins = { origin: (index) => ({ sent: index + 1 }) };
+const NONE: readonly Refusal[] = [];
+
+/** A job on one ordered input, with nothing stored: what `run` and the test driver use. Arrival is the clock. */
+export class InProcessRun<Event, Sent = Event> {
+  readonly operator: WindowOperator<Event>;
+  /** The furthest that a timestamp was behind the greatest before it: the least `maxOutOfOrder` that is enough. */
+  maxDisorderMs = 0;
+  readonly #job: Job<Event, unknown, Sent>;
+  readonly #isAuto: boolean;
+  /** Undefined unless this run moves the watermark itself. */
+  readonly #rules: TimeRules | undefined;
+  readonly #eventIds: RecentIds;
+  readonly #counts = noCounts();
+  readonly #eventClock = newEventClock();
+  readonly #moves: Moves<Origins> = {};
+  /** The furthest that records and the clock have moved the watermark. */
+  #ownWatermark = Number.NEGATIVE_INFINITY;
+  #records = 0;
+
+  constructor(job: Job<Event, unknown, Sent>, output: Pick<Output, 'result' | 'failure'>, options: InProcessOptions) {
+    const { now, watermarks, waitsForUploads = true } = options;
+    const rules = watermarks === 'auto' ? job.eventTime : undefined;
     this.operator = new WindowOperator(job, output);
-    this.operator.state.clock = options.now;
+    this.operator.state.clock = now;
     this.#job = job;
-    this.#isAuto = options.watermarks === 'auto';
+    this.#isAuto = watermarks === 'auto';
+    this.#rules =
+      rules?.clock === 'after-uploads' && !waitsForUploads ? { ...rules, clock: 'after-idle-timeout' } : rules;
     this.#eventIds = new RecentIds(job.dedupeForMs);
   }
 
-  accept(event: Event): Refusal | undefined {
-    const { operator } = this;
-    const now = operator.state.clock;
-    const admitted = admit(this.#job, event, now, this.#isAuto);
-    if (admitted === undefined) {
-      this.filtered++;
-      return undefined;
-    }
-    if (admitted.reason !== undefined) return admitted;
-    const { key, timestamp, input, eventId } = admitted;
-    const refusal =
-      eventId === undefined
-        ? this.#count(key, timestamp, event, input)
-        : this.#countOnce(key, timestamp, event, input, eventId);
-    if (timestamp > this.#highMark && this.#isAuto) {
-      this.#highMark = Math.min(timestamp, now);
-      // Silence is added to the high mark, so a new one has to end it even if its event was late.
-      this.#lastEventAt = now;
-      this.#followMark(this.#highMark);
-    }
-    return refusal;
+  get counts(): Readonly<EventCounts> {
+    takeOperatorCounts(this.#counts, this.operator);
+    return this.#counts;
+  }
+
+  /** Takes one record's value. It gives a refusal for the whole record, or one for each event that was left out. */
+  accept(value: Sent, origins: Origins = NUMBERED, index: number = this.#records++): readonly Refusal[] {
+    if (this.#job.input.expand !== undefined) return this.#acceptSeveral(value, origins, index);
+    const admitted = admit(this.#job, value as unknown as Event, this.operator.state.clock, this.#isAuto);
+    if (admitted?.reason !== undefined) return [admitted];
+    const refusal = this.#add(admitted, origins, index);
+    this.#endRecord();
+    return refusal === undefined ? NONE : [refusal];
   }
 
   /** Sets the clock as a real one moves: a timer runs once the clock has passed it. */
@@ -64,18 +88,15 @@ export class InProcessRun<Event> {
   advanceClock(now: number, through: number): void {
     this.operator.advanceClock(now, through);
     this.#eventIds.expire(now);
-    const silenceMs = now - this.#lastEventAt;
-    if (this.#isAuto && silenceMs >= this.#idleTimeoutMs() && Number.isFinite(silenceMs)) {
-      this.#followMark(Math.min(this.#highMark + silenceMs, now));
-    }
+    if (this.#rules !== undefined) this.#follow(markByClock(this.#eventClock, this.#rules, now), this.#rules);
   }
 
   /** When `passClock` will next have something to do. */
   nextWakeUp(): number | undefined {
     const { eventTimers, processingTimers } = this.operator.state;
-    const neededMark = eventTimers.next() + (this.#job.eventTime?.maxOutOfOrderMs ?? 0) + 1;
-    const idleAt = this.#lastEventAt + Math.max(this.#idleTimeoutMs(), neededMark - this.#highMark);
-    const next = Math.min(processingTimers.next() + 1, Number.isFinite(idleAt) ? idleAt : Number.POSITIVE_INFINITY);
+    const rules = this.#rules;
+    const byClock = rules && clockReaches(this.#eventClock, rules, markFor(eventTimers.next(), rules));
+    const next = Math.min(processingTimers.next() + 1, byClock ?? Number.POSITIVE_INFINITY);
     return Number.isFinite(next) ? next : undefined;
   }
 
@@ -83,32 +104,65 @@ export class InProcessRun<Event> {
     this.operator.end();
   }
 
-  #count(key: Key, timestamp: number, event: Event, input: unknown): Refusal | undefined {
-    const refusal = this.operator.add(key, timestamp, event, input);
-    if (refusal !== undefined) return refusal;
-    this.counted++;
-    this.#lastEventAt = this.operator.state.clock;
-    return undefined;
+  #acceptSeveral(value: Sent, origins: Origins, index: number): readonly Refusal[] {
+    const events = admitRecord(this.#job, value, this.operator.state.clock, this.#isAuto);
+    if (isRefusal(events)) return [events];
+    const refusals = events.flatMap((event, at) => {
+      const refusal = this.#add(event, origins, index);
+      return refusal === undefined ? [] : [aboutEvent(refusal, at, events.length)];
+    });
+    this.#endRecord();
+    return refusals;
   }
 
-  #countOnce(key: Key, timestamp: number, event: Event, input: unknown, eventId: string): Refusal | undefined {
-    const hashed = hashEventId(key, eventId);
-    const now = this.operator.state.clock;
-    if (this.#eventIds.has(hashed, now)) {
-      this.repeats++;
+  #add(admitted: Admitted<Event> | undefined, origins: Origins, index: number): Refusal | undefined {
+    if (admitted === undefined) {
+      this.#counts.filtered++;
       return undefined;
     }
-    const refusal = this.#count(key, timestamp, event, input);
-    if (refusal === undefined) this.#eventIds.add(hashed, now);
+    const { key, timestamp, event, input, eventId } = admitted;
+    const now = this.operator.state.clock;
+    const id = eventId === undefined ? undefined : hashEventId(key, eventId);
+    const isRepeat = id !== undefined && this.#eventIds.has(id, now);
+    let refusal = isRepeat ? undefined : this.operator.add(key, timestamp, event, input);
+    if (isRepeat) this.#counts.repeats++;
+    else if (refusal === undefined) {
+      this.#counts.counted++;
+      if (id !== undefined) this.#eventIds.add(id, now);
+    } else if (refusal.reason === 'late') refusal = this.#late(timestamp);
+
+    if (this.#rules !== undefined) {
+      const { greatest } = this.#eventClock;
+      const capped = cappedAtArrival(timestamp, now);
+      noteEvent(this.#eventClock, this.#rules, capped, now, !isRepeat && refusal === undefined);
+      if (capped > greatest) noteMove(this.#moves, greatest, capped, origins, index);
+      else if (greatest - capped > this.maxDisorderMs && !isRepeat) this.maxDisorderMs = greatest - capped;
+    }
     return refusal;
   }
 
-  #followMark(mark: number): void {
-    const { eventTime } = this.#job;
-    if (eventTime !== undefined) this.operator.advanceWatermark(mark - eventTime.maxOutOfOrderMs - 1);
+  #endRecord(): void {
+    this.operator.endRecord();
+    if (this.#rules !== undefined) this.#follow(this.#eventClock.greatest, this.#rules);
   }
 
-  #idleTimeoutMs(): number {
-    return this.#job.eventTime?.idleTimeoutMs ?? Number.POSITIVE_INFINITY;
+  #follow(mark: number, rules: TimeRules): void {
+    const watermark = watermarkAt(mark, rules);
+    if (watermark <= this.#ownWatermark) return;
+    this.#ownWatermark = watermark;
+    this.operator.advanceWatermark(watermark);
+  }
+
+  #late(timestamp: number): Refusal {
+    const { watermark } = this.operator.state;
+    return lateRefusal({
+      timestamp,
+      watermark,
+      greatest: this.#eventClock.greatest,
+      rules: this.#job.eventTime as TimeRules,
+      moves: this.#moves,
+      describe: (origins, index) => originText(origins.origin(index)),
+      otherCause: watermark > this.#ownWatermark ? 'advanceWatermark() moved it there.' : undefined,
+    });
   }
 }

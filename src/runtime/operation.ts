@@ -1,22 +1,33 @@
+import type { Admitted } from '../job/admit.ts';
+import { aboutEvent, isRefusal } from '../job/admit-record.ts';
 import type { Job } from '../job/job.ts';
-import { type ReadRecord, type Run, rejectOf } from './batch.ts';
+import { show } from '../windowing/errors.ts';
+import type { Refusal } from '../windowing/result.ts';
+import { originOf, type ReadRecord, type Run, recordText, rejectOf } from './batch.ts';
+import { noCounts, takeOperatorCounts } from './counts.ts';
 import type { Outputs } from './outbox/outputs.ts';
-import { leastOf, liftMarks, raiseGreatest, watermarkAt } from './progress/marks.ts';
-import { type InputProgress, inputOf, isUnread, QUEUE_INPUT } from './progress/progress.ts';
-import { newQueueFlow, noteMessages, oldestLately } from './progress/queue-flow.ts';
+import type { QueueSource, SourceRecord } from './ports.ts';
+import { cappedAtArrival, noteEvent, type TimeRules, watermarkAt } from './progress/event-clock.ts';
+import { lateRefusal, noteMove, originText } from './progress/lateness.ts';
+import { leastOf, liftMarks, noteGreatest } from './progress/marks.ts';
+import { advanceIdClock, mayBeForgotten } from './progress/message-ids.ts';
+import { type InputProgress, inputOf, isUnread } from './progress/progress.ts';
+import { newQueueFlow, noteMessages, oldestLately, type QueueFlow } from './progress/queue-flow.ts';
 import { hashEventId, hashId } from './recent-ids.ts';
 import type { Head } from './storage/head.ts';
 import type { LiveState } from './storage/live-state.ts';
+import type { Tuning } from './tuning.ts';
 
 export interface OperationContext {
   readonly job: Job;
+  readonly tuning: Tuning;
   readonly partition: number;
   readonly head: Head;
   readonly outputs: Outputs;
   /** Read once for the whole attempt. */
   readonly now: number;
   /** Undefined for a stream. */
-  readonly redeliverySpanMs: number | undefined;
+  readonly queue: QueueSource | undefined;
 }
 
 /** The watermark that the head's marks allow. */
@@ -26,17 +37,27 @@ export function allowedWatermark({ job, head }: Pick<OperationContext, 'job' | '
 
 /** One attempt's work on the operator: timers, then records, then whatever the records released. */
 export class Operation {
-  events = 0;
-  repeats = 0;
+  readonly counts = noCounts();
+  possibleRepeats = 0;
+  /** The records that are left for a later commit. */
+  readonly left: Run[] = [];
   readonly #context: OperationContext;
   readonly #live: LiveState;
+  #current: SourceRecord | undefined;
 
   constructor(context: OperationContext, live: LiveState) {
     this.#context = context;
     this.#live = live;
   }
 
-  /** False if it stopped because the outputs are full. The head then says what is left. */
+  /** What the job's code is working on, for an error message. */
+  get subject(): string {
+    if (this.#current !== undefined) return recordText(this.#current);
+    const { firing } = this.#live.operator;
+    return firing === undefined ? 'a timer' : `a timer of the key ${show(firing.key)}`;
+  }
+
+  /** False if it stopped because the outputs are full. The head and `left` then say what remains. */
   run(runs: readonly Run[], endsInput: boolean): boolean {
     const { head, now, job } = this.#context;
     const { time } = head;
@@ -48,18 +69,18 @@ export class Operation {
     eventIds.expire(head.progress.idHorizon);
     messageIds.expire(head.progress.queue?.activeMs ?? 0);
 
-    const lift = (): boolean => {
-      if (job.eventTime !== undefined) liftMarks(head.progress, job.eventTime);
-      return operator.advanceWatermark(allowedWatermark(this.#context));
-    };
-    const isDone =
-      operator.advanceWatermark(state.watermark) &&
+    let isDone = operator.advanceWatermark(state.watermark) && operator.advanceClock(now, now - 1);
+    for (const run of runs) {
+      if (isDone) isDone = this.#applyRun(run);
+      else this.left.push(run);
+    }
+    if (isDone && job.eventTime !== undefined) liftMarks(head.progress, job.eventTime);
+    isDone &&=
+      operator.advanceWatermark(allowedWatermark(this.#context)) &&
       operator.advanceClock(now, now - 1) &&
-      runs.every((run) => this.#applyRun(run)) &&
-      lift() &&
-      operator.advanceClock(now, now - 1) &&
-      (!endsInput || operator.end());
+      (!endsInput || operator.end(head.progress.greatest));
 
+    takeOperatorCounts(this.counts, operator);
     time.watermark = state.watermark;
     time.advancing = state.advancing;
     time.nextEventTimer = finite(state.eventTimers.next());
@@ -73,105 +94,170 @@ export class Operation {
   }
 
   #applyRun({ inputId, records }: Run): boolean {
-    const { head, now, job, outputs } = this.#context;
+    const { head, now, job, outputs, queue, partition } = this.#context;
     const { progress } = head;
     const { operator } = this.#live;
-    const isQueue = inputId === QUEUE_INPUT;
     const input = inputOf(progress, inputId, now);
-    if (isQueue) {
+    if (queue !== undefined) {
       progress.listed = true;
       progress.queue ??= newQueueFlow();
     }
     const othersMark = leastOf(progress, 'mark', input);
-    const applied: ReadRecord[] = [];
+    const applied: SourceRecord[] = [];
     let isDone = true;
+    let at = 0;
 
-    for (const [at, read] of records.entries()) {
-      if (!isQueue && !isUnread(read.record, input)) {
-        if (read.owner === this.#context.partition) this.repeats++;
+    for (; at < records.length && isDone; at++) {
+      const read = records[at] as ReadRecord;
+      const { record } = read;
+      if (queue === undefined && !isUnread(record, input)) {
+        if (partition === 0) this.counts.repeats++;
         continue;
       }
       isDone = !outputs.isFull(operator.timersRun);
       if (!isDone) break;
-      const { record, verdict } = read;
-      const isCounted = this.#apply(read, isQueue);
-      applied.push(read);
-      if (!isQueue) {
-        const partial = records[at + 1]?.record.position === record.position || undefined;
-        input.offset = { sequence: record.position, index: record.index, partial };
-      }
-      if (job.eventTime === undefined || verdict === undefined || verdict.reason !== undefined) continue;
-
-      // Capped, so that a producer with a wrong clock cannot make everyone else late.
-      const timestamp = Math.min(verdict.timestamp, record.arrivalTime);
-      // Silence is added to the greatest timestamp, so a new one has to end it even if its record was late.
-      if (isCounted || timestamp > progress.greatest) {
-        input.countedAt = record.arrivalTime;
-        progress.lastCountedAt = Math.max(progress.lastCountedAt, record.arrivalTime);
-      }
-      if (timestamp > progress.greatest) raiseGreatest(progress, timestamp, record.arrivalTime);
-      if (isQueue || timestamp <= input.mark) continue;
-      input.mark = timestamp;
-      isDone = operator.advanceWatermark(watermarkAt(Math.min(timestamp, othersMark), job.eventTime));
-      if (!isDone) break;
+      this.#current = record;
+      const mark = this.#applyRecord(read, input);
+      this.#current = undefined;
+      applied.push(record);
+      if (queue !== undefined) continue;
+      const partial = records[at + 1]?.record.position === record.position || undefined;
+      input.offset = { sequence: record.position, index: record.index, partial };
+      if (job.eventTime === undefined || mark <= input.mark) continue;
+      input.mark = mark;
+      isDone = operator.advanceWatermark(watermarkAt(Math.min(mark, othersMark), job.eventTime));
     }
     if (applied.length > 0) this.#noteHeard(input, applied);
+    if (at < records.length) this.left.push({ inputId, records: records.slice(at) });
     return isDone;
   }
 
-  /** Whether the record was counted, as far as this partition can tell. */
-  #apply({ record, verdict, owner }: ReadRecord, isQueue: boolean): boolean {
-    if (verdict === undefined) return false;
-    const { head, partition, outputs } = this.#context;
-    const { operator, eventIds, messageIds } = this.#live;
-    if (owner !== partition) return verdict.reason === undefined && verdict.timestamp > operator.state.watermark;
-
-    if (isQueue) {
-      const messageId = hashId(`${record.position}:${record.index}`);
-      const activeMs = head.progress.queue?.activeMs ?? 0;
-      if (messageIds.has(messageId, activeMs)) return this.#repeat();
-      messageIds.add(messageId, activeMs);
+  /** Gives the greatest of the record's timestamps, capped. */
+  #applyRecord(read: ReadRecord, input: InputProgress): number {
+    const { job, head, partition, outputs } = this.#context;
+    const { operator } = this.#live;
+    const { record } = read;
+    let mark = Number.NEGATIVE_INFINITY;
+    // With one partition a redelivery is known without running the job's callbacks, however slow they are.
+    let isRepeat = job.partitions === 1 ? this.#isRedelivery(record, head.progress.queue) : undefined;
+    if (isRepeat) {
+      this.counts.repeats++;
+      return mark;
     }
-    if (verdict.reason !== undefined) {
-      outputs.reject(rejectOf(record, verdict));
-      return false;
+    const verdict = read.verdict();
+    const count = isRefusal(verdict) ? 1 : verdict.length;
+    for (let at = 0; at < count; at++) {
+      const event = isRefusal(verdict) ? undefined : verdict[at];
+      let isCounted = false;
+      if (read.ownerOf(at) !== partition) isCounted = event !== undefined && event.timestamp > operator.state.watermark;
+      else {
+        isRepeat ??= this.#isRedelivery(record, head.progress.queue);
+        if (isRepeat) this.counts.repeats++;
+        else if (isRefusal(verdict)) outputs.reject(rejectOf(record, verdict));
+        else if (event === undefined) this.counts.filtered++;
+        else {
+          const outcome = this.#add(event, record.arrivalTime);
+          isCounted = outcome === true;
+          if (typeof outcome === 'object') outputs.reject(rejectOf(record, aboutEvent(outcome, at, count)));
+        }
+      }
+      if (event !== undefined && job.eventTime !== undefined) {
+        mark = Math.max(mark, this.#noteTimestamp(event.timestamp, record, isCounted, input, job.eventTime));
+      }
     }
-    const eventId = verdict.eventId === undefined ? undefined : hashEventId(verdict.key, verdict.eventId);
-    if (eventId !== undefined && eventIds.has(eventId, record.arrivalTime)) return this.#repeat();
-    const refusal = operator.add(verdict.key, verdict.timestamp, verdict.event, verdict.input);
-    if (refusal !== undefined) {
-      // Its id is not noted, so that a reject can be sent again.
-      outputs.reject(rejectOf(record, refusal));
-      return false;
-    }
-    if (eventId !== undefined) eventIds.add(eventId, record.arrivalTime);
-    this.events++;
-    return true;
+    operator.endRecord();
+    return mark;
   }
 
-  #repeat(): false {
-    this.repeats++;
+  /** Remembers a queue's message, and says whether it was known already. */
+  #isRedelivery(record: SourceRecord, flow: QueueFlow | undefined): boolean {
+    if (flow === undefined) return false;
+    const { messageIds } = this.#live;
+    const id = hashId(`${record.position}:${record.index}`);
+    if (messageIds.has(id, flow.activeMs)) return true;
+    messageIds.add(id, flow.activeMs);
+    const isDoubtful = record.redelivered && mayBeForgotten(flow, record.arrivalTime);
+    if (isDoubtful && this.#context.job.eventId === undefined) this.possibleRepeats++;
     return false;
   }
 
-  #noteHeard(input: InputProgress, applied: readonly ReadRecord[]): void {
-    const { head, now, job, redeliverySpanMs = 0 } = this.#context;
+  /** True if it was counted, and false for a repeat. */
+  #add({ key, timestamp, event, input, eventId }: Admitted<unknown>, arrival: number): boolean | Refusal {
+    const { job, head } = this.#context;
+    const { operator, eventIds } = this.#live;
+    const id = eventId === undefined ? undefined : hashEventId(key, eventId);
+    if (id !== undefined && eventIds.has(id, arrival)) {
+      this.counts.repeats++;
+      return false;
+    }
+    // Allowed lateness would open a window that an earlier `stateVersion` has reported, with this event alone in it.
+    if (job.allowedLatenessMs > 0 && timestamp <= (head.time.startedAt ?? Number.NEGATIVE_INFINITY)) {
+      if (job.window.kind !== 'global') return this.#late(timestamp);
+    }
+    const refusal = operator.add(key, timestamp, event, input);
+    // A refused event's id is not noted, so that its reject can be sent again.
+    if (refusal !== undefined) return refusal.reason === 'late' ? this.#late(timestamp) : refusal;
+    if (id !== undefined) eventIds.add(id, arrival);
+    this.counts.counted++;
+    return true;
+  }
+
+  #late(timestamp: number): Refusal {
+    const { job, head } = this.#context;
+    const { greatest, moves = {} } = head.progress;
+    const isOfEarlierVersion = timestamp <= (head.time.startedAt ?? Number.NEGATIVE_INFINITY);
+    return lateRefusal({
+      timestamp,
+      watermark: this.#live.operator.state.watermark,
+      greatest,
+      rules: job.eventTime as TimeRules,
+      moves,
+      describe(place, index): string {
+        const [position = '', shardId] = place.split(' ').reverse();
+        return originText(originOf({ shardId, position, index }));
+      },
+      otherCause: isOfEarlierVersion ? 'The watermark had passed it before stateVersion was raised.' : undefined,
+    });
+  }
+
+  #noteTimestamp(
+    time: number,
+    record: SourceRecord,
+    isCounted: boolean,
+    input: InputProgress,
+    rules: TimeRules,
+  ): number {
+    const { progress } = this.#context.head;
+    const { greatest } = progress;
+    const { shardId, position, index, arrivalTime } = record;
+    const timestamp = cappedAtArrival(time, arrivalTime);
+    if (noteEvent(progress, rules, timestamp, arrivalTime, isCounted)) input.countedAt = arrivalTime;
+    if (timestamp > greatest) {
+      noteGreatest(progress, arrivalTime);
+      progress.moves ??= {};
+      noteMove(progress.moves, greatest, timestamp, shardId === undefined ? position : `${shardId} ${position}`, index);
+    }
+    return timestamp;
+  }
+
+  #noteHeard(input: InputProgress, applied: readonly SourceRecord[]): void {
+    const { head, now, job, queue, tuning } = this.#context;
     const { progress } = head;
-    const oldest = applied.reduce((least, { record }) => Math.min(least, record.arrivalTime), Number.POSITIVE_INFINITY);
+    const oldest = applied.reduce((least, record) => Math.min(least, record.arrivalTime), Number.POSITIVE_INFINITY);
+    let horizon: number;
     input.countedAt ??= oldest;
-    if (progress.queue !== undefined) {
-      const messages = applied.filter(({ record }) => record.index === 0).length;
-      noteMessages(progress.queue, messages, oldest, input.heardAt, now);
+    if (queue !== undefined && progress.queue !== undefined) {
+      const spanMs = queue.redeliverySpanMs;
+      const step = { ids: applied.length, sinceLastMs: now - input.heardAt, now, spanMs, maxIds: tuning.maxMessageIds };
+      advanceIdClock(progress.queue, step);
+      noteMessages(progress.queue, queue, applied.filter(({ index }) => index === 0).length, oldest, now);
+      horizon = oldestLately(progress.queue, queue, now) - spanMs;
     } else {
-      input.clearThrough = Math.max(input.clearThrough, (applied.at(-1) as ReadRecord).record.arrivalTime);
+      input.clearThrough = Math.max(input.clearThrough, (applied.at(-1) as SourceRecord).arrivalTime);
+      horizon = leastOf(progress, 'clearThrough');
     }
     input.heardAt = now;
-    if (job.eventId !== undefined) {
-      const horizon = progress.queue
-        ? oldestLately(progress.queue, now) - redeliverySpanMs
-        : leastOf(progress, 'clearThrough');
-      progress.idHorizon = Math.max(progress.idHorizon, horizon);
-    }
+    if (job.eventId !== undefined) progress.idHorizon = Math.max(progress.idHorizon, horizon);
   }
 }
 

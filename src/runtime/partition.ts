@@ -3,7 +3,6 @@ import { messageOf } from '../windowing/errors.ts';
 import { isUnstorable } from '../windowing/state/stored-value.ts';
 import type { Output } from '../windowing/window-spec.ts';
 import type { Ports } from './ports.ts';
-import { checkCompatible, freshHead } from './storage/epoch.ts';
 import {
   blobsOf,
   collectable,
@@ -18,7 +17,9 @@ import { LiveState } from './storage/live-state.ts';
 import { Blobs, MissingSegment, newNonce, segmentNames } from './storage/segments.ts';
 import { shapeOf } from './storage/shape.ts';
 import { readState, writeState } from './storage/state-log.ts';
+import { checkCompatible, freshHead } from './storage/state-version.ts';
 import type { Tuning } from './tuning.ts';
+import { StuckError } from './watchdog.ts';
 
 /** One try at a commit. Whatever it does to `head` and to the state is committed whole, or not at all. */
 export interface Attempt {
@@ -179,6 +180,9 @@ export class Partition {
       }
       isKept = true;
       return { value };
+    } catch (error) {
+      if (error instanceof StuckError) this.#cache = live = undefined;
+      throw error;
     } finally {
       if (live !== undefined) this.#close(live, isKept ? head.state.version : undefined);
     }
@@ -217,11 +221,28 @@ export class Partition {
     const blobsBefore = old ? blobsOf(old).flatMap(segmentNames) : [];
     let head = old;
     if (head?.stateVersion !== this.#job.stateVersion) {
-      const first = this.index === 0 ? undefined : await this.#read(0);
       const identity = { shape: this.#shape, lineage: newNonce(this.#ports.clock) };
-      head = freshHead(this.#job, identity, { head: old, version: stored?.version ?? 0 }, first && this.#decode(first));
+      head = freshHead(this.#job, identity, { head: old, version: stored?.version ?? 0 }, await this.#othersFor(old));
     }
     return { head, before: (stored ?? headToText(head)).text, blobsBefore };
+  }
+
+  /** The heads that a fresh start builds on: partition 0's, and all of them if keys are moving between partitions. */
+  async #othersFor(own: Head | undefined): Promise<Map<number, Head>> {
+    const others = new Map<number, Head>();
+    const read = async (index: number): Promise<void> => {
+      const stored = index === this.index ? undefined : await this.#read(index);
+      if (stored !== undefined) others.set(index, this.#decode(stored));
+    };
+    await read(0);
+    const first = others.get(0) ?? own;
+    if (first === undefined || first.mostPartitions === 1 || own?.shape.partitions === this.#shape.partitions) {
+      return others;
+    }
+    if (own !== undefined || first.stateVersion < this.#job.stateVersion) {
+      await Promise.all(Array.from({ length: first.mostPartitions - 1 }, (_, index) => read(index + 1)));
+    }
+    return others;
   }
 
   #decode(stored: HeadText): Head {

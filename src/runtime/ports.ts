@@ -1,5 +1,7 @@
+import type { Envelope } from '../job/input/envelopes.ts';
 import type { Reject } from '../job/reject.ts';
 import type { Failure, Refusal, Result } from '../windowing/result.ts';
+import type { EventCounts } from './counts.ts';
 
 /** Everything that the runtime needs from outside. Any call may throw, and a write that threw may still land. */
 export interface Ports {
@@ -69,6 +71,10 @@ export interface SourceRecord {
   readonly problem?: string;
   /** The record holds no event (a control message, say), but its position still counts as read. */
   readonly empty?: true;
+  /** The envelope that the text was taken out of. */
+  readonly envelope?: Envelope;
+  /** A message that the queue has delivered before. */
+  readonly redelivered?: true;
 }
 
 export interface Shard {
@@ -82,6 +88,8 @@ export interface PeekFrom {
   readonly afterSequence: string | undefined;
   /** An earlier peek found nothing that arrived before this time, so the search may start here. */
   readonly notBefore: number | undefined;
+  /** A search that has not reached the tip after a few reads may go on until this time. */
+  readonly until?: number;
 }
 
 export type Peek =
@@ -100,15 +108,26 @@ export interface StreamSource {
   /** Every shard within retention, closed ones included. */
   listShards(): Promise<Shard[]>;
   peek(shardId: string, from: PeekFrom): Promise<Peek>;
+  /** Whether the shard says that this sequence number is not one of its own. */
+  disowns?(shardId: string, sequence: string): Promise<boolean>;
 }
 
 export interface QueueCounts {
   readonly visible: number;
   readonly inFlight: number;
   readonly delayed: number;
+  /** The queue's own delivery delay. */
+  readonly delayMs?: number;
+  /** In its dead-letter queue, if that is known. */
+  readonly deadLetters?: number;
 }
 
-export interface QueueSource {
+export interface QueueTiming {
+  readonly visibilityMs?: number;
+  readonly batchingWindowMs?: number;
+}
+
+export interface QueueSource extends QueueTiming {
   readonly kind: 'queue';
   readonly id: string;
   /** Outlasts every redelivery that the queue's redrive policy allows. */
@@ -164,17 +183,20 @@ export interface RejectSink {
 }
 
 /** What one invocation did to one partition. It is reported also when the invocation fails. */
-export interface StepReport {
+export interface StepReport extends Omit<EventCounts, 'counted'> {
   readonly partition: number;
-  /** Records counted into a window. */
+  /** Events counted into a window. */
   events: number;
-  repeats: number;
+  /** Redelivered messages that were counted, though they are older than the ids that are remembered. */
+  possibleRepeats: number;
   results: number;
   rejects: Record<Refusal['reason'], number>;
   failures: number;
   conflicts: number;
   /** The clock minus the watermark, while an event-time window is open. */
   watermarkLagMs: number | undefined;
+  /** How long the next event-time timer has been due, with some input holding it back. */
+  overdueMs: number | undefined;
   /** How long after its time the most overdue processing-time timer ran. */
   timerDelayMs: number | undefined;
   /** Compressed, as stored. */
@@ -183,6 +205,9 @@ export interface StepReport {
   outboxDepth: number;
   /** How long the worst sink has been failing: 0 when none is. */
   sinkFailingMs: number;
+  /** How long ago the oldest undelivered result or reject was committed. */
+  outboxAgeMs: number;
+  memoryInUse: number | undefined;
 }
 
 export interface Telemetry {

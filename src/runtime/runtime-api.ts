@@ -22,7 +22,14 @@ export interface PartitionView {
   readonly watermark: number | undefined;
   readonly nextEventTimer: number | undefined;
   readonly nextProcessingTimer: number | undefined;
-  /** The open windows, each with the number of keys that have it open. `null` is the global window. */
-  readonly windows: readonly { readonly window: WindowBounds | null; readonly keys: number }[];
+  readonly windows: readonly OpenWindow[];
   readonly outboxDepth: number;
+}
+
+export interface OpenWindow {
+  /** `null` is the global window. */
+  readonly window: WindowBounds | null;
+  /** How many keys have it open, and the first few of them. */
+  keys: number;
+  readonly firstKeys: string[];
 }

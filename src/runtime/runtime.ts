@@ -5,7 +5,7 @@ import { depthOf } from './outbox/outbox.ts';
 import { routesOf } from './outbox/routes.ts';
 import { Partition } from './partition.ts';
 import type { Ports, Shard } from './ports.ts';
-import type { PartitionView, Runtime } from './runtime-api.ts';
+import type { OpenWindow, PartitionView, Runtime } from './runtime-api.ts';
 import { Step, type StepWork } from './step.ts';
 import { blobsOf, type Head } from './storage/head.ts';
 import type { LiveState } from './storage/live-state.ts';
@@ -17,6 +17,7 @@ const MAX_WAIT_MS = 2000;
 const CHEAP_SWEEP_BYTES = 256 * 1024;
 const COSTLY_SWEEP_CHANCE = 1 / 12;
 const INSPECT_MS = 10_000;
+const KEYS_NAMED = 12;
 
 export function createRuntime(job: Job, ports: Ports, tuning: Tuning = DEFAULT_TUNING): Runtime {
   const { clock, source, store } = ports;
@@ -58,7 +59,9 @@ export function createRuntime(job: Job, ports: Ports, tuning: Tuning = DEFAULT_T
   }
 
   return {
-    ingest: (records, deadline) => stepAll(partitions, { runs: readBatch(job, records), deadline }),
+    async ingest(records, deadline): Promise<void> {
+      await stepAll(partitions, { runs: readBatch(job, records, ports, deadline), deadline });
+    },
 
     async wake(wakeUp, deadline): Promise<void> {
       // A timer can end a millisecond before the clock agrees.
@@ -91,11 +94,11 @@ export function createRuntime(job: Job, ports: Ports, tuning: Tuning = DEFAULT_T
 }
 
 function viewOf(partition: number, head: Head, live: LiveState): PartitionView {
-  const windows = new Map<string, { window: ReturnType<typeof boundsOf>; keys: number }>();
-  for (const { window } of live.operator.state.cells) {
+  const windows = new Map<string, OpenWindow>();
+  for (const { window, key } of live.operator.state.cells) {
     const name = `${window.start}:${window.end}`;
-    const entry = windows.get(name) ?? { window: boundsOf(window), keys: 0 };
-    entry.keys++;
+    const entry = windows.get(name) ?? { window: boundsOf(window), keys: 0, firstKeys: [] };
+    if (entry.keys++ < KEYS_NAMED) entry.firstKeys.push(key);
     windows.set(name, entry);
   }
   const { watermark, nextEventTimer, nextProcessingTimer } = head.time;

@@ -4,22 +4,31 @@ import { END_OF_TIME } from '../windowing/windows/window.ts';
 import type { Run } from './batch.ts';
 import { compact, wantsCompaction } from './compaction.ts';
 import { allowedWatermark, Operation } from './operation.ts';
-import { Courier } from './outbox/courier.ts';
 import { add, isFull } from './outbox/outbox.ts';
 import { Outputs } from './outbox/outputs.ts';
+import { Relay } from './outbox/relay.ts';
 import { encodeResults } from './outbox/result-codec.ts';
 import type { Route } from './outbox/routes.ts';
 import { type Attempt, type Partition, RETRY } from './partition.ts';
 import type { Ports, RejectBatch, Shard, StepReport, WakeUp } from './ports.ts';
 import { liftMarks } from './progress/marks.ts';
-import { joinShards } from './progress/progress.ts';
-import { applyFindings, check, type Findings, inputsToCheck, nextCheckAt } from './progress/quiet-check.ts';
+import {
+  applyFindings,
+  check,
+  type Findings,
+  inputsToCheck,
+  nextCheckAt,
+  noteOverdue,
+} from './progress/quiet-check.ts';
+import { applySurvey, needsSurvey, type Survey, survey } from './progress/survey.ts';
 import { emptyReport, noteCommit } from './report.ts';
 import { compressJson } from './storage/bytes.ts';
 import type { Head } from './storage/head.ts';
 import { dropExpired } from './storage/state-log.ts';
 import type { Tuning } from './tuning.ts';
 import { noteArmed, plan, spend } from './wake-ups.ts';
+import { watched } from './watchdog.ts';
+import { within } from './within.ts';
 
 export interface StepSetting {
   readonly job: Job;
@@ -43,12 +52,11 @@ interface Round extends Attempt {
   readonly now: number;
   readonly outputs: Outputs;
   readonly operation: Operation | undefined;
-  readonly overdueMs: number | undefined;
+  readonly timerDelayMs: number | undefined;
   readonly isDone: boolean;
   readonly goesOn: boolean;
   readonly acknowledged: readonly Route[];
   readonly leased: readonly Route[];
-  readonly armError: unknown;
 }
 
 /** Left before the deadline for the last commit. */
@@ -57,27 +65,35 @@ const CLOSING_MS = 4000;
 const MIN_WORK_MS = 4000;
 /** After this long, ingest leaves other invocations' results to a wake-up and gets back to its shard. */
 const INGEST_DELIVERY_MS = 10_000;
+/** The job's callbacks get this long in one commit. */
+const OPERATE_MS = 3000;
+/** A wake-up may spend this long on a shard's empty history. A batch has records waiting behind it, and does not. */
+const SEARCH_MS = 45_000;
+/** A commit waits no longer than this for Scheduler. */
+const ARM_MS = 3000;
 
 /** One invocation's work on one partition: load, operate, arm, commit and deliver, until nothing is due. */
 export class Step {
   readonly #setting: StepSetting;
   readonly #partition: Partition;
   readonly #work: StepWork;
-  readonly #courier: Courier;
+  readonly #relay: Relay;
   readonly #report: StepReport;
   readonly #startedAt: number;
   readonly #stopBy: number;
   /** The work's records, until they are all committed. */
   #runs: readonly Run[];
-  #shards: readonly Shard[] | undefined;
+  #survey: Survey | undefined;
   #findings: Findings | undefined;
   #hasChecked = false;
+  #armError: unknown;
+  #lastHead: Head | undefined;
 
   constructor(setting: StepSetting, partition: Partition, work: StepWork) {
     this.#setting = setting;
     this.#partition = partition;
     this.#work = work;
-    this.#courier = new Courier(setting.routes, setting.ports);
+    this.#relay = new Relay(setting.routes, setting.ports);
     this.#report = emptyReport(partition.index);
     this.#startedAt = setting.ports.clock.now();
     this.#stopBy = work.deadline - CLOSING_MS;
@@ -89,8 +105,8 @@ export class Step {
     const { ports, tuning } = this.#setting;
     try {
       const last = await this.#commitAll();
-      // The work is safe, but nothing would come back for what is left. Failing has the invocation repeated.
-      if (last.armError !== undefined) throw last.armError;
+      // Failing has a wake-up repeated. A batch must not be held up for that, and leaves it to the heartbeat.
+      if (this.#armError !== undefined && this.#work.runs === undefined) throw this.#armError;
       if (this.#runs.length > 0 || (this.#work.endsInput && !last.isDone)) throw this.#unfinished(last.head);
       if (wantsCompaction(last.head.state, ports.clock.now(), this.#stopBy)) {
         await compact(this.#partition, ports, tuning, this.#stopBy).catch((error: unknown) =>
@@ -98,9 +114,17 @@ export class Step {
         );
       }
       return last.head;
+    } catch (error) {
+      // A batch that fails may end in the dead-letter queue, and come back from there under new ids.
+      const isCommittedBatch =
+        ports.source.kind === 'queue' && this.#work.runs !== undefined && this.#runs.length === 0;
+      if (!isCommittedBatch || this.#lastHead === undefined) throw error;
+      ports.telemetry.warn('A batch is committed, and the rest is left to the heartbeat', { error: messageOf(error) });
+      return this.#lastHead;
     } finally {
-      await this.#courier.abandon();
+      await this.#relay.abandon();
       await this.#partition.collect();
+      this.#report.memoryInUse = ports.host?.memoryInUse();
       ports.telemetry.report(this.#report);
     }
   }
@@ -111,13 +135,12 @@ export class Step {
       const options = { stopBy: this.#stopBy + CLOSING_MS / 2, trustLastHead, onConflict };
       const round = await this.#partition.transact((attempt) => this.#attempt(attempt), options);
       noteCommit(this.#report, round, this.#setting.ports.telemetry);
-      if (round.isDone) {
-        this.#runs = [];
-        this.#findings = undefined;
-      }
-      this.#courier.proceed(round.head, round.blobs, round.acknowledged, round.leased, this.#stopBy);
-      if (!round.goesOn && !this.#courier.isBusy) return round;
-      await this.#courier.settle();
+      this.#lastHead = round.head;
+      this.#runs = round.operation?.left ?? this.#runs;
+      if (round.isDone) this.#findings = undefined;
+      this.#relay.proceed(round.head, round.blobs, round.acknowledged, round.leased, this.#stopBy);
+      if (!round.goesOn && !this.#relay.isBusy) return round;
+      await this.#relay.settle();
     }
   }
 
@@ -129,48 +152,48 @@ export class Step {
     if (hasTime && (await this.#askSource(head, now))) return RETRY;
 
     const outputs = new Outputs(tuning);
-    const overdueMs =
+    const timerDelayMs =
       (head.time.nextProcessingTimer ?? now) < now ? now - (head.time.nextProcessingTimer ?? now) : undefined;
     if (this.#work.wakeUp !== undefined) spend(head.wakeUps, this.#work.wakeUp);
     dropExpired(head.state, now);
-    const acknowledged = this.#courier.acknowledge(head, now, (failure) => outputs.failure(failure));
+    const acknowledged = this.#relay.acknowledge(head, now, (failure) => outputs.failure(failure));
     const mayOperate = hasTime && !this.#isOutboxFull(head);
     const { operation, isDone } = mayOperate ? await this.#operate(attempt, outputs, now) : { isDone: false };
     await this.#post(attempt, outputs, now);
+    noteOverdue(head, job, now);
 
     const hasOwnWork = this.#work.runs === undefined || this.#runs.length > 0 || outputs.results.length > 0;
     const mayDeliver = hasTime && (hasOwnWork || now - this.#startedAt < INGEST_DELIVERY_MS);
-    const leased = mayDeliver ? this.#courier.lease(head, now, acknowledged) : [];
+    const leased = mayDeliver ? this.#relay.lease(head, now, acknowledged) : [];
     const isCheckDue = !this.#hasChecked && inputsToCheck(head, job, now).length > 0;
     const goesOn = hasTime && !this.#isOutboxFull(head) && (!isDone || isCheckDue);
-    const armError = goesOn ? undefined : await this.#arm(head, now, leased);
-    return { ...attempt, now, outputs, operation, overdueMs, isDone, goesOn, acknowledged, leased, armError };
+    if (!goesOn) await this.#arm(head, now, leased);
+    return { ...attempt, now, outputs, operation, timerDelayMs, isDone, goesOn, acknowledged, leased };
   }
 
   /** Makes the calls to the source that this head shows to be needed. True if it made any. */
   async #askSource(head: Head, now: number): Promise<boolean> {
     const { job, ports } = this.#setting;
-    const { inputs, listed } = head.progress;
-    const hasNewShard = this.#runs.some(({ inputId }) => !listed || inputs[inputId] === undefined);
-    if (ports.source.kind === 'stream' && hasNewShard && this.#shards === undefined) {
-      this.#shards = await this.#work.listShards();
+    if (ports.source.kind === 'stream' && this.#survey === undefined && needsSurvey(head.progress, this.#runs)) {
+      this.#survey = await survey(head.progress, this.#runs, ports.source, this.#work.listShards());
       return true;
     }
     // Records come first: they may well release the timer themselves.
     const quiet = this.#hasChecked || this.#runs.length > 0 ? [] : inputsToCheck(head, job, now);
     if (quiet.length === 0) return false;
     this.#hasChecked = true;
-    this.#findings = await check(head, quiet, ports);
+    const searchUntil = Math.min(now + (this.#work.runs ? 0 : SEARCH_MS), this.#stopBy - 2 * MIN_WORK_MS);
+    this.#findings = await check(head, quiet, ports, searchUntil);
     return true;
   }
 
   async #operate(attempt: Attempt, outputs: Outputs, now: number): Promise<{ operation?: Operation; isDone: boolean }> {
-    const { job, ports } = this.#setting;
+    const { job, ports, tuning } = this.#setting;
     const { head } = attempt;
     const { time, progress } = head;
     const endsInput = this.#work.endsInput === true;
-    if (this.#shards !== undefined && this.#runs.length > 0) joinShards(progress, this.#shards, now);
-    if (this.#findings?.lineage === head.lineage) applyFindings(progress, this.#findings, job, now);
+    if (this.#survey !== undefined && this.#runs.length > 0) applySurvey(progress, this.#survey, now);
+    if (this.#findings?.lineage === head.lineage) applyFindings(progress, this.#findings, job, ports, now);
 
     if (this.#runs.length === 0 && !endsInput && !time.advancing && (time.nextProcessingTimer ?? now) >= now) {
       if (job.eventTime !== undefined) liftMarks(progress, job.eventTime);
@@ -180,10 +203,13 @@ export class Step {
         return { isDone: true };
       }
     }
-    const redeliverySpanMs = ports.source.kind === 'queue' ? ports.source.redeliverySpanMs : undefined;
-    const context = { job, partition: this.#partition.index, head, outputs, now, redeliverySpanMs };
+    const queue = ports.source.kind === 'queue' ? ports.source : undefined;
+    const context = { job, tuning, partition: this.#partition.index, head, outputs, now, queue };
     const operation = new Operation(context, await attempt.openState(outputs));
-    return { operation, isDone: operation.run(this.#runs, endsInput) };
+    const stopAt = ports.clock.now() + OPERATE_MS;
+    outputs.isOutOfTime = (): boolean => ports.clock.now() >= stopAt;
+    const work = (): boolean => operation.run(this.#runs, endsInput);
+    return { operation, isDone: watched(ports, this.#work.deadline, work, () => operation.subject) };
   }
 
   /** Puts the attempt's outputs into the outbox, so that they commit with the state that produced them. */
@@ -191,31 +217,35 @@ export class Step {
     const { job, tuning } = this.#setting;
     if (results.length > 0) {
       const bytes = encodeResults(job.name, { results, stateVersion: job.stateVersion });
-      await add(head.results, results.length, bytes, blobs, tuning);
+      await add(head.results, { count: results.length, bytes, now }, blobs, tuning);
     }
     if (rejects.length > 0) {
       const name = `${this.#partition.index}-${head.lineage}-${head.rejects.added}`;
       const bytes = compressJson({ name, time: now, entries: rejects } satisfies RejectBatch);
-      await add(head.rejects, rejects.length, bytes, blobs, tuning);
+      await add(head.rejects, { count: rejects.length, bytes, now }, blobs, tuning);
     }
   }
 
-  /** Makes sure of a wake-up for whatever this head leaves to do. A failure is returned: the commit goes ahead. */
-  async #arm(head: Head, now: number, leased: readonly Route[]): Promise<unknown> {
+  /** Makes sure of a wake-up for whatever this head leaves to do. If that fails, the commit goes ahead. */
+  async #arm(head: Head, now: number, leased: readonly Route[]): Promise<void> {
     const { job, ports } = this.#setting;
     const { advancing, nextProcessingTimer = END_OF_TIME } = head.time;
     const timerAt = nextProcessingTimer < END_OF_TIME ? nextProcessingTimer + 1 : Number.POSITIVE_INFINITY;
     // While the outbox is full no timer runs, and only a delivery can change that.
     const workAt = this.#isOutboxFull(head) ? [] : [advancing ? now : timerAt, nextCheckAt(head, job, now)];
-    const neededAt = Math.min(this.#courier.nextAttemptAt(head, leased), ...workAt);
+    const neededAt = Math.min(this.#relay.nextAttemptAt(head, leased), ...workAt);
     const wakeUp = plan(head.wakeUps, this.#partition.index, neededAt, now);
-    if (wakeUp === undefined) return undefined;
+    // Once is enough: a Scheduler that hangs would otherwise hold up every commit of the step.
+    if (wakeUp === undefined || this.#armError !== undefined) return;
     try {
-      await ports.waker.arm(wakeUp);
+      const arming = ports.waker.arm(wakeUp).then(() => true);
+      if (!(await within(ports.clock, ARM_MS, arming))) throw new Error(`Scheduler gave no answer in ${ARM_MS} ms.`);
       noteArmed(head.wakeUps, wakeUp);
-      return undefined;
     } catch (error) {
-      return error;
+      this.#armError = error;
+      ports.telemetry.warn('A wake-up was not armed, so timers may wait for the heartbeat', {
+        error: messageOf(error),
+      });
     }
   }
 

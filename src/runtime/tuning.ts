@@ -21,6 +21,8 @@ export interface Tuning {
   /** Compressed. At this size ingestion stops, and the source holds the backlog. */
   readonly outboxBytes: number;
   readonly resultsPerSend: number;
+  /** The most message ids that a job on a queue remembers. */
+  readonly maxMessageIds?: number;
 }
 
 export const DEFAULT_TUNING: Tuning = {

@@ -16,7 +16,7 @@ export interface TestDriverOptions {
  * call finishes its work and then throws; the driver can be used on.
  */
 export interface TestDriver<Event, Value> {
-  /** Takes an event as the job's `input` would give it. */
+  /** Takes a record as the job's `input` would decode it, before any `flatMap`. */
   send(event: Event): void;
   advanceWatermark(watermark: number): void;
   /** Moves the clock to this time, and runs the timers at or before it. */
@@ -28,10 +28,10 @@ export interface TestDriver<Event, Value> {
   readonly rejects: Reject[];
 }
 
-export function createTestDriver<Event, Value>(
-  job: Job<Event, Value>,
+export function createTestDriver<Event, Value, Sent = Event>(
+  job: Job<Event, Value, Sent>,
   options: TestDriverOptions = {},
-): TestDriver<Event, Value> {
+): TestDriver<Sent, Value> {
   if (!isJob(job)) throw new JobError(`createTestDriver() got ${show(job)}. Pass what defineJob() returned.`);
   requireKnownOptions('createTestDriver()', options, ['now', 'watermarks']);
   const { now = Date.now(), watermarks = 'auto' } = options;
@@ -45,7 +45,7 @@ export function createTestDriver<Event, Value>(
   const run = new InProcessRun(
     job,
     { result: (result) => results.push(result as Result<Value>), failure: ({ message }) => failures.push(message) },
-    { now, watermarks },
+    { now, watermarks, waitsForUploads: false },
   );
   let sent = 0;
   let ended = false;
@@ -62,9 +62,8 @@ export function createTestDriver<Event, Value>(
     send: (event) =>
       step(() => {
         if (ended) throw new JobError('send() was called after end(). Create another driver.');
-        const refusal = run.accept(event);
         sent++;
-        if (refusal !== undefined) rejects.push({ ...refusal, record: textOf(event), source: { sent } });
+        for (const refusal of run.accept(event)) rejects.push({ ...refusal, record: textOf(event), source: { sent } });
       }),
     advanceWatermark: (watermark) =>
       step(() => {

@@ -201,10 +201,11 @@ test('ConflictException means that the tick is armed', async () => {
   expect(await counts()).toEqual({ a: 1 });
 });
 
-test('a batch whose tick could not be armed fails, and its repeat arms it', async () => {
+test('a batch whose tick could not be armed succeeds, and the next step arms it', async () => {
   const { ingest } = handlers();
   scheduler.rejectsOnce(serviceError('ThrottlingException')).resolves({});
-  await expect(ingest(batch(1, 'a'))).rejects.toThrow('ThrottlingException');
+  await ingest(batch(1, 'a'));
+  expect(inputs(sqs)).toHaveLength(0);
   await ingest(batch(1, 'a'));
   expect(inputs(sqs)).toHaveLength(1);
   expect(await counts()).toEqual({ a: 1 });

@@ -103,7 +103,7 @@ test("a queue's counts are read, and a missing one is not taken for 0", async ()
     .resolvesOnce({ Attributes: { ...counts, ApproximateNumberOfMessagesDelayed: '3' } })
     .resolvesOnce({ Attributes: counts });
   const source = queueSource(client, QUEUE);
-  expect(await source.counts()).toEqual({ visible: 1, inFlight: 2, delayed: 3 });
+  expect(await source.counts()).toEqual({ visible: 1, inFlight: 2, delayed: 3, delayMs: 0 });
   await expect(source.counts()).rejects.toThrow('did not report ApproximateNumberOfMessagesDelayed');
 });
 

@@ -5,7 +5,11 @@ import { powertoolsTelemetry } from '../../src/aws/telemetry.ts';
 const QUIET = {
   partition: 3,
   events: 0,
+  filtered: 0,
   repeats: 0,
+  possibleRepeats: 0,
+  outsideWindows: 0,
+  partlyLate: 0,
   results: 0,
   rejects: { late: 0, invalid: 0, future: 0 },
   failures: 0,
@@ -15,6 +19,7 @@ const QUIET = {
   stateBytes: 90,
   outboxDepth: 0,
   sinkFailingMs: 0,
+  outboxAgeMs: 0,
 };
 const TROUBLED = {
   ...QUIET,
@@ -24,6 +29,12 @@ const TROUBLED = {
   watermarkLagMs: 1500,
   timerDelayMs: 20,
   sinkFailingMs: 60_000,
+  filtered: 6,
+  outsideWindows: 7,
+  partlyLate: 8,
+  outboxAgeMs: 700_000,
+  overdueMs: 900_000,
+  memoryInUse: 0.8,
 };
 
 function logging(metrics: 'alarms' | 'all') {
@@ -38,11 +49,12 @@ const published = (line) => line._aws.CloudWatchMetrics[0].Metrics.map(({ Name }
 test('by default a step is one line that publishes only what alarms read, and nothing when all is well', () => {
   const { lines, telemetry } = logging('alarms');
   telemetry.report(TROUBLED);
-  telemetry.report({ ...QUIET, watermarkLagMs: Infinity });
+  telemetry.report({ ...QUIET, watermarkLagMs: Infinity, memoryInUse: 0.2, overdueMs: 4000 });
   expect(published(lines[0])).toEqual(ALARM_METRICS);
   expect(lines[0]._aws.CloudWatchMetrics).toMatchObject([{ Namespace: 'earlyfire', Dimensions: [['service']] }]);
   expect(lines[0]).toMatchObject({ service: 'prod', UnreadableRecords: 3, WatermarkLagSeconds: 1.5, LateRejects: 4 });
-  expect(lines.slice(1)).toEqual([{ partition: 3, StateBytes: 90 }]);
+  expect(lines[0]).toMatchObject({ Filtered: 6, OutsideWindows: 7, PartlyLate: 8, LateEvents: 12, MemoryPercent: 80 });
+  expect(lines.slice(1)).toEqual([{ partition: 3, StateBytes: 90, MemoryPercent: 20, OverdueSeconds: 4 }]);
 });
 
 test('with all metrics, every one is published', () => {

@@ -4,6 +4,7 @@ import { createTestDriver } from 'earlyfire/testing';
 import { describe, expect, it } from 'vitest';
 import areaSales from '../../examples/area-sales/job.ts';
 import liveWordCount from '../../examples/live-word-count/job.ts';
+import pageViews from '../../examples/page-views/job.ts';
 import uniqueVisitors from '../../examples/unique-visitors/job.ts';
 import { countOrIntervalTrigger } from '../../examples/unique-visitors/trigger.ts';
 import wordCount from '../../examples/word-count/job.ts';
@@ -28,6 +29,15 @@ it("area-sales climbs to each area's total for the hour", () => {
     results.filter(({ key }) => key === area).map(({ value, final }) => (final ? `${value} final` : value));
   expect(of('north')).toEqual([245, 245, 290, '290 final']);
   expect(of('south')).toEqual([200, 500, 580, '580 final']);
+});
+
+it('page-views counts a repeated view once', () => {
+  const finals = run(pageViews, linesOf('page-views/views.jsonl')).results.filter(({ final }) => final);
+  expect(Object.fromEntries(finals.map(({ key, value }) => [key, value]))).toEqual({
+    '/': 3,
+    '/pricing': 2,
+    '/docs': 1,
+  });
 });
 
 it('word-count gives thirteen results, and finds records 9 and 12 late', () => {

@@ -199,18 +199,22 @@ describe('a job on a stream, with the defaults', () => {
     ]);
   });
 
-  test('alarms on every metric that is always published, within $2.25 a month', () => {
+  test('alarms on the metrics that are always published, for $1.30 a month', () => {
     const alarms = resources(template, 'AWS::CloudWatch::Alarm');
-    const custom = alarms.filter(({ Namespace }) => Namespace === 'earlyfire');
-    expect(custom.map(({ MetricName }) => MetricName).sort()).toEqual([...ALARM_METRICS].sort());
+    const read = alarms.flatMap((alarm) => alarm.Metrics?.flatMap((part) => part.MetricStat?.Metric ?? []) ?? alarm);
+    const custom = read.filter(({ Namespace }) => Namespace === 'earlyfire');
+    // The lag is published for graphs. A healthy quiet job has any amount of it.
+    expect([...custom.map(({ MetricName }) => MetricName), 'WatermarkLagSeconds'].sort()).toEqual(
+      [...ALARM_METRICS].sort(),
+    );
     for (const alarm of custom) expect(alarm.Dimensions).toEqual([{ Name: 'service', Value: GROUP }]);
     expect(job.alarms).toHaveLength(alarms.length);
-    expect(alarms.length * 0.1 + custom.length * 0.3).toBeLessThanOrEqual(2.25);
+    expect(read).toHaveLength(13);
     expect(resource(template, 'SalesAlarmsBacklog').Properties).toMatchObject({
       MetricName: 'IteratorAge',
       Threshold: 900_000,
     });
-    expect(resource(template, 'SalesAlarmsWatermarkLag').Properties.Threshold).toBe(30 + 30 + 900);
+    expect(resource(template, 'SalesAlarmsWatermarkLag').Properties.Threshold).toBe(30 + 900);
     expect(resource(template, 'SalesAlarmsHeartbeatMissing').Properties).toMatchObject({
       ComparisonOperator: 'LessThanThreshold',
       TreatMissingData: 'breaching',

@@ -1,7 +1,7 @@
 import { continuousEventTimeTrigger, count, countTrigger, session, tumbling } from 'earlyfire';
 import { describe, expect, it } from 'vitest';
 import { DEFAULT_TUNING } from '../../src/runtime/tuning.ts';
-import { memoryDeployment } from '../support/memory-ports.ts';
+import { deploy } from '../support/deployment.ts';
 import { jobWith } from '../support/script.ts';
 
 const tenSeconds = (eventTime = {}, options = {}) =>
@@ -17,7 +17,7 @@ async function keepBusy(world, shard, ms, event = {}) {
 
 describe('a quiet shard', () => {
   const start = async (job = tenSeconds()) => {
-    const world = memoryDeployment(job, { now: 3000, shards: ['a', 'b'] });
+    const world = deploy(job, { now: 3000, shards: ['a', 'b'] });
     await world.send('b', { value: 1, time: 1000 });
     await world.send('a', { value: 2, time: 2000 });
     return world;
@@ -44,7 +44,7 @@ describe('a quiet shard', () => {
 
   it('holds the watermark while it cannot be peeked at', async () => {
     const world = await start();
-    world.down.add('peek');
+    world.down.add('GetRecords');
     await keepBusy(world, 'a', 120_000);
     expect(world.finals()).toEqual([]);
     world.down.clear();
@@ -59,26 +59,26 @@ describe('a quiet shard', () => {
       await keepBusy(world, 'b', 5000, { noise: true });
     }
     expect(world.finals()[0]).toBe(3);
-    expect(world.calls).not.toContain('peek');
+    expect(world.callNames('GetRecords')).toEqual([]);
   });
 
   it('is not taken for empty while part of its last record is unapplied', async () => {
     const tuning = { ...DEFAULT_TUNING, outputsPerCommit: 1, outboxBytes: 1 };
-    const world = memoryDeployment(tenSeconds({}, { trigger: countTrigger(1) }), { now: 1000, tuning });
-    const text = JSON.stringify({ value: 1, time: 0 });
-    const packed = [0, 1, 2].map((index) => ({ shardId: 'a', position: '1', index, arrivalTime: 1000, text }));
+    const world = deploy(tenSeconds({}, { trigger: countTrigger(1) }), { now: 1000, tuning });
+    const sendPacked = () => world.sendPacked('a', sequenceNumber, 1000, ...Array(3).fill({ value: 1, time: 0 }));
+    const { sequenceNumber } = world.stream.put('{}', { shardId: 'a' });
     world.down.add('main');
-    await expect(world.runtime().ingest(packed, 60_000)).rejects.toThrow('outbox is full');
+    await expect(sendPacked()).rejects.toThrow('outbox is full');
     world.down.clear();
     await world.wait(120_000);
-    await world.runtime().ingest(packed, world.time.now + 60_000);
+    await sendPacked();
     expect(world.results.main.at(-1).value).toBe(3);
   });
 
   it('leaves the minimum once closed and drained, even with no idle timeout', async () => {
-    const world = memoryDeployment(tenSeconds({ idleTimeout: false }), { now: 1000 });
+    const world = deploy(tenSeconds({ idleTimeout: false }), { now: 1000 });
     await world.send('a', { value: 1, time: 1000 });
-    world.split('a', 'b', 'c');
+    world.stream.split('a', 'b', 'c');
     await world.send('b', { value: 2, time: 1000 });
     await keepBusy(world, 'b', 60_000);
     expect(world.finals()).toEqual([]);
@@ -92,18 +92,19 @@ describe('when traffic stops', () => {
     ['live', 1_000_000],
     ['replayed', 0],
   ])('the last %s window closes, and then nothing runs', async (_kind, time) => {
-    const world = memoryDeployment(tenSeconds({ maxOutOfOrder: '10s' }), { now: 1_000_000 });
+    const world = deploy(tenSeconds({ maxOutOfOrder: '10s' }), { now: 1_000_000, heartbeat: false });
     await world.send('a', { value: 1, time });
     await world.wait(31_000);
     expect(world.finals()).toEqual([1]);
     world.calls.length = 0;
     await world.wait(86_400_000);
-    await world.runtime().heartbeat(world.time.now + 60_000);
-    expect(world.calls).toEqual(['readHead', 'listSegments']);
+    await world.heartbeat();
+    expect(new Set(world.callNames())).toEqual(new Set(['state:GetItem', 'state:Query']));
+    expect(world.callNames('GetItem')).toHaveLength(1);
   });
 
   it.each([1, 4])('a replay that a pause made late recovers, in %i partitions', async (partitions) => {
-    const world = memoryDeployment(tenSeconds({}, { partitions }), { now: 86_400_000 });
+    const world = deploy(tenSeconds({}, { partitions }), { now: 86_400_000 });
     await world.send('a', { value: 1, time: 0 });
     await world.wait(31_000);
     for (let time = 1000; time <= 100_000; time += 1000) {
@@ -114,7 +115,7 @@ describe('when traffic stops', () => {
   });
 
   it('a fast replay has not armed a wake-up for every batch', async () => {
-    const world = memoryDeployment(jobWith({ window: tumbling('1h') }), { now: 86_400_000 });
+    const world = deploy(jobWith({ window: tumbling('1h') }), { now: 86_400_000 });
     for (let minute = 0; minute < 50; minute++) await world.send('a', { value: 1, time: minute * 60_000 });
     expect(world.armed).toHaveLength(2);
     await world.wait(700_000);
@@ -122,7 +123,7 @@ describe('when traffic stops', () => {
   });
 
   it('ticks go on by the clock, one wake-up each', async () => {
-    const world = memoryDeployment(jobWith({ window: tumbling('1h'), trigger: continuousEventTimeTrigger('10m') }));
+    const world = deploy(jobWith({ window: tumbling('1h'), trigger: continuousEventTimeTrigger('10m') }));
     await world.send('a', ...Array.from({ length: 50 }, (_, key) => ({ key, value: 1, time: 0 })));
     await world.wait(3_600_000);
     expect(world.results.main).toHaveLength(300);
@@ -130,67 +131,38 @@ describe('when traffic stops', () => {
   });
 
   it('a stream of nothing but filtered records still closes the last window', async () => {
-    const world = memoryDeployment(tenSeconds({}, { filter: (event) => !event.noise }));
+    const world = deploy(tenSeconds({}, { filter: (event) => !event.noise }));
     await world.send('a', { value: 1, time: 0 });
     await keepBusy(world, 'a', 35_000, { noise: true });
     expect(world.finals()).toEqual([1]);
   });
 
   it('the heartbeat makes up for a wake-up that could not be armed', async () => {
-    const world = memoryDeployment(tenSeconds());
-    world.down.add('arm');
-    await expect(world.send('a', { value: 1, time: 0 })).rejects.toThrow('arm is down');
-    await world.wait(300_000);
-    await world.runtime().heartbeat(world.time.now + 60_000);
+    const world = deploy(tenSeconds());
+    world.down.add('CreateSchedule');
+    await world.send('a', { value: 1, time: 0 });
+    await world.wait(301_000);
     expect(world.finals()).toEqual([1]);
   });
 
   it('a batch of pure repeats arms the wake-up that its first try could not', async () => {
-    const world = memoryDeployment(tenSeconds());
-    world.down.add('arm');
-    await expect(world.send('a', { value: 1, time: 0 })).rejects.toThrow();
+    const world = deploy(tenSeconds());
+    world.down.add('CreateSchedule');
+    await world.send('a', { value: 1, time: 0 });
     world.down.clear();
-    await world.deliver('a');
+    await world.deliver('a', 0);
     await world.wait(31_000);
     expect(world.finals()).toEqual([1]);
   });
 });
 
-describe('a queue', () => {
-  it('holds the watermark while a backlog drains, shuffled', async () => {
-    const world = memoryDeployment(tenSeconds(), { now: 900_000, queue: { visible: 5000, inFlight: 10 } });
-    await keepBusy(world, 'a', 120_000);
-    await world.send('a', { value: 1, time: 0 });
-    expect(world.results.main).toEqual([]);
-    world.queue = { visible: 0, inFlight: 0 };
-    await world.wait(6000);
-    expect(world.finals()[0]).toBe(1);
-  });
-
-  it('that is busy and never empty still closes windows', async () => {
-    const world = memoryDeployment(tenSeconds(), { queue: { visible: 0, inFlight: 2 } });
-    await world.send('a', { value: 1, time: 0 });
-    await keepBusy(world, 'a', 60_000);
-    expect(world.finals()[0]).toBe(1);
-  });
-
-  it('knows a redelivery after an outage longer than the redrive span', async () => {
-    const job = jobWith({ eventTime: undefined, window: tumbling('1d') });
-    const world = memoryDeployment(job, { queue: { visible: 0, inFlight: 1 } });
-    await world.send('a', { value: 1 });
-    await world.wait(7_200_000);
-    await world.send('a', { value: 2 });
-    await world.deliver('a', 0);
-    await world.wait(86_400_000);
-    expect(world.finals()).toEqual([3]);
-  });
-});
-
 it('loses nothing to a clock that moves on every read', async () => {
-  const world = memoryDeployment(jobWith({ eventTime: undefined, window: session(5), aggregate: count() }));
   let reads = 0;
-  Object.defineProperty(world.time, 'now', { get: () => reads++, set() {} });
+  const extras = () => ({
+    clock: { now: () => reads++, random: () => 0.5, sleep: (ms, signal) => world.time.sleep(ms, signal) },
+  });
+  const world = deploy(jobWith({ eventTime: undefined, window: session(5), aggregate: count() }), { extras });
   await world.send('a', ...Array.from({ length: 10 }, () => ({})));
-  await world.runtime().endInput(60_000);
+  await world.endInput();
   expect(world.finals()).toEqual([10]);
 });

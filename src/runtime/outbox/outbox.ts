@@ -10,6 +10,8 @@ export interface Outbox {
   trimmed: number;
   /** By name. A sink with no entry is at `trimmed`. */
   sinks: Record<string, SinkProgress>;
+  /** The items after each position were added at that time or later. */
+  addedAt?: [position: number, time: number][] | undefined;
 }
 
 interface SinkProgress {
@@ -28,6 +30,8 @@ export interface Receipt {
 
 /** Each link takes a line in the head, which has to stay well within one item. */
 const MAX_LINKS = 2000;
+const AGE_SPACING_MS = 60_000;
+const MAX_AGE_ENTRIES = 32;
 const MIN_REST_MS = 2000;
 const MAX_REST_MS = 60_000;
 
@@ -51,7 +55,21 @@ export function failingForMs(outbox: Outbox, now: number): number {
   return Math.max(0, ...Object.values(outbox.sinks).map(({ failingSince = now }) => now - failingSince));
 }
 
-export function add(outbox: Outbox, count: number, bytes: Uint8Array, blobs: Blobs, tuning: Tuning): Promise<void> {
+/** How long the oldest item that some sink lacks has waited, to within the spacing of `addedAt`. */
+export function ageMs({ addedAt }: Outbox, now: number): number {
+  return now - (addedAt?.[0]?.[1] ?? now);
+}
+
+export interface Addition {
+  readonly count: number;
+  readonly bytes: Uint8Array;
+  readonly now: number;
+}
+
+export function add(outbox: Outbox, { count, bytes, now }: Addition, blobs: Blobs, tuning: Tuning): Promise<void> {
+  const addedAt = outbox.addedAt ?? [];
+  if (now - (addedAt.at(-1)?.[1] ?? Number.NEGATIVE_INFINITY) >= AGE_SPACING_MS) addedAt.push([outbox.added, now]);
+  outbox.addedAt = addedAt.length > MAX_AGE_ENTRIES ? addedAt.filter((_, index) => index % 2 === 0) : addedAt;
   outbox.added += count;
   const limits = { inlineBytes: tuning.inlineOutboxBytes, packAfterLinks: tuning.packAfterLinks };
   return append(outbox.log, { position: outbox.added, bytes }, blobs, limits);
@@ -88,6 +106,10 @@ export function acknowledge(outbox: Outbox, sink: string, holder: string, receip
 export function dropDelivered(outbox: Outbox, sinks: readonly string[]): void {
   outbox.trimmed = Math.min(outbox.added, ...sinks.map((sink) => sentTo(outbox, sink)));
   trim(outbox.log, outbox.trimmed);
+  const stillWaiting = outbox.addedAt?.filter(
+    (_, index, all) => (all[index + 1]?.[0] ?? outbox.added) > outbox.trimmed,
+  );
+  outbox.addedAt = stillWaiting?.length ? stillWaiting : undefined;
   for (const [sink, { sent }] of Object.entries(outbox.sinks)) {
     if (!sinks.includes(sink) || outbox.trimmed === outbox.added) delete outbox.sinks[sink];
     else if (sent === outbox.added) outbox.sinks[sink] = { sent };

@@ -9,6 +9,8 @@ export class Outputs implements Output {
   readonly rejects: (Reject | Failure)[] = [];
   readonly #tuning: Tuning;
   #bytes = 0;
+  /** Slow callbacks must not make one commit's work outlast the function. */
+  isOutOfTime: () => boolean = () => false;
 
   constructor(tuning: Tuning) {
     this.#tuning = tuning;
@@ -31,7 +33,7 @@ export class Outputs implements Output {
 
   isFull(timersRun: number): boolean {
     const { outputsPerCommit, outputBytesPerCommit, timersPerCommit } = this.#tuning;
-    if (timersRun >= timersPerCommit) return true;
+    if (timersRun >= timersPerCommit || this.isOutOfTime()) return true;
     return this.results.length + this.rejects.length >= outputsPerCommit || this.#bytes >= outputBytesPerCommit;
   }
 }

@@ -1,12 +1,12 @@
 import type { Failure } from '../../windowing/result.ts';
-import type { Ports, RefusedResult, RejectBatch, ResultSink } from '../ports.ts';
+import type { Clock, Ports, RefusedResult, RejectBatch, ResultBatch, ResultSink } from '../ports.ts';
 import { decompressJson } from '../storage/bytes.ts';
 import type { LogEntry } from '../storage/log.ts';
 import type { Tuning } from '../tuning.ts';
 import { decodeResults } from './result-codec.ts';
 
 /** One call's worth of an outbox entry, ending at `position`. It resolves to what the sink refused for good. */
-export interface Parcel {
+export interface Send {
   readonly position: number;
   send(signal: AbortSignal): Promise<Failure[]>;
 }
@@ -15,26 +15,31 @@ export interface Parcel {
 export interface Route {
   readonly outbox: 'results' | 'rejects';
   readonly sink: string;
-  /** The part of an entry that comes after `sent`. */
-  parcels(entry: LogEntry, sent: number, isFailing: boolean): Parcel[];
+  /** The part of an entry that comes after `sent`. Each send is cut when the one before it has finished. */
+  sends(entry: LogEntry, sent: number, isFailing: boolean): Iterable<Send>;
 }
 
-/** A sink that failed may only be too slow to finish a full parcel, and would then never get anywhere. */
-const SMALL_PARCEL = 25;
+/**
+ * A send that is given up is made again whole, so its size follows the sink's speed. A sink that has failed may only
+ * be too slow, and a container knows nothing of it at first.
+ */
+const SEND_TARGET_MS = 2000;
+const FIRST_SEND = 100;
+const SEND_AFTER_FAILURE = 25;
 
-export function routesOf({ sinks, rejects }: Ports, tuning: Tuning): Route[] {
+export function routesOf({ sinks, rejects, clock }: Ports, tuning: Tuning): Route[] {
   const rejectRoute: Route = {
     outbox: 'rejects',
     sink: 'rejects',
     // Always whole, so that a redelivery writes the same object again.
-    parcels: ({ position, bytes }) => [
+    sends: ({ position, bytes }) => [
       { position, send: (signal) => rejects.send(decompressJson<RejectBatch>(bytes), signal).then(() => []) },
     ],
   };
-  return [...sinks.map((sink) => resultRoute(sink, tuning.resultsPerSend)), rejectRoute];
+  return [...sinks.map((sink) => resultRoute(sink, tuning.resultsPerSend, clock)), rejectRoute];
 }
 
-function resultRoute(sink: ResultSink, resultsPerSend: number): Route {
+function resultRoute(sink: ResultSink, resultsPerSend: number, clock: Clock): Route {
   const failure = ({ result, message }: RefusedResult): Failure => ({
     reason: 'failed',
     message: `The sink ${sink.name} refused a result: ${message}`,
@@ -42,20 +47,29 @@ function resultRoute(sink: ResultSink, resultsPerSend: number): Route {
     window: result.window,
     result,
   });
+  let fitting = FIRST_SEND;
+  const send = async (batch: ResultBatch, signal: AbortSignal): Promise<Failure[]> => {
+    const { length } = batch.results;
+    const started = clock.now();
+    const refused = await sink.send(batch, signal);
+    const tookMs = Math.max(clock.now() - started, 1);
+    const atThisSpeed = Math.ceil((length * SEND_TARGET_MS) / tookMs);
+    // A few results take as long as many where they go in parallel, so a quick send never lowers the size.
+    fitting = tookMs > SEND_TARGET_MS ? atThisSpeed : Math.max(fitting, Math.min(atThisSpeed, 10 * length));
+    return refused.map(failure);
+  };
   return {
     outbox: 'results',
     sink: sink.name,
-    parcels(entry, sent, isFailing): Parcel[] {
-      const size = isFailing ? Math.min(resultsPerSend, SMALL_PARCEL) : resultsPerSend;
+    *sends(entry, sent, isFailing): Generator<Send> {
       const { results, stateVersion } = decodeResults(entry.bytes);
       const before = entry.position - results.length;
-      const parcels: Parcel[] = [];
-      for (let from = Math.max(sent - before, 0); from < results.length; from += size) {
-        const batch = { results: results.slice(from, from + size), stateVersion };
-        const send = async (signal: AbortSignal): Promise<Failure[]> => (await sink.send(batch, signal)).map(failure);
-        parcels.push({ position: before + from + batch.results.length, send });
+      if (isFailing) fitting = Math.min(fitting, SEND_AFTER_FAILURE);
+      for (let from = Math.max(sent - before, 0); from < results.length; ) {
+        const batch = { results: results.slice(from, from + Math.min(fitting, resultsPerSend)), stateVersion };
+        from += batch.results.length;
+        yield { position: before + from, send: (signal) => send(batch, signal) };
       }
-      return parcels;
     },
   };
 }

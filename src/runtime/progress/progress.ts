@@ -1,4 +1,6 @@
 import type { Shard, SourceRecord } from '../ports.ts';
+import { type EventClock, newEventClock } from './event-clock.ts';
+import type { Moves } from './lateness.ts';
 import type { QueueFlow } from './queue-flow.ts';
 
 /** A shard's last applied record. */
@@ -23,18 +25,19 @@ export interface InputProgress {
   /** A peek found nothing past the offset that arrived before this time. */
   scannedThrough?: number | undefined;
   closed?: true | undefined;
+  /** The shards that it was split or merged from, while any of them is still being read. */
+  parents?: string[] | undefined;
   /** It was closed and drained, and has left the minimum. Its offset stays, since a batch may yet come again. */
   retiredAt?: number | undefined;
 }
 
 /** How far a partition has read, and what that says about event time. */
-export interface Progress {
+export interface Progress extends EventClock {
   inputs: Record<string, InputProgress>;
   /** Until the stream has been listed, a shard that nobody has heard of may hold anything. */
   listed: boolean;
-  /** The greatest timestamp on any input, each capped at its arrival. */
-  greatest: number;
-  lastCountedAt: number;
+  /** A place is a shard's id and a sequence number with a space between, or a message's id. */
+  moves?: Moves<string> | undefined;
   /** What `greatest` has been, and when that record arrived, for inputs that are not clear up to the present. */
   history: [arrival: number, greatest: number][];
   /** No quiet check before this time. */
@@ -42,6 +45,8 @@ export interface Progress {
   /** No record still to come arrived before this time. Event ids expire by it. */
   idHorizon: number;
   queue?: QueueFlow | undefined;
+  /** An event-time timer that is due and has not been released, and when a step first saw that. */
+  overdue?: { readonly timer: number; readonly since: number } | undefined;
 }
 
 export const QUEUE_INPUT = 'queue';
@@ -50,7 +55,8 @@ const NEVER = Number.NEGATIVE_INFINITY;
 /** A listing can be stale, so a shard that it lacks is taken to be past retention only after this much silence. */
 const FORGET_AFTER_MS = 86_400_000;
 
-export function newProgress(carriedOffsets: readonly Record<string, Offset>[]): Progress {
+export function newProgress(carriedOffsets: readonly Record<string, Offset>[], carried?: Progress): Progress {
+  const { greatest, lastCountedAt, uploads }: EventClock = carried ?? newEventClock();
   const inputs: Record<string, InputProgress> = {};
   for (const [shardId, offset] of carriedOffsets.flatMap((offsets) => Object.entries(offsets))) {
     if (isAfter(offset.sequence, offset.index, inputs[shardId]?.offset))
@@ -59,9 +65,11 @@ export function newProgress(carriedOffsets: readonly Record<string, Offset>[]): 
   return {
     inputs,
     listed: false,
-    greatest: NEVER,
-    lastCountedAt: NEVER,
-    history: [],
+    greatest,
+    lastCountedAt,
+    uploads,
+    moves: carried?.moves,
+    history: carried?.history ?? [],
     checkAfter: NEVER,
     idHorizon: NEVER,
   };
@@ -82,8 +90,18 @@ export function inputOf(progress: Progress, id: string, now: number): InputProgr
   return progress.inputs[id];
 }
 
+/**
+ * The inputs that hold the watermark. A shard's records all arrived after its parents', so a parent that is still
+ * being read stands for it.
+ */
 export function activeInputs(progress: Progress): [id: string, input: InputProgress][] {
-  return Object.entries(progress.inputs).filter(([, input]) => input.retiredAt === undefined);
+  return Object.entries(progress.inputs).filter(
+    ([, { retiredAt, parents }]) => retiredAt === undefined && !parents?.some((id) => isBeingRead(progress, id)),
+  );
+}
+
+function isBeingRead({ inputs }: Progress, id: string): boolean {
+  return inputs[id] !== undefined && inputs[id].retiredAt === undefined;
 }
 
 export function isUnread(record: SourceRecord, input: InputProgress | undefined): boolean {
@@ -102,7 +120,13 @@ export function joinShards(progress: Progress, shards: readonly Shard[], now: nu
   progress.listed = true;
   for (const shard of shards) {
     const input = inputOf(progress, shard.id, now);
-    if (shard.closed) input.closed = true;
+    input.closed = shard.closed || undefined;
+    // No shard opens again, so this is another with the same id, in a stream that was deleted and created again.
+    if (!shard.closed) input.retiredAt = undefined;
+  }
+  for (const { id, parents } of shards) {
+    const beingRead = parents.filter((parent) => isBeingRead(progress, parent));
+    inputOf(progress, id, now).parents = beingRead.length > 0 ? beingRead : undefined;
   }
   const listed = new Set(shards.map((shard) => shard.id));
   for (const [id, { heardAt }] of Object.entries(progress.inputs)) {

@@ -1,4 +1,9 @@
-import type { QueueCounts } from '../ports.ts';
+import type { QueueCounts, QueueTiming } from '../ports.ts';
+
+/*
+ * A queue has no order and no offset, so how far it has been read is an estimate, made from its counts and from what
+ * it has delivered lately. No one reading of the counts is believed, since they can be a minute old.
+ */
 
 /** Messages applied in one period, and when the oldest of them was sent. */
 interface Period {
@@ -7,60 +12,109 @@ interface Period {
   oldest: number;
 }
 
-/** What has come from a queue lately. A queue has no order, so this stands in for an offset. */
 export interface QueueFlow {
-  /** The current period, then the one before. */
+  /** The newest first. Together they cover the settling time. */
   periods: Period[];
-  /** Time spent applying messages. Message ids expire by it, so that an outage does not use up their span. */
+  /** The clock by which message ids expire, and what that has cost: see message-ids.ts. */
   activeMs: number;
-  /** Every check from `calmSince` to `checkedAt` found no more in the queue than had just been applied. */
-  calmSince?: number | undefined;
+  checkpoints?: [activeMs: number, time: number][] | undefined;
+  forgottenBefore?: number | undefined;
   checkedAt?: number | undefined;
+  /** Since then the checks have had no gap, and have seen no dead letter and no stuck consumer. */
+  watchedSince?: number | undefined;
+  /** Since then every check has found no backlog. */
+  calmSince?: number | undefined;
+  /** Since then every check has found nothing at all. */
+  emptySince?: number | undefined;
+  /** The last check that found no message ready or in flight. */
+  idleAt?: number | undefined;
 }
 
-const PERIOD_MS = 15_000;
-/** Two periods: the time in which a calm queue's contents are all applied. */
-const SETTLE_MS = 2 * PERIOD_MS;
-const MAX_ACTIVE_STEP_MS = 60_000;
+/** How long AWS allows a queue's counts to be wrong. */
+const STALE_MS = 60_000;
+/** Lambda may wait 20 seconds for a batch, whatever its window, and then has to apply it. */
+const DELIVERY_MS = 30_000;
+/** Scheduler alone may wake a check a minute late. */
+const MAX_CHECK_GAP_MS = 120_000;
+const MAX_DELAY_MS = 900_000;
 
 export function newQueueFlow(): QueueFlow {
   return { periods: [], activeMs: 0 };
 }
 
-export function noteMessages(flow: QueueFlow, messages: number, oldest: number, heardAt: number, now: number): void {
-  flow.activeMs += Math.min(Math.max(now - heardAt, 0), MAX_ACTIVE_STEP_MS);
+/** The time in which a message whose batch fails comes back. No count tells it from one that is being applied. */
+export function settlingMs({ visibilityMs = 0, batchingWindowMs = 0 }: QueueTiming): number {
+  return Math.max(visibilityMs, STALE_MS) + batchingWindowMs + DELIVERY_MS;
+}
+
+function periodMs(timing: QueueTiming): number {
+  return settlingMs(timing) / 4;
+}
+
+export function noteMessages(
+  flow: QueueFlow,
+  timing: QueueTiming,
+  messages: number,
+  oldest: number,
+  now: number,
+): void {
   const current = flow.periods[0];
-  if (current === undefined || now - current.since >= PERIOD_MS) {
-    flow.periods = [{ since: now, messages, oldest }, ...recentPeriods(flow, now).slice(0, 1)];
+  if (current === undefined || now - current.since >= periodMs(timing)) {
+    flow.periods = [{ since: now, messages, oldest }, ...recentPeriods(flow, timing, now)];
   } else {
     current.messages += messages;
     current.oldest = Math.min(current.oldest, oldest);
   }
+  // The message was in the queue all along, so the counts were wrong.
+  if (flow.emptySince !== undefined && oldest < flow.emptySince) flow.emptySince = undefined;
 }
 
-export function oldestLately(flow: QueueFlow, now: number): number {
-  const periods = recentPeriods(flow, now);
-  return periods.length === 0 ? Number.NEGATIVE_INFINITY : Math.min(...periods.map((period) => period.oldest));
+/** When the oldest message of the last settling time was sent. Infinity if there was none. */
+export function oldestLately(flow: QueueFlow, timing: QueueTiming, now: number): number {
+  return Math.min(...recentPeriods(flow, timing, now).map((period) => period.oldest));
 }
 
-export function isDrained({ visible, inFlight, delayed }: QueueCounts): boolean {
-  return visible + inFlight + delayed === 0;
+export interface QueueReading {
+  readonly counts: QueueCounts;
+  readonly at: number;
+  /** When a message was last applied. */
+  readonly heardAt: number;
 }
 
-/**
- * The time through which a queue that is never empty is taken to be clear. While a backlog drains, shuffled, that
- * is no time at all. This is an estimate: a message that keeps failing while others flow is not seen.
- */
-export function clearThroughWhileBusy(flow: QueueFlow, counts: QueueCounts, at: number): number {
-  const applied = recentPeriods(flow, at).reduce((total, period) => total + period.messages, 0);
-  const isCalm = applied > 0 && counts.visible + counts.inFlight <= applied;
-  const isUnbroken = flow.checkedAt !== undefined && at - flow.checkedAt <= SETTLE_MS;
-  flow.calmSince = isCalm ? ((isUnbroken ? flow.calmSince : undefined) ?? at) : undefined;
+/** Takes in a reading, and gives a time before which every message that was sent has been applied. */
+export function clearThroughAfter(flow: QueueFlow, timing: QueueTiming, reading: QueueReading): number {
+  const { counts, at } = reading;
+  if (at <= (flow.checkedAt ?? Number.NEGATIVE_INFINITY)) return Number.NEGATIVE_INFINITY;
+  noteReading(flow, timing, reading);
+  const { watchedSince = at, calmSince = at, emptySince = at } = flow;
+  let through = Number.NEGATIVE_INFINITY;
+  if (at - emptySince > STALE_MS) through = at - STALE_MS;
+  else if (at - calmSince > STALE_MS) {
+    const delayMs = counts.delayMs || (counts.delayed > 0 ? MAX_DELAY_MS : 0);
+    through = Math.min(at - settlingMs(timing) - delayMs, oldestLately(flow, timing, at));
+  }
+  // What was sent before the watch began may be anywhere, and a redriven message is newer than the events in it.
+  return through >= watchedSince ? through : Number.NEGATIVE_INFINITY;
+}
+
+function noteReading(flow: QueueFlow, timing: QueueTiming, { counts, at, heardAt }: QueueReading): void {
+  const { visible, inFlight, delayed, deadLetters = 0 } = counts;
+  const waiting = visible + inFlight;
+  const hasGap = flow.watchedSince === undefined || at - (flow.checkedAt ?? at) > MAX_CHECK_GAP_MS;
+  if (waiting === 0 || hasGap) flow.idleAt = at;
+  const patienceMs = STALE_MS + DELIVERY_MS + (timing.batchingWindowMs ?? 0);
+  const isStuck = at - Math.max(heardAt, flow.idleAt ?? at) > patienceMs;
+  if (hasGap || isStuck || deadLetters > 0) {
+    flow.watchedSince = at;
+    flow.calmSince = flow.emptySince = undefined;
+  }
   flow.checkedAt = at;
-  if (flow.calmSince === undefined || at - flow.calmSince < SETTLE_MS) return Number.NEGATIVE_INFINITY;
-  return Math.min(at - SETTLE_MS, oldestLately(flow, at));
+  if (deadLetters > 0) return;
+  const applied = recentPeriods(flow, timing, at).reduce((total, period) => total + period.messages, 0);
+  flow.calmSince = waiting <= 2 * applied ? (flow.calmSince ?? at) : undefined;
+  flow.emptySince = waiting + delayed === 0 ? (flow.emptySince ?? at) : undefined;
 }
 
-function recentPeriods(flow: QueueFlow, now: number): Period[] {
-  return flow.periods.filter((period) => now - period.since < SETTLE_MS);
+function recentPeriods(flow: QueueFlow, timing: QueueTiming, now: number): Period[] {
+  return flow.periods.filter((period) => now - period.since < settlingMs(timing) + periodMs(timing));
 }

@@ -3,8 +3,9 @@ import { messageOf } from '../../windowing/errors.ts';
 import { END_OF_TIME } from '../../windowing/windows/window.ts';
 import type { Peek, Ports, QueueCounts, Shard, StreamSource } from '../ports.ts';
 import type { Head } from '../storage/head.ts';
+import { clockReaches, markFor } from './event-clock.ts';
 import { activeInputs, type InputProgress, joinShards, type Progress, QUEUE_INPUT } from './progress.ts';
-import { clearThroughWhileBusy, isDrained } from './queue-flow.ts';
+import { clearThroughAfter } from './queue-flow.ts';
 
 /*
  * Lambda is not invoked for an empty shard, so silence looks the same as a stuck consumer. A quiet check asks the
@@ -26,6 +27,8 @@ export interface Findings {
 /** Between checks that each moved something, and the silence after which a closed shard or a queue is checked. */
 const SHORT_PAUSE_MS = 5000;
 const LONG_PAUSE_MS = 30_000;
+/** Four of these just outlast the minute for which a queue's counts can be wrong. */
+const QUEUE_PAUSE_MS = 16_000;
 const CONCURRENT_PEEKS = 16;
 
 type Named = [id: string, input: InputProgress];
@@ -35,28 +38,38 @@ function blockers({ time, progress }: Head, job: Job): { inputs: Named[]; from: 
   const { eventTime } = job;
   const none = { inputs: [], from: Number.POSITIVE_INFINITY };
   if (eventTime === undefined || time.nextEventTimer === undefined || time.nextEventTimer >= END_OF_TIME) return none;
-  const neededMark = Math.ceil(Math.max(time.nextEventTimer, time.watermark + 1)) + eventTime.maxOutOfOrderMs + 1;
+  const neededMark = markFor(Math.max(time.nextEventTimer, time.watermark + 1), eventTime);
   const inputs = activeInputs(progress);
   if (progress.greatest >= neededMark) {
     return { inputs: inputs.filter(([, input]) => input.mark < neededMark), from: Number.NEGATIVE_INFINITY };
   }
-  if (eventTime.idleTimeoutMs === undefined) return none;
-  const from = Math.max(
-    progress.lastCountedAt + Math.max(eventTime.idleTimeoutMs, neededMark - progress.greatest),
-    neededMark,
-  );
-  return { inputs: inputs.filter(([, input]) => input.clearThrough < from), from };
+  const from = clockReaches(progress, eventTime, neededMark);
+  return from === none.from ? none : { inputs: inputs.filter(([, input]) => input.clearThrough < from), from };
 }
 
-function quietAt([id, input]: Named, job: Job): number {
+/** Notes for how long the next timer has been due, by the records or by the clock, while some input held it back. */
+export function noteOverdue(head: Head, job: Job, now: number): void {
+  const { progress } = head;
+  const timer = head.time.nextEventTimer;
+  if (timer === undefined || now < blockers(head, job).from) progress.overdue = undefined;
+  else if (progress.overdue === undefined || timer > progress.overdue.timer) progress.overdue = { timer, since: now };
+}
+
+function quietAt([id, input]: Named, { inputs }: Progress, job: Job): number {
   const idleMs = job.eventTime?.idleTimeoutMs ?? LONG_PAUSE_MS;
-  return input.heardAt + (input.closed || id === QUEUE_INPUT ? Math.min(idleMs, SHORT_PAUSE_MS) : idleMs);
+  if (!input.closed && id !== QUEUE_INPUT) return input.heardAt + idleMs;
+  // Lambda turns to a shard's children once it has drained it, and their backlog must not pile up behind it.
+  const isSucceeded = Object.values(inputs).some(({ parents, offset }) => offset && parents?.includes(id));
+  return input.heardAt + (isSucceeded ? 0 : Math.min(idleMs, SHORT_PAUSE_MS));
 }
 
 /** When to wake for a check, should no batch come first. Infinity for never. */
 export function nextCheckAt(head: Head, job: Job, now: number): number {
   const { inputs, from } = blockers(head, job);
-  const quiet = Math.max(head.progress.checkAfter, Math.min(...inputs.map((input) => quietAt(input, job))));
+  const quiet = Math.max(
+    head.progress.checkAfter,
+    Math.min(...inputs.map((input) => quietAt(input, head.progress, job))),
+  );
   // In a replay each batch brings the time forward. Waking as early as any batch could need spares arming for each.
   const isComingForward = quiet > now && head.wakeUps.pending.some(([at]) => at > from + 1000);
   return isComingForward ? quiet : Math.max(from, quiet);
@@ -66,7 +79,8 @@ export function inputsToCheck(head: Head, job: Job, now: number): Named[] {
   if (now < head.progress.checkAfter) return [];
   const { inputs, from } = blockers(head, job);
   // A busy queue is checked too: its own messages say nothing of what is still in it.
-  const due = now < from ? [] : inputs.filter((input) => input[0] === QUEUE_INPUT || quietAt(input, job) <= now);
+  const due =
+    now < from ? [] : inputs.filter((input) => input[0] === QUEUE_INPUT || quietAt(input, head.progress, job) <= now);
   if (due.length > 0 || job.eventId === undefined || head.progress.queue !== undefined) return due;
   // A silent shard keeps event ids from expiring, which matters only while other shards are adding to them.
   const all = activeInputs(head.progress);
@@ -74,8 +88,11 @@ export function inputsToCheck(head: Head, job: Job, now: number): Named[] {
   return all.filter(([, input]) => Math.max(input.heardAt, input.clearThrough) < longAgo);
 }
 
-/** Never throws: a source that cannot be asked holds the watermark, as one with a backlog does. */
-export async function check(head: Head, inputs: readonly Named[], ports: Ports): Promise<Findings> {
+/**
+ * Never throws: a source that cannot be asked holds the watermark, as one with a backlog does.
+ * A search through a shard's empty history may go on `until` then.
+ */
+export async function check(head: Head, inputs: readonly Named[], ports: Ports, until: number): Promise<Findings> {
   const { source, telemetry } = ports;
   const seen = { lineage: head.lineage, at: ports.clock.now(), greatest: head.progress.greatest };
   const orNothing = <Answer>(call: Promise<Answer>): Promise<Answer | undefined> =>
@@ -88,54 +105,60 @@ export async function check(head: Head, inputs: readonly Named[], ports: Ports):
   const peeks: [string, Peek | undefined][] = [];
   for (let from = 0; from < inputs.length; from += CONCURRENT_PEEKS) {
     const group = inputs.slice(from, from + CONCURRENT_PEEKS);
-    const answers = await Promise.all(group.map((input) => orNothing(peek(source, input))));
+    const answers = await Promise.all(group.map((input) => orNothing(peek(source, input, until))));
     for (const [index, [id]] of group.entries()) peeks.push([id, answers[index]]);
   }
-  // Listed after the peeks, so that the children of every shard found closed are in it.
-  const anyEnded = peeks.some(([, answer]) => answer?.found === 'end');
-  return { ...seen, peeks, shards: anyEnded ? await orNothing(source.listShards()) : undefined };
+  // Listed after the peeks, so that the children of every shard found closed are in it. Without a listing the peeks
+  // prove nothing: a stream that was created again has shards that the head does not know.
+  const shards = await orNothing(source.listShards());
+  return { ...seen, peeks: shards === undefined ? [] : peeks, shards };
 }
 
-async function peek(source: StreamSource, [id, input]: Named): Promise<Peek> {
+async function peek(source: StreamSource, [id, input]: Named, until: number): Promise<Peek> {
   if (input.offset?.partial) return { found: 'records' };
-  return source.peek(id, { afterSequence: input.offset?.sequence, notBefore: input.scannedThrough });
+  return source.peek(id, { afterSequence: input.offset?.sequence, notBefore: input.scannedThrough, until });
 }
 
-export function applyFindings(progress: Progress, findings: Findings, job: Job, now: number): void {
+export function applyFindings(progress: Progress, findings: Findings, job: Job, ports: Ports, now: number): void {
   const idleMs = job.eventTime?.idleTimeoutMs;
   const { at, counts, shards } = findings;
-  const confirmEmpty = (input: InputProgress, lifts: boolean): boolean => {
-    input.clearThrough = Math.max(input.clearThrough, at);
-    if (lifts) input.mark = Math.max(input.mark, findings.greatest);
-    return lifts;
-  };
-  if (shards !== undefined) joinShards(progress, shards, now);
-
-  let allMoved = findings.peeks.length > 0;
-  for (const [id, answer] of findings.peeks) {
-    const input = progress.inputs[id];
-    if (input === undefined) continue;
-    let moved = false;
-    if (answer?.found === 'nothing') {
-      input.scannedThrough = at;
-      moved = confirmEmpty(input, idleMs !== undefined);
-    } else if (answer?.found === 'nothing-yet') {
-      input.scannedThrough = Math.max(input.scannedThrough ?? Number.NEGATIVE_INFINITY, at - answer.behindMs);
-      moved = true;
-    } else if (answer?.found === 'end' && shards !== undefined && hasSuccessors(id, shards)) {
-      input.retiredAt ??= now;
-      moved = true;
-    }
-    allMoved &&= moved;
-  }
-
+  const { source } = ports;
   const queue = progress.inputs[QUEUE_INPUT];
-  if (counts !== undefined && queue !== undefined && progress.queue !== undefined) {
-    if (isDrained(counts)) confirmEmpty(queue, true);
-    else queue.clearThrough = Math.max(queue.clearThrough, clearThroughWhileBusy(progress.queue, counts, at));
-    allMoved = isDrained(counts) || at - queue.heardAt < LONG_PAUSE_MS;
+  let pauseMs = LONG_PAUSE_MS;
+  if (shards !== undefined) {
+    const moved = findings.peeks.map(([id, answer]) => {
+      const input = progress.inputs[id];
+      if (input === undefined) return true;
+      if (answer?.found !== 'end') return applyPeek(input, answer, findings, idleMs !== undefined);
+      if (hasSuccessors(id, shards)) input.retiredAt ??= now;
+      return input.retiredAt !== undefined;
+    });
+    joinShards(progress, shards, now);
+    if (!moved.includes(false)) pauseMs = SHORT_PAUSE_MS;
+  } else if (source.kind === 'queue' && counts !== undefined && queue !== undefined && progress.queue !== undefined) {
+    const through = clearThroughAfter(progress.queue, source, { counts, at, heardAt: queue.heardAt });
+    queue.clearThrough = Math.max(queue.clearThrough, through);
+    if (!counts.deadLetters) pauseMs = QUEUE_PAUSE_MS;
   }
-  progress.checkAfter = at + Math.min(allMoved ? SHORT_PAUSE_MS : LONG_PAUSE_MS, idleMs ?? LONG_PAUSE_MS);
+  progress.checkAfter = at + (source.kind === 'queue' ? pauseMs : Math.min(pauseMs, idleMs ?? pauseMs));
+}
+
+/** True if it got anywhere, so that another check soon could get further. */
+function applyPeek(
+  input: InputProgress,
+  answer: Peek | undefined,
+  { at, greatest }: Findings,
+  lifts: boolean,
+): boolean {
+  if (answer?.found === 'nothing-yet') {
+    input.scannedThrough = Math.max(input.scannedThrough ?? Number.NEGATIVE_INFINITY, at - answer.behindMs);
+    return true;
+  }
+  if (answer?.found !== 'nothing') return false;
+  input.scannedThrough = at;
+  input.clearThrough = Math.max(input.clearThrough, at);
+  if (lifts) input.mark = Math.max(input.mark, greatest);
+  return lifts;
 }
 
 /** A closed shard may leave the minimum only when its children have joined it, or it is past retention. */

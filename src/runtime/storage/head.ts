@@ -35,6 +35,8 @@ export interface Head {
 
 export interface Time {
   watermark: number;
+  /** The watermark that this `stateVersion` took over from the one before. */
+  startedAt?: number | undefined;
   /** The watermark's timers did not all fit one commit. */
   advancing: boolean;
   /** The operator's clock, which stops at a timer's own time when timers do not all fit one commit. */

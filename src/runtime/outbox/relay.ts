@@ -4,26 +4,25 @@ import type { Ports } from '../ports.ts';
 import type { Head } from '../storage/head.ts';
 import { readAfter } from '../storage/log.ts';
 import { type Blobs, MissingSegment, newNonce } from '../storage/segments.ts';
+import { OVER, within } from '../within.ts';
 import { acknowledge, dropDelivered, freeAt, isHeldBy, lease, type Outbox, type Receipt, sentTo } from './outbox.ts';
 import type { Route } from './routes.ts';
 
 interface Delivered extends Receipt {
-  /** Each with the position of the parcel that held it. */
+  /** Each with the position of the send that held it. */
   readonly refused: readonly [position: number, failure: Failure][];
 }
 
-/** No parcel is started after this long, and one still under way after twice this is given up. */
+/** No send is started after this long, and one still under way after twice this is given up. */
 const SEND_FOR_MS = 8000;
 /** Between giving up and the end of the lease: for calls in flight to end, and clocks to differ. */
 const LEASE_MARGIN_MS = 10_000;
 /** Once one sink has finished, how long the others get to share its commit. */
 const STRAGGLER_WAIT_MS = 1000;
 const READ_AHEAD_BYTES = 1024 * 1024;
-/** Made once: an abort with no reason builds an error, stack and all, each time. */
-const OVER = new Error('The time for this delivery is over.');
 
-/** One step's deliveries. Each sink has its own lease and its own progress, so a dead one holds up no other. */
-export class Courier {
+/** Takes one step's outputs from the outbox to the sinks. Each sink has its own lease and its own progress, so a dead one holds up no other. */
+export class Relay {
   readonly #routes: readonly Route[];
   readonly #ports: Ports;
   readonly #holder: string;
@@ -112,10 +111,10 @@ export class Courier {
     const sendAll = async (): Promise<true> => {
       while (sent < outbox.added) {
         for (const entry of await readAfter(outbox.log, sent, blobs, READ_AHEAD_BYTES)) {
-          for (const parcel of route.parcels(entry, sent, isFailing)) {
+          for (const { position, send } of route.sends(entry, sent, isFailing && sent === from)) {
             if (giveUp.signal.aborted || (sent > from && clock.now() - started > allowedMs / 2)) return true;
-            for (const failure of await parcel.send(giveUp.signal)) refused.push([parcel.position, failure]);
-            sent = parcel.position;
+            for (const failure of await send(giveUp.signal)) refused.push([position, failure]);
+            sent = position;
           }
         }
       }
@@ -133,16 +132,7 @@ export class Courier {
     return { sent, failed, refused: [...refused] };
   }
 
-  /** Undefined if the time runs out first. */
-  async #within<Value>(ms: number, work: Promise<Value>): Promise<Value | undefined> {
-    const done = new AbortController();
-    const stop = (): void => done.abort(OVER);
-    this.#stop.signal.addEventListener('abort', stop);
-    try {
-      return await Promise.race([work, this.#ports.clock.sleep(ms, done.signal).then(() => undefined)]);
-    } finally {
-      this.#stop.signal.removeEventListener('abort', stop);
-      stop();
-    }
+  #within<Value>(ms: number, work: Promise<Value>): Promise<Value | undefined> {
+    return within(this.#ports.clock, ms, work, this.#stop.signal);
   }
 }

@@ -1,0 +1,10 @@
+import type { QueueTiming } from '../runtime/ports.ts';
+import type { QueueConfig } from './config.ts';
+
+export const SQS_DEFAULT_VISIBILITY_SECONDS = 30;
+
+/** For the runtime, which waits by it, and for the alarm that must allow for that. */
+export function timingOf(queue: QueueConfig): QueueTiming {
+  const { visibilitySeconds = SQS_DEFAULT_VISIBILITY_SECONDS, batchingWindowSeconds = 0 } = queue;
+  return { visibilityMs: visibilitySeconds * 1000, batchingWindowMs: batchingWindowSeconds * 1000 };
+}

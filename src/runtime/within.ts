@@ -1,0 +1,22 @@
+import type { Clock } from './ports.ts';
+
+/** Made once: an abort with no reason builds an error, stack and all, each time. */
+export const OVER = new Error('The time for this call is over.');
+
+/** Undefined if the time runs out first, or `signal` aborts. The work itself is not stopped. */
+export async function within<Value>(
+  clock: Clock,
+  ms: number,
+  work: Promise<Value>,
+  signal?: AbortSignal,
+): Promise<Value | undefined> {
+  const done = new AbortController();
+  const stop = (): void => done.abort(OVER);
+  signal?.addEventListener('abort', stop);
+  try {
+    return await Promise.race([work, clock.sleep(ms, done.signal).then(() => undefined)]);
+  } finally {
+    signal?.removeEventListener('abort', stop);
+    stop();
+  }
+}
