@@ -44,6 +44,11 @@ export async function runDev(
   const feed = new Feed(paths, options, terminal);
   const rejects = { count: 0 };
   let dev: Dev | undefined;
+  // A job can also throw from a timer or a promise of its own, as soon as it has loaded.
+  const early: Error[] = [];
+  let report = (error: unknown): unknown => early.push(error as Error);
+  const onUncaught = (error: unknown): unknown => report(new Error(`Uncaught error: ${messageOf(error)}`));
+  process.on('uncaughtException', onUncaught);
   try {
     const first: Loaded | undefined = (await versions.next()).value;
     if (first === undefined) return 0;
@@ -58,26 +63,21 @@ export async function runDev(
       onReject: rejectPrinter(terminal, rejects),
       onProblem: (message): void => say(terminal, message),
     });
-    const report = problemReporter(dev, terminal);
     if (first.job !== undefined) await feed.start(dev, first.job, source);
     terminal.out.write(banner(dev, first.job?.name ?? 'earlyfire dev'));
+    report = problemReporter(dev, terminal);
+    early.forEach(report);
     if (first.job === undefined) report(first.error);
     else warnAbout(first.job, terminal);
     if (options.open) openInBrowser(`http://${LOOPBACK}:${dev.port}/`);
 
-    // A job can also throw from a timer or a promise of its own, outside any invocation.
-    const onUncaught = (error: unknown): void => report(uncaught(error));
-    process.on('uncaughtException', onUncaught);
-    try {
-      for await (const version of versions) {
-        rejects.count = 0;
-        await take(version, dev, feed, terminal).catch(report);
-      }
-    } finally {
-      process.off('uncaughtException', onUncaught);
+    for await (const version of versions) {
+      rejects.count = 0;
+      await take(version, dev, feed, terminal).catch(report);
     }
     return 0;
   } finally {
+    process.off('uncaughtException', onUncaught);
     await versions.return(undefined);
     await waitFor(feed.stop().finally(dev?.close), CLOSE_WAIT_MS, undefined);
   }
@@ -96,11 +96,6 @@ function problemReporter({ session }: Dev, terminal: Terminal): (error: unknown)
     if (problem !== session.problem) terminal.err.write(`earlyfire: ${problem}\n`);
     session.problem = problem;
   };
-}
-
-function uncaught(error: unknown): Error {
-  const place = /^\s+(at .*)/m.exec(String(Object(error).stack))?.[1];
-  return new Error(`Uncaught error: ${messageOf(error)}${place === undefined ? '' : `\n  ${place}`}`);
 }
 
 function warnAbout(job: Job, terminal: Terminal): void {
