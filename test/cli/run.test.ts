@@ -1,70 +1,14 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { mkdtempSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
-import { afterAll, afterEach, describe, expect, test, vi } from 'vitest';
-import { type RunOptions, runJob } from '../../src/cli/run/run.ts';
+import { afterEach, describe, expect, test, vi } from 'vitest';
 import { Progress } from '../../src/cli/terminal/progress.ts';
+import { file, folder, job, jsonLines, run, start, T } from './harness.ts';
 
-const folder = mkdtempSync(join(tmpdir(), 'earlyfire-run-'));
-afterAll(() => rmSync(folder, { recursive: true }));
 afterEach(() => void vi.useRealTimers());
 
-let files = 0;
-function file(content: string | Buffer, extension = 'csv') {
-  const path = join(folder, `${files++}.${extension}`);
-  writeFileSync(path, content);
-  return path;
-}
-
-/** Outside any project, so only the running copy can supply `earlyfire`. */
-function job(options = '') {
-  const source = `import * as e from 'earlyfire';
-    export default e.defineJob({
-      name: 'sales',
-      input: e.csv({ time: 'epoch-millis', city: 'string', amount: 'number' }),
-      key: (sale: { city: string }) => sale.city,
-      eventTime: { of: (sale) => sale.time },
-      window: e.tumbling('1m'),
-      aggregate: e.sum((sale) => sale.amount),
-      ...{ ${options} },
-    });`;
-  return file(source, 'ts');
-}
-
-const jsonLines = (text: string) =>
-  text
-    .split('\n')
-    .filter(Boolean)
-    .map((line) => JSON.parse(line));
-
-function start(jobPath: string, path?: string | string[], options: RunOptions = {}, out: object = {}) {
-  const seen = { out: '', err: '' };
-  const stdin = new PassThrough();
-  const interrupt = new AbortController();
-  const writer = (name: 'out' | 'err') => ({
-    write(text: string) {
-      seen[name] += text;
-      return true;
-    },
-  });
-  const status = runJob(jobPath, path, options, {
-    out: { ...writer('out'), ...out },
-    err: writer('err'),
-    interrupt: interrupt.signal,
-    standardInput: () => ({ name: 'stdin', chunks: stdin }),
-  });
-  return { seen, stdin, interrupt, status, values: () => jsonLines(seen.out).map(({ key, value }) => [key, value]) };
-}
-
-async function run(...args: Parameters<typeof start>) {
-  const { seen, status, values } = start(...args);
-  return { status: await status, ...seen, values };
-}
-
-const T = 1_700_000_040_000;
 const SALES = `${T},a,1\n${T + 1},b,2\n${T + 60_000},a,4\n`;
 const VALUES = [
   ['a', 1],

@@ -3,40 +3,38 @@ import type { Envelope } from '../../job/input/envelopes.ts';
 import type { Job } from '../../job/job.ts';
 import type { Reject } from '../../job/reject.ts';
 import { resultWindowsOf } from '../../job/result-windows.ts';
+import type { EventCounts } from '../../runtime/counts.ts';
 import { messageOf, show } from '../../windowing/errors.ts';
 import type { Failure, Result } from '../../windowing/result.ts';
 import type { Progress } from '../terminal/progress.ts';
 import { ResultTable } from '../terminal/table.ts';
 import { EXIT_BAD_RECORDS, EXIT_WRONG_CALL, printable, type Terminal, type Writer } from '../terminal/terminal.ts';
-import { isEpochSeconds, lateWarning, secondsWarning } from './warnings.ts';
+import { noRunCounts, summaryOf } from './summary.ts';
+import { type Findings, isEpochSeconds, noteLate, warningsOf } from './warnings.ts';
 
 const MAX_HELD = 500;
 /** How many of each kind are printed. The rest are counted, and kept in the rejects file. */
 const SHOWN = { late: 3, invalid: 10, future: 10, failed: 10 };
 const SHOWN_NOTICES = 10;
 
-function plural(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? '' : 's'}`;
-}
-
 /** Everything that `run` prints: results on standard output, and what became of the rest on standard error. */
 export class RunReport implements RunOutput {
-  readonly counts = { events: 0, results: 0, late: 0, invalid: 0, future: 0, failed: 0 };
+  readonly counts = noRunCounts();
   readonly #stop = new AbortController();
   readonly #job: Job;
   readonly #terminal: Terminal;
   readonly #progress: Progress;
   readonly #rejectsFile: Writer | undefined;
   readonly #table: ResultTable | undefined;
+  readonly #findings: Findings;
   #results: Result[] = [];
   #rejects: (Reject | Failure)[] = [];
-  #timeInSeconds: number | undefined;
   #notices = 0;
-  #envelope: Envelope | undefined;
   #isOutputClosed = false;
   #writeProblem: string | undefined;
 
-  constructor(job: Job, terminal: Terminal, progress: Progress, rejectsFile: Writer | undefined) {
+  constructor(job: Job, terminal: Terminal, progress: Progress, rejectsFile: Writer | undefined, isSorted: boolean) {
+    this.#findings = { isSorted, maxDisorderMs: 0 };
     this.#job = job;
     this.#terminal = terminal;
     this.#progress = progress;
@@ -55,12 +53,13 @@ export class RunReport implements RunOutput {
   result(result: Result): void {
     if (this.#isOutputClosed) return;
     this.counts.results++;
-    if (isEpochSeconds(result.time)) this.#timeInSeconds ??= result.time;
+    if (isEpochSeconds(result.time)) this.#findings.timeInSeconds ??= result.time;
     if (this.#results.push(result) >= MAX_HELD) this.#writeHeld();
   }
 
   reject(reject: Reject): void {
     const { source, reason, message } = reject;
+    if (reason === 'late') noteLate(this.#findings, reject);
     const where = 'file' in source ? `${source.file}:${source.line}` : JSON.stringify(source);
     this.#keep(reject, `${where}: ${reason}: ${message}`);
   }
@@ -77,6 +76,11 @@ export class RunReport implements RunOutput {
     this.#progress.update(records);
   }
 
+  counted(counts: Readonly<EventCounts>, maxDisorderMs: number): void {
+    Object.assign(this.counts, counts);
+    this.#findings.maxDisorderMs = maxDisorderMs;
+  }
+
   /** What the reader of the files has to say. A folder may give the same notice a thousand times. */
   notice(message: string): void {
     if (++this.#notices <= SHOWN_NOTICES) this.say(message);
@@ -84,7 +88,7 @@ export class RunReport implements RunOutput {
   }
 
   opened(envelope: Envelope): void {
-    this.#envelope = envelope;
+    this.#findings.envelope = envelope;
   }
 
   say(message: string): void {
@@ -102,24 +106,16 @@ export class RunReport implements RunOutput {
   /** Prints the counts and the warnings, and returns the exit status. */
   finish(): number {
     this.#writeHeld();
-    const { events, late, invalid, future, failed } = this.counts;
+    const { invalid, future, failed } = this.counts;
     if (this.#writeProblem !== undefined) this.say(this.#writeProblem);
     this.#sayCounts(this.stop.aborted ? 'Stopped early, with open windows unreported: ' : '');
-    const warnings = [secondsWarning(this.#job, this.#timeInSeconds), lateWarning(this.#job, late, events)];
-    for (const warning of warnings) if (warning !== undefined) this.say(`warning: ${warning}`);
+    for (const warning of warningsOf(this.#job, this.counts, this.#findings)) this.say(warning);
     if (failed > 0 || this.#writeProblem !== undefined) return EXIT_WRONG_CALL;
     return invalid + future > 0 ? EXIT_BAD_RECORDS : 0;
   }
 
   #sayCounts(prefix: string): void {
-    const { counts } = this;
-    const reasons = (['late', 'invalid', 'future'] as const).filter((reason): boolean => counts[reason] > 0);
-    const detail = reasons.map((reason): string => `${counts[reason]} ${reason}`).join(', ');
-    const rejects = plural(counts.late + counts.invalid + counts.future, 'reject') + (detail && ` (${detail})`);
-    const failures = counts.failed > 0 ? `, ${plural(counts.failed, 'failure')}` : '';
-    const hint = this.#rejectsFile === undefined && detail + failures !== '' ? ' --rejects FILE keeps them all.' : '';
-    const read = `${plural(counts.events, 'record')}, ${plural(counts.results, 'result')}`;
-    this.say(`${prefix}${read}, ${rejects}${failures}.${hint}`);
+    this.say(prefix + summaryOf(this.counts, this.#rejectsFile !== undefined));
   }
 
   #keep(entry: Reject | Failure, message: string): void {

@@ -64,7 +64,7 @@ export async function runJob(
     checkOutputs(options, jobPath, paths.length === 0 || paths.includes('-') ? [...inputs, '/dev/stdin'] : inputs);
     const progress = new Progress(sources, terminal.err);
     const stats = create('--stats', options.stats);
-    report = new RunReport(job, terminal, progress, create('--rejects', options.rejects));
+    report = new RunReport(job, terminal, progress, create('--rejects', options.rejects), options.sort === true);
     const { via } = options;
     const chunks = recordsOf(progress.sources, job, options, report);
     let usage: ViaUsage | undefined;

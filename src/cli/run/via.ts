@@ -8,6 +8,7 @@ import { startVia } from '../../local/via.ts';
 import { messageOf } from '../../windowing/errors.ts';
 import type { Failure, Result } from '../../windowing/result.ts';
 import type { RunReport } from './report.ts';
+import { ViaTally } from './via-tally.ts';
 
 export interface ViaUsage {
   readonly writeUnits: number;
@@ -37,10 +38,12 @@ export async function runVia(
   report: RunReport,
   options: ViaOptions,
 ): Promise<ViaUsage | undefined> {
+  const tally = new ViaTally(job);
   const via = await startVia(job, {
     source: options.via,
     batchSize: options.batchSize,
     shards: options.shards,
+    onLog: (line: string): void => tally.addLog(line),
     onResult: (result: Result): void => report.result(result),
     onReject: (entry: Reject | Failure): void => {
       if (entry.reason === 'failed') report.failure(entry);
@@ -62,6 +65,7 @@ export async function runVia(
     ) {
       records += step.value.count;
       const sendable = streamRecords(step.value, report);
+      tally.addRecords(step.value);
       if (sendable.length > 0) await unlessStopped(via.send(sendable));
     }
     return report.stop.aborted ? undefined : await unlessStopped(via.end());
@@ -69,6 +73,7 @@ export async function runVia(
     clearInterval(flushing);
     await via.close();
     report.flush(records);
+    report.counted(tally.counts, tally.maxDisorderMs);
   }
 }
 
