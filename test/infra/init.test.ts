@@ -52,6 +52,7 @@ test('writes a project that carries the copy that ran, and names no path of this
   expect(Object.values(manifest.devDependencies)).toEqual(Array(7).fill(expect.stringMatching(/^\^?\d/)));
   expect(read(directory, 'vendor/earlyfire-0.1.0.tgz')).toBe(`packed ${checkout}`);
   expect(read(directory, 'package.json')).not.toContain(checkout);
+  expect(read(directory, 'infra/app.ts')).toContain('resultsByWindow: true');
   expect(output).toContain(`cd '${scratch}/Bob'\\''s Sales'`);
 });
 

@@ -21,6 +21,7 @@ export const builtIn: Input<{ a: number }>[] = [json<{ a: number }>(), csv({ a: 
 
 const lines = json<{ lines: { price: number }[] }>().flatMap((order) => order.lines);
 defineJob({ ...base, input: lines, aggregate: sum((line) => line.price) });
+defineJob({ ...base, input: json<{ ids: string[] }>().flatMap((order) => order.ids), key: (id) => id.trim() });
 // @ts-expect-error
 defineJob({ ...base, input: lines, key: (line) => line.lines.length });
 defineJob({ ...base, input: text().flatMap((line) => line.split(' ')).flatMap((word) => [{ word }]), key: (event) => event.word });

@@ -1,5 +1,5 @@
 import { listSources } from '../../files/list-sources.ts';
-import { openFile, type Source } from '../../files/source.ts';
+import type { Source } from '../../files/source.ts';
 import { checkEncoding } from '../../files/text.ts';
 import { waitFor } from '../../files/wait.ts';
 import type { Job } from '../../job/job.ts';
@@ -47,17 +47,6 @@ export async function runSend(
   } finally {
     target.close();
   }
-}
-
-/** One file, or standard input for `-`. */
-export async function openInput(
-  file: string,
-  job: Job | undefined,
-  options: ReplayOptions,
-  terminal: Terminal,
-): Promise<Source> {
-  checkReplay(job, options);
-  return file === '-' ? terminal.standardInput() : openFile(file);
 }
 
 /** Refuses options that cannot work before anything is sent. */
