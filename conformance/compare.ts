@@ -8,17 +8,18 @@ export interface Difference {
 
 /** The first step at which two answers differ, if any. */
 export function firstDifference(scenario: Scenario, flink: Answer, earlyfire: Answer): Difference | undefined {
+  const settle = setsTimersInThePast(scenario) ? byKey : settleTies;
   for (const step of scenario.steps.keys()) {
-    const difference = { step, flink: outcome(flink, step), earlyfire: outcome(earlyfire, step) };
+    const difference = { step, flink: outcome(flink, step, settle), earlyfire: outcome(earlyfire, step, settle) };
     if (difference.flink.join('\n') !== difference.earlyfire.join('\n')) return difference;
   }
   return undefined;
 }
 
 /** All that a step caused, as lines. */
-function outcome({ results, late, error }: Answer, step: number): string[] {
+function outcome({ results, late, error }: Answer, step: number, settle: (firings: Firing[]) => Firing[]): string[] {
   return [
-    ...settleTies(results.filter((firing) => firing[0] === step)).map(
+    ...settle(results.filter((firing) => firing[0] === step)).map(
       (firing) => `${cellOf(firing)} = ${firing[4]} at ${firing[5]}`,
     ),
     ...late.filter((index) => index === step).map(() => 'late'),
@@ -39,6 +40,17 @@ function settleTies(firings: readonly Firing[]): Firing[] {
     else ties.push([firing]);
   }
   return ties.flatMap((tie) => tie.sort((left, right) => cellOf(left).localeCompare(cellOf(right), 'en')));
+}
+
+function setsTimersInThePast(scenario: Scenario): boolean {
+  if (!('process' in scenario)) return false;
+  const { onEventTime, onProcessingTime } = scenario.process;
+  return [...onEventTime, ...onProcessingTime].some(({ when }) => when === 'credit');
+}
+
+/** A timer that sets an earlier one breaks into a tie between keys, so that only each key's own order is defined. */
+function byKey(firings: readonly Firing[]): Firing[] {
+  return firings.toSorted((left, right) => left[1].localeCompare(right[1], 'en'));
 }
 
 export function describeDifference(scenario: Scenario, { step, flink, earlyfire }: Difference): string {

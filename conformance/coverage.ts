@@ -1,7 +1,7 @@
 import { BUILT_IN_AGGREGATES } from './generate.ts';
-import { type Answer, type Element, isElement, type Scenario } from './scenario.ts';
+import { type Answer, type Element, isElement, type Scenario, type Step, type WindowScenario } from './scenario.ts';
 
-interface Played extends Scenario {
+interface Played extends WindowScenario {
   readonly flink: Answer;
   /** The elements whose timestamps count: none in processing time. */
   readonly stamped: readonly Element[];
@@ -20,7 +20,8 @@ function firesBehindWatermark({ steps, flink }: Played): boolean {
   );
 }
 
-function isPlainSliding({ window, trigger, allowedLateness }: Played): boolean {
+function isPlainSliding({ window, trigger, allowedLateness, evictor }: Played): boolean {
+  if (evictor) return false;
   return window.kind === 'sliding' && trigger.kind === 'default' && !trigger.purging && allowedLateness === 0;
 }
 
@@ -43,15 +44,35 @@ const TRAITS: Readonly<Record<string, (played: Played) => boolean>> = {
   'equal timestamps': (played) => anyPair(played, (earlier, later) => later.ts === earlier.ts),
   'touching sessions': (played) => {
     const { window } = played;
-    return window.kind === 'session' && anyPair(played, (one, other) => Math.abs(one.ts - other.ts) === window.gap);
+    if (window.kind !== 'session') return false;
+    const reaches = (one: Element, other: Element): boolean => one.ts + (one.gap ?? window.gap) === other.ts;
+    return anyPair(played, (one, other) => reaches(one, other) || reaches(other, one));
   },
   'Flink gave a result': ({ flink }) => flink.results.length > 0,
-  'Flink gave a merged session': ({ window, flink }) =>
-    window.kind === 'session' && flink.results.some(([, , start, end]) => Number(end) - Number(start) > window.gap),
+  'Flink gave a merged session': ({ window, next, flink }) =>
+    window.kind === 'session' &&
+    !window.dynamic &&
+    !next &&
+    flink.results.some(([, , start, end]) => Number(end) - Number(start) > window.gap),
   'Flink fired behind the watermark': firesBehindWatermark,
   'Flink reported a late record': ({ flink }) => flink.late.length > 0,
   'Flink threw': ({ flink }) => flink.error !== undefined,
 };
+
+function windowTraits(scenario: WindowScenario, flink: Answer): string[] {
+  const { window, trigger, aggregate, evictor, next, steps } = scenario;
+  const played = { ...scenario, flink, stamped: window.time === 'event' ? steps.filter(isElement) : [] };
+  return [
+    `window: ${window.kind}`,
+    `time: ${window.time}`,
+    `trigger: ${trigger.kind}`,
+    `state: ${aggregate}`,
+    ...(window.kind === 'session' && window.dynamic ? ['dynamic gap'] : []),
+    ...(evictor ? [`evictor: ${evictor.kind}, ${evictor.after ? 'after' : 'before'}`] : []),
+    ...(next ? [`second window: ${next.window?.kind ?? 'the same'}`, `dropped by: ${next.drops ?? 'nothing'}`] : []),
+    ...Object.entries(TRAITS).flatMap(([name, holds]) => (holds(played) ? [name] : [])),
+  ];
+}
 
 /** Counts what a set of scenarios exercised, judged from the scripts and from Flink's answers alone. */
 export class Coverage {
@@ -61,21 +82,22 @@ export class Coverage {
   readonly traits = new Map<string, number>(Object.keys(TRAITS).map((name) => [name, 0]));
 
   add(scenario: Scenario, flink: Answer): void {
-    const { window, trigger, allowedLateness, aggregate, steps } = scenario;
+    const { steps } = scenario;
     this.totals.scenarios++;
     this.totals.steps += steps.length;
     this.totals.results += flink.results.length;
     this.totals.late += flink.late.length;
-    this.combinations.add([window.kind, window.time, trigger.kind, trigger.purging, allowedLateness > 0].join());
-
-    const played = { ...scenario, flink, stamped: window.time === 'event' ? steps.filter(isElement) : [] };
-    const traits = [
-      `window: ${window.kind}`,
-      `time: ${window.time}`,
-      `trigger: ${trigger.kind}`,
-      `state: ${aggregate}`,
-      ...Object.entries(TRAITS).flatMap(([name, holds]) => (holds(played) ? [name] : [])),
-    ];
+    const traits = (flink.observed ?? []).map((happening) => `Flink ${happening}`);
+    if (flink.results.some(([step]) => 'end' in (steps[step] as Step))) traits.push('Flink fired at the end of input');
+    if ('process' in scenario) {
+      traits.push(`time: ${scenario.time}`);
+      if (flink.results.length > 0) traits.push('Flink gave a result');
+      if (flink.error) traits.push('Flink threw');
+    } else {
+      const { window, trigger, allowedLateness } = scenario;
+      this.combinations.add([window.kind, window.time, trigger.kind, trigger.purging, allowedLateness > 0].join());
+      traits.push(...windowTraits(scenario, flink));
+    }
     for (const name of traits) this.traits.set(name, (this.traits.get(name) ?? 0) + 1);
   }
 }

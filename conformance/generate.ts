@@ -1,5 +1,5 @@
 import { createRandom, type Random } from './random.ts';
-import type { AggregateSpec, Scenario, Step, TimeSpec, TriggerSpec, WindowSpec } from './scenario.ts';
+import type { AggregateSpec, Step, TimeSpec, TriggerSpec, WindowScenario, WindowSpec } from './scenario.ts';
 
 /** A point in the space of jobs. The numbers that fill it in are random. */
 export interface Combination {
@@ -57,9 +57,12 @@ const ROTATION: readonly Combination[] = [
 ];
 
 /** Scenario `index` of `seed`. Consecutive indexes go through every combination in turn. */
-export function generateScenario(seed: number, index: number): Scenario {
-  const random = createRandom(seed, index);
-  const combination = ROTATION[index % ROTATION.length] as Combination;
+export function generateScenario(seed: number, index: number): WindowScenario {
+  return scenarioOf(createRandom(seed, index), ROTATION[index % ROTATION.length] as Combination);
+}
+
+/** Its last two steps close every time window. */
+export function scenarioOf(random: Random, combination: Combination): WindowScenario {
   const window = generateWindow(random, combination);
   const lengthMs = lengthOf(window);
   const allowedLateness = combination.lateness ? random.pick([1, lengthMs, random.between(1, 3 * lengthMs)]) : 0;
@@ -77,7 +80,10 @@ export function generateScenario(seed: number, index: number): Scenario {
   };
 }
 
-function generateWindow(random: Random, { window: kind, time, sliceable }: Combination): WindowSpec {
+export function generateWindow(
+  random: Random,
+  { window: kind, time, sliceable }: Pick<Combination, 'window' | 'time' | 'sliceable'>,
+): WindowSpec {
   const offsetBelow = (limit: number): number => (random.chance(0.5) ? 0 : random.between(1 - limit, limit - 1));
   switch (kind) {
     case 'tumbling': {
@@ -106,13 +112,15 @@ function generateTrigger(random: Random, { trigger: kind, purging }: Combination
       return { kind, purging, count: random.between(1, 4) };
     case 'delta':
       return { kind, purging, threshold: random.between(0, Math.ceil(lengthMs / 3)) };
+    case 'custom':
+      return { kind, purging, delay: random.between(0, 3 * lengthMs) };
     default:
       return { kind, purging };
   }
 }
 
 /** The scale on which times should move for a window to hold a few elements. */
-function lengthOf(window: WindowSpec): number {
+export function lengthOf(window: WindowSpec): number {
   if (window.kind === 'global') return 10;
   if (window.kind === 'session') return window.gap;
   return window.kind === 'sliding' ? Math.max(window.size, window.slide) : window.size;

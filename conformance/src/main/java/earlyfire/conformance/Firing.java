@@ -1,4 +1,4 @@
 package earlyfire.conformance;
 
-/** A window's result. The bounds are null for the global window. */
-public record Firing(String key, Long start, Long end, long value, long time) {}
+/** A result: a window's sum, or the text of what a process {@code saw}. The bounds are null without a time window. */
+public record Firing(String key, Long start, Long end, long value, String saw, long time) {}

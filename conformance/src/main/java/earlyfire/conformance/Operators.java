@@ -1,5 +1,6 @@
 package earlyfire.conformance;
 
+import static earlyfire.JsonLines.JSON;
 import static java.time.Duration.ofMillis;
 
 import earlyfire.ObservedTrigger;
@@ -9,6 +10,8 @@ import org.apache.flink.api.common.functions.AggregateFunction;
 import org.apache.flink.api.common.typeinfo.TypeInformation;
 import org.apache.flink.api.common.typeinfo.Types;
 import org.apache.flink.shaded.jackson2.com.fasterxml.jackson.databind.JsonNode;
+import org.apache.flink.shaded.jackson2.com.fasterxml.jackson.databind.node.ObjectNode;
+import org.apache.flink.streaming.api.operators.KeyedProcessOperator;
 import org.apache.flink.streaming.api.operators.OneInputStreamOperator;
 import org.apache.flink.streaming.api.windowing.assigners.EventTimeSessionWindows;
 import org.apache.flink.streaming.api.windowing.assigners.GlobalWindows;
@@ -32,7 +35,7 @@ import org.apache.flink.streaming.runtime.operators.windowing.WindowOperatorBuil
 import org.apache.flink.util.Collector;
 import org.apache.flink.util.OutputTag;
 
-/** Builds a scenario's WindowOperator with the builder that WindowedStream uses. */
+/** Builds a scenario's operators, those for windows with the builder that WindowedStream uses. */
 final class Operators {
   private static final TypeInformation<Element> ELEMENT = TypeInformation.of(Element.class);
   private static final ExecutionConfig CONFIG = new ExecutionConfig();
@@ -42,15 +45,34 @@ final class Operators {
   private Operators() {}
 
   static boolean inEventTime(JsonNode scenario) {
-    return scenario.get("window").get("time").asText().equals("event");
+    return (scenario.has("process") ? scenario : scenario.get("window")).get("time").asText().equals("event");
   }
 
   static OneInputStreamOperator<Element, Firing> of(JsonNode scenario) {
-    return build(scenario, assigner(scenario.get("window"), inEventTime(scenario)));
+    if (scenario.has("process")) {
+      return new KeyedProcessOperator<>(new ScriptedProcess(scenario.get("process")));
+    }
+    JsonNode window = scenario.get("window");
+    WindowAssigner<? super Element, ?> assigner = assigner(window, inEventTime(scenario));
+    boolean evicts = scenario.has("evictor");
+    if (window.get("kind").asText().equals("session") && (evicts || window.has("dynamic"))) {
+      assigner = new ObservedSessions(assigner, evicts);
+    }
+    return build(scenario, assigner);
+  }
+
+  /** The second window operator of a scenario that has {@code next}. */
+  static OneInputStreamOperator<Element, Firing> second(JsonNode scenario) {
+    JsonNode next = scenario.get("next");
+    ObjectNode stage = JSON.createObjectNode().put("aggregate", next.get("aggregate").asText());
+    stage.set("window", (next.has("window") ? next : scenario).get("window"));
+    stage.set("allowedLateness", scenario.get("allowedLateness"));
+    stage.putObject("trigger").put("kind", "default").put("purging", false);
+    return of(stage);
   }
 
   private static <W extends Window> OneInputStreamOperator<Element, Firing> build(
-      JsonNode scenario, WindowAssigner<Object, W> assigner) {
+      JsonNode scenario, WindowAssigner<? super Element, W> assigner) {
     Trigger<? super Element, ? super W> trigger = trigger(scenario.get("trigger"), assigner);
     if (scenario.get("trigger").get("purging").asBoolean()) {
       trigger = PurgingTrigger.of(trigger);
@@ -61,6 +83,9 @@ final class Operators {
     builder.trigger(new ObservedTrigger<Element, W>(trigger));
     builder.allowedLateness(duration(scenario, "allowedLateness"));
     builder.sideOutputLateData(LATE);
+    if (scenario.has("evictor")) {
+      builder.evictor(new ObservedEvictor<W>(scenario.get("evictor")));
+    }
     return switch (scenario.get("aggregate").asText()) {
       case "sum", "top", "aggregate" -> builder.aggregate(new Sum(), Operators::emit, ELEMENT);
       case "reduce" -> builder.reduce(new Sum()::add, Operators::emit);
@@ -69,7 +94,12 @@ final class Operators {
     };
   }
 
-  private static WindowAssigner<Object, ?> assigner(JsonNode window, boolean eventTime) {
+  private static WindowAssigner<? super Element, ?> assigner(JsonNode window, boolean eventTime) {
+    if (window.has("dynamic")) {
+      return eventTime
+          ? EventTimeSessionWindows.<Element>withDynamicGap(Element::gap)
+          : ProcessingTimeSessionWindows.<Element>withDynamicGap(Element::gap);
+    }
     Duration size = duration(window, "size");
     Duration slide = duration(window, "slide");
     Duration offset = duration(window, "offset");
@@ -91,7 +121,7 @@ final class Operators {
   // maxTimestamp, but the cast would fail there, so the generator pairs them with time windows alone.
   @SuppressWarnings("unchecked")
   private static <W extends Window> Trigger<? super Element, ? super W> trigger(
-      JsonNode trigger, WindowAssigner<Object, W> assigner) {
+      JsonNode trigger, WindowAssigner<? super Element, W> assigner) {
     Trigger<?, ?> built =
         switch (trigger.get("kind").asText()) {
           case "default" -> assigner.getDefaultTrigger();
@@ -105,6 +135,7 @@ final class Operators {
                   trigger.get("threshold").asDouble(),
                   (last, next) -> next.ts() - last.ts(),
                   ELEMENT.createSerializer(CONFIG.getSerializerConfig()));
+          case "custom" -> new DelayTrigger(trigger.get("delay").asLong());
           default -> throw new IllegalArgumentException("Unknown trigger " + trigger);
         };
     return (Trigger<? super Element, ? super W>) built;
@@ -117,13 +148,14 @@ final class Operators {
   private static void emit(String key, Window window, Iterable<Element> contents, Collector<Firing> out) {
     long sum = 0;
     for (Element element : contents) {
-      sum += element.value();
+      // Over a window that its evictor has emptied, reduce gives null.
+      sum += element == null ? 0 : element.value();
     }
     long time = ObservedTrigger.firingTime();
     out.collect(
         window instanceof TimeWindow bounds
-            ? new Firing(key, bounds.getStart(), bounds.getEnd(), sum, time)
-            : new Firing(key, null, null, sum, time));
+            ? new Firing(key, bounds.getStart(), bounds.getEnd(), sum, null, time)
+            : new Firing(key, null, null, sum, null, time));
   }
 
   private static final class Sum implements AggregateFunction<Element, Element, Element> {
@@ -131,12 +163,12 @@ final class Operators {
 
     @Override
     public Element createAccumulator() {
-      return new Element(0, "", 0, 0);
+      return new Element(0, "", 0, 0, 0);
     }
 
     @Override
     public Element add(Element element, Element total) {
-      return new Element(0, "", total.value() + element.value(), 0);
+      return new Element(0, "", total.value() + element.value(), 0, 0);
     }
 
     @Override
