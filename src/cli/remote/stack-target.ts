@@ -110,7 +110,7 @@ function choose(jobs: readonly Deployed[], { stack, name }: StackQuery): Manifes
 }
 
 function targetOf(
-  { job, source, sinks, resultsTable: table, timeZone, isProcess }: Manifest & { isProcess?: true },
+  { job, source, sinks, resultsTable: table, timeZone, isProcess }: Manifest,
   settings: Settings,
 ): Target {
   // A stream or queue may be in another region than its stack.

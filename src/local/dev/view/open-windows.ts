@@ -18,8 +18,9 @@ export function openWindowsOf(run: Run, partitions: readonly PartitionView[], ti
   const addUncounted = (window: WindowBounds | null): unknown =>
     open.set(windowName(window), { window, keys: undefined, firstKeys: [] });
 
-  for (const entry of partitions.flatMap((partition): PartitionView['windows'] => partition.windows)) {
-    const { window, keys, firstKeys = [] } = entry as typeof entry & { firstKeys?: string[] };
+  for (const { window, keys, firstKeys } of partitions.flatMap(
+    (partition): PartitionView['windows'] => partition.windows,
+  )) {
     const name = windowName(window);
     const moment = window === null ? time : window.end - 1;
     const around = (Number.isFinite(moment) && lookUp?.(moment)) || [];
