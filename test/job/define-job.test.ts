@@ -4,7 +4,10 @@ import { describe, expect, it } from 'vitest';
 import { jobWith } from '../support/script.ts';
 
 const { combine, count, countTrigger, deltaTrigger, purgingTrigger, session, sliding, tumbling } = earlyfire;
+const { calendar, defineProcess, globalWindow } = earlyfire;
 const window = tumbling('1m');
+const unmergeable = earlyfire.aggregate({ create: () => 0, add: (n) => n + 1, result: (n) => n });
+const next = (options, first?) => jobWith({ window, ...first }).next({ aggregate: count(), ...options });
 
 describe('a job that cannot work', () => {
   // biome-ignore format: one mistake a row
@@ -28,6 +31,10 @@ describe('a job that cannot work', () => {
     [{ partitions: 0 }, /partitions is 0\. Give a whole number from 1 to 64/],
     [{ stateVersion: 1.5 }, /stateVersion is 1\.5/],
     [{ dedupeFor: '1h' }, /no eventId to go by/],
+    [{ unwrap: 'no' }, /unwrap is "no"\. Give true or false/],
+    [{ evictor: 4 }, /evictor is 4\. Give countEvictor\(n\)/],
+    [{ window: session(5), reportEmptyFor: '1h' }, /a session window exists only where there are events/],
+    [{ window: session(5), aggregate: combine({ own: unmergeable }) }, /aggregate\(\) has no merge, and session windows merge/],
   ])('is refused: %o', (options, message) => {
     expect(() => jobWith({ window, ...options })).toThrow(message);
   });
@@ -39,6 +46,26 @@ describe('a job that cannot work', () => {
     [() => sliding('1h', '1m', { offset: '2m' }), /not within its slide/],
     [() => tumbling('1d', { timeZone: 'Mars/Olympus' }), /timeZone is "Mars\/Olympus"/],
     [() => tumbling('7h', { timeZone: 'UTC' }), /whole days, or one that divides a day/],
+    [() => sliding('1d', '7h', { timeZone: 'UTC' }), /needs a slide in whole days/],
+    [() => tumbling('1mo'), /use calendar\('month'\)/],
+    [() => calendar('hour'), /unit of calendar\(\) is "hour"\. Give one of "day"/],
+    [() => calendar('day', { zone: 'UTC' }), /calendar\(\) has no option "zone"/],
+    [() => calendar('day', { timeZone: 'CEST+2' }), /timeZone is "CEST\+2"/],
+    [() => calendar('month', { weekStartsOn: 'sunday' }), /only for calendar\('week'\)/],
+    [() => session('30m', { maxDuration: '1h' }), /no option "maxDuration"\. Its options are maxLength/],
+    [() => session('30m', { maxLength: '1m' }), /shorter than its gap/],
+    [() => globalWindow({ ttl: '1h' }), /no option "ttl"\. Its options are expireAfter/],
+    [() => earlyfire.countEvictor(4, { doEvictAfter: true }), /countEvictor\(\) has no option "doEvictAfter"/],
+    [() => earlyfire.timeEvictor(0), /duration of timeEvictor\(\) is 0/],
+    [() => earlyfire.deltaEvictor(1), /second argument of deltaEvictor\(\) must be a function/],
+    [() => jobWith({ window }).having(5), /argument of having\(\) must be a function/],
+    [() => next({ allowedLateness: 1 }), /next\(\) has no option "allowedLateness"/],
+    [() => next({}, { window: session(5) }), /each key has sessions of its own\. Give it a window/],
+    [() => next({}, { partitions: 2 }), /partitions is 2, but the stages of a job commit together/],
+    [() => next({ window: session(5), aggregate: unmergeable }), /has no merge/],
+    [() => defineProcess({ name: 'p' }), /onEvent must be a function/],
+    [() => defineProcess({ name: 'p', onEvent() {}, window }), /defineProcess\(\) has no option "window"/],
+    [() => defineProcess({ name: 'p', onEvent() {}, inOrder: true }), /inOrder needs a watermark/],
     [() => countTrigger(0), /count of countTrigger\(\) is 0/],
     [() => earlyfire.sum('amount'), /argument of sum\(\) must be a function/],
     [() => combine({ total: 5 }), /"total" in combine\(\) is 5/],
@@ -58,6 +85,7 @@ describe("an event's key and time", () => {
 
   it.each([
     [{ key: 42 }, { key: '42' }],
+    [{ key: ['shop-1', 7] }, { key: '["shop-1","7"]', keyParts: ['shop-1', '7'] }],
     [{ time: new Date(3000) }, { window: { start: 3000, end: 4500 } }],
     [{ time: '1970-01-01T01:00:03+01:00' }, { window: { start: 3000, end: 4500 } }],
     [{ time: 2999.9 }, { window: { start: 1500, end: 3000 } }],
@@ -69,6 +97,12 @@ describe("an event's key and time", () => {
     [{ key: {} }, /^key: it returned an object/],
     [{ key: 'é'.repeat(1001) }, /2002 bytes, over the limit of 2000/],
     [{ key: '\ud83d' }, /half of a surrogate pair/],
+    [{ key: ['a', null] }, /^key: it returned an array with null at \[1\]/],
+    [{ key: ['é'.repeat(999)] }, /2002 bytes, over the limit of 2000/],
+    [{ time: '1714557601123456789' }, /epoch nanoseconds in a string.*Number\(event.time\) \/ 1_000_000\./],
+    [{ time: '1714557601123' }, /epoch milliseconds in a string.*Number\(event.time\)\./],
+    [{ time: '1714557601' }, /epoch seconds in a string.*Number\(event.time\) \* 1000\./],
+    [{ time: 1714557601123456n }, /epoch microseconds in a bigint/],
     [{ time: undefined }, /^eventTime\.of: it returned undefined/],
     [{ time: new Date(Number.NaN) }, /an invalid Date/],
     [{ time: 'soon' }, /soon/],
@@ -78,6 +112,26 @@ describe("an event's key and time", () => {
     expect(results).toEqual([]);
     expect(rejects).toMatchObject([{ reason: 'invalid', message: expect.stringMatching(message) }]);
   });
+
+  it.each([
+    [1714557601123456, /epoch microseconds\. Return milliseconds, as in event.time \/ 1000\./],
+    [1.714557601123e18, /epoch nanoseconds\. Return milliseconds, as in event.time \/ 1_000_000\./],
+    [
+      Date.UTC(9000, 0),
+      /^The timestamp 9000-01-01T00:00:00(.000)?Z is more than maxAhead after the record's arrival at 20/,
+    ],
+    [1e300, /^The timestamp 1e\+300 is more than maxAhead/],
+  ])('puts it in the future: %d', (time, message) => {
+    expect(send({ time }).rejects).toMatchObject([{ reason: 'future', message: expect.stringMatching(message) }]);
+  });
+
+  it('has no keyParts when it is a string that looks like an array', () => {
+    expect(send({ key: '["a"]' }).results[0]).not.toHaveProperty('keyParts');
+  });
+});
+
+it('takes the index that map passes for no options', () => {
+  expect(['1m', '2m'].map(session).map(({ gapMs }) => gapMs)).toEqual([60_000, 120_000]);
 });
 
 it('exports these names, which every later release must keep', () => {

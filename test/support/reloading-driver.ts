@@ -4,12 +4,13 @@ import { LiveState } from '../../src/runtime/storage/live-state.ts';
 /**
  * The test driver's interface with manual watermarks, on the stored format. Each step runs on a state rebuilt from
  * a base and the deltas since, and runs twice: the first attempt is rolled back, as after a lost race.
+ * With `timersPerStep`, a step ends after that many timers, and the next carries on from what was stored.
  */
-export function createReloadingDriver(job, { now = 0 } = {}) {
+export function createReloadingDriver(job, { now = 0, timersPerStep = Infinity } = {}) {
   const results = [];
   const rejects = [];
   let stored = [];
-  let time = { watermark: -Infinity, clock: now };
+  let time = { watermark: -Infinity, clock: now, advancing: false };
 
   const load = () => {
     const live = new LiveState(job, 1);
@@ -23,6 +24,7 @@ export function createReloadingDriver(job, { now = 0 } = {}) {
       Object.assign(live.operator.state, time);
       live.begin({
         result,
+        isFull: (timersRun) => timersRun >= timersPerStep,
         failure: ({ message }) => {
           throw new Error(message);
         },
@@ -33,9 +35,13 @@ export function createReloadingDriver(job, { now = 0 } = {}) {
     live.rollBack();
     const outcome = attempt((result) => results.push(result));
     stored = stored.length < 5 ? [...stored, live.delta()] : [live.snapshot()];
-    const { watermark, clock, clockStoppedAt } = live.operator.state;
-    time = { watermark, clock, clockStoppedAt };
+    const { watermark, clock, clockStoppedAt, advancing } = live.operator.state;
+    time = { watermark, clock, clockStoppedAt, advancing };
     return outcome;
+  };
+
+  const finish = (action) => {
+    while (!step(action));
   };
 
   return {
@@ -53,9 +59,9 @@ export function createReloadingDriver(job, { now = 0 } = {}) {
           });
       if (refusal) rejects.push({ ...refusal, record: JSON.stringify(event) });
     },
-    advanceWatermark: (watermark) => void step((operator) => operator.advanceWatermark(watermark)),
-    advanceClock: (to) => void step((operator) => operator.advanceClock(to, to)),
-    end: () => void step((operator) => operator.end()),
+    advanceWatermark: (watermark) => finish((operator) => operator.advanceWatermark(watermark)),
+    advanceClock: (to) => finish((operator) => operator.advanceClock(to, to)),
+    end: () => finish((operator) => operator.end()),
     leftovers() {
       const { cellCount, eventTimers, processingTimers } = load().operator.state;
       const timers = [eventTimers, processingTimers].filter((queue) => queue.next() < Infinity).length;
