@@ -8,6 +8,7 @@ import type { EventTime } from './event-time.ts';
 import { withFlatMapAdvice } from './input/advice.ts';
 import type { JobFields } from './job.ts';
 import { MAX_KEY_BYTES } from './limits.ts';
+import { dateText } from './plain-time.ts';
 
 /** An event with all that the operator needs of it. */
 export interface Admitted<Event> {
@@ -136,9 +137,8 @@ function outsideCalendar(timestamp: number): string {
 }
 
 function tooFarAhead(timestamp: number, arrivalTime: number): Refusal {
-  const dateOf = (time: number): string => new Date(time).toJSON() ?? String(time);
   const message =
-    `The timestamp ${dateOf(timestamp)} is more than maxAhead after the record's arrival at ${dateOf(arrivalTime)}. ` +
+    `The timestamp ${dateText(timestamp)} is more than maxAhead after the record's arrival at ${dateText(arrivalTime)}. ` +
     "Check that it is in milliseconds and that the producer's clock is right, or raise eventTime.maxAhead.";
   return { reason: 'future', message };
 }

@@ -13,6 +13,8 @@ import { END_OF_TIME } from './windows/window.ts';
 
 /** How many timers a trigger or a process may set, in a row, at or before the one that is running. */
 const MAX_TIMERS_WITHOUT_PROGRESS = 100;
+/** The caller words it, since only the caller knows what moved the watermark. */
+const LATE: Refusal = { reason: 'late', message: '' };
 
 /**
  * Runs a job's stages: synchronous, with no I/O and no clock of its own.
@@ -45,11 +47,6 @@ export class WindowOperator<Event> {
     this.#stages = groups.flat();
     this.#first = this.#stages[0] as Stage;
     this.#handovers = handovers;
-  }
-
-  /** Ticks of a global window that were left out, because too many were owed at once. */
-  get skippedTicks(): number {
-    return this.state.skippedTicks;
   }
 
   /** Starts an attempt at a step. `checksEachAdd` is slower, and refuses the event that makes a window unstorable. */
@@ -130,15 +127,9 @@ export class WindowOperator<Event> {
   }
 
   #refuseIfLate(time: number): Refusal | undefined {
-    const { state } = this;
-    if (time + this.#spec.allowedLatenessMs > state.watermark) {
-      this.outsideWindows++;
-      return undefined;
-    }
-    const behind =
-      state.watermark === END_OF_TIME ? 'after the end of input' : `${state.watermark - time} ms behind the watermark`;
-    const message = `The timestamp ${time} is ${behind}, and its window has closed. Raise maxOutOfOrder or allowedLateness.`;
-    return { reason: 'late', message };
+    if (time + this.#spec.allowedLatenessMs <= this.state.watermark) return LATE;
+    this.outsideWindows++;
+    return undefined;
   }
 
   #passWatermark(): boolean {

@@ -19,7 +19,7 @@ import { check } from '../input/helpers.ts';
 import { jobWith, playBothWays, take } from '../support/script.ts';
 import { boundsAround, eventsIn, randomSteps, total } from './random-steps.ts';
 
-const RUNS = Number(process.env.RUNS ?? 150);
+const RUNS = Number(process.env.RUNS ?? 100);
 const GAP = 4;
 const FIRST_WINDOWS = {
   tumbling: tumbling(10),

@@ -19,6 +19,7 @@ import {
 import { createTestDriver } from 'earlyfire/testing';
 import { describe, expect, it } from 'vitest';
 import { shapeOf } from '../../src/runtime/storage/shape.ts';
+import { DEFAULT_TUNING } from '../../src/runtime/tuning.ts';
 import { deploy } from '../support/deployment.ts';
 import { jobWith, play, playBothWays, rows, stepsOf, told } from '../support/script.ts';
 
@@ -159,7 +160,7 @@ describe('deployed', () => {
 
   it.each([1, 7])('stages give the results of a run in memory, with %d timers to a commit', async (timersPerCommit) => {
     const driver = createTestDriver(job, { now: 100 });
-    const world = deploy(job, { now: 100, tuning: { timersPerCommit } });
+    const world = deploy(job, { now: 100, tuning: { ...DEFAULT_TUNING, timersPerCommit } });
     for (const event of events) driver.send(event);
     driver.end();
     await world.send('a', ...events.slice(0, 13));

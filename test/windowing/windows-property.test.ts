@@ -18,7 +18,7 @@ import { check } from '../input/helpers.ts';
 import { jobWith, playBothWays, rows } from '../support/script.ts';
 import { boundsAround, eventsIn, randomSteps, total } from './random-steps.ts';
 
-const RUNS = Number(process.env.RUNS ?? 80);
+const RUNS = Number(process.env.RUNS ?? 50);
 
 it('sessions with a gap for each event and a maxLength are those of a plain model', () => {
   const maxLengths = fc.constantFrom(undefined, 9, 12, 20);

@@ -120,18 +120,18 @@ describe('the ticks of a global window', () => {
   ])('are bounded when time jumps: %s', (jump, trigger) => {
     const operator = operatorAfter({ ...options, trigger }, `1@0 ${jump}${YEARS + 5} ${jump}${YEARS + 60_000}`);
     expect(operator.results.map(({ time }) => time)).toEqual([60_000, YEARS, YEARS + 60_000]);
-    expect(operator.skippedTicks).toBe(YEARS / 60_000 - 2);
+    expect(operator.state.skippedTicks).toBe(YEARS / 60_000 - 2);
   });
 
   it('all fire up to that bound', () => {
     const operator = operatorAfter(options, `1@0 W${10_001 * 60_000}`);
-    expect([operator.results.length, operator.skippedTicks]).toEqual([10_001, 0]);
+    expect([operator.results.length, operator.state.skippedTicks]).toEqual([10_001, 0]);
   });
 
   it('take no time and no wake-up while skipUnchanged leaves them out', () => {
     const operator = operatorAfter({ ...options, skipUnchanged: true }, `1@0 W${YEARS} 1@${YEARS} W${2 * YEARS}`);
     expect(told(operator)).toEqual(['1@60000 early', `2@${YEARS + 60_000} early`]);
-    expect([operator.timersRun, operator.skippedTicks]).toEqual([4, 0]);
+    expect([operator.timersRun, operator.state.skippedTicks]).toEqual([4, 0]);
     expect(operator.state.eventTimers.next()).toBe(2 ** 53 - 1);
   });
 });

@@ -53,6 +53,7 @@ export class OperatorState {
   clockTarget = Number.NEGATIVE_INFINITY;
   /** A real clock runs a timer once it has passed it. This is where a test's clock stopped and ran those due there. */
   clockStoppedAt = Number.NEGATIVE_INFINITY;
+  /** Ticks of a global window that were left out, because too many were owed at once. */
   skippedTicks = 0;
 
   constructor(timeDomain: TimeDomain) {
