@@ -54,7 +54,8 @@ export function readWith(input: CsvInput<unknown>, delimiter: string, rows: read
   // Whether a cell is a date must not hang on the order of day and month, which is settled later.
   const orders = input.options.dateOrder ? [input.options.dateOrder] : (['dmy', 'mdy', 'ymd'] as const);
   const readers = orders.map((dateOrder): RowReader<unknown> => new RowReader(input.columns, { ...layout, dateOrder }));
-  const fits = rows.slice(0, TOP_ROWS).map(({ text }: Row): boolean => {
+  const fits = rows.slice(0, TOP_ROWS).map(({ text, cells }: Row): boolean => {
+    if (cells.length < layout.width && delimiter !== ' ') return false;
     return readers.some((reader: RowReader<unknown>): boolean => {
       try {
         reader.read(text, 0, text.length);

@@ -43,7 +43,9 @@ export async function openFile(path: string): Promise<Source> {
     const stats = await stat(path);
     if (stats.isDirectory()) throw new Error('it is a directory');
     await access(path, constants.R_OK);
-    const open = (): AsyncIterable<Uint8Array> => createReadStream(path, { highWaterMark: READ_BYTES });
+    // A folder may hold thousands of small files, and each read allocates this much.
+    const highWaterMark = stats.isFile() ? Math.min(READ_BYTES, Math.max(stats.size, 4096)) : READ_BYTES;
+    const open = (): AsyncIterable<Uint8Array> => createReadStream(path, { highWaterMark });
     const chunks = { [Symbol.asyncIterator]: (): AsyncIterator<Uint8Array> => open()[Symbol.asyncIterator]() };
     // On macOS, opening /dev/stdin again does not start it again.
     const reopen = path.startsWith('/dev/') ? undefined : open;

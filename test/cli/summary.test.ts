@@ -114,3 +114,18 @@ test("several files are read in the order given, a folder's by name, and rejects
   }
   expect((await run(sales, day, { stats: join(day, '10.csv') })).err).toMatch(/would overwrite the input/);
 });
+
+test('a process runs on a file, in process and through the handlers', async () => {
+  const source = `import * as e from 'earlyfire';
+    export default e.defineProcess({
+      name: 'p', input: e.csv({ time: 'epoch-millis', city: 'string', amount: 'number' }), key: (sale) => sale.city,
+      eventTime: { of: (sale) => sale.time },
+      onEvent: (_, context) => context.registerEventTimeTimer(context.timestamp + 1),
+      onEventTime: (time, context) => context.emit(time - ${T}),
+    });`;
+  for (const via of [undefined, 'kinesis'] as const) {
+    expect((await run(file(source, 'ts'), file(rows(1, 0)), { via, sort: true })).values().join(' ')).toBe(
+      'a,1 a,60001',
+    );
+  }
+});

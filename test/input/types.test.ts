@@ -17,6 +17,7 @@ defineJob({ ...base, input: annotated, key: (event) => event.n.toFixed() });
 defineJob({ ...base, input: new ByHand(), key: (words) => words.join() });
 defineJob({ ...base, input: { format: 'json', decode: (line: string) => line }, key: (line) => line });
 defineJob({ ...base, input: { ...json(), decode: (line: string) => line }, key: (line) => line });
+defineJob({ ...base, input: JSON.parse, key: (event) => event.anything, aggregate: count() });
 export const builtIn: Input<{ a: number }>[] = [json<{ a: number }>(), csv({ a: 'number' })];
 
 const lines = json<{ lines: { price: number }[] }>().flatMap((order) => order.lines);
@@ -25,7 +26,7 @@ defineJob({ ...base, input: json<{ ids: string[] }>().flatMap((order) => order.i
 // @ts-expect-error
 defineJob({ ...base, input: lines, key: (line) => line.lines.length });
 defineJob({ ...base, input: text().flatMap((line) => line.split(' ')).flatMap((word) => [{ word }]), key: (event) => event.word });
-defineJob({ ...base, input: json().flatMap((file) => file.Records), key: (event) => event.eventName });
+defineJob({ ...base, input: json().flatMap((file) => file.Records), key: (event) => event.eventName, aggregate: count() });
 
 defineJob({ ...base, input: csv({ amount: 'number', area: 'string?' }), key: (order) => order.region });
 `;

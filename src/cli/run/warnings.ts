@@ -86,7 +86,8 @@ function lateCure(job: Job, late: number, { maxDisorderMs, isSorted, leap }: Fin
   const cure = isSorted
     ? `The records are sorted, but their events overlap, so ${disorder}: ${enough}.`
     : `Sort it with --sort, or wait longer: ${enough}.`;
-  if (leap !== undefined && leap.late * 2 > late) {
+  // A straggler or two after an ordinary pause say nothing against the record that ended it.
+  if (leap !== undefined && leap.late > Math.max(2, late / 2)) {
     return `${leap.sentence} That left ${leap.late} behind, so check it first. If it is right, ${disorder}. ${cure}`;
   }
   return isSorted ? cure : `${disorder.replace('the', 'The')}. ${cure}`;

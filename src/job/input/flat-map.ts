@@ -6,7 +6,7 @@ import type { Input } from './input.ts';
 declare class HasFlatMap<Event, Value> {
   /** Turns each record into any number of events, such as an order into its lines. None counts as filtered. */
   // biome-ignore lint/suspicious/noExplicitAny: the events of an unchecked record are unchecked too.
-  flatMap<Next = any>(eventsOf: (event: Event) => Iterable<Next>): FlatMappedInput<NoInfer<Next>, Value>;
+  flatMap<Next = any>(eventsOf: (event: Event) => Iterable<Next>): FlatMappedInput<Next, Value>;
 }
 
 /** What `json()`, `csv()` and `text()` give. */
