@@ -30,6 +30,7 @@ const HARD_CASES = {
     'Flink deleted a pending timer',
     'Flink set a timer twice',
     'Flink set a timer from a timer',
+    'Flink set a timer no later than the one running',
     'Flink set a timer that was already due',
     'Flink processed an element behind the watermark',
   ],
@@ -89,8 +90,9 @@ test('shrinking leaves a process only the statements that matter', async () => {
 });
 
 test("a process's results must be in each key's order, even where its timers go back in time", () => {
-  const { scenario, flink } = recordedFeatures.find(
-    ({ scenario, flink }) => flink.results.length > 5 && JSON.stringify(scenario).includes('"credit"'),
-  );
-  expect(firstDifference(scenario, flink, { ...flink, results: flink.results.toReversed() })).toBeDefined();
+  const { scenario } = recordedFeatures.find((each) => JSON.stringify(each.scenario).includes('"credit"'));
+  const answer = (...firings) => ({ results: firings.map(([key, time]) => [0, key, null, null, '', time]), late: [] });
+  const flink = answer(['a', 5], ['a', 3], ['b', 5]);
+  expect(firstDifference(scenario, flink, answer(['b', 5], ['a', 5], ['a', 3]))).toBeUndefined();
+  expect(firstDifference(scenario, flink, answer(['a', 3], ['a', 5], ['b', 5]))).toBeDefined();
 });

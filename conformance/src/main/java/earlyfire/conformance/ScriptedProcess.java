@@ -126,6 +126,8 @@ final class ScriptedProcess extends KeyedProcessFunction<String, Element, Firing
     note(!pending.add(List.of(call.key(), eventTime, time)), "set a timer twice");
     note(time <= now, "set a timer that was already due");
     note(inTimer, "set a timer from a timer");
+    boolean inOwnTimer = call.callback().equals(eventTime ? "onEventTime" : "onProcessingTime");
+    note(inOwnTimer && time <= call.timestamp(), "set a timer no later than the one running");
     if (eventTime) {
       call.timers().registerEventTimeTimer(time);
     } else {
