@@ -40,7 +40,9 @@ export function billOf(job: Job, { usage, stateBytes, metrics }: Month, settings
   const tableGbPrice = PRICES.dynamoDbGb + PRICES.dynamoDbRecoveryGb;
   const polls = settings.preciseTimers ? MODEL.timerQueuePollsPerMinute * 60 * HOURS_PER_MONTH : 0;
   const queueRequests = usage.timerMessages * REQUESTS_PER_TIMER_MESSAGE + polls;
-  const alarms = alarmInventory({ eventTime: job.eventTime, hasSourceDeadLetterQueue: false }).length;
+  // CloudWatch bills an alarm once for each metric that it reads.
+  const alarms = alarmInventory({ eventTime: job.eventTime, hasSourceDeadLetterQueue: false });
+  const alarmMetrics = alarms.length + alarms.filter(({ shareWith }): boolean => shareWith !== undefined).length;
   const logGb = (usage.logBytes + invocations * MODEL.logBytesPerInvocation) / GB;
   const keptLogGb = (logGb * DEFAULTS.logRetentionDays * 24) / HOURS_PER_MONTH;
   const groups: Record<string, Item[]> = {
@@ -67,7 +69,7 @@ export function billOf(job: Job, { usage, stateBytes, metrics }: Month, settings
     ],
     'Metrics and alarms': [
       [metrics, 'custom metrics', PRICES.metric, 1, 'measured'],
-      [alarms, 'alarms', PRICES.alarm, 1, 'measured'],
+      [alarmMetrics, 'alarm metrics', PRICES.alarm, 1, 'measured'],
     ],
     Logs: [
       [logGb, 'GB ingested', PRICES.logsIngestedGb, 1, 'modelled'],

@@ -1,7 +1,7 @@
 import { InputError } from '../files/input-error.ts';
 import { type ReadOptions, readRecords } from '../files/read-records.ts';
 import type { Source } from '../files/source.ts';
-import { admit } from '../job/admit.ts';
+import { admitRecord, isRefusal } from '../job/admit-record.ts';
 import type { Job } from '../job/job.ts';
 import { messageOf } from '../windowing/errors.ts';
 
@@ -30,9 +30,9 @@ export async function readSample(job: Job, source: Source, options: ReadOptions)
       let text = chunk.text(index);
       try {
         text = chunk.streamText(index);
-        const verdict = admit(job, chunk.event(index), Date.now(), false);
-        if (verdict?.reason !== undefined) throw new Error(verdict.message);
-        if (verdict !== undefined) keys.add(String(verdict.key));
+        const verdict = admitRecord(job, chunk.event(index), Date.now(), false);
+        if (isRefusal(verdict)) throw new Error(verdict.message);
+        for (const event of verdict) if (event !== undefined) keys.add(String(event.key));
       } catch (error) {
         invalid++;
         firstProblem ??= `${Object.values(chunk.origin(index)).join(':')}: ${messageOf(error)}`;

@@ -56,7 +56,7 @@ describe('the arithmetic', () => {
       // 243,000 for the messages and 657,000 empty polls.
       'Timers, queue requests: 0.3600',
       'Metrics and alarms, custom metrics: 0.9000',
-      'Metrics and alarms, alarms: 0.9000',
+      'Metrics and alarms, alarm metrics: 1.3000',
       'Logs, GB ingested: 1.0000',
       'Logs, GB stored: 0.0592',
     ]);
@@ -148,7 +148,7 @@ describe('a month from a short run', () => {
     const { usage, metrics } = await monthOf(job, 10_000);
     expectNear(usage.rejects, 0.4 * 60 * MINUTES);
     expectNear(usage.rejectObjects, 6 * MINUTES);
-    expect(metrics).toBe(2);
+    expect(metrics).toBe(3);
   });
 });
 

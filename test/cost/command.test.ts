@@ -2,9 +2,12 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Command } from 'commander';
+import { count, defineJob, json, tumbling } from 'earlyfire';
 import { afterAll, expect, test } from 'vitest';
 import { registerCost } from '../../src/cli/cost/command.ts';
 import { type CostOptions, costJob } from '../../src/cli/cost/cost.ts';
+import { readSample } from '../../src/cost/sample.ts';
+import { openFile } from '../../src/files/source.ts';
 
 const JOB = 'examples/area-sales/job.ts';
 const SAMPLE = 'examples/area-sales/orders.csv';
@@ -57,7 +60,7 @@ test("the construct's settings change their lines", async () => {
   const { out } = await cost(SAMPLE, flags);
   expect(out).toMatch(/^Results table +0 {2}write units/m);
   expect(out).toMatch(/ 0 {2}queue requests/);
-  expect(out).toMatch(/ 1[23] {2}custom metrics/);
+  expect(out).toMatch(/ 1[67] {2}custom metrics/);
   expect(out).toContain('batches of 30 s');
 });
 
@@ -89,4 +92,11 @@ test('the window index doubles the writes to the results table', async () => {
   expect(out).toMatch(/^Results table +175,200 {2}write units/m);
   const refused = await cost(SAMPLE, '--rate 5 --results-by-window --no-results-table');
   expect(refused).toMatchObject({ status: 2, err: expect.stringContaining('Leave out --no-results-table') });
+});
+
+test("a sample's keys are those of its events, after flatMap", async () => {
+  const input = json().flatMap((order) => order.items);
+  const job = defineJob({ name: 'items', input, key: (item) => item, window: tumbling('1m'), aggregate: count() });
+  const file = await openFile(fileOf('{"items":["a","b"]}\n{"items":[]}\n{"items":["b","c"]}\n{}\n'));
+  expect(await readSample(job, file, {})).toMatchObject({ keys: 3, invalid: 1 });
 });
