@@ -10,6 +10,8 @@ import { WindowJob } from './window-job.ts';
 interface Example {
   readonly id: string;
   readonly source: 'stream' | 'queue';
+  /** Its results are alerts. They go to a queue, since a results table keeps only each key's last. */
+  readonly alerts?: true;
   readonly props?: Partial<WindowJobProps>;
 }
 
@@ -19,7 +21,11 @@ const EXAMPLES: Readonly<Record<string, Example>> = {
   'live-word-count': { id: 'LiveWordCount', source: 'stream' },
   'unique-visitors': { id: 'UniqueVisitors', source: 'stream' },
   'page-views': { id: 'PageViews', source: 'queue', props: { timeout: Duration.seconds(15) } },
+  'best-sellers': { id: 'BestSellers', source: 'stream' },
+  'unpaid-orders': { id: 'UnpaidOrders', source: 'stream', alerts: true },
 };
+
+const QUEUE_SECURITY = { encryption: QueueEncryption.SQS_MANAGED, enforceSSL: true } as const;
 
 /** The examples, each on a stream or a queue of its own. `--context examples=a,b` deploys only those named. */
 export class ExamplesStack extends Stack {
@@ -38,7 +44,7 @@ export class ExamplesStack extends Stack {
     const job = new WindowJob(this, id, {
       entry: join(import.meta.dirname, '../examples', name, 'job.ts'),
       source: example.source === 'stream' ? this.addStream(id, name) : this.addQueue(id, name),
-      resultsByWindow: true,
+      ...(example.alerts ? { sinks: [this.addAlertQueue(id, name)] } : { resultsByWindow: true }),
       ...example.props,
     });
     Annotations.of(job).acknowledgeWarning(HISTORY_WARNING, 'The stream is created with the job, and has no history.');
@@ -65,16 +71,26 @@ export class ExamplesStack extends Stack {
   }
 
   private addQueue(id: string, name: string): Queue {
-    const security = { encryption: QueueEncryption.SQS_MANAGED, enforceSSL: true } as const;
-    const deadLetters = new Queue(this, `${id}DeadLetters`, { ...security, retentionPeriod: Duration.days(14) });
+    const deadLetters = new Queue(this, `${id}DeadLetters`, { ...QUEUE_SECURITY, retentionPeriod: Duration.days(14) });
     // A busy queue's results wait for its visibility time-out, so that is kept short.
     const queue = new Queue(this, `${id}Events`, {
-      ...security,
+      ...QUEUE_SECURITY,
       visibilityTimeout: Duration.seconds(90),
       deadLetterQueue: { queue: deadLetters, maxReceiveCount: 10 },
     });
     const description = `Send events for ${name} to this SQS queue`;
     new CfnOutput(this, `${id}Queue`, { description, value: queue.queueUrl });
+    return queue;
+  }
+
+  private addAlertQueue(id: string, name: string): Queue {
+    const queue = new Queue(this, `${id}Alerts`, QUEUE_SECURITY);
+    Validations.of(queue).acknowledge({
+      id: 'AwsSolutions-SQS3',
+      reason: 'The example has no consumer that could fail on an alert.',
+    });
+    const description = `Receive the alerts of ${name} from this SQS queue`;
+    new CfnOutput(this, `${id}AlertQueue`, { description, value: queue.queueUrl });
     return queue;
   }
 }

@@ -3,10 +3,12 @@ import { session } from 'earlyfire';
 import { createTestDriver } from 'earlyfire/testing';
 import { describe, expect, it } from 'vitest';
 import areaSales from '../../examples/area-sales/job.ts';
+import bestSellers from '../../examples/best-sellers/job.ts';
 import liveWordCount from '../../examples/live-word-count/job.ts';
 import pageViews from '../../examples/page-views/job.ts';
 import uniqueVisitors from '../../examples/unique-visitors/job.ts';
 import { countOrIntervalTrigger } from '../../examples/unique-visitors/trigger.ts';
+import unpaidOrders from '../../examples/unpaid-orders/job.ts';
 import wordCount from '../../examples/word-count/job.ts';
 import { startVia } from '../../src/local/via.ts';
 import { play, told } from '../support/script.ts';
@@ -21,6 +23,15 @@ function run(job, lines) {
   for (const line of lines) driver.send(job.input.decode(line));
   driver.end();
   return driver;
+}
+
+async function viaKinesis(job, lines, batchSize) {
+  const results = [];
+  const onResult = (result) => results.push(result);
+  const via = await startVia(job, { source: 'kinesis', batchSize, onResult, onReject: expect.unreachable });
+  await via.send(lines.map((text, index) => ({ text, origin: { file: 'example', line: index + 1 } })));
+  await via.end().finally(() => via.close());
+  return results;
 }
 
 it("area-sales climbs to each area's total for the hour", () => {
@@ -87,16 +98,7 @@ describe('unique-visitors', () => {
   });
 
   it('gives the same through Kinesis', async () => {
-    const results = [];
-    const via = await startVia(uniqueVisitors, {
-      source: 'kinesis',
-      batchSize: 170,
-      onResult: (result) => results.push(result),
-      onReject: expect.unreachable,
-    });
-    await via.send(lines.map((text, index) => ({ text, origin: { file: 'visits.csv', line: index + 1 } })));
-    await via.end().finally(() => via.close());
-    expect(results).toEqual(run(uniqueVisitors, lines).results);
+    expect(await viaKinesis(uniqueVisitors, lines, 170)).toEqual(run(uniqueVisitors, lines).results);
   });
 
   it('has a trigger that skips a tick only when the count has just fired, and that can merge', () => {
@@ -107,5 +109,49 @@ describe('unique-visitors', () => {
       '4@61 early',
       '4@79 on-time final',
     ]);
+  });
+});
+
+describe('best-sellers', () => {
+  const lines = linesOf('best-sellers/orders.jsonl');
+
+  it("ranks each category's latest totals every minute, until midnight in Berlin", () => {
+    const { results } = run(bestSellers, lines);
+    const rankings = (category) =>
+      results
+        .filter(({ key }) => key === category)
+        .map(({ value }) => value.map(({ product, revenue }) => `${product} ${revenue}`).join(', '));
+    expect(rankings('tea')).toEqual([
+      'sencha 8.9, assam 6.2',
+      'assam 18.6, sencha 8.9, rooibos 4.1',
+      'assam 18.6, sencha 8.9, rooibos 8.2',
+      'assam 18.6, sencha 17.8, rooibos 8.2',
+    ]);
+    expect(rankings('pots')).toEqual([
+      'kettle 34.5',
+      ...Array(2).fill('kettle 34.5, teapot 21'),
+      'teapot 42, kettle 34.5',
+    ]);
+    const day = { start: Date.parse('2026-01-04T23:00Z'), end: Date.parse('2026-01-05T23:00Z') };
+    expect(results.filter(({ final }) => final).map(({ window }) => window)).toEqual([day, day]);
+  });
+
+  it('gives the same through Kinesis', async () => {
+    expect(await viaKinesis(bestSellers, lines, 2)).toEqual(run(bestSellers, lines).results);
+  });
+});
+
+describe('unpaid-orders', () => {
+  const lines = linesOf('unpaid-orders/events.jsonl');
+
+  it('reports an order that is never paid and one that is paid a second too late', () => {
+    expect(run(unpaidOrders, lines).results.map(({ value, time }) => [value, time])).toEqual([
+      [{ unpaid: 'o2' }, Date.parse('2026-01-05T09:16:30Z')],
+      [{ unpaid: 'o5' }, Date.parse('2026-01-05T09:25:00Z')],
+    ]);
+  });
+
+  it('gives the same through Kinesis', async () => {
+    expect(await viaKinesis(unpaidOrders, lines, 2)).toEqual(run(unpaidOrders, lines).results);
   });
 });
