@@ -1,4 +1,4 @@
-import { type Duration, positiveMs } from '../windowing/duration.ts';
+import { type CheckedDuration, positiveMs } from '../windowing/duration.ts';
 import { JobError, requireCount, requireFunction, show } from '../windowing/errors.ts';
 import type { WindowSpec } from '../windowing/window-spec.ts';
 import { type EventTimeOptions, eventTimeOf } from './event-time.ts';
@@ -6,8 +6,14 @@ import { type InputOption, inputOf } from './input/input-option.ts';
 import type { Intake, KeyValue } from './job.ts';
 import { MAX_PARTITIONS } from './limits.ts';
 
+interface CheckedEventTime<Text extends string> {
+  maxOutOfOrder?: CheckedDuration<Text>;
+  idleTimeout?: CheckedDuration<Text> | false;
+  maxAhead?: CheckedDuration<Text>;
+}
+
 /** The options that `defineJob` and `defineProcess` share. */
-export interface CommonOptions<Event, Sent, Key extends KeyValue> {
+export interface CommonOptions<Event, Sent, Key extends KeyValue, Text extends string = never> {
   /** Letters, digits, `-`, `_` and `.`; at most 64. */
   name: string;
   /** How a record's text becomes an event. Default `json()`. */
@@ -19,11 +25,11 @@ export interface CommonOptions<Event, Sent, Key extends KeyValue> {
   /** A string, a number, or an array of them. Each key has its own state. Default: one key, `''`. */
   key?: (event: Event) => Key;
   /** Go by the events' own timestamps. Default: by the clock. */
-  eventTime?: EventTimeOptions<Event>;
+  eventTime?: EventTimeOptions<Event> & CheckedEventTime<Text>;
   /** Events with the same id and key are counted once. Default: none. */
   eventId?: (event: Event) => string | number | null | undefined;
   /** How long, in arrival time, an `eventId` is remembered at the least. Default `'1h'`. */
-  dedupeFor?: Duration;
+  dedupeFor?: CheckedDuration<Text>;
   /** How many separately stored parts the keys are hashed into. Default 1. */
   partitions?: number;
   /** Raise it to drop the stored state and start afresh. Default 1. */

@@ -1,5 +1,5 @@
 import type { Aggregate, ValueOrEmpty } from '../windowing/aggregates/aggregator.ts';
-import { type Duration, nonNegativeMs, positiveMs } from '../windowing/duration.ts';
+import { type CheckedDuration, type Duration, nonNegativeMs, positiveMs } from '../windowing/duration.ts';
 import { JobError, requireKnownOptions, requireOneOf, show } from '../windowing/errors.ts';
 import type { Evictor } from '../windowing/evictors/evictor.ts';
 import type { JsonForm } from '../windowing/result.ts';
@@ -19,7 +19,8 @@ export interface JobOptions<
   Key extends KeyValue = KeyValue,
   OrEmpty = unknown,
   EmptyFor extends Duration | undefined = undefined,
-> extends CommonOptions<Event, Sent, Key> {
+  Text extends string = never,
+> extends CommonOptions<Event, Sent, Key, Text> {
   window: WindowAssigner<Event>;
   /** When a window gives a result. Default: at its end. */
   trigger?: Trigger<NoInfer<Event>>;
@@ -27,13 +28,13 @@ export interface JobOptions<
   evictor?: Evictor<NoInfer<Event>>;
   aggregate: Aggregate<Event, Value, OrEmpty>;
   /** How long after its end a window still takes events. Default 0. */
-  allowedLateness?: Duration;
+  allowedLateness?: CheckedDuration<Text>;
   /** Leave out an early firing when no event has arrived since the last result. Default `false`. */
   skipUnchanged?: boolean;
   /** When a window that is being deleted gives a last result. Default `'if-unreported'`; Flink's is `'never'`. */
   onClose?: OnClose;
   /** For this long after a key's last window with an event, its empty windows give a result too. Default: none do. */
-  reportEmptyFor?: EmptyFor | NoInfer<Duration>;
+  reportEmptyFor?: (EmptyFor | NoInfer<Duration>) & CheckedDuration<Text>;
 }
 
 const WINDOW_OPTIONS: readonly (keyof JobOptions<unknown, unknown>)[] = [
@@ -55,11 +56,12 @@ export function defineJob<
   Key extends KeyValue = KeyValue,
   OrEmpty = unknown,
   EmptyFor extends Duration | undefined = undefined,
+  Text extends string = never,
 >(
-  options: JobOptions<Event, Value, Sent, Key, OrEmpty, EmptyFor>,
+  options: JobOptions<Event, Value, Sent, Key, OrEmpty, EmptyFor, Text>,
 ): Job<Event, JsonForm<[EmptyFor] extends [undefined] ? Value : ValueOrEmpty<Value, OrEmpty>>, Sent, KeyPartsOf<Key>> {
   requireKnownOptions('defineJob()', options, [...COMMON_OPTIONS, ...WINDOW_OPTIONS]);
-  const common = commonFieldsOf(options);
+  const common = commonFieldsOf(options as CommonOptions<Event, Sent, Key>);
   const { window, skipUnchanged = false, onClose = 'if-unreported' } = options;
   requireWindow(window);
   const aggregator = withEvictor(options.aggregate, options.evictor);

@@ -1,5 +1,5 @@
 import { type Aggregator, wholeStorage } from '../windowing/aggregates/aggregator.ts';
-import type { Duration } from '../windowing/duration.ts';
+import type { CheckedDuration } from '../windowing/duration.ts';
 import { JobError, requireFunction, requireKnownOptions, requireOneOf } from '../windowing/errors.ts';
 import { OrderBuffer } from '../windowing/process/order-buffer.ts';
 import type { ProcessCallbacks } from '../windowing/process/process.ts';
@@ -15,14 +15,25 @@ import type { UncheckedEvent } from './input/json.ts';
 import type { Job, KeyPartsOf, KeyValue } from './job.ts';
 import { jobOf } from './stages.ts';
 
-export interface ProcessOptions<Event, Value, Sent = Event, Key extends KeyValue = KeyValue>
-  extends CommonOptions<Event, Sent, Key>,
-    ProcessCallbacks<Event, Value> {
+export interface ProcessOptions<
+  Event,
+  Value,
+  Sent = Event,
+  Key extends KeyValue = KeyValue,
+  Text extends string = never,
+  AtEventTime = Value,
+  AtProcessingTime = AtEventTime,
+> extends CommonOptions<Event, Sent, Key, Text>,
+    ProcessCallbacks<Event, Value, AtEventTime, AtProcessingTime> {
   /** Each event waits for the watermark, so that a key's events and timers come in order of time. Default `false`. */
   inOrder?: boolean;
   /** Forget the state and timers of a key that has had no event for this long. Default: never. */
-  expireAfter?: Duration;
+  expireAfter?: CheckedDuration<Text>;
 }
+
+/** What a process emits is what any of its callbacks names, in `ProcessContext<Value>`. */
+type Emitted<Names> = [Names] extends [never] ? unknown : Names;
+type Named<Value> = 0 extends 1 & Value ? Value : unknown extends Value ? never : Value;
 
 const PROCESS_OPTIONS: readonly (keyof ProcessOptions<unknown, unknown>)[] = [
   'inOrder',
@@ -33,11 +44,19 @@ const PROCESS_OPTIONS: readonly (keyof ProcessOptions<unknown, unknown>)[] = [
 ];
 
 /** A job of keyed state and timers, with no window: Flink's `KeyedProcessFunction`. */
-export function defineProcess<Event = UncheckedEvent, Value = unknown, Sent = Event, Key extends KeyValue = KeyValue>(
-  options: ProcessOptions<Event, Value, Sent, Key>,
-): Job<Event, JsonForm<Value>, Sent, KeyPartsOf<Key>> {
+export function defineProcess<
+  Event = UncheckedEvent,
+  Value = unknown,
+  Sent = Event,
+  Key extends KeyValue = KeyValue,
+  Text extends string = never,
+  AtEventTime = Value,
+  AtProcessingTime = AtEventTime,
+>(
+  options: ProcessOptions<Event, Value, Sent, Key, Text, AtEventTime, AtProcessingTime>,
+): Job<Event, JsonForm<Emitted<Named<Value> | Named<AtEventTime> | Named<AtProcessingTime>>>, Sent, KeyPartsOf<Key>> {
   requireKnownOptions('defineProcess()', options, [...COMMON_OPTIONS, ...PROCESS_OPTIONS]);
-  const common = commonFieldsOf(options);
+  const common = commonFieldsOf(options as CommonOptions<Event, Sent, Key>);
   const { onEvent, onEventTime, onProcessingTime, inOrder = false, expireAfter } = options;
   requireFunction('onEvent', onEvent, 'onEvent(event, context) {…}');
   if (onEventTime !== undefined) requireFunction('onEventTime', onEventTime, 'onEventTime(time, context) {…}');

@@ -3,6 +3,23 @@ import { JobError, show } from './errors.ts';
 /** Milliseconds, or a number and a unit: `'500ms'`, `'10s'`, `'30m'`, `'-8h'`, `'1d'`. */
 export type Duration = number | string;
 
+/**
+ * A duration as an argument. Where it is a literal, `Text` is inferred from it, and a wrong one does not compile.
+ * `Text` is inferred through a template, which takes nothing from a `string` or from the caller's own type parameter.
+ */
+export type CheckedDuration<Text extends string> = [WrongLiteral<Text>] extends [never]
+  ? Duration
+  : Text extends never
+    ? `${Text}`
+    : number | Exclude<Text, WrongLiteral<Text>> | 'a duration such as 500ms, 10s, 30m, 8h or 1d';
+
+/** An empty object fits a record of `Text` only when that is a pattern, such as `${string}m`, and no literal. */
+type WrongLiteral<Text extends string> = Text extends unknown
+  ? Record<never, never> extends Record<Text, 0>
+    ? never
+    : Exclude<Text, `${number}${'ms' | 's' | 'm' | 'h' | 'd'}`> | Extract<Text, `${string} ${string}`>
+  : never;
+
 const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 /** A thousand years. Sums of durations and timestamps then stay exact, and within what a `Date` holds. */
 const MAX_DURATION_MS = 365_250 * 86_400_000;

@@ -9,6 +9,8 @@ import type { StageAggregator } from '../window-spec.ts';
 export interface Evictor<Event = unknown> {
   /** Not public. Gives an aggregator that keeps the window's events, and runs `inner` over them at each firing. */
   readonly around: <Own extends Event>(inner: Aggregator<Own>) => StageAggregator<Own>;
+  /** Never set. It lets the job's event type reach the evictor's callback. */
+  readonly reads?: (event: Event) => void;
 }
 
 export interface InferredEvictor<Event> extends Evictor<Event>, InfersFromJob {}

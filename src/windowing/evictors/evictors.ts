@@ -1,4 +1,4 @@
-import { type Duration, positiveMs } from '../duration.ts';
+import { type CheckedDuration, positiveMs } from '../duration.ts';
 import { JobError, requireCount, requireFunction, show } from '../errors.ts';
 import type { Json } from '../result.ts';
 import { fromStored } from '../state/stored-value.ts';
@@ -11,7 +11,10 @@ export function countEvictor(count: number, options?: EvictorOptions): Evictor {
 }
 
 /** Keeps the events that are less than `span` older than the window's latest. */
-export function timeEvictor(span: Duration, options?: EvictorOptions): Evictor {
+export function timeEvictor<Text extends string = never>(
+  span: CheckedDuration<Text>,
+  options?: EvictorOptions,
+): Evictor {
   const spanMs = positiveMs('The duration of timeEvictor()', span);
   const staying = (events: readonly Kept[]): Kept[] => {
     const latest = events.reduce((greatest, [timestamp]) => Math.max(greatest, timestamp), Number.NEGATIVE_INFINITY);

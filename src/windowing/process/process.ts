@@ -9,9 +9,13 @@ export interface ProcessContext<Value = unknown> extends TriggerContext {
   emit(value: Value): void;
 }
 
-/** A callback that throws changes nothing, and emits nothing. */
-export interface ProcessCallbacks<Event, Value> {
+/**
+ * A callback that throws changes nothing, and emits nothing.
+ * Each has its own type for what it emits: TypeScript would settle a shared one at the first callback, before it saw
+ * the annotation on a later one.
+ */
+export interface ProcessCallbacks<Event, Value, AtEventTime = Value, AtProcessingTime = AtEventTime> {
   onEvent(event: Event, context: ProcessContext<Value>): void;
-  onEventTime?(time: number, context: ProcessContext<Value>): void;
-  onProcessingTime?(time: number, context: ProcessContext<Value>): void;
+  onEventTime?(time: number, context: ProcessContext<AtEventTime>): void;
+  onProcessingTime?(time: number, context: ProcessContext<AtProcessingTime>): void;
 }

@@ -1,9 +1,9 @@
-import { type Duration, positiveMs } from '../duration.ts';
+import { type CheckedDuration, positiveMs } from '../duration.ts';
 import { Ticks } from './ticks.ts';
 import { builtIn, isArmedAlready, type Trigger, type TriggerResult } from './trigger.ts';
 
 /** Fires at every multiple of `interval` that the watermark passes, and at the window's end. */
-export function continuousEventTimeTrigger(interval: Duration): Trigger {
+export function continuousEventTimeTrigger<Text extends string = never>(interval: CheckedDuration<Text>): Trigger {
   const ticks = new Ticks(positiveMs('The interval of continuousEventTimeTrigger()', interval), 'event');
   return builtIn(
     { kind: 'continuous-event-time', needsEventTime: true, takesRoutineEvent: isArmedAlready, ticks },

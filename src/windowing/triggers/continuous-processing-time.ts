@@ -1,9 +1,9 @@
-import { type Duration, positiveMs } from '../duration.ts';
+import { type CheckedDuration, positiveMs } from '../duration.ts';
 import { Ticks } from './ticks.ts';
 import { builtIn, type Trigger, type TriggerResult } from './trigger.ts';
 
 /** Fires at every multiple of `interval` that the clock passes, and when it passes the window's end. */
-export function continuousProcessingTimeTrigger(interval: Duration): Trigger {
+export function continuousProcessingTimeTrigger<Text extends string = never>(interval: CheckedDuration<Text>): Trigger {
   const ticks = new Ticks(positiveMs('The interval of continuousProcessingTimeTrigger()', interval), 'processing');
   return builtIn(
     { kind: 'continuous-processing-time', needsEventTime: false, ticks },

@@ -1,4 +1,4 @@
-import { type Duration, positiveMs } from '../duration.ts';
+import { type CheckedDuration, positiveMs } from '../duration.ts';
 import { requireCount, requireKnownOptions } from '../errors.ts';
 import type { Window } from '../windows/window.ts';
 import { countingBelow, countUpTo, eventsSeen } from './count.ts';
@@ -9,7 +9,10 @@ import { builtIn, type Trigger, type TriggerContext, type TriggerResult } from '
  * Fires after every `count` events, on each tick of the job's time if events arrived since the last firing, and at
  * the window's end. Every firing starts the count again.
  */
-export function countOrTimeTrigger(options: { count: number; interval: Duration }): Trigger {
+export function countOrTimeTrigger<Text extends string = never>(options: {
+  count: number;
+  interval: CheckedDuration<Text>;
+}): Trigger {
   requireKnownOptions('countOrTimeTrigger()', options, ['count', 'interval']);
   const { count } = options;
   requireCount('The count of countOrTimeTrigger()', count);

@@ -1,4 +1,4 @@
-import { type Duration, positiveMs, signedMs } from '../duration.ts';
+import { type CheckedDuration, type Duration, positiveMs, signedMs } from '../duration.ts';
 import { JobError, requireKnownOptions, show } from '../errors.ts';
 import type { Fixed, WindowAssigner } from './assigner.ts';
 import { evenGrid, lookupIn, type WindowLookup } from './grid.ts';
@@ -6,9 +6,9 @@ import { localGrid } from './local-grid.ts';
 import { FixedPlacement } from './placement.ts';
 import { DAY_MS, zoneNamed } from './time-zone.ts';
 
-export interface FixedWindowOptions {
+export interface FixedWindowOptions<Text extends string> {
   /** Shifts the bounds. With `timeZone` it is a local time, such as `'6h'` for shifts that start at six. */
-  offset?: Duration;
+  offset?: CheckedDuration<Text>;
   /** The zone whose clocks the bounds follow, such as `'Europe/Berlin'`. */
   timeZone?: string;
 }
@@ -17,7 +17,10 @@ export interface FixedWindowOptions {
 const MAX_WINDOWS_PER_EVENT = 3600;
 
 /** Windows of one size, end to end, aligned to 1970 plus `offset`. */
-export function tumbling(size: Duration, options: FixedWindowOptions = {}): WindowAssigner {
+export function tumbling<Text extends string = never>(
+  size: CheckedDuration<Text>,
+  options: FixedWindowOptions<Text> = {},
+): WindowAssigner {
   requireKnownOptions('tumbling()', options, ['offset', 'timeZone']);
   const sizeMs = positiveMs('The size of tumbling()', size);
   const { timeZone } = options;
@@ -41,7 +44,11 @@ export function tumbling(size: Duration, options: FixedWindowOptions = {}): Wind
 }
 
 /** Windows of one size, a new one starting every `slide`. */
-export function sliding(size: Duration, slide: Duration, options: FixedWindowOptions = {}): WindowAssigner {
+export function sliding<Text extends string = never>(
+  size: CheckedDuration<Text>,
+  slide: CheckedDuration<Text>,
+  options: FixedWindowOptions<Text> = {},
+): WindowAssigner {
   requireKnownOptions('sliding()', options, ['offset', 'timeZone']);
   const sizeMs = positiveMs('The size of sliding()', size);
   const slideMs = positiveMs('The slide of sliding()', slide);

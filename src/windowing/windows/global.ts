@@ -1,4 +1,4 @@
-import { type Duration, positiveMs } from '../duration.ts';
+import { type CheckedDuration, type Duration, positiveMs } from '../duration.ts';
 import { optionsOf } from '../errors.ts';
 import type { Cell } from '../state/cell.ts';
 import type { WindowAssigner } from './assigner.ts';
@@ -11,7 +11,9 @@ const ONLY_WINDOW = [GLOBAL_WINDOW];
  * One window for each key, which never ends. It needs a trigger to give results before the end of input.
  * With `expireAfter`, a key that has had no event for that long is closed and forgotten.
  */
-export function globalWindow(options?: { expireAfter?: Duration }): WindowAssigner;
+export function globalWindow<Text extends string = never>(options?: {
+  expireAfter?: CheckedDuration<Text>;
+}): WindowAssigner;
 // This one comes last for whoever passes the function itself, as in `Array.from({ length: 2 }, globalWindow)`.
 export function globalWindow(): WindowAssigner;
 export function globalWindow(options?: { expireAfter?: Duration }): WindowAssigner {

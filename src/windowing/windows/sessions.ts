@@ -1,4 +1,4 @@
-import { type Duration, positiveMs } from '../duration.ts';
+import { type CheckedDuration, type Duration, positiveMs } from '../duration.ts';
 import { JobError, optionsOf, show } from '../errors.ts';
 import type { Key } from '../key.ts';
 import type { WindowBounds } from '../result.ts';
@@ -8,18 +8,24 @@ import type { InferredSession, Session, WindowAssigner } from './assigner.ts';
 import { addTo, type Placed, type Placement, type StageParts } from './placement.ts';
 import { type Window, windowOf } from './window.ts';
 
-export interface SessionOptions {
+export interface SessionOptions<Text extends string = never> {
   /** No session is longer. An event from that long after a session's start opens the next. */
-  maxLength?: Duration;
+  maxLength?: CheckedDuration<Text>;
 }
 
 type GapOf<Event> = (event: Event) => Duration | null | undefined;
 
 /** One window for each run of a key's events in which none is more than `gap` from the next. */
-export function session<Event>(gap: GapOf<Event>, options?: SessionOptions): InferredSession<Event>;
-export function session(gap: Duration, options: SessionOptions | undefined): WindowAssigner;
+export function session<Event, Text extends string = never>(
+  gap: GapOf<Event>,
+  options?: SessionOptions<Text>,
+): InferredSession<Event>;
+export function session<Text extends string = never>(
+  gap: CheckedDuration<Text>,
+  options: SessionOptions<Text> | undefined,
+): WindowAssigner;
 // This one comes last for whoever passes the function itself, as in `gaps.map(session)`.
-export function session(gap: Duration): WindowAssigner;
+export function session<Text extends string = never>(gap: CheckedDuration<Text>): WindowAssigner;
 export function session<Event>(gap: Duration | GapOf<Event>, options?: SessionOptions): WindowAssigner<Event> {
   const { maxLength } = optionsOf('session()', options, ['maxLength']);
   const isDynamic = typeof gap === 'function';
