@@ -78,6 +78,7 @@ test('a button closes the windows, and a new record opens them again', async () 
   await page.getByRole('button', { name: 'Close windows' }).click();
   await page.getByRole('button', { name: 'Reopen windows' }).click();
   await texts('#connection').toEqual(['live']);
+  await texts('#keys .badge').toEqual(['early']);
 });
 
 test("a saved job's results replace the old ones, and its error is shown", async () => {
