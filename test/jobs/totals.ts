@@ -1,0 +1,291 @@
+import {
+  calendar,
+  combine,
+  continuousEventTimeTrigger,
+  continuousProcessingTimeTrigger,
+  count,
+  defineJob,
+  distinctCount,
+  globalWindow,
+  json,
+  max,
+  min,
+  session,
+  sliding,
+  sum,
+  text,
+  tumbling,
+  where,
+} from 'earlyfire';
+import { at, Pause, row, slides } from './row.ts';
+
+const hourByFiveSeconds = slides('1:00:00', '0:05');
+
+export const totals = [
+  row({
+    does: 'counts the clicks on each page every 15 seconds',
+    job: defineJob({
+      name: 'clicks',
+      input: json<{ page: string; at: number }>(),
+      key: (click) => click.page,
+      eventTime: { of: (click) => click.at, maxOutOfOrder: '2s' },
+      window: tumbling('15s'),
+      aggregate: count(),
+    }),
+    records: [
+      { page: '/help', at: at('0:01') },
+      { page: '/shop', at: at('0:03') },
+      { page: '/help', at: at('0:15') },
+      { page: '/help', at: at('0:14') },
+    ],
+    gives: [
+      ['/help 0:00..0:15', 2],
+      ['/help 0:15..0:30', 1],
+      ['/shop 0:00..0:15', 1],
+    ],
+  }),
+  row({
+    does: "adds up each account's spending by the hour, to the cent",
+    job: defineJob({
+      name: 'spending',
+      input: json<{ account: number; amount: number; at: number }>(),
+      key: (payment) => payment.account,
+      eventTime: { of: (payment) => payment.at },
+      window: tumbling('1h'),
+      aggregate: sum((payment) => payment.amount, { decimals: 2 }),
+    }),
+    records: [
+      { account: 1, amount: 0.1, at: at('5:00') },
+      { account: 2, amount: 19.99, at: at('6:00') },
+      { account: 1, amount: 0.2, at: at('59:59') },
+      { account: 1, amount: 7, at: at('1:00:00') },
+    ],
+    gives: [
+      ['1 0:00..1:00:00', 0.3],
+      ['1 1:00:00..2:00:00', 7],
+      ['2 0:00..1:00:00', 19.99],
+    ],
+  }),
+  row({
+    does: 'sums each session of a key, when a straggler joins two of them',
+    job: defineJob({
+      name: 'session-sums',
+      input: json<{ id: string; amount: number; at: number }>(),
+      key: (event) => event.id,
+      eventTime: { of: (event) => event.at, maxOutOfOrder: '5s' },
+      window: session('3s'),
+      aggregate: sum((event) => event.amount),
+    }),
+    records: [
+      { id: 'a', amount: 1, at: at('0:01') },
+      { id: 'a', amount: 2, at: at('0:05') },
+      { id: 'a', amount: 4, at: at('0:03') },
+      { id: 'b', amount: 8, at: at('0:06') },
+      { id: 'a', amount: 16, at: at('0:20') },
+    ],
+    gives: [
+      ['a 0:01..0:08', 7],
+      ['a 0:20..0:23', 16],
+      ['b 0:06..0:09', 8],
+    ],
+  }),
+  row({
+    does: "shows each team's score for the hour early, on time, and again for a late event",
+    job: defineJob({
+      name: 'team-scores',
+      input: json<{ team: string; points: number; at: number }>(),
+      key: (score) => score.team,
+      eventTime: { of: (score) => score.at },
+      window: tumbling('1h'),
+      trigger: continuousEventTimeTrigger('30m'),
+      allowedLateness: '2h',
+      aggregate: sum((score) => score.points),
+    }),
+    records: [
+      { team: 'red', points: 1, at: at('10:00') },
+      { team: 'blue', points: 2, at: at('40:00') },
+      { team: 'red', points: 4, at: at('50:00') },
+      { team: 'blue', points: 8, at: at('1:40:00') },
+      { team: 'red', points: 16, at: at('55:00') },
+    ],
+    gives: [
+      ['red 0:00..1:00:00 early', 1],
+      ['red 0:00..1:00:00 on-time', 5],
+      ['red 0:00..1:00:00 late', 21],
+      ['blue 0:00..1:00:00 on-time', 2],
+      ['blue 1:00:00..2:00:00 on-time', 8],
+    ],
+  }),
+  row({
+    does: "shows each player's all-time score every ten minutes on the clock",
+    job: defineJob({
+      name: 'player-scores',
+      input: json<{ player: string; points: number }>(),
+      key: (score) => score.player,
+      window: globalWindow(),
+      trigger: continuousProcessingTimeTrigger('10m'),
+      skipUnchanged: true,
+      aggregate: sum((score) => score.points),
+    }),
+    records: [
+      { player: 'p1', points: 3 },
+      { player: 'p2', points: 5 },
+      new Pause(at('12:00')),
+      { player: 'p1', points: 4 },
+      new Pause(at('12:00')),
+    ],
+    gives: [
+      ['p1 @10:00 early', 3],
+      ['p1 @20:00 early', 7],
+      ['p2 @10:00 early', 5],
+    ],
+  }),
+  row({
+    does: "counts the bids in each of a user's sessions",
+    job: defineJob({
+      name: 'bids-per-session',
+      input: json<{ bidder: number; at: number }>(),
+      key: (bid) => bid.bidder,
+      eventTime: { of: (bid) => bid.at },
+      window: session('10s'),
+      aggregate: count(),
+    }),
+    records: [
+      { bidder: 7, at: at('0:00') },
+      { bidder: 8, at: at('0:02') },
+      { bidder: 7, at: at('0:09') },
+      { bidder: 7, at: at('0:20') },
+    ],
+    gives: [
+      ['7 0:00..0:19', 2],
+      ['7 0:20..0:30', 1],
+      ['8 0:02..0:12', 1],
+    ],
+  }),
+  row({
+    does: "counts each user's bids every ten seconds on the clock",
+    job: defineJob({
+      name: 'bids-by-clock',
+      input: json<{ bidder: number }>(),
+      key: (bid) => bid.bidder,
+      window: tumbling('10s'),
+      aggregate: count(),
+    }),
+    records: [{ bidder: 7 }, { bidder: 8 }, { bidder: 7 }, new Pause(at('0:12')), { bidder: 7 }],
+    gives: [
+      ['7 0:00..0:10', 2],
+      ['7 0:10..0:20', 1],
+      ['8 0:00..0:10', 1],
+    ],
+  }),
+  row({
+    does: "counts each day's bids and bidders in each price band",
+    job: defineJob({
+      name: 'price-bands',
+      input: json<{ bidder: number; price: number; at: string }>(),
+      eventTime: { of: (bid) => bid.at },
+      window: calendar('day'),
+      aggregate: combine({
+        bidders: distinctCount((bid) => bid.bidder),
+        low: where((bid) => bid.price < 100, combine({ bids: count(), bidders: distinctCount((bid) => bid.bidder) })),
+        high: where((bid) => bid.price >= 100, combine({ bids: count(), top: max((bid) => bid.price) })),
+      }),
+    }),
+    records: [
+      { bidder: 1, price: 20, at: '2025-03-01T08:00Z' },
+      { bidder: 1, price: 99, at: '2025-03-01T09:00Z' },
+      { bidder: 2, price: 100, at: '2025-03-01T23:59Z' },
+      { bidder: 2, price: 5, at: '2025-03-02T00:00Z' },
+    ],
+    gives: [
+      ['2025-03-01..2025-03-02', { bidders: 2, low: { bids: 2, bidders: 1 }, high: { bids: 1, top: 100 } }],
+      ['2025-03-02..2025-03-03', { bidders: 1, low: { bids: 1, bidders: 1 }, high: { bids: 0, top: null } }],
+    ],
+  }),
+  row({
+    does: "counts each hour's page views and visitors",
+    job: defineJob({
+      name: 'traffic',
+      input: json<{ user: number; action: string; at: number }>(),
+      filter: (event) => event.action === 'view',
+      eventTime: { of: (event) => event.at },
+      window: tumbling('1h'),
+      aggregate: combine({ views: count(), visitors: distinctCount((event) => event.user) }),
+    }),
+    records: [
+      { user: 1, action: 'view', at: at('1:00') },
+      { user: 2, action: 'buy', at: at('2:00') },
+      { user: 1, action: 'view', at: at('3:00') },
+      { user: 3, action: 'view', at: at('4:00') },
+      { user: 1, action: 'view', at: at('1:04:00') },
+    ],
+    gives: [
+      ['0:00..1:00:00', { views: 3, visitors: 2 }],
+      ['1:00:00..2:00:00', { views: 1, visitors: 1 }],
+    ],
+  }),
+  row({
+    does: "counts the last hour's actions for each channel and kind, every five seconds",
+    job: defineJob({
+      name: 'channels',
+      input: json<{ channel: string; action: string; at: number }>(),
+      key: (event) => [event.channel, event.action],
+      eventTime: { of: (event) => event.at },
+      window: sliding('1h', '5s'),
+      aggregate: count(),
+    }),
+    records: [
+      { channel: 'store', action: 'install', at: at('2:00:01') },
+      { channel: 'store', action: 'click', at: at('2:00:02') },
+      { channel: 'store', action: 'install', at: at('2:00:11') },
+    ],
+    gives: [
+      ...hourByFiveSeconds('store/install WINDOW', '2:00:05', '2:00:10', 1),
+      ...hourByFiveSeconds('store/install WINDOW', '2:00:15', '3:00:00', 2),
+      ...hourByFiveSeconds('store/install WINDOW', '3:00:05', '3:00:10', 1),
+      ...hourByFiveSeconds('store/click WINDOW', '2:00:05', '3:00:00', 1),
+    ],
+  }),
+  ...[
+    { kind: 'tumbling', window: tumbling('10s'), lows: { '0:10..0:20': 7, '0:20..0:30': 8 } },
+    {
+      kind: 'sliding',
+      window: sliding('10s', '5s'),
+      lows: { '0:05..0:15': 9, '0:10..0:20': 7, '0:15..0:25': 7, '0:20..0:30': 8 },
+    },
+  ].map(({ kind, window, lows }) =>
+    row({
+      does: `finds each ticker's lowest price in ${kind} windows`,
+      job: defineJob({
+        name: 'lowest-price',
+        input: json<{ ticker: string; price: number; at: number }>(),
+        key: (trade) => trade.ticker,
+        eventTime: { of: (trade) => trade.at },
+        window,
+        aggregate: min((trade) => trade.price),
+      }),
+      records: [
+        { ticker: 'AAA', price: 9, at: at('0:11') },
+        { ticker: 'AAA', price: 7, at: at('0:16') },
+        { ticker: 'AAA', price: 8, at: at('0:21') },
+      ],
+      gives: Object.entries(lows).map(([bounds, low]) => [`AAA ${bounds}`, low]),
+    }),
+  ),
+  row({
+    does: 'splits reviews into words and counts each word',
+    job: defineJob({
+      name: 'review-words',
+      input: text().flatMap((review) => review.toLowerCase().match(/\p{L}+/gu) ?? []),
+      key: (word) => word,
+      window: tumbling('1m'),
+      aggregate: count(),
+    }),
+    records: ['Good, very good!', '5/5', 'Très good'],
+    gives: [
+      ['good 0:00..1:00', 3],
+      ['very 0:00..1:00', 1],
+      ['très 0:00..1:00', 1],
+    ],
+  }),
+];
