@@ -21,7 +21,7 @@ export interface JobOptions<
   EmptyFor extends Duration | undefined = undefined,
   Text extends string = never,
 > extends CommonOptions<Event, Sent, Key, Text> {
-  window: WindowAssigner<Event>;
+  window: WindowAssigner<NoInfer<Event>>;
   /** When a window gives a result. Default: at its end. */
   trigger?: Trigger<NoInfer<Event>>;
   /** Takes events out of a window at each firing. The window then keeps its events. Default: none. */

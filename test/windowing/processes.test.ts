@@ -65,6 +65,31 @@ describe('a process', () => {
     expect(valuesOf({ onEvent, onEventTime }, `5@0 ${2 ** 53 - 1}@0 50@0 W6 end`)).toEqual([5, 6, 7, 50, 2 ** 53 - 1]);
   });
 
+  it('with inOrder, keeps its timers going until the last event, wherever the watermark was at the end', () => {
+    const onEventTime = (time, context) => {
+      context.emit(time);
+      context.registerEventTimeTimer(time + 10);
+    };
+    const onEvent = (event, context) => (event.value ? context.registerEventTimeTimer(10) : context.emit('last'));
+    for (const script of ['1@1 0@35 end', '1@1 0@35 W34 end']) {
+      expect(valuesOf({ inOrder: true, onEvent, onEventTime }, script)).toEqual([10, 20, 30, 'last', 40]);
+    }
+  });
+
+  it.each([
+    (context) => () => context.emit(1),
+    (context) => () => context.registerEventTimeTimer(1),
+    (context) => context.valueState('kept').clear,
+  ])('refuses a context that was kept from an earlier call: %#', (keep) => {
+    let kept;
+    const onEvent = (_event, context) => {
+      kept ??= keep(context);
+      kept();
+    };
+    const { rejects } = play({}, '1@1 1@2', createTestDriver(processWith({ onEvent })));
+    expect(rejects).toMatchObject([{ source: { sent: 2 }, message: expect.stringMatching(/used after the call/) }]);
+  });
+
   it('runs by the clock when it has no eventTime', () => {
     const options = {
       eventTime: undefined,

@@ -4,7 +4,7 @@ import type { Json } from '../result.ts';
 import { fromStored } from '../state/stored-value.ts';
 import { type Evictor, type EvictorOptions, evictorOf, type InferredEvictor, type Kept } from './evictor.ts';
 
-/** Keeps the last `count` events to have arrived. */
+/** Keeps the last `count` events to have arrived. Merged sessions keep theirs session by session, as in Flink. */
 export function countEvictor(count: number, options?: EvictorOptions): Evictor {
   requireCount('The count of countEvictor()', count);
   return evictorOf({ kind: 'count', readsEvents: false, staying: (events) => events.slice(-count) }, options);

@@ -2,7 +2,7 @@ import { toJsonValue } from '../json-value.ts';
 import type { Json } from '../result.ts';
 import type { Cell } from '../state/cell.ts';
 import { copySlots, type StateSlot } from '../state/state-slot.ts';
-import type { TimeDomain } from '../triggers/trigger.ts';
+import type { ReducingState, TimeDomain, ValueState } from '../triggers/trigger.ts';
 import { CellContext } from '../triggers/trigger-context.ts';
 import type { ProcessContext } from './process.ts';
 
@@ -11,6 +11,8 @@ export class ProcessCall extends CellContext implements ProcessContext {
   readonly key: string;
   readonly timestamp: number;
   readonly emitted: Json[] = [];
+  /** Set once the callback has returned. Anything done after that would be neither stored nor delivered. */
+  hasEnded = false;
   readonly #cell: Cell;
   /** A timer at the end of input may set no other, or a key might never finish. */
   readonly #isLastCall: boolean;
@@ -28,6 +30,7 @@ export class ProcessCall extends CellContext implements ProcessContext {
 
   /** A function of its own, so that it can be passed on or taken out of the context. */
   readonly emit = (value: unknown): void => {
+    this.#requireOpen();
     if (value === undefined) throw new Error('emit() was given undefined. Give it a value, or do not call it');
     this.emitted.push(toJsonValue(value));
   };
@@ -52,6 +55,24 @@ export class ProcessCall extends CellContext implements ProcessContext {
     super.deleteProcessingTimeTimer(time);
   }
 
+  override valueState<Value>(name: string): ValueState<Value> {
+    const state = super.valueState<Value>(name);
+    return {
+      get: () => this.#guarded(state).get(),
+      set: (value) => this.#guarded(state).set(value),
+      clear: () => this.#guarded(state).clear(),
+    };
+  }
+
+  override reducingState<Value>(name: string, reducer: (a: Value, b: Value) => Value): ReducingState<Value> {
+    const state = super.reducingState(name, reducer);
+    return {
+      get: () => this.#guarded(state).get(),
+      add: (value) => this.#guarded(state).add(value),
+      clear: () => this.#guarded(state).clear(),
+    };
+  }
+
   undo(): void {
     const cell = this.#cell;
     cell.state = this.#slots;
@@ -61,7 +82,20 @@ export class ProcessCall extends CellContext implements ProcessContext {
     }
   }
 
+  #guarded<State>(state: State): State {
+    this.#requireOpen();
+    return state;
+  }
+
+  #requireOpen(): void {
+    if (!this.hasEnded) return;
+    throw new Error(
+      'a context, or its state, was used after the call that received it. Use the context that each call is given',
+    );
+  }
+
   #noteTimer(domain: TimeDomain, time: number): void {
+    this.#requireOpen();
     this.#timers.push([domain, time, this.#cell.stage.timersIn(domain).isRegistered(this.#cell, time)]);
   }
 }

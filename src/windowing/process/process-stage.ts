@@ -50,7 +50,7 @@ export class ProcessStage<Event> implements Stage {
 
   onTimer(cell: Cell, domain: TimeDomain, time: number): void {
     const name = domain === 'event' ? 'onEventTime' : 'onProcessingTime';
-    const call = new ProcessCall(cell, time, domain === 'event' && this.state.watermark === END_OF_TIME);
+    const call = new ProcessCall(cell, time, domain === 'event' && this.#hasInputEnded());
     const problem = this.#call(call, cell, this.#callbacks[name], time);
     if (problem !== undefined) this.emitter.fail(cell, `${name} threw at ${time}: ${problem}`);
   }
@@ -62,6 +62,12 @@ export class ProcessStage<Event> implements Stage {
   closeAtEnd(cell: Cell): void {
     if (this.state.eventTimers.isRegistered(cell, END_OF_TIME)) this.onTimer(cell, 'event', END_OF_TIME);
     if (cell.live) this.state.remove(cell);
+  }
+
+  /** With `inOrder`, time goes on as usual until the last event has had its turn. */
+  #hasInputEnded(): boolean {
+    const { watermark, shared } = this.state;
+    return watermark === END_OF_TIME && !shared.stages.some((stage) => stage.isBuffer && stage.cells.size > 0);
   }
 
   /** Gives the message of what the callback threw, if it did. */
@@ -78,6 +84,7 @@ export class ProcessStage<Event> implements Stage {
       call.undo();
       problem = messageOf(error);
     }
+    call.hasEnded = true;
     if (problem === undefined) {
       for (const value of call.emitted) this.emitter.emitValue(cell, value, call.timestamp, 'on-time', true, true);
     }
