@@ -95,6 +95,14 @@ function queueSource(scope: Construct, queue: IQueue, props: WindowJobProps): So
     );
   }
   const batching = queue.fifo ? fifoBatching(scope, props) : standardBatching(scope, props);
+  const windowSeconds = batching.maxBatchingWindow?.toSeconds() ?? 0;
+  if (windowSeconds > visibilitySeconds / 2) {
+    Annotations.of(scope).addWarningV2(
+      'earlyfire:longBatchingWindow',
+      `maxBatchingWindow is ${windowSeconds} s, and the source queue's visibility time-out only ${visibilitySeconds} s, ` +
+        'so messages can run out of receives while Lambda gathers them. Add the window to the visibility time-out.',
+    );
+  }
   const deadLetterQueue =
     (queue as { deadLetterQueue?: { queue: IQueue } }).deadLetterQueue?.queue ?? props.redrivePolicy?.deadLetterQueue;
   const delaySeconds = (queue.node.defaultChild as CfnQueue | undefined)?.delaySeconds;
@@ -106,7 +114,7 @@ function queueSource(scope: Construct, queue: IQueue, props: WindowJobProps): So
       // Twice the least time that every allowed receive takes: a message that is visible again may wait its turn.
       redeliverySpanSeconds: 2 * maxReceiveCount * visibilitySeconds,
       visibilitySeconds,
-      batchingWindowSeconds: batching.maxBatchingWindow?.toSeconds(),
+      batchingWindowSeconds: windowSeconds,
       deadLetterQueueUrl: deadLetterQueue?.queueUrl,
     },
     inspect: [queue, deadLetterQueue].flatMap((each) =>

@@ -107,7 +107,7 @@ function createManifest(scope: Construct, { name: job, windows }: JobSummary, co
     sinks,
     rejectsBucket,
     timeZone: windows.timeZone,
-    isProcess: String(windows.kind) === 'process' || undefined,
+    isProcess: windows.kind === 'process' || undefined,
   };
   const value = Stack.of(scope).toJsonString(manifest);
   new CfnOutput(scope, 'Manifest', { description: MANIFEST_OUTPUT_DESCRIPTION, value });

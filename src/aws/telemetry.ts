@@ -67,13 +67,14 @@ export function powertoolsTelemetry(
 }
 
 function logOnly(step: StepReport): Record<string, number> {
-  const { filtered, repeats, possibleRepeats, outsideWindows, partlyLate } = step;
+  const { filtered, repeats, possibleRepeats, outsideWindows, partlyLate, skippedTicks } = step;
   return {
     Filtered: filtered,
     Repeats: repeats,
     PossibleRepeats: possibleRepeats,
     OutsideWindows: outsideWindows,
     PartlyLate: partlyLate,
+    SkippedTicks: skippedTicks,
   };
 }
 

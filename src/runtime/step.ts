@@ -164,7 +164,7 @@ export class Step {
 
     const hasOwnWork = this.#work.runs === undefined || this.#runs.length > 0 || outputs.results.length > 0;
     const mayDeliver = hasTime && (hasOwnWork || now - this.#startedAt < INGEST_DELIVERY_MS);
-    const leased = mayDeliver ? this.#relay.lease(head, now, acknowledged) : [];
+    const leased = mayDeliver ? this.#relay.lease(head, now, acknowledged, this.#stopBy) : [];
     const isCheckDue = !this.#hasChecked && inputsToCheck(head, job, now).length > 0;
     const goesOn = hasTime && !this.#isOutboxFull(head) && (!isDone || isCheckDue);
     if (!goesOn) await this.#arm(head, now, leased);

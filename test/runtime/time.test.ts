@@ -66,7 +66,7 @@ describe('a quiet shard', () => {
     const tuning = { ...DEFAULT_TUNING, outputsPerCommit: 1, outboxBytes: 1 };
     const world = deploy(tenSeconds({}, { trigger: countTrigger(1) }), { now: 1000, tuning });
     const sendPacked = () => world.sendPacked('a', sequenceNumber, 1000, ...Array(3).fill({ value: 1, time: 0 }));
-    const { sequenceNumber } = world.stream.put('{}', { shardId: 'a' });
+    const { SequenceNumber: sequenceNumber } = world.stream.put('{}', { shardId: 'a' });
     world.down.add('main');
     await expect(sendPacked()).rejects.toThrow('outbox is full');
     world.down.clear();
@@ -163,6 +163,6 @@ it('loses nothing to a clock that moves on every read', async () => {
   });
   const world = deploy(jobWith({ eventTime: undefined, window: session(5), aggregate: count() }), { extras });
   await world.send('a', ...Array.from({ length: 10 }, () => ({})));
-  await world.endInput();
-  expect(world.finals()).toEqual([10]);
+  await world.wait(60_000);
+  expect(world.rows).toMatchObject([{ value: 10, final: true }]);
 });

@@ -56,8 +56,9 @@ export class Relay {
   }
 
   /** Takes the lease on each sink that lacks something and is free. A lease of its own, whose commit seemed lost, counts. */
-  lease(head: Head, now: number, acknowledged: readonly Route[]): Route[] {
+  lease(head: Head, now: number, acknowledged: readonly Route[], stopBy: number): Route[] {
     const leased = this.#routes.filter((route) => {
+      if (stopBy - now < route.neededMs()) return false;
       const outbox = head[route.outbox];
       const isIdle = !this.#running.has(route) && (!this.#delivered.has(route) || acknowledged.includes(route));
       return isIdle && (freeAt(outbox, route.sink) <= now || isHeldBy(outbox, route.sink, this.#holder));
@@ -112,7 +113,9 @@ export class Relay {
       while (sent < outbox.added) {
         for (const entry of await readAfter(outbox.log, sent, blobs, READ_AHEAD_BYTES)) {
           for (const { position, send } of route.sends(entry, sent, isFailing && sent === from)) {
-            if (giveUp.signal.aborted || (sent > from && clock.now() - started > allowedMs / 2)) return true;
+            const leftMs = allowedMs - (clock.now() - started);
+            if (giveUp.signal.aborted || (sent > from && leftMs < Math.max(allowedMs / 2, route.neededMs())))
+              return true;
             for (const failure of await send(giveUp.signal)) refused.push([position, failure]);
             sent = position;
           }

@@ -15,6 +15,8 @@ export interface Send {
 export interface Route {
   readonly outbox: 'results' | 'rejects';
   readonly sink: string;
+  /** The time that a send should be given, judging by the last. */
+  neededMs(): number;
   /** The part of an entry that comes after `sent`. Each send is cut when the one before it has finished. */
   sends(entry: LogEntry, sent: number, isFailing: boolean): Iterable<Send>;
 }
@@ -23,14 +25,18 @@ export interface Route {
  * A send that is given up is made again whole, so its size follows the sink's speed. A sink that has failed may only
  * be too slow, and a container knows nothing of it at first.
  */
-const SEND_TARGET_MS = 2000;
+const SEND_TARGET_MS = 4000;
+const SLOW_SEND_MS = 6000;
+/** Less than the shortest function has, so that a sink is always tried again. */
+const MOST_NEEDED_MS = 8000;
 const FIRST_SEND = 100;
-const SEND_AFTER_FAILURE = 25;
+const LEAST_SEND = 25;
 
 export function routesOf({ sinks, rejects, clock }: Ports, tuning: Tuning): Route[] {
   const rejectRoute: Route = {
     outbox: 'rejects',
     sink: 'rejects',
+    neededMs: () => 0,
     // Always whole, so that a redelivery writes the same object again.
     sends: ({ position, bytes }) => [
       { position, send: (signal) => rejects.send(decompressJson<RejectBatch>(bytes), signal).then(() => []) },
@@ -48,23 +54,25 @@ function resultRoute(sink: ResultSink, resultsPerSend: number, clock: Clock): Ro
     result,
   });
   let fitting = FIRST_SEND;
+  let tookMs = 0;
   const send = async (batch: ResultBatch, signal: AbortSignal): Promise<Failure[]> => {
     const { length } = batch.results;
     const started = clock.now();
     const refused = await sink.send(batch, signal);
-    const tookMs = Math.max(clock.now() - started, 1);
+    tookMs = Math.max(clock.now() - started, 1);
     const atThisSpeed = Math.ceil((length * SEND_TARGET_MS) / tookMs);
-    // A few results take as long as many where they go in parallel, so a quick send never lowers the size.
-    fitting = tookMs > SEND_TARGET_MS ? atThisSpeed : Math.max(fitting, Math.min(atThisSpeed, 10 * length));
+    // A few results take as long as many where they go in parallel, so only a slow send lowers the size.
+    fitting = Math.max(tookMs > SLOW_SEND_MS ? LEAST_SEND : fitting, Math.min(atThisSpeed, 10 * length));
     return refused.map(failure);
   };
   return {
     outbox: 'results',
     sink: sink.name,
+    neededMs: () => Math.min(1.5 * tookMs, MOST_NEEDED_MS),
     *sends(entry, sent, isFailing): Generator<Send> {
       const { results, stateVersion } = decodeResults(entry.bytes);
       const before = entry.position - results.length;
-      if (isFailing) fitting = Math.min(fitting, SEND_AFTER_FAILURE);
+      if (isFailing) fitting = Math.min(fitting, LEAST_SEND);
       for (let from = Math.max(sent - before, 0); from < results.length; ) {
         const batch = { results: results.slice(from, from + Math.min(fitting, resultsPerSend)), stateVersion };
         from += batch.results.length;

@@ -20,7 +20,7 @@ export interface QueueFlow {
   checkpoints?: [activeMs: number, time: number][] | undefined;
   forgottenBefore?: number | undefined;
   checkedAt?: number | undefined;
-  /** Since then the checks have had no gap, and have seen no dead letter and no stuck consumer. */
+  /** The checks have had no gap since messages sent then were on their way, and have seen nothing go wrong. */
   watchedSince?: number | undefined;
   /** Since then every check has found no backlog. */
   calmSince?: number | undefined;
@@ -102,10 +102,11 @@ function noteReading(flow: QueueFlow, timing: QueueTiming, { counts, at, heardAt
   const waiting = visible + inFlight;
   const hasGap = flow.watchedSince === undefined || at - (flow.checkedAt ?? at) > MAX_CHECK_GAP_MS;
   if (waiting === 0 || hasGap) flow.idleAt = at;
-  const patienceMs = STALE_MS + DELIVERY_MS + (timing.batchingWindowMs ?? 0);
-  const isStuck = at - Math.max(heardAt, flow.idleAt ?? at) > patienceMs;
-  if (hasGap || isStuck || deadLetters > 0) {
-    flow.watchedSince = at;
+  const waitMs = (timing.batchingWindowMs ?? 0) + DELIVERY_MS;
+  const isStuck = at - Math.max(heardAt, flow.idleAt ?? at) > waitMs + STALE_MS;
+  const hasTrouble = isStuck || deadLetters > 0;
+  if (hasGap || hasTrouble) {
+    flow.watchedSince = hasTrouble ? at : at - waitMs - (counts.delayMs ?? 0);
     flow.calmSince = flow.emptySince = undefined;
   }
   flow.checkedAt = at;

@@ -1,0 +1,159 @@
+import { tumbling } from 'earlyfire';
+import { describe, expect, it } from 'vitest';
+import { queueEventRecord } from '../../src/account/lambda/pollers.ts';
+import { DEFAULT_TUNING } from '../../src/runtime/tuning.ts';
+import { deploy } from '../support/deployment.ts';
+import { jobWith } from '../support/script.ts';
+import { finalTotal, HOUR, live, MINUTE, SECOND, START, steady } from '../support/traffic.ts';
+
+const tenSeconds = jobWith({ window: tumbling('10s') });
+const daily = jobWith({ eventTime: undefined, window: tumbling('1d') });
+const start = (options = {}, job = tenSeconds) => deploy(job, { now: START, polling: 'auto', queue: {}, ...options });
+const EMPTY = { visible: 0, inFlight: 0, delayed: 0 };
+
+async function expectExact(world, sent) {
+  await world.wait(HOUR);
+  expect(world.rejects).toEqual([]);
+  expect(finalTotal(world)).toBe(sent);
+}
+
+it('closes its last window within two minutes of the last message', async () => {
+  const world = start();
+  world.put('', { value: 1, time: START });
+  await world.wait(100 * SECOND);
+  expect(world.finals()).toEqual([1]);
+});
+
+describe('a backlog that drains, shuffled,', () => {
+  const deliverBatch = async (world) => {
+    const messages = world.queue.receive(10);
+    const Records = messages.map((message) => queueEventRecord(world.queue.arn, { ...message, receipt: message.id }));
+    await world.time.runThrough(world.ingest.invoke({ Records }));
+    for (const { id } of messages) world.queue.delete(id);
+  };
+  const withBacklog = async () => {
+    const world = start({ polling: 'manual', behaviour: { shufflesQueues: true } });
+    const sent = await live(world, 10 * MINUTE, 6 * SECOND);
+    await world.wait(10 * MINUTE);
+    return { world, sent };
+  };
+
+  it('holds the watermark', async () => {
+    const { world, sent } = await withBacklog();
+    for (let batch = 0; batch < 9; batch++) {
+      await deliverBatch(world);
+      await world.wait(20 * SECOND);
+    }
+    expect(world.results.main).toEqual([]);
+    world.mapping.release();
+    await expectExact(world, sent);
+  });
+
+  it.each([1, 59])('loses nothing to counts that are all zero for %i s', async (seconds) => {
+    const { world, sent } = await withBacklog();
+    world.queue.reportedCounts = EMPTY;
+    await deliverBatch(world);
+    await world.wait(seconds * SECOND);
+    world.queue.reportedCounts = undefined;
+    await world.wait(MINUTE);
+    world.mapping.release();
+    await expectExact(world, sent);
+  });
+
+  it('loses nothing to counts that stay zero while it delivers', async () => {
+    const { world, sent } = await withBacklog();
+    world.queue.reportedCounts = EMPTY;
+    while (world.queue.messages.length > 0) {
+      await deliverBatch(world);
+      await world.wait(20 * SECOND);
+    }
+    await expectExact(world, sent);
+  });
+});
+
+it.each([30 * SECOND, 6 * MINUTE])(
+  'a batch that fails once is on time after %i ms out of sight',
+  async (visibilityMs) => {
+    const world = start({ queue: { visibilityMs }, timeoutMs: 30_000, behaviour: { countsAgeMs: () => 30_000 } });
+    let sent = await live(world, 9 * MINUTE, SECOND);
+    world.down.add('dynamodb');
+    sent += await live(world, 4 * SECOND, SECOND);
+    world.down.clear();
+    sent += await live(world, 8 * MINUTE, SECOND);
+    expect(world.logs.some(({ errorMessage, from }) => errorMessage && /ingest/i.test(from))).toBe(true);
+    expect(world.finals().length).toBeGreaterThan(0);
+    await expectExact(world, sent);
+  },
+);
+
+it('after an outage, no window closes until its dead letters have been redriven', async () => {
+  const world = start({ queue: { visibilityMs: MINUTE }, batchSize: 20, behaviour: { shufflesQueues: true } });
+  let sent = await live(world, 3 * MINUTE, 2 * SECOND);
+  world.down.add('dynamodb');
+  sent += await live(world, 10 * MINUTE, 2 * SECOND);
+  world.down.clear();
+  sent += await live(world, 10 * MINUTE, 2 * SECOND);
+  expect(world.sourceDeadLetters.messages.length).toBeGreaterThan(100);
+  world.sourceDeadLetters.redriveTo(world.queue);
+  sent += await live(world, 5 * MINUTE, 2 * SECOND);
+  expect(finalTotal(world)).toBeGreaterThan(23 * 30);
+  await expectExact(world, sent);
+});
+
+describe.each([
+  ['the defaults', {}, 0],
+  ['a batching window of 45 s', { batchingWindowMs: 45 * SECOND }, 2],
+  ['a batching window of 5 minutes', { batchingWindowMs: 5 * MINUTE, queue: { visibilityMs: 6 * MINUTE } }, 17],
+  ['a delivery delay of a minute', { queue: { visibilityMs: MINUTE, delayMs: MINUTE } }, 1],
+  ['a delivery delay of 15 minutes', { queue: { visibilityMs: MINUTE, delayMs: 15 * MINUTE } }, 15],
+  ['no precise timers', { preciseTimers: false, behaviour: { schedulerDelayMs: () => 59_000 } }, 2],
+])('with %s, windows close', (_name, options, extraMinutes) => {
+  it.each([3, 40, 100])('while a message comes every %i s', async (seconds) => {
+    const world = start({ queue: { visibilityMs: MINUTE }, ...options });
+    const sent = await live(world, (8 + extraMinutes) * MINUTE, seconds * SECOND);
+    const newest = Math.max(...world.results.main.map(({ window }) => window.end));
+    expect(world.time.now - newest).toBeLessThan((5 + extraMinutes) * MINUTE);
+    await expectExact(world, sent);
+  });
+});
+
+it('waits for a message that has a delay of its own', async () => {
+  const world = start({ queue: { visibilityMs: MINUTE } });
+  world.queue.send(JSON.stringify({ value: 1, time: START }), { delayMs: 15 * MINUTE });
+  await expectExact(world, 1 + (await live(world, 16 * MINUTE, 5 * SECOND)));
+});
+
+describe('message ids', () => {
+  const deliverAgain = (world, id, sentAt) => {
+    const attributes = { SentTimestamp: String(sentAt), ApproximateReceiveCount: '2' };
+    const Records = [{ eventSourceARN: world.queue.arn, messageId: id, body: '{"value":1}', attributes }];
+    return world.time.runThrough(world.ingest.invoke({ Records }));
+  };
+
+  it('outlast an outage that is longer than the redrive span', async () => {
+    const world = start({ polling: 'manual' }, daily);
+    await deliverAgain(world, 'first', START);
+    await world.wait(2 * HOUR);
+    await world.send('', { value: 2 });
+    await deliverAgain(world, 'first', START);
+    await world.endInput();
+    expect(world.finals()).toEqual([3]);
+  });
+
+  it('are bounded in number, and a redelivery from before them is reported', async () => {
+    const tuning = { ...DEFAULT_TUNING, maxMessageIds: 400 };
+    const world = start({ polling: 'manual', tuning, queue: { maxReceiveCount: 100 } }, daily);
+    await deliverAgain(world, 'first', START);
+    for (let batch = 0; batch < 100; batch++) {
+      await world.wait(SECOND);
+      await world.send('', ...steady(0, 40, 1));
+      if (batch === 7) await deliverAgain(world, 'first', START);
+    }
+    // An id takes nine bytes that do not compress, and the log may hold three times its base.
+    expect(Math.max(...world.logs.map(({ StateBytes }) => StateBytes ?? 0))).toBeLessThan(450 * 12 * 3);
+    expect(world.logs.filter(({ Repeats }) => Repeats)).toHaveLength(1);
+    expect(world.logs.filter(({ PossibleRepeats }) => PossibleRepeats)).toEqual([]);
+    await deliverAgain(world, 'first', START);
+    expect(world.logs.at(-1)).toMatchObject({ PossibleRepeats: 1, Failures: 1 });
+  });
+});
