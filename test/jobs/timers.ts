@@ -19,7 +19,7 @@ export const timers = [
         riding.set(true);
         context.registerEventTimeTimer(context.timestamp + 2 * 3600_000);
       },
-      onEventTime(_time: number, context: ProcessContext<string>) {
+      onEventTime(_time, context: ProcessContext<string>) {
         const riding = context.valueState<boolean>('riding');
         if (riding.get()) context.emit('too long');
         riding.clear();
