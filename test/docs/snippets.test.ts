@@ -38,6 +38,14 @@ const dated = defineJob({ ...base, input: (text: string) => ({ at: new Date(text
 export const at: string | undefined = createTestDriver(dated).results[0]?.value.at;
 `;
 
+it('the architecture page names only files that exist', () => {
+  const paths = [...textOf('docs/architecture.md').matchAll(/`((?:src|functions|test)\/[\w./-]+)`/g)].map(
+    ([, path]) => path,
+  );
+  expect(paths.length).toBeGreaterThan(20);
+  expect(paths.filter((path) => !existsSync(join(root, path)))).toEqual([]);
+});
+
 it('every TypeScript snippet in the docs compiles, and the event type flows from the input', () => {
   const folder = join(root, '.snippets');
   rmSync(folder, { recursive: true, force: true });
