@@ -46,6 +46,13 @@ interface KnownHead extends HeadText {
   readonly version: number;
 }
 
+interface OpenedHead {
+  readonly head: Head;
+  readonly before: string;
+  readonly blobsBefore: string[];
+  readonly dropsState: boolean;
+}
+
 interface Cache {
   readonly live: LiveState;
   readonly lineage: string;
@@ -55,6 +62,7 @@ interface Cache {
 /** The head moved on while the attempt was catching up. The next one has little to read, and starts at once. */
 class Overtaken extends Error {}
 
+const STARTED_AFRESH = 'The open windows were dropped for a new stateVersion. Any that spans this time will be short';
 const FIRST_BACKOFF_MS = 20;
 /** Short, since whoever waits has more to catch up on, and so is the likelier to lose again. */
 const MAX_BACKOFF_MS = 160;
@@ -156,7 +164,7 @@ export class Partition {
     isContended: boolean,
   ): Promise<{ value: Value } | typeof RETRY | undefined> {
     const version = (this.#lastHead?.version ?? 0) + 1;
-    const { head, before, blobsBefore } = await this.#open(this.#lastHead);
+    const { head, before, blobsBefore, dropsState } = await this.#open(this.#lastHead);
     const blobs = this.#blobs(version);
     let live: LiveState | undefined;
     const openState = async (output: Output): Promise<LiveState> => {
@@ -177,6 +185,7 @@ export class Partition {
         if (isContended && blobs.staged.length > 0 && (await this.#isTaken(version))) return undefined;
         if (!(await this.#commit({ ...after, version }, blobs))) return undefined;
         this.suspect(blobsBefore);
+        if (dropsState) this.#ports.telemetry.warn(STARTED_AFRESH, { stateVersion: head.stateVersion });
       }
       isKept = true;
       return { value };
@@ -216,7 +225,7 @@ export class Partition {
   }
 
   /** A head of the attempt's own to change, and its text and segments as they are stored. */
-  async #open(stored: KnownHead | undefined): Promise<{ head: Head; before: string; blobsBefore: string[] }> {
+  async #open(stored: KnownHead | undefined): Promise<OpenedHead> {
     const old = stored && this.#decode(stored);
     const blobsBefore = old ? blobsOf(old).flatMap(segmentNames) : [];
     let head = old;
@@ -224,7 +233,12 @@ export class Partition {
       const identity = { shape: this.#shape, lineage: newNonce(this.#ports.clock) };
       head = freshHead(this.#job, identity, { head: old, version: stored?.version ?? 0 }, await this.#othersFor(old));
     }
-    return { head, before: (stored ?? headToText(head)).text, blobsBefore };
+    return {
+      head,
+      before: (stored ?? headToText(head)).text,
+      blobsBefore,
+      dropsState: old !== undefined && old !== head,
+    };
   }
 
   /** The heads that a fresh start builds on: partition 0's, and all of them if keys are moving between partitions. */

@@ -29,6 +29,7 @@ describe('after stateVersion is raised, a straggler is late', () => {
       await world.send('a', { key, value: 1, time: START + 30 * SECOND }, { key, value: 7, time: world.time.now });
       await world.wait(2 * HOUR);
       expect(world.rows.map(({ value }) => value)).toEqual([60, 7]);
+      expect(world.logs.find(({ level }) => level === 'WARN').message).toContain('dropped for a new stateVersion');
       expect(world.rejects).toMatchObject([
         { reason: 'late', message: expect.stringContaining('before stateVersion was raised') },
       ]);
