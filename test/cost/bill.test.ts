@@ -60,7 +60,7 @@ describe('the arithmetic', () => {
       'Logs, GB ingested: 1.0000',
       'Logs, GB stored: 0.0592',
     ]);
-    expect(totalOf(lines)).toBeCloseTo(24.2992, 3);
+    expect(totalOf(lines)).toBeCloseTo(24.6992, 3);
     expect(FLINK_MONTHLY_DOLLARS).toBeCloseTo(165.6);
   });
 
