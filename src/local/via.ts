@@ -2,6 +2,7 @@ import { NOT_FOR_SQS } from '../account/sqs/sqs.ts';
 import { isNamed } from '../aws/clients.ts';
 import type { Job } from '../job/job.ts';
 import type { Origin, Reject } from '../job/reject.ts';
+import { originText } from '../runtime/progress/lateness.ts';
 import { systemClock } from '../runtime/system-clock.ts';
 import type { Failure, Result } from '../windowing/result.ts';
 import { type LocalPipeline, startLocalPipeline } from './pipeline.ts';
@@ -50,6 +51,7 @@ const PAUSE_MS = 1000;
 /** About how many records are in the source at a time. */
 const ROUND_RECORDS = 1000;
 const LAMBDA_MAX_TIMEOUT_MS = 900_000;
+const RECORD_IN_MESSAGE = /(?:part \d+ of )?the (?:record (\d+) of (shardId-\d+)|message ([\w-]+))/;
 
 /**
  * Runs a job's input through the local pipeline. Records are dealt to the shards in turn and batches are delivered one
@@ -178,13 +180,17 @@ class Feeder implements Via {
   }
 }
 
+/** Names the input's lines in place of the records that carried them, in a late reject's message too. */
 function withOrigin(entry: Reject | Failure, origins: ReadonlyMap<Place, Origin>): Reject | Failure {
   if (entry.reason === 'failed') return entry;
   const { source } = entry;
-  if ('shardId' in source)
-    return { ...entry, source: origins.get(`${source.shardId}/${source.sequenceNumber}`) ?? source };
-  if ('messageId' in source) return { ...entry, source: origins.get(source.messageId) ?? source };
-  return entry;
+  if (!('shardId' in source || 'messageId' in source)) return entry;
+  const place = 'shardId' in source ? `${source.shardId}/${source.sequenceNumber}` : source.messageId;
+  const lineOf = (whole: string, sequence?: string, shardId?: string, messageId?: string): string => {
+    const origin = origins.get(messageId ?? `${shardId}/${sequence}`);
+    return origin === undefined ? whole : originText(origin);
+  };
+  return { ...entry, message: entry.message.replace(RECORD_IN_MESSAGE, lineOf), source: origins.get(place) ?? source };
 }
 
 function whyUnsendable(text: string, source: ViaOptions['source']): string | undefined {

@@ -53,6 +53,7 @@ describe.each([1, 4, 100])('through Kinesis in batches of %i', (batchSize) => {
     ]);
     expect(results).toEqual(inProcess(wordCount, WORDS));
     expect(rejects).toMatchObject([9, 12].map((line) => ({ reason: 'late', source: { file: 'in', line } })));
+    expect(rejects[0].message).toContain('moved by line 8 of in,');
   });
 
   test('area-sales fires beijing three times before the input ends', async () => {
