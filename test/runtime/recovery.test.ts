@@ -148,6 +148,7 @@ describe.each([
     spoil(world);
     const sent = await live(world, 15 * MINUTE, 10 * SECOND);
     expect(finalTotal(world)).toBeGreaterThan(sent / 2);
+    expect(world.logs.filter(({ errorMessage, from }) => errorMessage && /ingest/i.test(from))).toEqual([]);
     await world.wait(30 * MINUTE);
     if (source.queue) expect(world.sourceDeadLetters.messages).toEqual([]);
     expect(finalTotal(world)).toBe(sent);

@@ -140,17 +140,16 @@ describe('what cannot be foreseen is learnt', () => {
   });
 
   it('from two producers out of phase', async () => {
-    const world = start(windowsOf('1m', { maxOutOfOrder: '10m' }));
-    for (let round = 0; round < 20; round++) {
-      await world.wait(round % 2 ? 5 * MINUTE : 25 * MINUTE);
-      const [from, to] = round % 2 ? [14 * MINUTE, 13 * MINUTE] : [MINUTE, 0];
-      world.put(
-        'a',
-        ...steady(world.time.now - from, world.time.now - to, 20 * SECOND).map((event) => ({ ...event, round })),
-      );
+    const world = start(windowsOf('2m'));
+    for (let round = 0; round < 10; round++) {
+      world.put('a', { value: 1, time: world.time.now });
+      await world.wait(5 * MINUTE);
+      world.put('a', { value: 1, time: world.time.now - 4 * MINUTE, round });
+      await world.wait(5 * MINUTE);
     }
     await world.wait(HOUR);
-    expect(world.rejects.filter(({ record }) => JSON.parse(record).round > 1)).toEqual([]);
+    expect(world.rejects.map(({ record }) => JSON.parse(record).round)).toEqual([0]);
+    expect(finalTotal(world)).toBe(19);
   });
 });
 
