@@ -37,6 +37,8 @@ export class Emitter {
   // Many keys fire for one window in a row, and formatting its bounds is most of the cost of a result.
   #window: Window | undefined;
   #prefix = '';
+  /** That window's bounds, for results that go no further than the next stage. */
+  #sharedBounds: WindowBounds | null = null;
 
   constructor(spec: WindowSpec<never>, state: OperatorState, output: Output, stageNumber: number, next?: Handover) {
     const { window, processStages } = spec;
@@ -68,7 +70,8 @@ export class Emitter {
   emitValue(firing: Firing, value: Json, time: number, timing: Timing, final: boolean, isLastChance: boolean): Outcome {
     const { key, replaces } = firing;
     const { name: job, passes } = this.#spec;
-    const window = boundsOf(firing.window);
+    const prefix = this.#prefixOf(firing.window);
+    const window = this.next === undefined ? boundsOf(firing.window) : this.#sharedBounds;
     const keyParts = firing.notes?.hasKeyParts && (JSON.parse(key) as string[]);
     try {
       if (passes && !synchronous(passes(value, { key, ...(keyParts && { keyParts }), window, timing, final }))) {
@@ -80,10 +83,10 @@ export class Emitter {
       return 'failed';
     }
     const pane = this.#forgetsKeys ? this.#state.carried.nextPane++ : firing.pane;
-    const id = `${this.#prefixOf(firing.window)}${pane}:${key}`;
-    let result: Result = keyParts
-      ? { id, job, key, keyParts, window, value, timing, pane, final, time }
-      : { id, job, key, window, value, timing, pane, final, time };
+    const id = `${prefix}${pane}:${key}`;
+    let result: Result;
+    if (keyParts) result = { id, job, key, keyParts, window, value, timing, pane, final, time };
+    else result = { id, job, key, window, value, timing, pane, final, time };
     if (replaces !== undefined) result = { ...result, replaces };
     if (this.next === undefined) this.#output.result(result);
     else this.next.pass(firing, result, isLastChance);
@@ -117,7 +120,8 @@ export class Emitter {
   #prefixOf(window: Window): string {
     if (window.start !== this.#window?.start || window.end !== this.#window.end) {
       this.#window = window;
-      this.#prefix = idPrefix(this.#spec.name, this.#spec.stateVersion, boundsOf(window));
+      this.#sharedBounds = Object.freeze(boundsOf(window));
+      this.#prefix = idPrefix(this.#spec.name, this.#spec.stateVersion, this.#sharedBounds);
     }
     // A test's clock can stop on a window's last millisecond after its timer has run. An event then opens the same
     // window again, and its results need ids of their own.

@@ -30,8 +30,9 @@ export interface CellColumns {
   state: (SavedSlot[] | 0)[];
   eventTimers: SavedTimers[];
   processingTimers: SavedTimers[];
-  /** These two are left out where every row would be 0. */
+  /** These two are left out by jobs that have no use for them. */
   stage?: number[] | undefined;
+  /** 0 where they are as last written. */
   notes?: (Notes | 0)[] | undefined;
 }
 
@@ -50,6 +51,7 @@ export interface Written {
   /** False if it was empty then, or has been purged since. */
   readonly extended: boolean;
   readonly mark: unknown;
+  readonly notes: Notes | undefined;
 }
 
 /** `cells` are in the order of their serials. `written` has one entry for each that is stored already. */
@@ -79,7 +81,7 @@ export function writeCells(
     eventTimers: column((cell) => cell.eventTimers?.save() ?? 0),
     processingTimers: column((cell) => cell.processingTimers?.save() ?? 0),
     stage: stages.length > 1 ? column((cell) => stages.indexOf(cell.stage)) : undefined,
-    notes: notesOf(cells),
+    notes: notesOf(cells, written),
   };
 }
 
@@ -113,7 +115,7 @@ export function readCells(columns: CellColumns, stages: readonly StageState[], r
     cell.pane = valueAt(columns.pane, row);
     cell.replaces = valueAt(columns.replaces, row) || undefined;
     cell.state = loadSlots(valueAt(columns.state, row));
-    cell.notes = (columns.notes && valueAt(columns.notes, row)) || undefined;
+    cell.notes = (columns.notes && valueAt(columns.notes, row)) || cell.notes;
     // An expiry only moves later, which a timer queue finds out by itself.
     if (flags & SAME_TIMES) continue;
     cell.window = window;
@@ -127,11 +129,12 @@ export function serialSteps(cells: readonly Cell[]): number[] {
   return cells.map((cell, row) => cell.serial - (row === 0 ? 0 : (cells[row - 1] as Cell).serial));
 }
 
-function notesOf(cells: readonly Cell[]): CellColumns['notes'] {
-  const first = cells[0]?.notes;
+function notesOf(cells: readonly Cell[], written: readonly Written[]): CellColumns['notes'] {
+  if (cells.every(({ notes }) => notes === undefined)) return undefined;
+  const column = cells.map(({ notes }, row) => (notes === undefined || notes === written[row]?.notes ? 0 : notes));
+  const [first = 0] = column;
   // Notes are never changed in place, so cells can share them.
-  if (cells.every((cell) => cell.notes === first)) return first && [first];
-  return cells.map((cell) => cell.notes ?? 0);
+  return column.every((notes) => notes === first) ? [first] : column;
 }
 
 function flagsOf(cell: Cell, was: Written | undefined): number {

@@ -17,7 +17,7 @@ import {
 } from './cell-codec.ts';
 import type { Roster } from './roster.ts';
 
-interface Image extends Written, Pick<Cell, 'filled' | 'contents' | 'unreported' | 'pane' | 'replaces' | 'notes'> {
+interface Image extends Written, Pick<Cell, 'filled' | 'contents' | 'unreported' | 'pane' | 'replaces'> {
   extended: boolean;
   readonly state: SavedSlot[] | 0;
 }

@@ -1,7 +1,7 @@
 import type { Firing } from '../emitter.ts';
 import { messageOf } from '../errors.ts';
 import type { Json, Result } from '../result.ts';
-import type { Cell } from '../state/cell.ts';
+import type { Cell, Notes } from '../state/cell.ts';
 import type { AdmittedResult, LaterStageSpec, WindowSpec } from '../window-spec.ts';
 import { END_OF_TIME } from '../windows/window.ts';
 import type { HeldPanes, Pane } from './held-panes.ts';
@@ -18,6 +18,7 @@ export class Handover {
   readonly #stage: WindowStage<Result>;
   /** The next stage's cells that fire when the record ends, each with the time of its latest change. */
   readonly #pending = new Map<Cell, number>();
+  #lastNotes: { readonly old: Notes | undefined; readonly made: Notes } | undefined;
 
   constructor(later: LaterStageSpec, spec: WindowSpec<Result>, stage: WindowStage<Result>) {
     this.#later = later;
@@ -52,10 +53,10 @@ export class Handover {
     for (const cell of this.#release(from)) {
       const panes = cell.contents as HeldPanes;
       try {
-        const pane: Pane = { id: from.serial, input: panes.get(from.serial), isLast: true };
+        const pane: Pane = { id: from.serial, input: panes.open.get(from.serial), isLast: true };
         this.#spec.aggregator.add(panes, pane);
       } catch (error) {
-        panes.delete(from.serial);
+        panes.open.delete(from.serial);
         this.#stage.emitter.fail(cell, `A result of the stage before was not counted. ${messageOf(error)}`);
       }
     }
@@ -84,8 +85,16 @@ export class Handover {
       // Short of the end of input, only a gap between sliding windows takes no result.
       if (this.#stage.state.watermark === END_OF_TIME) throw new Error('It came after the end of input.');
     }
-    if (isLast && staysPut) from.notes = { ...from.notes, heldKey: undefined, heldAt: undefined };
-    else if (!isLast && !staysPut) from.notes = { ...from.notes, heldKey, heldAt };
+    if (isLast && staysPut) from.notes = this.#notesWith(from.notes);
+    else if (!isLast && !staysPut) from.notes = this.#notesWith(from.notes, heldKey, heldAt);
+  }
+
+  /** Many cells in a row are held in one place, and can then share their notes. */
+  #notesWith(old: Notes | undefined, heldKey?: string, heldAt?: number): Notes {
+    const last = this.#lastNotes;
+    if (last && last.old === old && last.made.heldKey === heldKey && last.made.heldAt === heldAt) return last.made;
+    this.#lastNotes = { old, made: { ...old, heldKey, heldAt } };
+    return this.#lastNotes.made;
   }
 
   #addToSameWindow(from: Firing, result: Result, timestamp: number, key: AdmittedResult['key'], pane: Pane): void {
@@ -106,10 +115,10 @@ export class Handover {
     if (from.notes?.heldKey === undefined) return;
     const { state, triggers } = this.#stage;
     for (const cell of this.#release(from)) {
-      const panes = cell.contents as HeldPanes;
-      panes.delete(from.serial);
+      const { open, settled } = cell.contents as HeldPanes;
+      open.delete(from.serial);
       // A session that moves on has only passed through this window, which nobody has heard of.
-      const isUnheardOf = hasMerged && panes.isEmpty && cell.pane === 0 && cell.replaces === undefined;
+      const isUnheardOf = hasMerged && !settled && open.size === 0 && cell.pane === 0 && cell.replaces === undefined;
       if (isUnheardOf) triggers.close(cell, time, 'never');
       else if (this.#later.followsPrevious) this.#fireAfterMoment(cell, time);
       else {
@@ -125,12 +134,12 @@ export class Handover {
     const { heldKey = '', heldAt = 0 } = from.notes ?? {};
     const { state } = this.#stage;
     const holders: Cell[] = [];
-    from.notes = { ...from.notes, heldKey: undefined, heldAt: undefined };
+    from.notes = this.#notesWith(from.notes);
     // With a zone for each event, a window that has ended may start after one that has not.
     const isOrdered = this.#later.window.detailOf === undefined || this.#later.window.kind === 'session';
     for (let cell = state.cells.atOrBefore(heldKey, heldAt); cell !== undefined; cell = cell.older) {
       if (isOrdered && cell.window.end <= heldAt) break;
-      if (!cell.filled || !(cell.contents as HeldPanes).has(from.serial)) continue;
+      if (!cell.filled || !(cell.contents as HeldPanes).open.has(from.serial)) continue;
       state.touch(cell);
       holders.push(cell);
     }

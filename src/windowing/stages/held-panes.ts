@@ -1,6 +1,7 @@
 import type { Aggregator, ContentsStorage } from '../aggregates/aggregator.ts';
 import type { Json } from '../result.ts';
-import { fromStored, toStored } from '../state/stored-value.ts';
+import { fromStored, isPlainJson, toStored } from '../state/stored-value.ts';
+import { OpenPanes } from './open-panes.ts';
 
 /** A result of the stage before, as the next stage's windows take it. */
 export interface Pane {
@@ -12,158 +13,112 @@ export interface Pane {
   readonly isLast: boolean;
 }
 
-const ABSENT = Symbol('absent');
-
 /**
  * A later stage's window. Panes that can no longer change are settled: added to the aggregate, and forgotten.
  * The open ones are kept one by one, and each firing adds them to a copy of that aggregate.
  */
-export class HeldPanes {
-  /** In a box, since an accumulator may be `undefined`. */
-  settled: { readonly contents: unknown } | undefined = undefined;
-  /** What each id that has changed since the last mark held then. */
-  before: Map<number, unknown> | undefined = undefined;
-  #open = new Map<number, unknown>();
-  #greatestId = -1;
-  #isSorted = true;
+export interface HeldPanes {
+  /** In a box, since an accumulator may be `undefined`. The box is new whenever something has been added. */
+  settled: { readonly contents: unknown } | undefined;
+  readonly open: OpenPanes;
+}
 
-  get isEmpty(): boolean {
-    return this.settled === undefined && this.#open.size === 0;
-  }
-
-  /** By id, which is the order in which the earlier windows opened: the same after any reload or rollback. */
-  get open(): ReadonlyMap<number, unknown> {
-    if (!this.#isSorted) this.#open = new Map([...this.#open].sort((a, b) => a[0] - b[0]));
-    this.#isSorted = true;
-    return this.#open;
-  }
-
-  has(id: number): boolean {
-    return this.#open.has(id);
-  }
-
-  get(id: number): unknown {
-    return this.#open.get(id);
-  }
-
-  set(id: number, input: unknown): void {
-    const { size } = this.#open;
-    this.#remember(id);
-    this.#open.set(id, input);
-    if (this.#open.size > size && id < this.#greatestId) this.#isSorted = false;
-    this.#greatestId = Math.max(this.#greatestId, id);
-  }
-
-  delete(id: number): void {
-    if (!this.#open.has(id)) return;
-    this.#remember(id);
-    this.#open.delete(id);
-  }
-
-  #remember(id: number): void {
-    if (this.before?.has(id) === false) this.before.set(id, this.#open.has(id) ? this.#open.get(id) : ABSENT);
-  }
+function noPanes(): HeldPanes {
+  return { settled: undefined, open: new OpenPanes() };
 }
 
 /** Makes an aggregator take panes in place of events. Its `extract` still gives the inner one's input. */
 export function holdingPanes<Event>(inner: Aggregator<Event>): Aggregator<Event, unknown, HeldPanes> {
   const add = (panes: HeldPanes, { id, input, isLast }: Pane): HeldPanes => {
+    const { settled, open } = panes;
     if (isLast) {
-      const { settled } = panes;
       panes.settled = { contents: settled ? inner.add(settled.contents, input) : inner.start(input) };
-      panes.delete(id);
-    } else panes.set(id, input);
+      open.delete(id);
+    } else open.set(id, input);
     return panes;
   };
-  const { checked } = inner;
+  const { checked, storage } = inner;
   return {
     kind: inner.kind,
     fallible: inner.fallible,
-    storage: panesStorage(inner.storage),
+    storage: panesStorage(storage),
     checked: checked && (() => holdingPanes(checked())),
     extract: inner.extract,
     emptyValue: () => inner.emptyValue(),
-    start: (pane) => add(new HeldPanes(), pane as Pane),
+    start: (pane) => add(noPanes(), pane as Pane),
     add: (panes, pane) => add(panes, pane as Pane),
     merge(into, from): HeldPanes {
       const [earlier, later] = [into.settled, from.settled];
       into.settled =
         earlier && later ? { contents: inner.merge(earlier.contents, later.contents) } : (earlier ?? later);
-      for (const [id, input] of from.open) into.set(id, input);
+      const { ids, inputs } = from.open.inOrder();
+      for (const [place, id] of ids.entries()) into.open.set(id, inputs[place]);
       return into;
     },
     result({ settled, open }, key, window): unknown {
       if (open.size === 0) return settled ? inner.result(settled.contents, key, window) : inner.emptyValue();
-      const inputs = open.values();
-      const { storage } = inner;
-      let contents = settled ? storage.load(storage.save(settled.contents)) : inner.start(inputs.next().value);
-      for (const input of inputs) contents = inner.add(contents, input);
+      const { inputs } = open.inOrder();
+      let contents = settled ? storage.load(storage.save(settled.contents)) : inner.start(inputs[0]);
+      for (let place = settled ? 0 : 1; place < inputs.length; place++) contents = inner.add(contents, inputs[place]);
       return inner.result(contents, key, window);
     },
   };
 }
 
-/** The settled part in a list of one, or of none. Ids are each the step from the one before. */
-type SavedPanes = [settled: Json[], ids: number[], inputs: Json[], removedIds: number[]];
+/**
+ * The settled part is in a list of one, or of none. Ids are each the step from the one before. Inputs that are all
+ * plain JSON stand for themselves, which spares copying them.
+ */
+type SavedPanes = [settled: Json[], ids: number[], inputs: Json[], arePlain: boolean, removedIds: number[]];
 
 interface PanesMark {
   readonly settled: HeldPanes['settled'];
   readonly inner: unknown;
 }
 
+function savePanes(open: OpenPanes, settled: Json[], ids: readonly number[]): SavedPanes {
+  const held = ids.filter((id) => open.has(id));
+  const inputs = held.map((id) => open.get(id));
+  const arePlain = inputs.every((input) => isPlainJson(input));
+  return [
+    settled,
+    held.map((id, row) => id - (row === 0 ? 0 : (held[row - 1] as number))),
+    arePlain ? (inputs as Json[]) : inputs.map((input) => toStored(input, 'A result of the stage before')),
+    arePlain,
+    held.length === ids.length ? [] : ids.filter((id) => !open.has(id)),
+  ];
+}
+
 function panesStorage(inner: ContentsStorage<unknown>): ContentsStorage<HeldPanes, PanesMark> {
-  const save = (panes: HeldPanes, settled: Json[], changed: Iterable<number>): SavedPanes => {
-    const saved: SavedPanes = [settled, [], [], []];
-    let previous = 0;
-    for (const id of changed) {
-      if (!panes.has(id)) {
-        saved[3].push(id);
-        continue;
-      }
-      saved[1].push(id - previous);
-      saved[2].push(toStored(panes.get(id), 'A result of the stage before'));
-      previous = id;
-    }
-    return saved;
-  };
   const loadOnto = (panes: HeldPanes, saved: Json): HeldPanes => {
-    const [settled, ids, inputs, removedIds] = saved as SavedPanes;
-    panes.before = undefined;
+    const [settled, steps, inputs, arePlain, removedIds] = saved as SavedPanes;
+    panes.open.unmark();
     for (const part of settled) {
       panes.settled = { contents: panes.settled ? inner.loadOnto(panes.settled.contents, part) : inner.load(part) };
     }
-    for (const id of removedIds) panes.delete(id);
-    for (let row = 0, id = 0; row < ids.length; row++) {
-      id += ids[row] as number;
-      panes.set(id, fromStored(inputs[row] as Json));
+    for (const id of removedIds) panes.open.delete(id);
+    for (let row = 0, id = 0; row < steps.length; row++) {
+      id += steps[row] as number;
+      panes.open.set(id, arePlain ? inputs[row] : fromStored(inputs[row] as Json));
     }
     return panes;
   };
   return {
-    save: (panes) => save(panes, panes.settled ? [inner.save(panes.settled.contents)] : [], panes.open.keys()),
-    load: (saved) => loadOnto(new HeldPanes(), saved),
+    save: ({ settled, open }) => savePanes(open, settled ? [inner.save(settled.contents)] : [], open.inOrder().ids),
+    load: (saved) => loadOnto(noPanes(), saved),
     loadOnto,
-    mark(panes): PanesMark {
-      panes.before = new Map();
-      return { settled: panes.settled, inner: panes.settled && inner.mark(panes.settled.contents) };
+    mark({ settled, open }): PanesMark {
+      open.mark();
+      return { settled, inner: settled && inner.mark(settled.contents) };
     },
-    rollBack(panes, mark): HeldPanes {
-      const { before = [] } = panes;
-      panes.before = undefined;
-      panes.settled = mark.settled && { contents: inner.rollBack(mark.settled.contents, mark.inner) };
-      for (const [id, input] of before) {
-        if (input === ABSENT) panes.delete(id);
-        else panes.set(id, input);
-      }
-      return panes;
+    rollBack({ open }, mark): HeldPanes {
+      open.rollBack();
+      return { settled: mark.settled && { contents: inner.rollBack(mark.settled.contents, mark.inner) }, open };
     },
-    saveSince(panes, mark): Json {
-      const { settled, before } = panes;
-      const changed = before?.keys() ?? [];
-      // The box is new whenever something has been added.
-      if (settled === undefined || settled === mark.settled) return save(panes, [], changed);
+    saveSince({ settled, open }, mark): Json {
+      if (settled === undefined || settled === mark.settled) return savePanes(open, [], open.changedIds());
       const part = mark.settled ? inner.saveSince(settled.contents, mark.inner) : inner.save(settled.contents);
-      return save(panes, [part], changed);
+      return savePanes(open, [part], open.changedIds());
     },
   };
 }

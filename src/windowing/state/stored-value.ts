@@ -7,6 +7,7 @@ import type { Json } from '../result.ts';
  */
 
 const MAX_DEPTH = 500;
+const MAX_PLAIN_DEPTH = 8;
 /** Listing the keys of a longer array, to find any that are not indexes, would cost more than storing it. */
 const MAX_INSPECTED_LENGTH = 1000;
 
@@ -40,6 +41,32 @@ export function isUnstorable(error: unknown): boolean {
 /** `what` names the value in the error that anything unstorable gets. */
 export function toStored(value: unknown, what: string): Json {
   return isItself(value) ? value : new Encoder(what).encode(value);
+}
+
+/**
+ * As `toStored`, and several times as fast for an object of primitives, for a value that will end in a result.
+ * Like `JSON.stringify`, it may then read a getter or pass over a hidden field, where `toStored` would refuse them.
+ */
+export function toStoredQuickly(value: unknown, what: string): Json {
+  if (typeof value !== 'object' || value === null || Object.getPrototypeOf(value) !== Object.prototype) {
+    return toStored(value, what);
+  }
+  const copy: Record<string, unknown> = { ...value };
+  for (const name in copy) if (!isItself(copy[name])) return toStored(value, what);
+  return copy as Json;
+}
+
+/** Whether JSON text would bring the value back as it is. It may say no of a deep one. */
+export function isPlainJson(value: unknown, depth = 0): boolean {
+  if (typeof value !== 'object' || value === null) return isItself(value);
+  if (depth > MAX_PLAIN_DEPTH) return false;
+  if (Array.isArray(value)) {
+    for (const item of value) if (!isPlainJson(item, depth + 1)) return false;
+    return true;
+  }
+  if (Object.getPrototypeOf(value) !== Object.prototype) return false;
+  for (const name in value) if (!isPlainJson((value as Record<string, unknown>)[name], depth + 1)) return false;
+  return true;
 }
 
 export function fromStored(stored: Json): unknown {
