@@ -1,11 +1,14 @@
 import assert from 'node:assert/strict';
 import { Random } from '../src/account/random.ts';
-import { checkOutputs, checkStorage, checkWakeUps } from './checks.ts';
-import { makeScenario, type Scenario, START } from './scenario.ts';
+import { checkOutputs } from './checks/outputs.ts';
+import { allowanceMs, checkPromptness, recoveryMs } from './checks/promptness.ts';
+import { checkStorage, checkWakeUps } from './checks/upkeep.ts';
+import { drawScenario, sometime } from './scenario/scenario.ts';
+import { DAY_MS, START } from './scenario/traffic.ts';
 import { World } from './world.ts';
 
-/** Far longer than the slowest healthy run: stalls, Lambda's retries and Scheduler's delay, end to end. */
-const PATIENCE_MS = 2 * 3_600_000;
+/** A day's window, and far more than the slowest healthy run: stalls, retries and Scheduler's delay, end to end. */
+const PATIENCE_MS = 1.2 * DAY_MS;
 const MAX_TASKS = 100_000;
 const HEARTBEAT_MS = 300_000;
 const POLL_MS = 10_000;
@@ -13,70 +16,96 @@ const POLL_MS = 10_000;
 /** Plays one seed: faults, then healing, then the checks. Throws if any fails, and else says which faults it had. */
 export async function simulate(seed: number, trace?: (line: string) => void): Promise<Record<string, number>> {
   const random = new Random(seed);
-  const scenario = makeScenario(random);
+  const scenario = drawScenario(random);
   trace?.(JSON.stringify({ ...scenario, traffic: undefined }));
   const world = new World(scenario, random, trace);
   const { time, scheduler, faults } = world.account;
-  schedule(world, scenario);
-  const settle = async (): Promise<void> => {
-    const isQuiet = await time.runUntilIdle(PATIENCE_MS, MAX_TASKS);
-    if (world.surprises.length > 0) throw world.surprises[0];
-    assert.ok(isQuiet, 'the job goes quiet');
-  };
+  const { design } = scenario;
+  schedule(world);
 
-  const nextHeartbeat = (): Promise<void> => {
-    time.after(HEARTBEAT_MS, () => world.heartbeat());
-    return settle();
-  };
-
-  const { eventTime } = scenario.job;
-  if (eventTime !== undefined && eventTime.idleTimeoutMs === undefined) void endOnceDrained(world);
-  await settle();
+  await time.runUntil(scenario.healAt);
+  while (!world.source.isDrained) {
+    assert.ok(time.now < scenario.healAt + 4 * 3_600_000, 'the source is drained');
+    await runFor(world, POLL_MS);
+    await time.runUntil(time.now + POLL_MS);
+  }
+  const drainedAt = time.now;
+  // With no idle timeout a silent shard holds the watermark, and is asked for ever whether it has been closed.
+  if (design.time?.idleTimeout === false) await runFor(world, allowanceMs(world) + recoveryMs(world));
+  else await settle(world);
   // Wake-ups alone must do, unless one was lost.
-  if (world.hasLostWakeUp) await nextHeartbeat();
-  checkOutputs(world);
-  checkWakeUps(world, time.now - START);
+  if (world.hasLostWakeUp && design.time?.idleTimeout !== false) await nextHeartbeat(world);
+  const endedAt = time.now;
+  const staysOpen = design.time?.followClock === false || (design.window === 'global' && !design.expireAfterMs);
+  if (staysOpen) await endInput(world);
+  if (world.hasLostWakeUp && design.time?.idleTimeout === false) await nextHeartbeat(world);
 
+  const results = checkOutputs(world);
+  checkPromptness(world, results, { drainedAt, endedAt: staysOpen ? endedAt : Infinity });
+  checkWakeUps(world);
   const wakeUps = scheduler.created;
-  await nextHeartbeat();
+  await nextHeartbeat(world);
   assert.equal(scheduler.created, wakeUps, 'an idle job arms nothing');
   checkStorage(world);
-  await checkNothingOpen(world, settle);
+  await checkNothingOpen(world);
   return faults.counts;
 }
 
-function schedule(world: World, { source, traffic, reshards, healAt }: Scenario): void {
+function schedule(world: World): void {
+  const { scenario, source, deployment } = world;
+  const { theme, traffic, producer } = scenario;
   const { time, random } = world.account;
-  const sometime = (action: () => void): void => void time.after(random.int(0, healAt - START), action);
-  for (const { arrival, events } of traffic) {
-    time.after(arrival - START, () => world.put(events));
+  const at = (when: number, action: () => void): void => void time.after(when - START, action);
+  for (const record of traffic.records) {
+    at(record.arrival, () => source.put(record));
     // A sweep is most dangerous just as a commit is under way.
-    if (random.chance(0.1)) time.after(arrival - START + random.int(0, 100), () => world.heartbeat());
+    if (random.chance(0.1)) at(record.arrival + random.int(0, 100), () => world.heartbeat());
   }
-  for (let count = 0; count < reshards && source === 'stream'; count++) sometime(() => world.reshard());
-  // Keeps the run going until the faults have stopped.
-  time.after(healAt - START, () => {});
+  for (let count = 0; count < scenario.reshards; count++) at(sometime(random, scenario), () => source.reshard());
+  for (let count = 0; count < scenario.deployments; count++)
+    at(sometime(random, scenario), () => deployment.redeploy());
+  if (theme === 'raised stateVersion') at(sometime(random, scenario), () => world.raiseStateVersion());
+  if (theme === 'recreated stream') at(traffic.pausedAt + producer.pauseMs / 2, () => world.recreateStream());
 }
 
-/** With no idle timeout the last windows stay open, as they should, until the input is ended. */
-async function endOnceDrained({ account: { time }, deployment, scenario }: World): Promise<void> {
-  await time.sleep(scenario.healAt - START + 1);
-  while (!deployment.mapping.isDrained) await time.sleep(POLL_MS);
-  for (;;) {
-    try {
-      return await deployment.withRuntime((runtime, deadline) => runtime.endInput(deadline));
-    } catch {
-      await time.sleep(POLL_MS);
+/** True if nothing at all is left to happen. */
+async function runFor(world: World, ms: number): Promise<boolean> {
+  const isQuiet = await world.account.time.runUntilIdle(ms, MAX_TASKS);
+  if (world.surprises.length > 0) throw world.surprises[0];
+  return isQuiet;
+}
+
+async function settle(world: World): Promise<void> {
+  assert.ok(await runFor(world, PATIENCE_MS), 'the job goes quiet');
+}
+
+function nextHeartbeat(world: World): Promise<void> {
+  world.account.time.after(HEARTBEAT_MS, () => world.heartbeat());
+  return settle(world);
+}
+
+/** The windows that no clock closes stay open, as they should, until the input is ended. */
+async function endInput(world: World): Promise<void> {
+  const { deployment, account } = world;
+  const end = async (): Promise<void> => {
+    for (;;) {
+      try {
+        return await deployment.withRuntime((runtime, deadline) => runtime.endInput(deadline));
+      } catch {
+        await account.time.sleep(POLL_MS);
+      }
     }
-  }
+  };
+  void end();
+  await settle(world);
 }
 
-async function checkNothingOpen(world: World, settle: () => Promise<void>): Promise<void> {
+async function checkNothingOpen(world: World): Promise<void> {
   let left: number | undefined;
   const inspection = world.deployment.withRuntime(async (runtime) => {
     const views = await runtime.inspect();
     left = views.reduce((total, { windows, outboxDepth }) => total + windows.length + outboxDepth, 0);
   });
-  await Promise.all([inspection, settle()]);
+  await Promise.all([inspection, settle(world)]);
   assert.equal(left, 0, 'no window is left open, and nothing undelivered');
 }

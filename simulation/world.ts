@@ -1,103 +1,160 @@
+import { createFireHandler } from '../functions/fire.ts';
+import { createIngestHandler } from '../functions/ingest.ts';
 import { Account } from '../src/account/account.ts';
 import type { Behaviour } from '../src/account/conditions.ts';
 import { Deployment } from '../src/account/deployment.ts';
 import type { DeployedSink } from '../src/account/deployment-sinks.ts';
-import { TIMED_OUT } from '../src/account/lambda/function.ts';
+import { type Handler, TIMED_OUT } from '../src/account/lambda/function.ts';
 import type { Random } from '../src/account/random.ts';
-import { InjectedError } from '../src/account/service.ts';
+import { type Call, InjectedError } from '../src/account/service.ts';
 import { isNamed } from '../src/aws/clients.ts';
 import { HEARTBEAT_PAYLOAD } from '../src/aws/config.ts';
+import type { HandlerExtras } from '../src/aws/container.ts';
+import type { SourceEvent } from '../src/aws/source-records.ts';
+import type { Job } from '../src/job/job.ts';
 import type { Result } from '../src/windowing/result.ts';
-import { type Produced, type Scenario, SKEW_MS, START } from './scenario.ts';
+import { Commits } from './commits.ts';
+import { jobOf } from './scenario/job.ts';
+import type { Scenario } from './scenario/scenario.ts';
+import { SKEW_MS, START } from './scenario/traffic.ts';
+import { Source } from './source.ts';
 
 /** The failures by which the handlers ask to be called again. */
-const EXPECTED_FAILURE = /left part of its work for a retry|kept losing its commit|DynamoDB kept leaving/;
-/** The refusals that the handlers ask for on purpose. */
+const RETRIED =
+  /left part of its work for a retry|kept losing its commit|DynamoDB kept leaving|Scheduler gave no answer/;
+/** What the code of before a deployment says when it meets the new state. */
+const OUTDATED = /stateVersion is 1, but the stored state's is 2/;
+/** The warnings by which `ingest` leaves its work to the heartbeat. */
+const LEFT_TO_HEARTBEAT = /wait for the heartbeat|the rest is left to the heartbeat/;
+/** The refusals that the handlers ask for on purpose, and those by which they learn that a shard or an offset is gone. */
 const EXPECTED_REFUSALS = ['ConditionalCheckFailedException', 'ConflictException'];
-/** No message runs out of receives before the faults stop. */
-const QUEUE = { visibilityMs: 70_000, maxReceiveCount: 13 };
+const GONE = ['ResourceNotFoundException', 'InvalidArgumentException'];
 /** Plain sequence numbers start where their length is about to change. */
-const FIRST_SEQUENCE_NUMBER = 995;
+const FIRST_SEQUENCE_NUMBER = 9_999_995;
+const SLOW_CALLBACK_MS = 1500;
+const SLOW_POLL_MS = 25_000;
+/** Longer than a claim to write a new base lasts. */
+const SLOW_SEGMENTS_MS = 150_000;
 
 /** The real handlers in several containers, on an account that has faults. */
 export class World {
   readonly scenario: Scenario;
   readonly account: Account;
   readonly deployment: Deployment;
+  readonly source: Source;
+  readonly commits: Commits;
   /** The first takes whole batches, and so shows the order in which results fired. */
   readonly sinks: readonly DeployedSink[];
+  /** By id, when a result was first offered to the first sink. */
+  readonly offeredAt = new Map<string, number>();
   /** Every put into the rejects bucket, repeats included. */
   readonly rejectObjects: { readonly key: string; readonly body: string }[] = [];
-  /** Errors that no injected fault explains. */
+  /** Errors that no injected fault explains, and breaches of what must always hold. */
   readonly surprises: unknown[] = [];
+  readonly #stream: { shards: number; firstSequenceNumber?: number };
+  #isHeartbeatOwed = false;
 
   constructor(scenario: Scenario, random: Random, trace?: (line: string) => void) {
-    const { job, source, shards, secondSink, resultsTable, preciseTimers, tuning } = scenario;
+    const { queue, secondSink, resultsTable, preciseTimers, tuning, timeoutMs, batchSize } = scenario;
     const behaviour = behaviourOf(scenario, random);
-    const account = new Account({ now: START, random, behaviour, keepsHistory: false, trace });
-    const deployment = new Deployment(account, job, {
-      stream: { shards, firstSequenceNumber: random.chance(0.5) ? FIRST_SEQUENCE_NUMBER : undefined },
-      queue: source === 'queue' ? QUEUE : undefined,
+    this.scenario = scenario;
+    this.account = new Account({ now: START, random, behaviour, keepsHistory: false, trace });
+    this.#stream = {
+      shards: scenario.shards,
+      ...(random.chance(0.5) && { firstSequenceNumber: FIRST_SEQUENCE_NUMBER }),
+    };
+    this.deployment = new Deployment(this.account, this.#job(1), {
+      stream: this.#stream,
+      queue,
       sinks: { first: 'direct', ...(secondSink && { second: secondSink }) },
-      batchingWindowMs: 0,
+      batchingWindowMs: queue?.batchingWindowMs ?? 0,
       // The simulation sends its own, to show that wake-ups do without them.
       heartbeat: false,
-      resultsTable,
-      preciseTimers,
-      tuning,
+      handlers: { createFireHandler, createIngestHandler: (job, extras) => this.#watchedIngest(job, extras) },
+      ...{ resultsTable, preciseTimers, tuning, timeoutMs, batchSize },
     });
-    this.scenario = scenario;
-    this.account = account;
-    this.deployment = deployment;
-    this.sinks = Object.values(deployment.sinks);
-
-    account.faults.chance = scenario.faultChance;
-    account.faults.until = scenario.healAt;
-    for (const name of ['results', 'rejects', ...this.sinks.map((sink) => sink.name)])
-      account.network.outages.set(name, 0);
-    if (deployment.sinks.second && secondSink !== 'kinesis') deployment.sinks.second.refuses = isRefused;
-    deployment.rejectsBucket.onPut = (key, body): void => void this.rejectObjects.push({ key, body });
-    account.network.onRefusal = (error): void => {
-      if (!EXPECTED_REFUSALS.some((name) => isNamed(error, name))) this.surprises.push(error);
-    };
-    for (const deployed of [deployment.ingest, deployment.fire, deployment.errands]) {
-      deployed.onError = (error): void => {
-        const isExpected =
-          error instanceof InjectedError || isNamed(error, TIMED_OUT) || EXPECTED_FAILURE.test(String(error));
-        if (!isExpected) this.surprises.push(error);
-      };
-    }
+    this.source = new Source(this.deployment, queue !== undefined);
+    this.commits = new Commits(this.deployment.stateTable, this.account.time, (error) => this.surprises.push(error));
+    this.sinks = Object.values(this.deployment.sinks);
+    this.#injectFaults();
+    this.#listen();
   }
 
-  /** Only the heartbeat can make up for a lost wake-up. */
+  /** Only the heartbeat can make up for a wake-up that was lost, or that a batch could not arm. */
   get hasLostWakeUp(): boolean {
-    return this.account.faults.counts['lost wake-up'] !== undefined || this.deployment.fire.dropped > 0;
-  }
-
-  /** Puts one Kinesis record or SQS message, with a line for each event. */
-  put(events: readonly Produced[]): void {
-    const text = events.map((produced) => produced.text).join('\n');
-    if (this.scenario.source === 'queue') return void this.deployment.queue.send(text);
-    const { stream } = this.deployment;
-    const open = stream.openShards;
-    // Skewed, so that some shards are nearly or wholly silent, and the last gets more than its share of filtered ones.
-    const isAllFiltered = events.every(({ kind }) => kind === 'filtered');
-    const shard = isAllFiltered ? open.at(-1) : open[Math.floor(this.account.random.next() ** 2 * open.length)];
-    stream.put(text, { shardId: shard?.id });
-  }
-
-  reshard(): void {
-    const { stream } = this.deployment;
-    const { random } = this.account;
-    const open = stream.openShards.map(({ id }) => id);
-    const [first, second] = open;
-    if (first && second && random.chance(0.5)) stream.merge(first, second);
-    else stream.split(random.pick(open));
+    const isLost = this.account.faults.counts['lost wake-up'] !== undefined;
+    return isLost || this.deployment.fire.dropped > 0 || this.#isHeartbeatOwed;
   }
 
   /** A heartbeat that fails is not tried again. */
   heartbeat(): void {
-    this.deployment.fire.invoke(HEARTBEAT_PAYLOAD).catch(() => {});
+    this.deployment.fire.invoke(HEARTBEAT_PAYLOAD).catch((): void => {
+      this.#isHeartbeatOwed = true;
+    });
+  }
+
+  raiseStateVersion(): void {
+    this.deployment.redeploy(this.#job(2));
+  }
+
+  /** Only a stream that has been read to its end is deleted. The new one's plain sequence numbers are lower. */
+  recreateStream(): void {
+    if (!this.source.isDrained) return;
+    if (this.#stream.firstSequenceNumber !== undefined) this.#stream.firstSequenceNumber = 1;
+    this.deployment.stream.recreate(this.account.random.int(1, 3));
+  }
+
+  #job(stateVersion: number): Job {
+    const { design, theme } = this.scenario;
+    const work = theme === 'slow code' ? (): void => this.account.time.spend(SLOW_CALLBACK_MS) : undefined;
+    return jobOf(design, { stateVersion, work });
+  }
+
+  #watchedIngest(job: Job, extras: HandlerExtras): Handler {
+    const writeLog = (line: string): void => {
+      this.#isHeartbeatOwed ||= LEFT_TO_HEARTBEAT.test(line);
+      extras.writeLog?.(line);
+    };
+    const handler = createIngestHandler(job, { ...extras, writeLog });
+    return async (event: SourceEvent, context): Promise<void> => {
+      const noteSuccess = this.source.noteBatch(event);
+      await handler(event, context);
+      noteSuccess();
+    };
+  }
+
+  #injectFaults(): void {
+    const { faults, network, random } = this.account;
+    const { faultChance, healAt, secondSink, theme } = this.scenario;
+    const { second } = this.deployment.sinks;
+    faults.chance = faultChance;
+    faults.until = healAt;
+    for (const name of ['results', 'rejects', ...this.sinks.map((sink) => sink.name)]) network.outages.set(name, 0);
+    if (second && secondSink !== 'kinesis') second.refuses = isRefused;
+    if (theme === 'slow segments') {
+      network.slow.set('BatchWriteItem', () => (!faults.areOver && random.chance(0.15) ? SLOW_SEGMENTS_MS : 0));
+    }
+  }
+
+  #listen(): void {
+    const { network, time } = this.account;
+    const { ingest, fire, errands, rejectsBucket } = this.deployment;
+    const { theme } = this.scenario;
+    const mayLoseShards = theme === 'recreated stream' || theme === 'expired shards';
+    rejectsBucket.onPut = (key, body): void => void this.rejectObjects.push({ key, body });
+    network.before.set('first', ({ input }: Call): void => {
+      for (const { id } of input as Result[]) if (!this.offeredAt.has(id)) this.offeredAt.set(id, time.now);
+    });
+    network.onRefusal = (error, { service }): void => {
+      const expected = service === 'kinesis' && mayLoseShards ? GONE : EXPECTED_REFUSALS;
+      if (!expected.some((name) => isNamed(error, name))) this.surprises.push(error);
+    };
+    for (const deployed of [ingest, fire, errands]) {
+      deployed.onError = (error): void => {
+        const isFault = error instanceof InjectedError || isNamed(error, TIMED_OUT);
+        if (!isFault && !RETRIED.test(String(error)) && !OUTDATED.test(String(error))) this.surprises.push(error);
+      };
+    }
   }
 }
 
@@ -107,7 +164,8 @@ function isRefused(result: Result): boolean {
 }
 
 /** As unhelpful as AWS may be without anything being wrong with it. */
-function behaviourOf({ faultChance }: Scenario, random: Random): Partial<Behaviour> {
+function behaviourOf({ faultChance, theme, queue }: Scenario, random: Random): Partial<Behaviour> {
+  const countsAges = { never: () => 0, always: () => 60_000, 'at random': () => random.int(0, 60_000) };
   return {
     callMs: () => [random.int(1, 30), random.chance(0.7) ? 0 : random.int(1, 20)],
     schedulerDelayMs: () => random.int(0, 59_000),
@@ -115,10 +173,11 @@ function behaviourOf({ faultChance }: Scenario, random: Random): Partial<Behavio
     shardsPerPage: random.pick([1, 2, 1000]),
     drainsParentsFirst: random.chance(0.3),
     pollEveryMs: 0,
-    pollJitterMs: () => random.pick([1, 20, 1000]),
+    pollJitterMs: () => (theme === 'queue backlog' ? SLOW_POLL_MS : random.pick([1, 20, 1000])),
     retryMs: () => random.int(100, 5000),
     cutsBatches: true,
     shufflesQueues: true,
+    countsAgeMs: countsAges[queue?.staleCounts ?? 'never'],
     containers: 'any',
     coldStartChance: 0.1,
     clockSkewMs: () => (faultChance > 0 ? random.int(-SKEW_MS, SKEW_MS) : 0),

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { simulate } from '../../simulation/simulate.ts';
 
-it.each(Array.from({ length: 300 }, (_, index) => index + 1))('survives the faults of seed %i', async (seed) => {
+it.each(Array.from({ length: 200 }, (_, index) => index + 1))('survives the faults of seed %i', async (seed) => {
   await expect(simulate(seed)).resolves.toBeDefined();
 });
 

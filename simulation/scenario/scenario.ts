@@ -1,0 +1,136 @@
+import type { SinkKind } from '../../src/account/deployment-sinks.ts';
+import type { Random } from '../../src/account/random.ts';
+import { DEFAULT_TUNING, type Tuning } from '../../src/runtime/tuning.ts';
+import { type Design, drawDesign } from './design.ts';
+import { DAY_MS, drawTraffic, type Producer, type Sent, START, type Traffic } from './traffic.ts';
+
+/** What a seed is about, beside the faults that any may have. Most troubles need a setting of their own to show. */
+const THEMES = {
+  ordinary: 38,
+  'no clock': 12,
+  queue: 12,
+  'queue backlog': 2,
+  'dead letters': 4,
+  uploads: 7,
+  'raised stateVersion': 8,
+  'recreated stream': 5,
+  'expired shards': 4,
+  'slow code': 4,
+  'slow segments': 4,
+};
+
+export type Theme = keyof typeof THEMES;
+
+export interface QueueSettings {
+  readonly visibilityMs: number;
+  readonly delayMs: number;
+  readonly maxReceiveCount: number;
+  readonly batchingWindowMs: number;
+  readonly staleCounts: 'never' | 'always' | 'at random';
+}
+
+export interface Scenario {
+  readonly theme: Theme;
+  readonly design: Design;
+  readonly producer: Producer;
+  readonly traffic: Traffic;
+  /** Undefined for a stream. */
+  readonly queue: QueueSettings | undefined;
+  readonly shards: number;
+  readonly reshards: number;
+  readonly batchSize: number;
+  /** Of the same job. */
+  readonly deployments: number;
+  readonly timeoutMs: number | undefined;
+  readonly secondSink: SinkKind | undefined;
+  readonly resultsTable: boolean;
+  readonly preciseTimers: boolean;
+  /** Faults stop at this time. */
+  readonly healAt: number;
+  readonly faultChance: number;
+  readonly tuning: Tuning;
+}
+
+const DECK = Object.entries(THEMES).flatMap(([theme, share]): Theme[] => Array(share).fill(theme));
+const TIMEOUTS_MS: Partial<Record<Theme, number>> = { 'slow code': 20_000, 'slow segments': 300_000 };
+const PAUSES_MS: Partial<Record<Theme, number>> = { 'recreated stream': 200_000, 'expired shards': 1.1 * DAY_MS };
+
+export function drawScenario(random: Random): Scenario {
+  const theme = random.pick(DECK);
+  const isPlain = theme === 'no clock';
+  const design = drawDesign(random, {
+    hasNoClock: isPlain,
+    hasEventTime: isPlain || theme === 'uploads' || theme === 'queue backlog',
+    // A redriven message has a new id, so only `eventId` can tell that its events were counted.
+    hasEventId: theme === 'dead letters',
+    isLong: theme === 'expired shards',
+  });
+  const producer = drawProducer(random, theme);
+  const traffic = drawTraffic(random, design, producer);
+  const isQueue =
+    ['queue', 'queue backlog', 'dead letters'].includes(theme) ||
+    (['uploads', 'raised stateVersion'].includes(theme) && random.chance(0.2));
+  return {
+    theme,
+    design,
+    producer,
+    traffic,
+    queue: isQueue ? drawQueue(random, theme) : undefined,
+    shards: isPlain || isQueue ? 1 : random.pick([1, 2, 2, 3]),
+    reshards: isPlain || isQueue ? 0 : random.pick([0, 0, 1, 2]),
+    batchSize: theme === 'queue backlog' ? 1 : random.pick([1, 3, 100, 100]),
+    deployments: random.pick([0, 0, 0, 1, 2]),
+    timeoutMs: TIMEOUTS_MS[theme],
+    secondSink: random.chance(0.4) ? random.pick(['direct', 'kinesis', 'sqs', 'sqs-fifo', 'eventbridge']) : undefined,
+    resultsTable: random.chance(0.3),
+    preciseTimers: random.chance(0.5),
+    healAt: (traffic.records.at(-1) as Sent).arrival + random.int(0, 40_000),
+    faultChance: random.pick(theme === 'dead letters' ? [0.02, 0.05] : [0, 0.02, 0.05, 0.15]),
+    tuning:
+      theme !== 'slow segments' && random.chance(theme === 'slow code' ? 0.8 : 0.3)
+        ? DEFAULT_TUNING
+        : tinyTuning(random),
+  };
+}
+
+/** A time before the faults stop, and outside the producer's long silence. */
+export function sometime(random: Random, { healAt, traffic, producer }: Scenario): number {
+  const time = random.int(START, healAt - producer.pauseMs);
+  return time > traffic.pausedAt ? time + producer.pauseMs : time;
+}
+
+function drawProducer(random: Random, theme: Theme): Producer {
+  const pauseMs = PAUSES_MS[theme] ?? 0;
+  const records = theme === 'queue backlog' ? random.int(16, 22) : random.int(3, 16);
+  if (theme === 'uploads') return { pace: 'buffered', records, pauseMs };
+  return { pace: pauseMs < DAY_MS && random.chance(0.3) ? 'replay' : 'live', records, pauseMs };
+}
+
+function drawQueue(random: Random, theme: Theme): QueueSettings {
+  return {
+    visibilityMs: random.pick([30_000, 70_000, 180_000]),
+    delayMs: random.pick([0, 0, 0, 20_000]),
+    // In other seeds no message runs out of receives before the faults stop.
+    maxReceiveCount: theme === 'dead letters' ? random.int(1, 2) : 100,
+    batchingWindowMs: random.pick([0, 0, 5000]),
+    staleCounts: random.pick(['never', 'always', 'at random']),
+  };
+}
+
+/** Makes a few dozen events take the paths that take millions in production. */
+function tinyTuning(random: Random): Tuning {
+  return {
+    inlineStateBytes: random.pick([0, 250]),
+    inlineDeltaBytes: random.pick([0, 400]),
+    inlineOutboxBytes: random.pick([0, 400]),
+    segmentBytes: random.pick([150, 2000]),
+    quickBaseBytes: random.pick([0, 300]),
+    longCatchUpBytes: random.pick([0, 500]),
+    packAfterLinks: random.pick([2, 4]),
+    outputsPerCommit: random.pick([2, 5, 100]),
+    outputBytesPerCommit: 10_000,
+    timersPerCommit: random.pick([3, 100]),
+    outboxBytes: random.pick([600, 100_000]),
+    resultsPerSend: random.pick([1, 3, 100]),
+  };
+}

@@ -1,0 +1,139 @@
+import type { Random } from '../../src/account/random.ts';
+import type { Design } from './design.ts';
+
+export const START = 1_800_000_000_000 - 60_000;
+export const DAY_MS = 86_400_000;
+/** The most by which a container's clock is off. */
+export const SKEW_MS = 300;
+
+export interface Event {
+  readonly id: number;
+  readonly key: string;
+  readonly time: number;
+  readonly amount: number;
+  readonly keep: boolean;
+}
+
+/** An event, and what the producer meant it to be. `ahead` is from a clock that is fast, but within `maxAhead`. */
+export interface Produced {
+  readonly kind: 'in-bound' | 'straggler' | 'ahead' | 'repeat' | 'filtered' | 'invalid' | 'future';
+  readonly event: Event;
+}
+
+/** One line of a record. It has one event, unless the job has `flatMap`. */
+export interface Line {
+  readonly text: string;
+  readonly events: readonly Produced[];
+}
+
+/** One Kinesis record or SQS message. */
+export interface Sent {
+  readonly arrival: number;
+  readonly lines: readonly Line[];
+}
+
+export interface Producer {
+  /** A replay's timestamps are old, and run faster than the clock. A buffer is uploaded now and then, in order. */
+  readonly pace: 'live' | 'replay' | 'buffered';
+  readonly records: number;
+  /** One long silence, after about half of the records. */
+  readonly pauseMs: number;
+}
+
+export interface Traffic {
+  readonly records: readonly Sent[];
+  /** When the long silence begins. */
+  readonly pausedAt: number;
+}
+
+/** When a record arrives, and how to draw the timestamp of its event number `index` of `count`. */
+interface Slot {
+  readonly arrival: number;
+  timeOf(index: number, count: number): number;
+}
+
+export function drawTraffic(random: Random, design: Design, producer: Producer): Traffic {
+  const slots = producer.pace === 'buffered' ? uploadSlots(random) : steadySlots(random, design, producer);
+  const keys = ['', 'a', 'b', 'c'].slice(0, random.int(1, 4));
+  const sent: Produced[] = [];
+  const unusual: Produced['kind'][] = ['filtered', 'filtered', 'invalid'];
+  if (design.time !== undefined) unusual.push('future');
+  if (design.time !== undefined && random.chance(0.6)) unusual.push('straggler', 'straggler');
+  if (design.time !== undefined && producer.pace === 'live') unusual.push('ahead');
+
+  const produce = (onTime: number, arrival: number): Produced => {
+    const isRecent = ({ kind, event }: Produced): boolean => kind === 'in-bound' && onTime - event.time < 600_000;
+    const repeatable = design.hasEventId ? sent.filter(isRecent) : [];
+    if (repeatable.length > 0 && random.chance(0.1)) return { ...random.pick(repeatable), kind: 'repeat' };
+    const kind = random.chance(0.25) ? random.pick(unusual) : 'in-bound';
+    let time = onTime;
+    if (kind === 'future') time = arrival + DAY_MS;
+    if (kind === 'ahead') time = arrival + random.int(1, 90_000);
+    if (kind === 'straggler') time -= random.int(0, 90_000);
+    const event = {
+      id: sent.length,
+      key: random.pick(keys),
+      time,
+      amount: random.int(1, 9),
+      keep: kind !== 'filtered',
+    };
+    return { kind, event };
+  };
+
+  const records = slots.map(({ arrival, timeOf }): Sent => {
+    const count = random.chance(0.25) ? random.int(2, 4) : 1;
+    const events: Produced[] = [];
+    for (let index = 0; index < count; index++) {
+      const produced = produce(timeOf(index, count), arrival);
+      sent.push(produced);
+      events.push(produced);
+      // A producer whose traffic is steady has an ordinary event at every step.
+      if (producer.pace === 'buffered' && produced.kind !== 'in-bound') index--;
+    }
+    return { arrival, lines: linesOf(events, design) };
+  });
+  return { records, pausedAt: (slots[Math.floor(slots.length / 2) - 1] as Slot).arrival };
+}
+
+/** `flatMap` refuses a line whole, so a bad event gets a line of its own, and so does one that may repeat a sibling. */
+function linesOf(events: readonly Produced[], { hasFlatMap }: Design): Line[] {
+  const isAlone = ({ kind }: Produced): boolean => !hasFlatMap || ['invalid', 'future', 'repeat'].includes(kind);
+  const together = events.filter((produced) => !isAlone(produced));
+  const groups = events.filter(isAlone).map((produced) => [produced]);
+  if (together.length > 0) groups.push(together);
+  return groups.map((group): Line => {
+    const [{ kind, event }] = group as [Produced];
+    const value = hasFlatMap ? { events: group.map((produced) => produced.event) } : event;
+    return { text: kind === 'invalid' ? `broken ${event.id}` : JSON.stringify(value), events: group };
+  });
+}
+
+function steadySlots(random: Random, { time }: Design, { pace, records, pauseMs }: Producer): Slot[] {
+  const [origin, speed] = pace === 'replay' ? [START - DAY_MS, 2] : [START, 1];
+  const disorderMs = (time?.boundMs ?? 1000) - 2 * SKEW_MS;
+  let arrival = START;
+  return Array.from({ length: records }, (_, index): Slot => {
+    arrival += random.chance(0.08) ? random.int(10_000, 50_000) : random.pick([1, 30, random.int(1, 6000)]);
+    if (index === Math.floor(records / 2)) arrival += pauseMs;
+    const now = origin + (arrival - START) * speed;
+    return { arrival, timeOf: () => now - random.int(0, disorderMs) };
+  });
+}
+
+/** Each upload holds the period that has just ended, and may be a little late. */
+function uploadSlots(random: Random): Slot[] {
+  const periodMs = random.pick([40_000, 60_000, 150_000]);
+  const perUpload = random.int(5, 6);
+  const stepMs = periodMs / perUpload;
+  return Array.from({ length: random.int(2, 3) }, (_, upload) => {
+    const from = START + (upload - 1) * periodMs;
+    const sentAt = from + periodMs + random.int(1, periodMs / 10);
+    return Array.from(
+      { length: perUpload },
+      (_, step): Slot => ({
+        arrival: sentAt + 30 * step,
+        timeOf: (index, count) => Math.floor(from + (step + (index + 1) / count) * stepMs),
+      }),
+    );
+  }).flat();
+}
