@@ -7,6 +7,7 @@ import { type Column, copyOf, holdsNoValue } from '../job/input/csv-values.ts';
 import type { Packing } from '../job/input/event-texts.ts';
 import { LineFramer } from '../job/input/framing.ts';
 import type { Input } from '../job/input/input.ts';
+import { jsonDecodingOf } from '../job/input/json.ts';
 import { JsonFramer } from '../job/input/json-framing.ts';
 import { plainNumber } from '../job/input/numbers.ts';
 import type { Spans } from '../job/input/spans.ts';
@@ -37,8 +38,12 @@ export function decodingDialect<Value>(name: string, input: Input<unknown, Value
     input.format === 'text'
       ? (text: string, start: number, end: number): Value => input.decode(copyOf(text, start, end))
       : (text: string, start: number, end: number): Value => input.decode(text.slice(start, end));
-  const framer = isJson ? new JsonFramer() : new LineFramer();
-  return { file: { name, read, streamForm: unchanged }, framer, packing: input.unwrap === false ? undefined : input };
+  const { reader, check } = jsonDecodingOf(input) ?? {};
+  return {
+    file: { name, read, check, streamForm: unchanged },
+    framer: isJson ? new JsonFramer(reader) : new LineFramer(),
+    packing: input.unwrap === false ? undefined : input,
+  };
 }
 
 export function csvDialect<Value>(

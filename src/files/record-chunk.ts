@@ -19,6 +19,8 @@ const BAD_BYTES =
 export interface RecordFile<Value> {
   readonly name: string;
   read(text: string, start: number, end: number): Value;
+  /** The rest of `read`, for a record that the framer has parsed. */
+  readonly check?: ((parsed: unknown) => Value) | undefined;
   /** The record as a producer would send it. May throw what `read` would. */
   streamForm(record: string): string;
 }
@@ -68,7 +70,9 @@ export class RecordChunk<Value> {
   event(index: number): Value {
     const spans = this.#spans;
     const file = this.#loose === undefined ? this.#file : this.#readable(index).file;
-    return (spans.event(index) as Value) ?? file.read(this.#text, spans.start(index), spans.end(index));
+    const parsed = spans.event(index);
+    if (parsed === undefined) return file.read(this.#text, spans.start(index), spans.end(index));
+    return file.check === undefined ? (parsed as Value) : file.check(parsed);
   }
 
   /** The record as a stream would carry it. When it has no such form, throws the same error as `event`. */
@@ -102,7 +106,7 @@ export class RecordChunk<Value> {
 
   /** With each envelope replaced by its payloads, as in the ingest function. They keep the envelope's line. */
   withEnvelopesOpened(packing: Packing): RecordChunk<Value> {
-    if (!mayHoldEnvelope(this.#text)) return this;
+    if (!this.#mayHoldEnvelope()) return this;
     return this.#rebuilt((record: LooseRecord<Value>): LooseRecord<Value>[] => {
       try {
         if (record.problem !== undefined) return [record];
@@ -120,6 +124,15 @@ export class RecordChunk<Value> {
       if (record.text.length > MAX_UNPACKED_BYTES) return { ...record, problem: TOO_LONG };
       return damaged && holdsBadBytes(record.text) ? { ...record, problem: BAD_BYTES } : record;
     });
+  }
+
+  /** A record that the framer has parsed is no envelope. */
+  #mayHoldEnvelope(): boolean {
+    const spans = this.#spans;
+    let [first, last] = [0, spans.count - 1];
+    while (first <= last && spans.event(first) !== undefined) first++;
+    while (last > first && spans.event(last) !== undefined) last--;
+    return first <= last && mayHoldEnvelope(this.#text.slice(spans.start(first), spans.end(last)));
   }
 
   #rebuilt(change: (record: LooseRecord<Value>) => LooseRecord<Value> | LooseRecord<Value>[]): RecordChunk<Value> {

@@ -1,5 +1,6 @@
 import { JobError, requireKnownOptions, show } from '../windowing/errors.ts';
 import { DAY_MS, TimeZone } from '../windowing/windows/time-zone.ts';
+import { readIsoDate } from './dates-iso.ts';
 import { type DateFields, type DateOrder, readDateFields } from './dates-spellings.ts';
 
 export interface DateOptions {
@@ -9,6 +10,7 @@ export interface DateOptions {
   readonly dateOrder?: DateOrder;
 }
 
+const NO_OPTIONS: DateOptions = {};
 const MINUTE_MS = 60_000;
 const MAX_CACHED_OFFSETS = 20_000;
 const MAX_CACHED_ZONES = 1000;
@@ -75,14 +77,20 @@ export function checkDateOptions(owner: string, { timeZone, dateOrder }: DateOpt
  */
 export function parseDate(text: string, options?: DateOptions): number {
   if (typeof text !== 'string') throw new Error(`parseDate reads text, but got ${show(text)}.`);
-  if (options === undefined) return readDate(text, {});
+  if (options === undefined) return readDate(text, NO_OPTIONS);
   requireKnownOptions('parseDate()', options, ['timeZone', 'dateOrder']);
   checkDateOptions('parseDate()', options);
   return readDate(text, options);
 }
 
 /** `parseDate`, for options that were already checked. */
-export function readDate(text: string, { timeZone, dateOrder }: DateOptions): number {
+export function readDate(text: string, options: DateOptions): number {
+  const time = readIsoDate(text, options.timeZone === undefined);
+  return Number.isNaN(time) ? readAnyDate(text, options) : time;
+}
+
+/** Reads any date, and is what `readIsoDate` must agree with. */
+export function readAnyDate(text: string, { timeZone, dateOrder }: DateOptions): number {
   const fields = readDateFields(text, dateOrder);
   const wallTime = wallTimeOf(fields, text);
   const zone = fields.zone ?? timeZone ?? 0;

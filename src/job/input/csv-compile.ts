@@ -1,5 +1,5 @@
-import { codes, mirroredText, WIDE, words } from './csv-mirror.ts';
 import { type Column, MAX_EPOCH_SECONDS, type ValueRules } from './csv-values.ts';
+import { codes, FieldTexts, reached, WIDE, words } from './mirror.ts';
 
 /** How rows are written: a stream's as the job declares, a file's as its first lines show. */
 export interface RowLayout extends ValueRules {
@@ -18,9 +18,6 @@ export type SimpleRowReader<Event> = (at: number, end: number, slow: CellReader)
 
 /** Reads the mirrored cell of the job's column `index`, whatever it holds. */
 export type CellReader = (index: number, start: number, end: number) => unknown;
-
-/** Where the last reader stopped. */
-export const reached = new Int32Array(1);
 
 /** The types whose digits are read in passing. */
 const SCANNED_TYPES: readonly Column['type'][] = ['number', 'epoch-millis', 'epoch-seconds'];
@@ -54,13 +51,15 @@ export function compileSimpleRows<Event>(columns: readonly Column[], layout: Row
   const properties = columns.map((column: Column, index: number): string => {
     return `${JSON.stringify(column.name)}: ${valueSource(column, index, layout.positions[index] as number)}`;
   });
-  const source = `return function readSimpleRow(at, end, slow) {
+  const texts = columns.map((_: Column, index: number): string => `const texts${index} = new FieldTexts();`);
+  const source = `${texts.join('\n')}
+  return function readSimpleRow(at, end, slow) {
     let stop, digit, word, n, negative, first, mark;
     ${cells.join('\n')}
     reached[0] = at;
     return { ${properties.join(', ')} };
   };`;
-  const scope = { codes, words, reached, mirroredText, powers: POWERS_OF_TEN };
+  const scope = { codes, words, reached, FieldTexts, powers: POWERS_OF_TEN };
   if (!compiled.has(source)) compiled.set(source, new Function(...Object.keys(scope), source)(...Object.values(scope)));
   return compiled.get(source) as SimpleRowReader<Event>;
 }
@@ -119,7 +118,7 @@ function numberSource(cell: number, { type }: Column, { decimal }: RowLayout): s
 function valueSource({ type }: Column, index: number, cell: number): string {
   const [start, end, number] = [`start${cell}`, `end${cell}`, `number${cell}`];
   const slow = `slow(${index}, ${start}, ${end})`;
-  if (type === 'string') return `${end} > ${start} ? mirroredText(${start}, ${end}) : ${slow}`;
+  if (type === 'string') return `${end} > ${start} ? texts${index}.text(${start}, ${end}) : ${slow}`;
   if (!SCANNED_TYPES.includes(type)) return slow;
   if (type === 'epoch-seconds') return `Math.abs(${number}) < ${MAX_EPOCH_SECONDS} ? ${number} * 1000 : ${slow}`;
   return `${number} === ${number} ? ${number} : ${slow}`;

@@ -1,10 +1,10 @@
 import Papa from 'papaparse';
-import { type CellReader, compileSimpleRows, type RowLayout, reached, type SimpleRowReader } from './csv-compile.ts';
-import { codes, mirror, mirroredText } from './csv-mirror.ts';
+import { type CellReader, compileSimpleRows, type RowLayout, type SimpleRowReader } from './csv-compile.ts';
 import { closingQuote, opensCell, QUOTE } from './csv-quotes.ts';
 import { type Column, readValue } from './csv-values.ts';
 import { isJsonRecord } from './json-text.ts';
 import { logCells } from './log-cells.ts';
+import { codes, mirror, mirroredText, reached } from './mirror.ts';
 import type { Spans } from './spans.ts';
 
 function isPadding(code: number): boolean {

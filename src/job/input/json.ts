@@ -1,7 +1,8 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { JobError, show } from '../../windowing/errors.ts';
 import { type ChainableInput, chainable } from './flat-map.ts';
-import { parseJson } from './json-text.ts';
+import type { Input } from './input.ts';
+import { JsonReader } from './json-reader.ts';
 
 // biome-ignore lint/suspicious/noExplicitAny: with no schema, a job's callbacks must compile without annotations.
 export type UncheckedEvent = Record<string, any>;
@@ -17,12 +18,28 @@ export function json<Schema extends StandardSchemaV1>(
   schema: Schema,
 ): ChainableInput<StandardSchemaV1.InferOutput<Schema>>;
 export function json(schema?: StandardSchemaV1): ChainableInput<unknown> {
-  if (schema === undefined) return chainable({ format: 'json', decode: parseJson });
+  if (schema === undefined) return jsonInput((parsed: unknown): unknown => parsed);
   const standard = schema?.['~standard'];
   if (typeof standard?.validate !== 'function') {
     throw new JobError(`json() takes a Standard Schema, such as zod's z.object({ … }), but got ${show(schema)}.`);
   }
-  return chainable({ format: 'json', decode: (text: string): unknown => validate(standard, parseJson(text)) });
+  return jsonInput((parsed: unknown): unknown => validate(standard, parsed));
+}
+
+/** The two halves of a `decode` that `json()` made. They are kept on it, so that they go when a job replaces it. */
+export interface JsonDecoding<Value> {
+  readonly reader: JsonReader;
+  check(parsed: unknown): Value;
+}
+
+export function jsonDecodingOf<Value>({ decode }: Input<unknown, Value>): JsonDecoding<Value> | undefined {
+  return (decode as { halves?: JsonDecoding<Value> }).halves;
+}
+
+function jsonInput(check: (parsed: unknown) => unknown): ChainableInput<unknown> {
+  const reader = new JsonReader();
+  const decode = (text: string): unknown => check(reader.read(text));
+  return chainable({ format: 'json', decode: Object.assign(decode, { halves: { reader, check } }) });
 }
 
 function validate(standard: StandardSchemaV1.Props, value: unknown): unknown {
