@@ -3,10 +3,10 @@ import { availableParallelism, cpus } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { Argument, Command } from 'commander';
 import { messageOf } from '../src/windowing/errors.ts';
-import { benchFlink } from './flink/index.ts';
-import { formatFlinkReport } from './flink/report.ts';
+import { flinkReport, withFlinkFlags } from './flink/options.ts';
 import { bill, calls, millionIds, millionWindows, scaling, slides, writeUnits } from './handlers/parts.ts';
 import { shards, sweep } from './handlers/shard-parts.ts';
+import { ingestCpu } from './ingest/index.ts';
 import { MISSED, type Part, type PartOptions } from './report.ts';
 
 const PARTS = {
@@ -19,15 +19,12 @@ const PARTS = {
   shards: { description: 'Shards that one job sustains', run: shards },
   bill: { description: 'The monthly bill of area-sales, with 100 keys and two shards', run: bill },
   bundles: { description: 'Bundle size and load time', run: bundles },
-  flink: { description: 'Beside Apache Flink (needs Maven and Java)', run: flink },
+  ingest: { description: "The ingest function's CPU time for a warm batch of 5,000 JSON records", run: ingestCpu },
+  flink: { description: 'Beside Apache Flink (needs Maven and Java) and DuckDB', run: flinkReport },
   sweep: { description: 'Shards again, with each setting varied (slow: runs only when named)', run: sweep },
 } satisfies Record<string, Part>;
 
 type PartName = keyof typeof PARTS;
-
-async function flink(): Promise<string> {
-  return formatFlinkReport(await benchFlink({ onProgress: console.error }));
-}
 
 async function bundles(): Promise<string> {
   const script = fileURLToPath(new URL('bundles.ts', import.meta.url));
@@ -37,7 +34,7 @@ async function bundles(): Promise<string> {
 }
 
 const names = Object.keys(PARTS) as PartName[];
-const command = new Command('npm run bench --')
+const command = withFlinkFlags(new Command('npm run bench --'))
   .description('Prints each figure beside its target. Ends with 1 if a target is missed, or 2 if a part cannot run.')
   .addArgument(new Argument('[parts...]', 'run only these').choices(names))
   .option('--data <file>', 'for units: CSV of user, item, category, behaviour and epoch seconds, in time order')

@@ -1,3 +1,5 @@
+import type { FlinkFlags } from './flink/options.ts';
+
 export type Cell = string | number;
 
 /** One part's figures, as Markdown. */
@@ -6,7 +8,7 @@ export interface Part {
   run(options: PartOptions): Promise<string>;
 }
 
-export interface PartOptions {
+export interface PartOptions extends FlinkFlags {
   /** A file of actions: user, item, category, behaviour, epoch seconds. */
   readonly data?: string;
 }

@@ -8,11 +8,11 @@ const ROOT = new URL('../../', import.meta.url);
  * Builds the package, and a worker that imports it, so that what is timed is the code that `earlyfire run` runs.
  * A bundle would turn its constants into variables, and tsx would add a call that names each closure as it is made.
  */
-export async function buildWorker(): Promise<string> {
+export async function buildWorker(part: 'flink' | 'ingest'): Promise<string> {
   execFileSync(process.execPath, ['--import', 'tsx', 'scripts/build.ts'], { cwd: ROOT, stdio: ['ignore', 2, 2] });
-  const outfile = fileURLToPath(new URL('bench/out/flink-worker.mjs', ROOT));
+  const outfile = fileURLToPath(new URL(`bench/out/${part}-worker.mjs`, ROOT));
   await build({
-    entryPoints: [fileURLToPath(new URL('worker.ts', import.meta.url))],
+    entryPoints: [fileURLToPath(new URL(`bench/${part}/worker.ts`, ROOT))],
     outfile,
     bundle: true,
     platform: 'node',

@@ -1,5 +1,8 @@
 import type { Result } from 'earlyfire';
 
+/** A total, or a top ten. */
+export type Value = number | readonly { readonly cents: number }[];
+
 /**
  * Counts results, and sums a hash of each final one's key, window and value, so that their order does not matter.
  * The twin of ChecksumSink.java: change both or neither.
@@ -9,12 +12,21 @@ export class ChecksumSink {
   finals = 0;
   checksum = 0;
 
-  write({ final, key, window, value }: Result<number>): void {
+  write({ final, key, window, value }: Result<Value>): void {
     this.results++;
-    if (!final || window === null) return;
-    this.finals++;
-    this.checksum = (this.checksum + fold(fold(fold(javaHashCode(key), window.start), window.end), value)) | 0;
+    if (!final) return;
+    this.addFinal(key, window?.start ?? 0, window?.end ?? 0, typeof value === 'number' ? value : weighted(value));
   }
+
+  addFinal(key: string, start: number, end: number, value: number): void {
+    this.finals++;
+    this.checksum = (this.checksum + fold(fold(fold(javaHashCode(key), start), end), value)) | 0;
+  }
+}
+
+/** Each total times its rank. The names are left out, since the three sides break ties differently. */
+function weighted(ranking: Exclude<Value, number>): number {
+  return ranking.reduce((total, { cents }, index) => total + cents * (index + 1), 0);
 }
 
 function javaHashCode(text: string): number {

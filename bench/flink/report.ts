@@ -1,61 +1,86 @@
 import { availableParallelism, cpus } from 'node:os';
-import { median, table } from '../report.ts';
-import type { Comparison, FlinkBenchReport, Measurement, Pair } from './index.ts';
+import { MISSED, median, table } from '../report.ts';
+import type { Comparison, FlinkBenchReport, Measurement, Side } from './index.ts';
 import { WORKLOADS, type Workload } from './workloads.ts';
 
+type Field = 'wallMs' | 'cpuMs' | 'results' | 'finals';
+
 const whole = (value: number): string => Math.round(value).toLocaleString('en-US');
+const verdict = (target: number, isMet: boolean): string => `${target}, ${isMet ? 'met' : MISSED}`;
 
-function medianOf({ runs }: Comparison, side: keyof Pair, field: keyof Measurement): number {
-  return median(runs.map((pair) => pair[side][field]));
+function medianOf({ runs }: Comparison, side: Side, field: Field): number {
+  return median(runs[side].map((run) => run[field]));
 }
 
-function speedRow(comparison: Comparison, events: number): string[] {
-  const { title, target }: Workload = WORKLOADS[comparison.workload];
-  const ratios = comparison.runs.map(({ flink, earlyfire }) => flink.wallMs / earlyfire.wallMs);
-  return [
-    title,
-    whole((1_000 * events) / medianOf(comparison, 'earlyfire', 'wallMs')),
-    whole((1_000 * events) / medianOf(comparison, 'flink', 'wallMs')),
-    `${comparison.wallRatio.toFixed(2)} (${Math.min(...ratios).toFixed(2)} to ${Math.max(...ratios).toFixed(2)})`,
-    comparison.cpuRatio.toFixed(2),
-    target === undefined ? 'none' : `${target}, ${comparison.wallRatio >= target ? 'met' : 'missed'}`,
-  ];
+/** One side's time ÷ the other's, run by run. */
+function ratios({ runs }: Comparison, above: Side, below: Side, field: Field): number[] {
+  return runs[above].map((run, index) => run[field] / (runs[below][index] as Measurement)[field]);
 }
 
-function workRow(comparison: Comparison, events: number): string[] {
-  const { eventsPerSecond } = WORKLOADS[comparison.workload].traffic;
-  const both = (field: keyof Measurement): string =>
-    `${whole(medianOf(comparison, 'earlyfire', field))} / ${whole(medianOf(comparison, 'flink', field))}`;
-  return [
-    comparison.workload,
-    `${whole(eventsPerSecond)}/s for ${(events / eventsPerSecond / 3_600).toFixed(2)} h`,
-    both('wallMs'),
-    both('cpuMs'),
-    both('results'),
-    whole(medianOf(comparison, 'flink', 'finals')),
-  ];
+function withRange(values: readonly number[]): string {
+  return `${median(values).toFixed(2)} (${Math.min(...values).toFixed(2)} to ${Math.max(...values).toFixed(2)})`;
+}
+
+function flinkTable({ comparisons, events }: FlinkBenchReport): string {
+  const rows = comparisons.map((comparison): string[] => {
+    const { title, target }: Workload = WORKLOADS[comparison.workload];
+    const wall = ratios(comparison, 'flink', 'earlyfire', 'wallMs');
+    return [
+      title,
+      whole((1_000 * events) / medianOf(comparison, 'earlyfire', 'wallMs')),
+      whole((1_000 * events) / medianOf(comparison, 'flink', 'wallMs')),
+      withRange(wall),
+      median(ratios(comparison, 'flink', 'earlyfire', 'cpuMs')).toFixed(2),
+      verdict(target, median(wall) >= target),
+    ];
+  });
+  return table(['workload', 'our events/s', "Flink's", "our speed ÷ Flink's (range)", 'by CPU time', 'at least'], rows);
+}
+
+function duckDbTable({ comparisons }: FlinkBenchReport): string {
+  const rows = comparisons.map((comparison): string[] => {
+    const { title, duckDbTarget }: Workload = WORKLOADS[comparison.workload];
+    const wall = ratios(comparison, 'earlyfire', 'duckdb', 'wallMs');
+    return [
+      title,
+      (medianOf(comparison, 'earlyfire', 'wallMs') / 1_000).toFixed(2),
+      (medianOf(comparison, 'duckdb', 'wallMs') / 1_000).toFixed(2),
+      withRange(wall),
+      duckDbTarget === undefined ? '' : verdict(duckDbTarget, median(wall) <= duckDbTarget),
+    ];
+  });
+  return table(['workload', 'our seconds', "DuckDB's", "our time ÷ DuckDB's (range)", 'at most'], rows);
+}
+
+function workTable({ comparisons }: FlinkBenchReport, sides: readonly Side[]): string {
+  const rows = comparisons.map((comparison): string[] => {
+    const each = (field: Field): string => sides.map((side) => whole(medianOf(comparison, side, field))).join(' / ');
+    const finals = whole(medianOf(comparison, 'earlyfire', 'finals'));
+    return [comparison.workload, each('wallMs'), each('cpuMs'), each('results'), finals];
+  });
+  return table([sides.join(' / '), 'wall ms', 'CPU ms', 'results', 'finals'], rows);
 }
 
 /** The report as Markdown. */
-export function formatFlinkReport({ events, comparisons, slidingOverTumbling }: FlinkBenchReport): string {
-  const [first] = comparisons;
+export function formatFlinkReport(report: FlinkBenchReport): string {
+  const [first] = report.comparisons;
   if (!first) return 'No workload ran.';
+  const sides = (['earlyfire', 'flink', 'duckdb'] as const).filter((side) => first.runs[side].length > 0);
+  const [sliding, tumbling] = ['sliding', 'tumbling'].map((name) => {
+    const found = report.comparisons.find(({ workload }) => workload === name);
+    return found && medianOf(found, 'earlyfire', 'wallMs');
+  });
   return [
-    `${first.earlyfireVersion} beside ${first.flinkVersion}; ${availableParallelism()} cores of ${cpus()[0]?.model}. ` +
-      `${whole(events)} events, medians of ${first.runs.length} runs. Above 1, a ratio favours earlyfire.`,
-    table(
-      ['workload', 'earlyfire events/s', 'Flink events/s', 'wall ratio (range)', 'CPU ratio', 'wall target'],
-      comparisons.map((comparison) => speedRow(comparison, events)),
-    ),
-    table(
-      ['workload', 'event time', 'wall ms, ours / Flink', 'CPU ms, ours / Flink', 'results, ours / Flink', 'finals'],
-      comparisons.map((comparison) => workRow(comparison, events)),
-    ),
+    `${first.versions.join(', ')}; ${availableParallelism()} cores of ${cpus()[0]?.model}. ` +
+      `${whole(report.events)} events, medians of ${first.runs.earlyfire.length} runs.`,
+    sides.includes('flink') && flinkTable(report),
+    sides.includes('duckdb') && duckDbTable(report),
+    workTable(report, sides),
     'The final results agreed in every run.',
-    ...(slidingOverTumbling === undefined
-      ? []
-      : [
-          `At 60 overlaps, earlyfire's sliding windows take ${slidingOverTumbling.toFixed(2)} times its tumbling time.`,
-        ]),
-  ].join('\n\n');
+    sliding &&
+      tumbling &&
+      `At 60 overlaps, our sliding windows take ${(sliding / tumbling).toFixed(2)} times our tumbling time.`,
+  ]
+    .filter(Boolean)
+    .join('\n\n');
 }

@@ -4,20 +4,21 @@ import manifest from '../../package.json' with { type: 'json' };
 import { readRecords } from '../../src/files/read-records.ts';
 import { type RunOutput, runRecords } from '../../src/files/run-records.ts';
 import { openFile } from '../../src/files/source.ts';
+import type { Job } from '../../src/job/job.ts';
 import type { Result } from '../../src/windowing/result.ts';
-import { ChecksumSink } from './checksum.ts';
+import { ChecksumSink, type Value } from './checksum.ts';
 import type { Measurement, Request } from './index.ts';
 import { WORKLOADS } from './workloads.ts';
 
 async function measure({ workload, file }: Request): Promise<Measurement> {
-  const { job } = WORKLOADS[workload];
+  const job = WORKLOADS[workload].job as unknown as Job;
   const sink = new ChecksumSink();
   let problem: string | undefined;
   const keepFirst = ({ message }: { message: string }): void => {
     problem ??= message;
   };
   const output: RunOutput = {
-    result: (result: Result): void => sink.write(result as Result<number>),
+    result: (result: Result): void => sink.write(result as Result<Value>),
     reject: keepFirst,
     failure: keepFirst,
   };

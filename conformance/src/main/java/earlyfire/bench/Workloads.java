@@ -10,10 +10,14 @@ import earlyfire.ObservedTrigger;
 import earlyfire.bench.Aggregates.DistinctCount;
 import earlyfire.bench.Aggregates.Sum;
 import earlyfire.bench.Aggregates.Total;
+import earlyfire.bench.JsonFormat.FlatOrder;
+import earlyfire.bench.JsonFormat.NestedOrder;
 import earlyfire.bench.OrderFormat.Order;
 import it.unimi.dsi.fastutil.longs.LongOpenHashSet;
 import java.io.File;
+import java.time.Instant;
 import java.util.Map;
+import org.apache.flink.api.common.eventtime.SerializableTimestampAssigner;
 import org.apache.flink.api.common.eventtime.WatermarkStrategy;
 import org.apache.flink.api.common.functions.AggregateFunction;
 import org.apache.flink.api.common.functions.MapFunction;
@@ -23,6 +27,7 @@ import org.apache.flink.api.java.tuple.Tuple2;
 import org.apache.flink.api.java.tuple.Tuple5;
 import org.apache.flink.configuration.Configuration;
 import org.apache.flink.connector.file.src.FileSource;
+import org.apache.flink.connector.file.src.reader.StreamFormat;
 import org.apache.flink.core.fs.Path;
 import org.apache.flink.shaded.jackson2.com.fasterxml.jackson.databind.JsonNode;
 import org.apache.flink.streaming.api.datastream.DataStream;
@@ -59,16 +64,47 @@ public final class Workloads {
   private static JsonNode measure(JsonNode request) throws Exception {
     var environment = StreamExecutionEnvironment.createLocalEnvironment(1, Configuration.fromMap(SETTINGS));
     Path file = Path.fromLocalFile(new File(request.get("file").asText()));
-    WatermarkStrategy<Order> watermarks =
-        WatermarkStrategy.<Order>forBoundedOutOfOrderness(ofSeconds(5))
-            .withTimestampAssigner((order, previous) -> order.time);
-    define(
-        request.get("workload").asText(),
-        environment.fromSource(FileSource.forRecordStreamFormat(new OrderFormat(), file).build(), watermarks, "file"));
+    String workload = request.get("workload").asText();
+    // Dates are parsed on the source's thread and JSON on the reader's, which spreads the work over two cores.
+    if (file.getName().endsWith(".csv")) {
+      define(workload, read(environment, file, new OrderFormat(), (order, previous) -> order.time));
+    } else if (workload.equals("nested")) {
+      DataStream<NestedOrder> orders =
+          read(environment, file, new JsonFormat<>(NestedOrder.class), (order, previous) -> millisOf(order.time));
+      hourly(keyed(orders, Types.STRING, order -> Tuple2.of(order.user.area, order.payment.cents)));
+    } else {
+      defineOnJson(
+          workload,
+          read(environment, file, new JsonFormat<>(FlatOrder.class), (order, previous) -> millisOf(order.time)));
+    }
     System.gc();
     Run.current = new Run();
     environment.execute();
     return Run.current.measurement();
+  }
+
+  private static <T> DataStream<T> read(
+      StreamExecutionEnvironment environment, Path file, StreamFormat<T> format, SerializableTimestampAssigner<T> time) {
+    var watermarks = WatermarkStrategy.<T>forBoundedOutOfOrderness(ofSeconds(5)).withTimestampAssigner(time);
+    return environment.fromSource(FileSource.forRecordStreamFormat(format, file).build(), watermarks, "file");
+  }
+
+  private static long millisOf(String date) {
+    return Instant.parse(date).toEpochMilli();
+  }
+
+  private static void defineOnJson(String workload, DataStream<FlatOrder> orders) {
+    if (workload.equals("json")) {
+      hourly(keyed(orders, Types.STRING, order -> Tuple2.of(order.area, order.cents)));
+      return;
+    }
+    var byUser = keyed(orders, Types.STRING, order -> Tuple2.of(order.userId, order.cents));
+    switch (workload) {
+      case "json-100k" -> hourly(byUser);
+      case "top-ten" -> TopTen.eachMinute(byUser).sinkTo(new ChecksumSink<>());
+      case "process" -> byUser.process(new Rewards()).sinkTo(new ChecksumSink<>());
+      default -> throw new IllegalArgumentException("Unknown workload " + workload);
+    }
   }
 
   private static void define(String workload, DataStream<Order> orders) {
@@ -84,7 +120,8 @@ public final class Workloads {
               new DistinctCount<>(),
               Types.GENERIC(LongOpenHashSet.class));
       case "sliding" -> sum(centsByArea(orders), SlidingEventTimeWindows.of(ofHours(1), ofMinutes(1)));
-      case "tumbling" -> sum(centsByArea(orders), TumblingEventTimeWindows.of(ofHours(1)));
+      case "tumbling" -> hourly(centsByArea(orders));
+      case "tumbling-100k" -> hourly(centsByUser(orders));
       default -> throw new IllegalArgumentException("Unknown workload " + workload);
     }
   }
@@ -98,9 +135,13 @@ public final class Workloads {
   }
 
   /** keyBy serializes each record, so only the two fields that the window needs go through it. */
-  private static <K> KeyedStream<Tuple2<K, Long>, K> keyed(
-      DataStream<Order> orders, TypeInformation<K> keyType, MapFunction<Order, Tuple2<K, Long>> project) {
+  private static <T, K> KeyedStream<Tuple2<K, Long>, K> keyed(
+      DataStream<T> orders, TypeInformation<K> keyType, MapFunction<T, Tuple2<K, Long>> project) {
     return orders.map(project, Types.<Tuple2<K, Long>>TUPLE(keyType, Types.LONG)).keyBy(event -> event.f0, keyType);
+  }
+
+  private static <K> void hourly(KeyedStream<Tuple2<K, Long>, K> events) {
+    sum(events, TumblingEventTimeWindows.of(ofHours(1)));
   }
 
   private static <K> void hourlyEveryMinute(KeyedStream<Tuple2<K, Long>, K> events) {
