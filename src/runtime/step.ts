@@ -71,6 +71,8 @@ const OPERATE_MS = 3000;
 const SEARCH_MS = 45_000;
 /** A commit waits no longer than this for Scheduler. */
 const ARM_MS = 3000;
+/** Several times `OPERATE_MS`. Commits that only arm the next try must leave room for one that does the work. */
+const CONTENDED_PAUSE_MS = 15_000;
 
 /** One invocation's work on one partition: load, operate, arm, commit and deliver, until nothing is due. */
 export class Step {
@@ -167,7 +169,8 @@ export class Step {
     const leased = mayDeliver ? this.#relay.lease(head, now, acknowledged, this.#stopBy) : [];
     const isCheckDue = !this.#hasChecked && inputsToCheck(head, job, now).length > 0;
     const goesOn = hasTime && !this.#isOutboxFull(head) && (!isDone || isCheckDue);
-    if (!goesOn) await this.#arm(head, now, leased);
+    const notBefore = !hasTime && this.#report.conflicts > 0 ? now + CONTENDED_PAUSE_MS : Number.NEGATIVE_INFINITY;
+    if (!goesOn) await this.#arm(head, now, leased, notBefore);
     return { ...attempt, now, outputs, operation, timerDelayMs, isDone, goesOn, acknowledged, leased };
   }
 
@@ -227,14 +230,14 @@ export class Step {
   }
 
   /** Makes sure of a wake-up for whatever this head leaves to do. If that fails, the commit goes ahead. */
-  async #arm(head: Head, now: number, leased: readonly Route[]): Promise<void> {
+  async #arm(head: Head, now: number, leased: readonly Route[], notBefore: number): Promise<void> {
     const { job, ports } = this.#setting;
     const { advancing, nextProcessingTimer = END_OF_TIME } = head.time;
     const timerAt = nextProcessingTimer < END_OF_TIME ? nextProcessingTimer + 1 : Number.POSITIVE_INFINITY;
     // While the outbox is full no timer runs, and only a delivery can change that.
     const workAt = this.#isOutboxFull(head) ? [] : [advancing ? now : timerAt, nextCheckAt(head, job, now)];
     const neededAt = Math.min(this.#relay.nextAttemptAt(head, leased), ...workAt);
-    const wakeUp = plan(head.wakeUps, this.#partition.index, neededAt, now);
+    const wakeUp = plan(head.wakeUps, this.#partition.index, Math.max(neededAt, notBefore), now);
     // Once is enough: a Scheduler that hangs would otherwise hold up every commit of the step.
     if (wakeUp === undefined || this.#armError !== undefined) return;
     try {
