@@ -1,7 +1,7 @@
 import { detach } from '../detach.ts';
 import { requireFunction } from '../errors.ts';
 import type { Json } from '../result.ts';
-import { toStored } from '../state/stored-value.ts';
+import { toStoredQuickly } from '../state/stored-value.ts';
 
 /** A result has no `undefined`, so a missing field is kept as null. */
 export type Kept<Value> = Value extends undefined ? null : Value;
@@ -12,6 +12,6 @@ export function keptExtractor<Event>(name: string, of: (event: Event) => unknown
   const what = `The value that ${name}() keeps`;
   return (event) => {
     const value = of(event) ?? null;
-    return typeof value === 'string' ? detach(value) : toStored(value, what);
+    return typeof value === 'string' ? detach(value) : toStoredQuickly(value, what);
   };
 }
