@@ -27,7 +27,7 @@ const echo = {
 
 describe('a process', () => {
   it('gives each emit as a result of its own', () => {
-    const onEvent = (event, { emit }) => [event.value, new Date(0)].forEach(emit);
+    const onEvent = (_event, { emit, keyParts }) => [keyParts, new Date(0)].forEach(emit);
     const job = processWith({ key: (event) => [event.key, 7], onEvent });
     const common = {
       job: 'test',
@@ -38,7 +38,7 @@ describe('a process', () => {
       final: true,
     };
     expect(playBothWays(job, stepsOf('a:5@3')).results).toEqual([
-      { ...common, id: expect.any(String), value: 5, pane: 0, time: 3 },
+      { ...common, id: expect.any(String), value: ['a', '7'], pane: 0, time: 3 },
       { ...common, id: expect.any(String), value: '1970-01-01T00:00:00.000Z', pane: 1, time: 3 },
     ]);
   });

@@ -197,6 +197,6 @@ it('sessions of results count each earlier window once', () => {
       }
       expect(total([...standing.values()])).toBe(batchOf(eventsIn(script), options.window).length);
     }),
-    RUNS / 3,
+    Math.ceil(RUNS / 3),
   );
 });

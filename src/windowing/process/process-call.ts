@@ -28,6 +28,10 @@ export class ProcessCall extends CellContext implements ProcessContext {
     this.#slots = copySlots(cell.state);
   }
 
+  get keyParts(): readonly string[] | undefined {
+    return this.#cell.notes?.hasKeyParts && JSON.parse(this.key);
+  }
+
   /** A function of its own, so that it can be passed on or taken out of the context. */
   readonly emit = (value: unknown): void => {
     this.#requireOpen();
