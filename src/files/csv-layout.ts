@@ -3,17 +3,9 @@ import type { RowLayout } from '../job/input/csv-compile.ts';
 import { USUAL_DELIMITERS } from '../job/input/csv-framing.ts';
 import type { Column } from '../job/input/csv-values.ts';
 import { cellsNaming, fieldsNamedBy, headerProblem } from './csv-header.ts';
-import {
-  betterFit,
-  type Reading,
-  type Row,
-  readWith,
-  type Sample,
-  TOP_ROWS,
-  topRows,
-  withDecimalRule,
-} from './csv-sample.ts';
+import { betterFit, type Reading, type Row, readWith, type Sample, TOP_ROWS, topRows } from './csv-sample.ts';
 import { DateEvidence } from './date-order.ts';
+import { DecimalEvidence } from './decimal-mark.ts';
 import { InputError } from './input-error.ts';
 import { holdsBadBytes } from './text.ts';
 
@@ -31,9 +23,11 @@ export interface FileLayout {
   readonly startsWithComment: boolean;
   /** What the first rows show of the order of day and month, unless the job declares it. */
   readonly dates: DateEvidence | undefined;
+  /** Likewise for the decimal mark. */
+  readonly decimals: DecimalEvidence | undefined;
 }
 
-type Fit = Omit<FileLayout, 'startsWithComment' | 'dates'> & { readonly reading: Reading };
+type Fit = Omit<FileLayout, 'startsWithComment' | 'dates' | 'decimals'> & { readonly reading: Reading };
 
 interface HeaderCandidate {
   readonly reading: Reading;
@@ -53,8 +47,12 @@ export function findLayout(input: CsvInput<unknown>, sample: Sample): FileLayout
   const isTitle = first !== undefined && first.line <= layout.lastSkippedLine && first.text !== layout.header;
   const startsWithComment = first?.text.startsWith('#') === true && (isTitle || (!layout.header && !reading.fits[0]));
   const dates = input.options.dateOrder ? undefined : new DateEvidence(input.columns, layout.rows.positions);
-  for (const { cells, line } of reading.rows) if (line > layout.lastSkippedLine) dates?.add(cells, line);
-  return { ...layout, startsWithComment, dates };
+  const decimals = input.options.decimal ? undefined : new DecimalEvidence(input.columns, layout.rows);
+  for (const { cells, line } of reading.rows.filter((row: Row): boolean => row.line > layout.lastSkippedLine)) {
+    dates?.add(cells, line);
+    decimals?.add(cells);
+  }
+  return { ...layout, startsWithComment, dates, decimals };
 }
 
 function fitRows(input: CsvInput<unknown>, sample: Sample): Fit | undefined {
@@ -87,7 +85,7 @@ function fitRows(input: CsvInput<unknown>, sample: Sample): Fit | undefined {
   if (options.header === true && first !== undefined) {
     return layoutUnder({ reading: best, index: 0, named: 0 }, input, sample.name);
   }
-  const rows = withDecimalRule(input, { ...streamLayout(columns, options), delimiter: best.delimiter }, best.rows);
+  const rows = { ...streamLayout(columns, options), delimiter: best.delimiter };
   const notice = strangeHeader(input, best, sample.name);
   return { rows, lastSkippedLine: firstLine - 1, header: undefined, notice, reading: best };
 }
@@ -181,5 +179,5 @@ function layoutUnder({ reading, index }: HeaderCandidate, input: CsvInput<unknow
   const above = index === 1 ? 'the row' : `the ${index} rows`;
   const isUnderComments = reading.rows.slice(0, index).every((row: Row): boolean => row.text.startsWith('#'));
   const notice = isUnderComments ? undefined : `${name}:${line} is the header. Skipped ${above} above it.`;
-  return { rows: withDecimalRule(input, layout, data), lastSkippedLine: line, header: text, notice, reading };
+  return { rows: layout, lastSkippedLine: line, header: text, notice, reading };
 }

@@ -1,11 +1,9 @@
 // Reads the top of a file with one delimiter after another, so that the readings can be compared.
 import { type CsvInput, streamLayout } from '../job/input/csv.ts';
-import type { RowLayout } from '../job/input/csv-compile.ts';
 import { CsvFramer } from '../job/input/csv-framing.ts';
 import { RowReader, splitCells } from '../job/input/csv-row.ts';
-import type { Column } from '../job/input/csv-values.ts';
 import { logCells } from '../job/input/log-cells.ts';
-import { type DecimalRule, defaultDecimalRule, markShownBy } from '../job/input/numbers.ts';
+import { DecimalEvidence } from './decimal-mark.ts';
 
 /** How far down a header may be. */
 export const TOP_ROWS = 50;
@@ -33,6 +31,8 @@ export interface Reading {
   readonly rows: readonly Row[];
   /** Whether each top row makes an event by position. */
   readonly fits: readonly boolean[];
+  /** Whether this reading accounts for the file's commas as decimal marks. */
+  readonly explainsCommas: boolean;
 }
 
 /** `mayBeLog`: spaces, if they are the delimiter, may come in runs. */
@@ -50,7 +50,11 @@ export function topRows({ text, last }: Sample, delimiter: string, firstLine: nu
 }
 
 export function readWith(input: CsvInput<unknown>, delimiter: string, rows: readonly Row[]): Reading {
-  const layout = withDecimalRule(input, { ...streamLayout(input.columns, input.options), delimiter }, rows);
+  const plain = { ...streamLayout(input.columns, input.options), delimiter };
+  const evidence = new DecimalEvidence(input.columns, plain);
+  for (const { cells } of rows) evidence.add(cells);
+  // Whether a cell is a number must not hang on the decimal mark, if only later rows can settle that.
+  const layout = { ...plain, decimal: input.options.decimal ?? (evidence.isOpen ? '.' : evidence.rule) };
   // Whether a cell is a date must not hang on the order of day and month, which is settled later.
   const orders = input.options.dateOrder ? [input.options.dateOrder] : (['dmy', 'mdy', 'ymd'] as const);
   const readers = orders.map((dateOrder): RowReader<unknown> => new RowReader(input.columns, { ...layout, dateOrder }));
@@ -65,7 +69,8 @@ export function readWith(input: CsvInput<unknown>, delimiter: string, rows: read
       }
     });
   });
-  return { delimiter, rows, fits };
+  const explainsCommas = input.options.delimiter === undefined && (evidence.isOpen || evidence.rule === 'likely ,');
+  return { delimiter, rows, fits, explainsCommas };
 }
 
 /** When no row is readable, the delimiter that gives the most cells makes for the truest messages. */
@@ -73,24 +78,9 @@ export function betterFit(best: Reading, next: Reading): Reading {
   const readable = ({ fits }: Reading): number => fits.filter(Boolean).length;
   const cells = ({ rows }: Reading): number =>
     rows.reduce((sum: number, row: Row): number => sum + row.cells.length, 0);
+  // `diesel;1,65` also splits at its comma into a text and a number.
+  if (readable(next) > 0 && readable(next) === readable(best) && best.delimiter === ',' && next.explainsCommas)
+    return next;
   if (readable(best) + readable(next) > 0) return readable(next) > readable(best) ? next : best;
   return cells(next) > cells(best) ? next : best;
-}
-
-export function withDecimalRule(
-  { columns, options }: CsvInput<unknown>,
-  layout: RowLayout,
-  rows: readonly Row[],
-): RowLayout {
-  if (options.decimal !== undefined) return layout;
-  const marks = new Set<string | undefined>([undefined]);
-  const numeric = layout.positions.filter((_: number, index: number): boolean => {
-    return !['string', 'datetime'].includes((columns[index] as Column).type);
-  });
-  for (const { cells } of rows) for (const position of numeric) marks.add(markShownBy(cells[position] ?? ''));
-  let decimal: DecimalRule = defaultDecimalRule(layout.delimiter);
-  if (marks.has(',')) decimal = marks.has('.') ? 'unknown' : 'likely ,';
-  else if (marks.has('.')) decimal = 'likely .';
-  // Between commas, one odd cell is more likely a slip than a sign that all the points group thousands.
-  return { ...layout, decimal: layout.delimiter === ',' && decimal === 'unknown' ? 'likely .' : decimal };
 }

@@ -81,42 +81,51 @@ async function chooseCsvDialect<Value>(
   }
   const layout = findLayout(input, sample);
   if (layout === undefined) return undefined;
-  const { dates } = layout;
+  const { dates, decimals } = layout;
   if (layout.notice !== undefined) options.notice?.(layout.notice);
-  if (dates?.isOpen) await searchDates(input, layout, rereadable, options);
-  if (dates?.order === undefined) return csvDialect(sample.name, input, layout, options.notice);
-  options.notice?.(dates.notice(sample.name));
-  const rows = { ...layout.rows, dateOrder: dates.order };
+  const lookAhead = (wanted: Wanted, tooFar?: () => Error): Promise<void> =>
+    readAhead(input, layout, rereadable.lookAhead(HELD_MIB * 2 ** 20, tooFar), options, wanted);
+  // A pipe may be live, so it is held up only for what would otherwise stop the whole run.
+  const isFile = rereadable.source.reopen !== undefined;
+  if (decimals?.isOpen && isFile) await lookAhead(decimals);
+  if (dates?.isOpen && (isFile || dates.ambiguous !== undefined)) {
+    if (!isFile) options.notice?.(`Reading ahead in ${sample.name} for a date that shows the order of day and month.`);
+    await lookAhead(dates, (): Error => new InputError(dates.refusal(sample.name, `the first ${HELD_MIB} MiB`)));
+    if (dates.isOpen && dates.ambiguous !== undefined) throw new InputError(dates.refusal(sample.name, 'the file'));
+  }
+  if (dates?.order !== undefined) options.notice?.(dates.notice(sample.name));
+  const { decimal, dateOrder } = layout.rows;
+  const rows = { ...layout.rows, decimal: decimals?.rule ?? decimal, dateOrder: dates?.order ?? dateOrder };
   return csvDialect(sample.name, input, { ...layout, rows }, options.notice);
 }
 
-/** Reads ahead until a date settles the order of day and month. Throws if one needs that, and none does. */
-async function searchDates(
+/** Something about a file that its first rows left open. */
+interface Wanted {
+  readonly isOpen: boolean;
+  add(cells: readonly string[], line: number): void;
+}
+
+/** Reads rows until one settles the question, or the file ends. */
+async function readAhead(
   { columns }: CsvInput<unknown>,
-  { rows, dates, lastSkippedLine }: FileLayout,
-  rereadable: Rereadable,
-  { encoding, notice }: ReadOptions,
+  { rows, lastSkippedLine }: FileLayout,
+  source: Source,
+  { encoding }: ReadOptions,
+  wanted: Wanted,
 ): Promise<void> {
-  const { name, reopen } = rereadable.source;
-  // A pipe may be live, so it is not held up until it has to be.
-  if (dates === undefined || (reopen === undefined && dates.ambiguous === undefined)) return;
-  if (reopen === undefined) notice?.(`Reading ahead in ${name} for a date that shows the order of day and month.`);
-  const tooFar = (): Error => new InputError(dates.refusal(name, `the first ${HELD_MIB} MiB`));
   const reader = new RowReader(columns, rows);
-  const dialect = { ...plainDialect(name), framer: new CsvFramer(rows.delimiter) };
-  const source = rereadable.lookAhead(HELD_MIB * 2 ** 20, tooFar);
+  const dialect = { ...plainDialect(source.name), framer: new CsvFramer(rows.delimiter) };
   for await (const chunk of read(source, { encoding }, (): Dialect<string> => dialect)) {
     for (let index = 0; index < chunk.count; index++) {
       const { text, line } = chunk.record(index);
       try {
-        if (line > lastSkippedLine) dates.add(reader.cells(text), line);
+        if (line > lastSkippedLine) wanted.add(reader.cells(text), line);
       } catch {
         // The row is rejected when its turn comes.
       }
     }
-    if (!dates.isOpen) return;
+    if (!wanted.isOpen) return;
   }
-  if (dates.ambiguous !== undefined) throw new InputError(dates.refusal(name, 'the file'));
 }
 
 async function* read<Value>(

@@ -155,6 +155,26 @@ describe('the order of day and month', () => {
   });
 });
 
+test.each([
+  ['1,659', '12,5'],
+  ['1.659', '12.5'],
+])('the decimal mark of %s is settled by a %s far ahead in the file', async (ambiguous, settling) => {
+  const content = `${`diesel;${ambiguous}\n`.repeat(1200)}oil;${settling}\n`;
+  const source = { ...sourceOf(content), reopen: () => sourceOf(content).chunks };
+  const prices = [];
+  for await (const chunk of readRecords(source, csv({ fuel: 'string', price: 'number' })))
+    for (let at = 0; at < chunk.count; at++) prices.push(chunk.event(at).price);
+  expect(prices).toEqual([...Array(1200).fill(1.659), 12.5]);
+});
+
+test('two columns with no header are not split at their decimal commas', async () => {
+  const { events } = await readAll('diesel;1,65\npetrol;1,8\n', csv({ fuel: 'string', price: 'number' }));
+  expect(events).toEqual([
+    { fuel: 'diesel', price: 1.65 },
+    { fuel: 'petrol', price: 1.8 },
+  ]);
+});
+
 describe('a file of the wrong kind', () => {
   const tar = Buffer.alloc(1024);
   tar.write('orders.csv');
