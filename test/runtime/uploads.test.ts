@@ -91,6 +91,14 @@ describe('the last window closes as promptly as with a fixed idleTimeout', () =>
       world.put('a', ...steady(START - 3 * DAY, START - 2 * DAY, HOUR));
       return 24;
     },
+    'after an old file, and one live event': async (world) => {
+      world.put('a', ...steady(START - 300 * DAY, START - 299 * DAY, HOUR));
+      return 24 + (await live(world, 5 * SECOND, 5 * SECOND));
+    },
+    "after this morning's file, and one live event": async (world) => {
+      world.put('a', ...steady(START - 6 * HOUR, START - 5 * HOUR, 10 * MINUTE));
+      return 6 + (await live(world, 20 * SECOND, 20 * SECOND));
+    },
     'after a backfill up to the present, and then live traffic': async (world) => {
       world.put('a', ...steady(START - DAY, START, HOUR));
       return 24 + (await live(world, 2 * MINUTE, SECOND));

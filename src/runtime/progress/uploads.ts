@@ -27,6 +27,9 @@ interface Burst {
   /** The events of its opening, and the oldest of them, which is the one that was buffered for longest. */
   events: number;
   oldest: number;
+  /** The longest stretch of event time that is known to have none of its events, and where that ends. */
+  gapMs: number;
+  gapEnd: number;
 }
 
 /** A time in which event time has kept pace with arrival. */
@@ -68,7 +71,16 @@ export function newUploads(): Uploads {
   return {
     lagMs: 0,
     shown: 0,
-    burst: { since: NEVER, until: NEVER, after: NEVER, reached: NEVER, events: 0, oldest: NEVER },
+    burst: {
+      since: NEVER,
+      until: NEVER,
+      after: NEVER,
+      reached: NEVER,
+      events: 0,
+      oldest: NEVER,
+      gapMs: 0,
+      gapEnd: NEVER,
+    },
     live: { since: NEVER, delayMs: NEVER, seconds: 0, until: NEVER },
   };
 }
@@ -80,7 +92,9 @@ export function noteUpload(uploads: Uploads, before: Before, rules: Rules, times
     uploads.burst.until = arrival;
   }
   const { burst } = uploads;
+  if (burst.events > 0) noteGap(burst, before.greatest, timestamp);
   if (arrival - burst.since <= OPENING_MS && timestamp >= burst.after - rules.maxOutOfOrderMs) {
+    if (burst.events > 0 && timestamp < burst.oldest) widenGap(burst, timestamp, burst.oldest);
     if (burst.events++ === 0 || timestamp < burst.oldest) burst.oldest = timestamp;
   }
   if (timestamp > before.greatest) notePace(uploads, rules, arrival - timestamp, arrival);
@@ -96,12 +110,30 @@ export function lagOf({ lagMs, burst }: Uploads, { greatest }: Before, rules: Ru
 function bufferShownBy(burst: Burst, greatest: number, { maxOutOfOrderMs }: Rules): number {
   if (burst.events === 0) return 0;
   const tookMs = burst.until - burst.since;
-  const spanMs = greatest - burst.oldest - tookMs;
+  // An old file that runs straight into live traffic is no buffer, so only what follows such a gap counts.
+  const isBroken = burst.gapMs > MAX_LAG_MS || (burst.events > 2 && burst.gapMs > 0.8 * (greatest - burst.oldest));
+  const spanMs = greatest - (isBroken ? burst.gapEnd : burst.oldest) - tookMs;
   const isBeyondDisorder = spanMs > maxOutOfOrderMs || (burst.events >= MIN_EVENTS && spanMs > 4 * tookMs);
   const endsNearPresent = burst.until - greatest <= 60_000 + Math.min(spanMs / 10 + tookMs, 2 * HOUR_MS);
   const foreseenMs = spanMs > LEAST_BUFFER_MS && isBeyondDisorder && endsNearPresent ? spanMs : 0;
   const overtakenMs = burst.reached - burst.oldest;
   return Math.max(foreseenMs, overtakenMs > maxOutOfOrderMs + NETWORK_JITTER_MS ? overtakenMs : 0);
+}
+
+function noteGap(burst: Burst, greatest: number, timestamp: number): void {
+  const afterMs = burst.gapEnd - timestamp;
+  if (timestamp > greatest) widenGap(burst, greatest, timestamp);
+  else if (afterMs > 0 && afterMs < burst.gapMs) {
+    // The event splits the gap, and the longer part stays.
+    if (2 * afterMs < burst.gapMs) burst.gapEnd = timestamp;
+    burst.gapMs = Math.max(afterMs, burst.gapMs - afterMs);
+  }
+}
+
+function widenGap(burst: Burst, from: number, to: number): void {
+  if (to - from <= burst.gapMs) return;
+  burst.gapMs = to - from;
+  burst.gapEnd = to;
 }
 
 function startBurst(uploads: Uploads, before: Before, rules: Rules, arrival: number): void {
@@ -112,7 +144,16 @@ function startBurst(uploads: Uploads, before: Before, rules: Rules, arrival: num
     uploads.live.delayMs = NEVER;
   }
   const reached = greatest === NEVER ? NEVER : Math.min(greatest + arrival - lastCountedAt, arrival);
-  uploads.burst = { since: arrival, until: arrival, after: greatest, reached, events: 0, oldest: NEVER };
+  uploads.burst = {
+    since: arrival,
+    until: arrival,
+    after: greatest,
+    reached,
+    events: 0,
+    oldest: NEVER,
+    gapMs: 0,
+    gapEnd: NEVER,
+  };
 }
 
 function notePace(uploads: Uploads, { maxOutOfOrderMs }: Rules, delayMs: number, arrival: number): void {
