@@ -1,20 +1,16 @@
-import { hash32 } from '../windowing/hash.ts';
-
-/** A seeded source of choices: a counter, scrambled. */
+/** A seeded source of choices: a counter, scrambled. Flink's recorded answers follow from its numbers, so they stay. */
 export class Random {
   #counter: number;
 
   /** Each `stream` of one seed gives other numbers. */
-  constructor(seed: number, stream = 1) {
-    this.#counter = hash32(String(seed), stream);
+  constructor(seed: number, stream = 0) {
+    this.#counter = mix(mix(seed) + stream);
   }
 
   /** Uniform in [0, 1). */
   next(): number {
     this.#counter = (this.#counter + 0x9e3779b9) | 0;
-    let bits = Math.imul(this.#counter ^ (this.#counter >>> 16), 0x21f0aaad);
-    bits = Math.imul(bits ^ (bits >>> 15), 0x735a2d97);
-    return ((bits ^ (bits >>> 15)) >>> 0) / 2 ** 32;
+    return (mix(this.#counter) >>> 0) / 2 ** 32;
   }
 
   /** From `least` to `most`, both included. */
@@ -29,4 +25,11 @@ export class Random {
   pick<Item>(items: readonly Item[]): Item {
     return items[this.int(0, items.length - 1)] as Item;
   }
+}
+
+/** MurmurHash3's finalizer. */
+function mix(value: number): number {
+  const first = Math.imul(value ^ (value >>> 16), 0x85ebca6b);
+  const second = Math.imul(first ^ (first >>> 13), 0xc2b2ae35);
+  return second ^ (second >>> 16);
 }
