@@ -12,6 +12,9 @@ const EVICTING: readonly Combination[] = [
   { ...CUSTOM, purging: true },
 ];
 
+/** Evicting after a firing shows only in the next, so jobs that fire again and again get extra turns. */
+const REFIRING = EVICTING.filter(({ trigger, purging }) => !purging && /count|continuous|custom/.test(trigger));
+
 /** Longer than any window, gap and lateness together. */
 const LONG_MS = 1000;
 
@@ -19,7 +22,7 @@ const LONG_MS = 1000;
 export function generateEvictorsAndGaps(seed: number, index: number): WindowScenario {
   const random = createRandom(seed, index);
   const evicts = index % 3 !== 0;
-  const combination = random.pick(evicts ? EVICTING : SESSIONS);
+  const combination = random.pick([SESSIONS, EVICTING, REFIRING][index % 3] as readonly Combination[]);
   let scenario = scenarioOf(random, combination);
   if (evicts) scenario = { ...scenario, evictor: generateEvictor(random, lengthOf(scenario.window)) };
   const { window } = scenario;

@@ -70,6 +70,15 @@ describe.each(Object.entries(HARD_CASES))(`Flink's answers for %s (seed ${featur
   });
 });
 
+test.each(['count', 'time', 'delta'])('the recorded answers would show a %s evictor that is off by one', (kind) => {
+  const showing = recordedFeatures.filter(({ scenario, flink }) => {
+    if (scenario.evictor?.kind !== kind) return false;
+    const evictor = { ...scenario.evictor, limit: scenario.evictor.limit + 1 };
+    return firstDifference(scenario, flink, play({ ...scenario, evictor })) !== undefined;
+  });
+  expect(new Set(showing.map(({ scenario }) => scenario.evictor.after))).toEqual(new Set([false, true]));
+});
+
 test("an event that proposes exactly a merged session's bounds joins it, where Flink loses the session", () => {
   const { results } = play({
     window: { kind: 'session', time: 'event', gap: 9, dynamic: true },
