@@ -9,7 +9,7 @@ import { World } from './world.ts';
 
 /** A day's window, and far more than the slowest healthy run: stalls, retries and Scheduler's delay, end to end. */
 const PATIENCE_MS = 1.2 * DAY_MS;
-const MAX_TASKS = 100_000;
+const MAX_TASKS = 40_000;
 const HEARTBEAT_MS = 300_000;
 const POLL_MS = 10_000;
 

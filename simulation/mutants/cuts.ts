@@ -1,0 +1,88 @@
+import { readFileSync } from 'node:fs';
+import { type Mutant, ROOT } from './instrument.ts';
+import { Seeds } from './seeds.ts';
+
+/* Shows that the simulation can fail: each safety rule is cut out of the code, and some seed must notice. */
+
+/** The rule is an expression in the file. */
+type Cut = [file: string, rule: string, without: string];
+
+const OPERATION = 'src/runtime/operation.ts';
+const STEP = 'src/runtime/step.ts';
+const PROGRESS = 'src/runtime/progress/progress.ts';
+const QUIET_CHECK = 'src/runtime/progress/quiet-check.ts';
+const QUEUE_FLOW = 'src/runtime/progress/queue-flow.ts';
+const EVENT_CLOCK = 'src/runtime/progress/event-clock.ts';
+const STATE_VERSION = 'src/runtime/storage/state-version.ts';
+
+const CUTS: Record<string, Cut> = {
+  offsets: [OPERATION, '!isUnread(record, input)', 'false'],
+  'the version condition': [
+    'src/aws/state-store.ts',
+    '{ TableName: this.#table, Item: item, ...condition }',
+    '{ TableName: this.#table, Item: item }',
+  ],
+  'the collection rule': ['src/runtime/storage/head.ts', 'version <= headVersion', 'true'],
+  'the peek': [QUIET_CHECK, "answer?.found !== 'nothing'", 'false'],
+  arming: [STEP, 'ports.waker.arm(wakeUp)', 'Promise.resolve()'],
+  'message ids': [OPERATION, 'messageIds.has(id, flow.activeMs)', 'false'],
+  'rolling back a lost race': ['src/runtime/partition.ts', 'live.rollBack()', 'live.keep()'],
+  'spending a wake-up': [STEP, 'spend(head.wakeUps, this.#work.wakeUp)', 'undefined'],
+  'listing shards': ['src/runtime/progress/survey.ts', 'await listing', '[]'],
+
+  "a backlog's holding a queue": [QUEUE_FLOW, 'waiting <= 2 * applied', 'true'],
+  'counting messages in flight': [QUEUE_FLOW, 'visible + inFlight', 'visible'],
+  'the cap at arrival': [EVENT_CLOCK, 'Math.min(timestamp, arrival)', 'timestamp'],
+  'lifting only to what was known before the peek': [
+    QUIET_CHECK,
+    'applyPeek(input, answer, findings, idleMs !== undefined)',
+    'applyPeek(input, answer, { ...findings, greatest: progress.greatest }, idleMs !== undefined)',
+  ],
+  'dropping a lapsed claim': ['src/runtime/compaction.ts', 'state.compaction?.nonce !== nonce', 'false'],
+
+  'a minute of zero counts': [QUEUE_FLOW, 'at - emptySince > STALE_MS', 'flow.emptySince !== undefined'],
+  "the counts' age": [QUEUE_FLOW, 'through = at - STALE_MS', 'through = at'],
+  'the wait for a failed batch': [QUEUE_FLOW, 'Math.max(visibilityMs, STALE_MS)', 'STALE_MS'],
+  'the wait for dead letters': ['src/aws/queue-source.ts', 'deadLetterQueueUrl === undefined', 'true'],
+  'the wait for uploads': [EVENT_CLOCK, 'lagOf(clock.uploads, clock, rules)', '0'],
+  'followClock: false': [EVENT_CLOCK, "clock === 'never'", 'false'],
+  'the watermark of an earlier stateVersion': [STATE_VERSION, 'closedThrough(head, job) ?? never', 'never'],
+  'the offsets of an earlier stateVersion': [STATE_VERSION, 'offsetsOf(head.progress)', '{}'],
+  'knowing a recreated stream by its offsets': [
+    'src/runtime/progress/survey.ts',
+    'await source.disowns?.(inputId, sequence)',
+    'false',
+  ],
+  'knowing a recreated stream by its shards': [PROGRESS, '!shard.closed', 'false'],
+  "a child's joining when its parent ends": [PROGRESS, 'inputs[id].retiredAt === undefined', 'true'],
+  "a packed record's unread rest": [QUIET_CHECK, 'input.offset?.partial', 'false'],
+  "the bound on a commit's time": ['src/runtime/outbox/outputs.ts', 'this.isOutOfTime()', 'false'],
+  'repeating a wake-up that could not arm': [
+    STEP,
+    'this.#armError !== undefined && this.#work.runs === undefined',
+    'false',
+  ],
+};
+const MAX_SEEDS = Number(process.env.MAX_SEEDS ?? 20_000);
+
+function mutantOf([name, [file, rule, replacement]]: [string, Cut]): Mutant {
+  const source = readFileSync(ROOT + file, 'utf8');
+  const start = source.indexOf(rule);
+  if (start < 0 || source.includes(rule, start + 1)) {
+    throw new Error(`${file} no longer has "${rule}" exactly once. Update the cut in simulation/mutants/cuts.ts.`);
+  }
+  return { name, file, start, end: start + rule.length, replacement, isPure: false, isCondition: false };
+}
+
+const words = process.argv.slice(2);
+const mutants = Object.entries(CUTS)
+  .map(mutantOf)
+  .filter(({ name }) => words.length === 0 || words.some((word) => name.includes(word)));
+const seeds = await Seeds.build('cuts', mutants);
+const allSeeds = Array.from({ length: MAX_SEEDS }, (_, index) => index + 1);
+for (const [index, { name }] of mutants.entries()) {
+  const verdict = await seeds.notice(index, allSeeds);
+  console.log(`Without ${name}: ${verdict ?? `NOT NOTICED in ${MAX_SEEDS} seeds`}`);
+  if (verdict === undefined) process.exitCode = 1;
+}
+await seeds.close();

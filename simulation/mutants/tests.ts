@@ -1,0 +1,32 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { relative, sep } from 'node:path';
+import { startVitest } from 'vitest/node';
+import { CACHE, instrument, type Mutant, ROOT } from './instrument.ts';
+
+/** Runs the test files that match `filters` on instrumented code. Gives, by mutant, the first test that it fails. */
+export async function noticeByTests(mutants: readonly Mutant[], filters: string[]): Promise<Map<Mutant, string>> {
+  const noticed = `${CACHE}/noticed.txt`;
+  writeFileSync(noticed, '');
+  const plugin = {
+    name: 'mutants',
+    enforce: 'pre' as const,
+    transform: (source: string, path: string): string =>
+      instrument(relative(ROOT, path).replaceAll(sep, '/'), source, mutants),
+  };
+  const options = {
+    root: ROOT,
+    watch: false,
+    runner: `${ROOT}simulation/mutants/test-runner.ts`,
+    env: { EARLYFIRE_NOTICED: noticed },
+    exclude: ['**/simulation.test.ts'],
+    maxWorkers: 1,
+    testTimeout: 20_000,
+    // A mutant may leave a promise rejected after its test has failed.
+    dangerouslyIgnoreUnhandledErrors: true,
+    silent: true,
+    reporters: ['dot'],
+  };
+  await (await startVitest('test', filters, options, { plugins: [plugin] })).close();
+  const lines = readFileSync(noticed, 'utf8').split('\n').filter(Boolean);
+  return new Map(lines.map((line) => [mutants[Number.parseInt(line, 10)] as Mutant, line.replace(/^\d+ /, '')]));
+}
