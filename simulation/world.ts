@@ -15,7 +15,7 @@ import type { Job } from '../src/job/job.ts';
 import type { Result } from '../src/windowing/result.ts';
 import { Commits } from './commits.ts';
 import { jobOf } from './scenario/job.ts';
-import type { Scenario } from './scenario/scenario.ts';
+import { mayLoseShards, type Scenario } from './scenario/scenario.ts';
 import { SKEW_MS, START } from './scenario/traffic.ts';
 import { Source } from './source.ts';
 
@@ -33,8 +33,9 @@ const GONE = ['ResourceNotFoundException', 'InvalidArgumentException'];
 const FIRST_SEQUENCE_NUMBER = 9_999_995;
 const SLOW_CALLBACK_MS = 1500;
 const SLOW_POLL_MS = 25_000;
-/** Longer than a claim to write a new base lasts. */
-const SLOW_SEGMENTS_MS = 150_000;
+/** One message this often leaves a backlog, and is still no stuck consumer. */
+const TRICKLE_MS = 45_000;
+const SLOW_SEGMENTS_MS = [100_000, 220_000] as const;
 
 /** The real handlers in several containers, on an account that has faults. */
 export class World {
@@ -131,22 +132,28 @@ export class World {
     faults.until = healAt;
     for (const name of ['results', 'rejects', ...this.sinks.map((sink) => sink.name)]) network.outages.set(name, 0);
     if (second && secondSink !== 'kinesis') second.refuses = isRefused;
-    if (theme === 'slow segments') {
-      network.slow.set('BatchWriteItem', () => (!faults.areOver && random.chance(0.15) ? SLOW_SEGMENTS_MS : 0));
-    }
+    if (theme === 'slow shards')
+      network.slow.set('ListShards', () => (faults.areOver ? 0 : random.int(0, SLOW_POLL_MS / 2)));
+    if (theme === 'slow segments') network.slow.set('BatchWriteItem', (call) => this.#baseDelayMs(call));
+  }
+
+  /** The segments of a new base may take longer to write than the claim on them lasts. */
+  #baseDelayMs({ input }: Call): number {
+    const { faults, random } = this.account;
+    const claims = this.commits.latest.flatMap(({ head }) => head.state.compaction?.nonce ?? []);
+    const isBase = claims.some((nonce) => JSON.stringify(input).includes(nonce));
+    return isBase && !faults.areOver && random.chance(0.3) ? random.int(...SLOW_SEGMENTS_MS) : 0;
   }
 
   #listen(): void {
     const { network, time } = this.account;
     const { ingest, fire, errands, rejectsBucket } = this.deployment;
-    const { theme } = this.scenario;
-    const mayLoseShards = theme === 'recreated stream' || theme === 'expired shards';
     rejectsBucket.onPut = (key, body): void => void this.rejectObjects.push({ key, body });
     network.before.set('first', ({ input }: Call): void => {
       for (const { id } of input as Result[]) if (!this.offeredAt.has(id)) this.offeredAt.set(id, time.now);
     });
     network.onRefusal = (error, { service }): void => {
-      const expected = service === 'kinesis' && mayLoseShards ? GONE : EXPECTED_REFUSALS;
+      const expected = service === 'kinesis' && mayLoseShards(this.scenario) ? GONE : EXPECTED_REFUSALS;
       if (!expected.some((name) => isNamed(error, name))) this.surprises.push(error);
     };
     for (const deployed of [ingest, fire, errands]) {
@@ -165,6 +172,7 @@ function isRefused(result: Result): boolean {
 
 /** As unhelpful as AWS may be without anything being wrong with it. */
 function behaviourOf({ faultChance, theme, queue }: Scenario, random: Random): Partial<Behaviour> {
+  const pollDelays = theme === 'slow shards' ? [1, 20, SLOW_POLL_MS] : [1, 20, 1000];
   const countsAges = { never: () => 0, always: () => 60_000, 'at random': () => random.int(0, 60_000) };
   return {
     callMs: () => [random.int(1, 30), random.chance(0.7) ? 0 : random.int(1, 20)],
@@ -173,8 +181,8 @@ function behaviourOf({ faultChance, theme, queue }: Scenario, random: Random): P
     shardsPerPage: random.pick([1, 2, 1000]),
     drainsParentsFirst: random.chance(0.3),
     pollEveryMs: 0,
-    pollJitterMs: () => (theme === 'queue backlog' ? SLOW_POLL_MS : random.pick([1, 20, 1000])),
-    retryMs: () => random.int(100, 5000),
+    pollJitterMs: () => (theme === 'queue backlog' ? TRICKLE_MS : random.pick(pollDelays)),
+    retryMs: () => random.int(100, theme === 'slow shards' ? 2 * SLOW_POLL_MS : 5000),
     cutsBatches: true,
     shufflesQueues: true,
     countsAgeMs: countsAges[queue?.staleCounts ?? 'never'],

@@ -2,7 +2,8 @@ import assert from 'node:assert/strict';
 import { DEFAULTS } from '../../infra/defaults.ts';
 import type { Result } from '../../src/windowing/result.ts';
 import type { EventTimeDesign } from '../scenario/design.ts';
-import { START } from '../scenario/traffic.ts';
+import { mayLoseShards, type Theme } from '../scenario/scenario.ts';
+import { producerTime, START } from '../scenario/traffic.ts';
 import type { World } from '../world.ts';
 import { DEFAULT_IDLE_MS, eventsOf, markOf } from './watermark.ts';
 
@@ -21,6 +22,7 @@ const SCHEDULER_MS = 62_000;
 const CHECK_PAUSE_MS = 30_000;
 /** A queue must be seen empty for over a minute, by counts that are a minute old, and is then clear to a minute ago. */
 const QUEUE_MS = 3 * 60_000 + 2 * 16_000;
+const TROUBLED: readonly Theme[] = ['slow code', 'slow segments', 'slow shards', 'raised stateVersion'];
 
 /** What a healthy job may take. Each generation of shards is found by a check of its own. */
 export function allowanceMs({ scenario }: World): number {
@@ -28,14 +30,14 @@ export function allowanceMs({ scenario }: World): number {
   const wakeUpMs = preciseTimers && theme !== 'queue backlog' ? PRECISE_MS : SCHEDULER_MS;
   if (design.time === undefined) return wakeUpMs;
   if (queue !== undefined) return QUEUE_MS + 3 * wakeUpMs;
-  const rounds = 1 + reshards + (theme === 'recreated stream' || theme === 'expired shards' ? 2 : 0);
+  const rounds = 1 + reshards + (mayLoseShards(scenario) ? 2 : 0);
   return rounds * (CHECK_PAUSE_MS + wakeUpMs) + wakeUpMs;
 }
 
 /** What the last faults may cost: a time-out, both of Lambda's retries, and a sink's back-off. */
 export function recoveryMs({ scenario, account }: World): number {
   const { theme, timeoutMs = DEFAULTS.timeoutSeconds * 1000 } = scenario;
-  const isTroubled = account.faults.total > 0 || ['slow code', 'slow segments', 'raised stateVersion'].includes(theme);
+  const isTroubled = account.faults.total > 0 || TROUBLED.includes(theme);
   return isTroubled ? timeoutMs + 360_000 : 0;
 }
 
@@ -60,39 +62,29 @@ export function checkPromptness(world: World, results: readonly Result[], { drai
 function eventTimeReaches(world: World, time: EventTimeDesign, watermark: number, drainedAt: number): number {
   const { queue, shards, reshards, theme } = world.scenario;
   const { puts } = world.source;
-  const mark = watermark + time.boundMs + 1;
+  // A straggler can open a window, or set a timer, that is already due. As in Flink, the next watermark runs it.
+  const straggler = puts.findLastIndex((put) => eventsOf(put).some(({ event }) => event.time <= watermark));
+  const before = puts.slice(0, straggler + 1).map((put) => markOf(put) + 1);
+  const mark = Math.max(watermark + time.boundMs + 1, ...before);
   const idleMs = time.idleTimeout === false ? Infinity : (time.idleTimeout ?? DEFAULT_IDLE_MS);
   const lastArrival = queue === undefined ? (puts.at(-1)?.arrival as number) : drainedAt;
   const passing = puts.find((put) => markOf(put) >= mark);
   const isOneShard = queue === undefined && shards === 1 && reshards === 0 && theme !== 'recreated stream';
-  // A straggler can open a window that is already due.
-  const lastStraggler =
-    puts.findLast((put) => eventsOf(put).some(({ event }) => event.time <= watermark))?.arrival ?? START;
-  if (passing !== undefined && isOneShard) return Math.max(passing.arrival, lastStraggler);
+  if (passing !== undefined && isOneShard) return passing.arrival;
   if (passing !== undefined) return queue === undefined ? lastArrival + idleMs : lastArrival;
   if (!time.followClock) return Infinity;
 
   const greatest = Math.max(...puts.map((put) => markOf(put)));
-  const target = mark + (time.idleTimeout === undefined ? mostLagMs(world) : 0);
+  const target = mark + (time.idleTimeout === undefined ? mostLagMs(world, time) : 0);
   return Math.max(lastArrival + Math.max(idleMs, target - greatest), target);
 }
 
-/** The clock may lag by one and a half buffers and a margin. In live traffic only a straggler can look like a buffer. */
-function mostLagMs({ source, scenario }: World): number {
-  if (
-    scenario.producer.pace === 'replay' &&
-    !source.puts.some((put) => eventsOf(put).some(({ kind }) => kind === 'straggler' || kind === 'repeat'))
-  )
-    return 0;
-  const origin = scenario.producer.pace === 'replay' ? Math.max(...source.puts.map((put) => markOf(put))) : undefined;
-  const ages = source.puts.flatMap((put) =>
-    eventsOf(put).map(
-      ({ event }) =>
-        (origin ?? put.stays.at(-1)?.from ?? put.arrival) +
-        (origin === undefined ? 0 : put.arrival - START) -
-        event.time,
-    ),
-  );
+/** The clock may lag by one and a half buffers and a margin. In steady traffic only an old event can look like one. */
+function mostLagMs({ source, scenario }: World, { boundMs }: EventTimeDesign): number {
+  const ages = source.puts.flatMap((put) => {
+    const sentAt = producerTime(scenario.producer, put.stays.at(-1)?.from ?? put.arrival);
+    return eventsOf(put).map(({ event }) => sentAt - event.time);
+  });
   const bufferMs = Math.max(...ages);
-  return bufferMs > (scenario.design.time?.boundMs as number) ? 1.5 * bufferMs + 15_000 : 0;
+  return bufferMs > boundMs ? 1.5 * bufferMs + 15_000 : 0;
 }

@@ -31,7 +31,7 @@ export function checkRejects(world: World, rejects: readonly Reject[], limits: L
   const lines = new Map(puts.flatMap((put) => put.lines.map((line): [string, Line] => [line.text, line])));
   const rejected = rejects.map((reject) => ({ reason: reject.reason, ...rejectedEvent(reject, lines) }));
   const copies = puts.flatMap((put) =>
-    put.lines.flatMap((line) => line.events.map((one): Copy => ({ ...one, put, limit: limits.get(line) as number }))),
+    put.lines.flatMap((line) => line.events.map((one): Copy => ({ ...one, put, limit: limits(line, Infinity) }))),
   );
   const lastOldCommit =
     theme === 'raised stateVersion' ? world.commits.all.findLast(({ head }) => head.stateVersion === 1) : undefined;

@@ -11,12 +11,14 @@ import type { World } from '../world.ts';
  * and from nothing that the runtime decided: however long a record waits, only what came before it may count against it.
  */
 
-export type Limits = ReadonlyMap<Line, number>;
+/** The furthest that the watermark may be at a time at which a line has not been applied. */
+export type Limits = (line: Line, at: number) => number;
 
 export const DEFAULT_IDLE_MS = 30_000;
 const STALE_MS = 60_000;
 /** Between a message's being applied, or the counts' being read, and what the simulation sees of it. */
 const SLACK_MS = 60_000;
+const STEP_MS = 5000;
 
 export function eventsOf({ lines }: Sent): Produced[] {
   return lines.flatMap((line) => line.events);
@@ -28,29 +30,31 @@ export function markOf(record: Sent, arrival = record.arrival): number {
   return Math.min(Math.max(...usable.map(({ event }) => event.time)), arrival);
 }
 
-export function watermarkLimits(world: World): Limits {
-  const { design, queue, producer } = world.scenario;
-  const { puts } = world.source;
+export function watermarkLimits({ scenario, source: { puts } }: World): Limits {
+  const { design, queue, producer } = scenario;
   const { time } = design;
-  if (time === undefined) return new Map(puts.flatMap(({ lines }) => lines).map((line) => [line, -Infinity]));
-  const passedOver = new Set(puts.filter((put) => queue !== undefined && mayBePassedOver(put, puts, queue)));
+  if (time === undefined) return () => -Infinity;
+  const passedOverFrom = puts.map((put) => (queue === undefined ? Infinity : mayBePassedOverFrom(put, puts, queue)));
+  // With a message missing, the clock may take for silence what was none. It still never passes the present.
+  const hasGaps = passedOverFrom.some(Number.isFinite) || puts.some(({ stays }) => stays.length > 1);
   // With an idleTimeout that is set, the clock does not wait for an upload.
-  const keepsInBound = producer.pace !== 'buffered' || !time.followClock || time.idleTimeout === undefined;
+  const waitsForUploads = !hasGaps && (!time.followClock || time.idleTimeout === undefined);
+  const isInBoundSafe = producer.pace !== 'buffered' || waitsForUploads;
 
-  const limitOf = (put: Put, index: number, line: number): number => {
-    if (passedOver.has(put)) return (put.stays.at(-1)?.until as number) - time.boundMs;
-    const isUnsure = passedOver.size > 0 || puts.some(({ stays }) => stays.length > 1);
-    const mark = isUnsure
-      ? put.arrival + SKEW_MS
-      : markBefore([...puts.slice(0, index), { ...put, lines: put.lines.slice(0, line) }], put.arrival, time);
-    const promised =
-      keepsInBound && !(isUnsure && producer.pace === 'buffered')
-        ? eventsOf({ ...put, lines: put.lines.slice(line) })
-        : [];
-    const inBound = promised.filter(({ kind }) => kind === 'in-bound').map(({ event }) => event.time);
-    return Math.min(mark - time.boundMs, ...inBound) - 1;
-  };
-  return new Map(puts.flatMap((put, index) => put.lines.map((line, at) => [line, limitOf(put, index, at)])));
+  const limits = new Map<Line, (at: number) => number>();
+  for (const [index, put] of puts.entries()) {
+    for (const [place, line] of put.lines.entries()) {
+      const earlier = [...puts.slice(0, index), { ...put, lines: put.lines.slice(0, place) }];
+      const mark = hasGaps ? put.arrival + SKEW_MS : markBefore(earlier, put.arrival, time);
+      const safe = eventsOf({ ...put, lines: put.lines.slice(place) }).filter(
+        ({ kind }) => kind === 'in-bound' && isInBoundSafe,
+      );
+      const limit = Math.min(mark - time.boundMs, ...safe.map(({ event }) => event.time)) - 1;
+      const leftAt = put.stays.at(-1)?.until as number;
+      limits.set(line, (at) => (at > (passedOverFrom[index] as number) ? leftAt - time.boundMs : limit));
+    }
+  }
+  return (line, at) => limits.get(line)?.(at) as number;
 }
 
 /** The greatest timestamp so far, or where the clock took it in a silence. Only a new greatest surely ends one. */
@@ -74,7 +78,7 @@ function markBefore(earlier: readonly Put[], arrival: number, time: EventTimeDes
  * The one lateness that a queue allows: the message stayed for longer than a failed batch takes to come back, while
  * others flowed and there was no backlog. Time in the dead-letter queue does not count.
  */
-function mayBePassedOver(put: Put, puts: readonly Put[], queue: QueueSettings): boolean {
+function mayBePassedOverFrom(put: Put, puts: readonly Put[], queue: QueueSettings): number {
   const settlingMs = Math.max(queue.visibilityMs, STALE_MS) + queue.batchingWindowMs + 30_000;
   const stays = puts.flatMap((other) => other.stays);
   const deliveries = puts.flatMap((other) => other.deliveries);
@@ -84,29 +88,34 @@ function mayBePassedOver(put: Put, puts: readonly Put[], queue: QueueSettings): 
     const lately = deliveries.filter((at) => at <= time && at > time - 1.25 * settlingMs - SLACK_MS).length;
     return Math.min(depthAt(time), depthAt(time - STALE_MS / 2), depthAt(time - STALE_MS)) <= 2 * lately;
   };
-  return put.stays.some(({ from, until }) => {
-    for (let time = from + queue.delayMs + settlingMs - SKEW_MS; time <= until; time += 5000) {
-      if (isCalmAt(time)) return true;
+  for (const { from, until } of put.stays) {
+    for (let time = from + queue.delayMs + settlingMs - SKEW_MS; time <= until; time += STEP_MS) {
+      if (isCalmAt(time)) return time - STEP_MS;
     }
-    return false;
-  });
+  }
+  return Infinity;
 }
 
-/** No commit takes the watermark past what a record that is still to be applied allows, whether or not a window closes. */
+/** No commit takes the watermark past what a line that is still to be applied allows, even if no window closes. */
 export function checkCommittedWatermarks({ commits, source, scenario }: World, limits: Limits): void {
-  const waiting = Array.from({ length: scenario.design.partitions }, () => source.puts);
+  const lines = source.puts.flatMap((put) => put.lines.map((line, index) => ({ put, line, index })));
+  const waiting = Array.from({ length: scenario.design.partitions }, () => lines);
   for (const { at, partition, head } of commits.all) {
     const { watermark } = head.time;
-    const offsetIn = (put: Put): string | undefined => head.progress.inputs[put.shard?.id ?? '']?.offset?.sequence;
-    const read = source.puts.filter((put) => put.shard !== undefined && put.sequence === offsetIn(put));
+    const offsets = lines.filter(({ put, index }) => {
+      const offset = head.progress.inputs[put.shard?.id ?? '']?.offset;
+      return offset?.sequence === put.sequence && offset?.index === index;
+    });
     // A queue has no offsets, so a message is known to be waiting only until it is first delivered.
-    const mayBeApplied = (put: Put): boolean =>
-      (put.deliveries[0] ?? Infinity) <= at ||
-      read.some((last) => last.shard === put.shard && last.arrival >= put.arrival);
-    waiting[partition] = (waiting[partition] as Put[]).filter((put) => !mayBeApplied(put));
-    const passed = waiting[partition].find((put) => watermark > (limits.get(put.lines[0] as Line) as number));
+    const left = (waiting[partition] ?? []).filter(
+      (unread) =>
+        (unread.put.deliveries[0] ?? Infinity) > at &&
+        !offsets.some((read) => read.put.shard === unread.put.shard && lines.indexOf(read) >= lines.indexOf(unread)),
+    );
+    waiting[partition] = left;
+    const passed = left.find(({ line }) => watermark > limits(line, at));
     if (passed !== undefined && watermark < END_OF_TIME) {
-      assert.fail(`the watermark waits for what is unread: ${watermark} at ${at} passed ${passed.lines[0]?.text}`);
+      assert.fail(`the watermark waits for what is unread: ${watermark} at ${at} passed ${passed.line.text}`);
     }
   }
 }

@@ -1,11 +1,13 @@
 import { readFileSync } from 'node:fs';
+import { Random } from '../../src/account/random.ts';
+import { drawScenario, type Theme } from '../scenario/scenario.ts';
 import { type Mutant, ROOT } from './instrument.ts';
 import { Seeds } from './seeds.ts';
 
 /* Shows that the simulation can fail: each safety rule is cut out of the code, and some seed must notice. */
 
-/** The rule is an expression in the file. */
-type Cut = [file: string, rule: string, without: string];
+/** The rule is an expression in the file. With a theme, the seeds of other themes are skipped to save time. */
+type Cut = [file: string, rule: string, without: string, theme?: Theme];
 
 const OPERATION = 'src/runtime/operation.ts';
 const STEP = 'src/runtime/step.ts';
@@ -30,20 +32,31 @@ const CUTS: Record<string, Cut> = {
   'spending a wake-up': [STEP, 'spend(head.wakeUps, this.#work.wakeUp)', 'undefined'],
   'listing shards': ['src/runtime/progress/survey.ts', 'await listing', '[]'],
 
-  "a backlog's holding a queue": [QUEUE_FLOW, 'waiting <= 2 * applied', 'true'],
-  'counting messages in flight': [QUEUE_FLOW, 'visible + inFlight', 'visible'],
+  "a backlog's holding a queue": [QUEUE_FLOW, 'waiting <= 2 * applied', 'true', 'queue backlog'],
+  'counting messages in flight': [QUEUE_FLOW, 'visible + inFlight', 'visible', 'queue'],
   'the cap at arrival': [EVENT_CLOCK, 'Math.min(timestamp, arrival)', 'timestamp'],
   'lifting only to what was known before the peek': [
     QUIET_CHECK,
     'applyPeek(input, answer, findings, idleMs !== undefined)',
     'applyPeek(input, answer, { ...findings, greatest: progress.greatest }, idleMs !== undefined)',
+    'slow shards',
   ],
-  'dropping a lapsed claim': ['src/runtime/compaction.ts', 'state.compaction?.nonce !== nonce', 'false'],
+  'dropping a lapsed claim': [
+    'src/runtime/compaction.ts',
+    'state.compaction?.nonce !== nonce',
+    'false',
+    'slow segments',
+  ],
 
-  'a minute of zero counts': [QUEUE_FLOW, 'at - emptySince > STALE_MS', 'flow.emptySince !== undefined'],
-  "the counts' age": [QUEUE_FLOW, 'through = at - STALE_MS', 'through = at'],
-  'the wait for a failed batch': [QUEUE_FLOW, 'Math.max(visibilityMs, STALE_MS)', 'STALE_MS'],
-  'the wait for dead letters': ['src/aws/queue-source.ts', 'deadLetterQueueUrl === undefined', 'true'],
+  'a minute of zero counts': [
+    QUEUE_FLOW,
+    'at - emptySince > STALE_MS',
+    'flow.emptySince !== undefined',
+    'dead letters',
+  ],
+  "the counts' age": [QUEUE_FLOW, 'through = at - STALE_MS', 'through = at', 'queue'],
+  'the wait for a failed batch': [QUEUE_FLOW, 'Math.max(visibilityMs, STALE_MS)', 'STALE_MS', 'queue'],
+  'the wait for dead letters': ['src/aws/queue-source.ts', 'deadLetterQueueUrl === undefined', 'true', 'dead letters'],
   'the wait for uploads': [EVENT_CLOCK, 'lagOf(clock.uploads, clock, rules)', '0'],
   'followClock: false': [EVENT_CLOCK, "clock === 'never'", 'false'],
   'the watermark of an earlier stateVersion': [STATE_VERSION, 'closedThrough(head, job) ?? never', 'never'],
@@ -52,11 +65,12 @@ const CUTS: Record<string, Cut> = {
     'src/runtime/progress/survey.ts',
     'await source.disowns?.(inputId, sequence)',
     'false',
+    'recreated stream',
   ],
-  'knowing a recreated stream by its shards': [PROGRESS, '!shard.closed', 'false'],
+  'knowing a recreated stream by its shards': [PROGRESS, '!shard.closed', 'false', 'recreated stream'],
   "a child's joining when its parent ends": [PROGRESS, 'inputs[id].retiredAt === undefined', 'true'],
-  "a packed record's unread rest": [QUIET_CHECK, 'input.offset?.partial', 'false'],
-  "the bound on a commit's time": ['src/runtime/outbox/outputs.ts', 'this.isOutOfTime()', 'false'],
+  "a packed record's unread rest": [QUIET_CHECK, 'input.offset?.partial', 'false', 'slow shards'],
+  "the bound on a commit's time": ['src/runtime/outbox/outputs.ts', 'this.isOutOfTime()', 'false', 'slow code'],
   'repeating a wake-up that could not arm': [
     STEP,
     'this.#armError !== undefined && this.#work.runs === undefined',
@@ -74,14 +88,19 @@ function mutantOf([name, [file, rule, replacement]]: [string, Cut]): Mutant {
   return { name, file, start, end: start + rule.length, replacement, isPure: false, isCondition: false };
 }
 
+function* seedsOf(theme: Theme | undefined): Generator<number> {
+  for (let seed = 1; seed <= MAX_SEEDS; seed++) {
+    if (theme === undefined || drawScenario(new Random(seed)).theme === theme) yield seed;
+  }
+}
+
 const words = process.argv.slice(2);
 const mutants = Object.entries(CUTS)
   .map(mutantOf)
   .filter(({ name }) => words.length === 0 || words.some((word) => name.includes(word)));
 const seeds = await Seeds.build('cuts', mutants);
-const allSeeds = Array.from({ length: MAX_SEEDS }, (_, index) => index + 1);
 for (const [index, { name }] of mutants.entries()) {
-  const verdict = await seeds.notice(index, allSeeds);
+  const verdict = await seeds.notice(index, seedsOf(CUTS[name]?.[3]));
   console.log(`Without ${name}: ${verdict ?? `NOT NOTICED in ${MAX_SEEDS} seeds`}`);
   if (verdict === undefined) process.exitCode = 1;
 }

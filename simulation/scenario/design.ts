@@ -45,6 +45,8 @@ export interface Needs {
   readonly hasEventId: boolean;
   /** It runs for a day, and so must do nothing every few seconds. */
   readonly isLong: boolean;
+  /** It takes a shard for silent soon, and so asks about it often. */
+  readonly isHasty: boolean;
 }
 
 const KINDS: readonly WindowKind[] = [
@@ -95,8 +97,9 @@ export function drawDesign(random: Random, needs: Needs): Design {
   };
 }
 
-function drawTime(random: Random, { hasNoClock, isLong }: Needs): EventTimeDesign {
+function drawTime(random: Random, { hasNoClock, isLong, isHasty }: Needs): EventTimeDesign {
   const followClock = !hasNoClock && random.chance(0.75);
+  if (isHasty) return { boundMs: 1000, idleTimeout: 5000, followClock };
   const timeouts: EventTimeDesign['idleTimeout'][] = [5000, 30_000, undefined, undefined];
   if (!followClock && !isLong) timeouts.push(false, false);
   return { boundMs: random.pick([1000, 5000]), idleTimeout: random.pick(timeouts), followClock };

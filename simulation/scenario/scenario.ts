@@ -6,17 +6,18 @@ import { DAY_MS, drawTraffic, type Producer, type Sent, START, type Traffic } fr
 
 /** What a seed is about, beside the faults that any may have. Most troubles need a setting of their own to show. */
 const THEMES = {
-  ordinary: 38,
-  'no clock': 12,
+  ordinary: 34,
+  'no clock': 14,
   queue: 12,
-  'queue backlog': 2,
+  'queue backlog': 1,
   'dead letters': 4,
-  uploads: 7,
+  uploads: 5,
   'raised stateVersion': 8,
   'recreated stream': 5,
   'expired shards': 4,
   'slow code': 4,
   'slow segments': 4,
+  'slow shards': 5,
 };
 
 export type Theme = keyof typeof THEMES;
@@ -53,17 +54,23 @@ export interface Scenario {
 
 const DECK = Object.entries(THEMES).flatMap(([theme, share]): Theme[] => Array(share).fill(theme));
 const TIMEOUTS_MS: Partial<Record<Theme, number>> = { 'slow code': 20_000, 'slow segments': 300_000 };
-const PAUSES_MS: Partial<Record<Theme, number>> = { 'recreated stream': 200_000, 'expired shards': 1.1 * DAY_MS };
+const PAUSES_MS: Partial<Record<Theme, readonly number[]>> = {
+  queue: [0, 100_000, 140_000],
+  'recreated stream': [200_000],
+  'expired shards': [1.1 * DAY_MS],
+  'slow segments': [130_000],
+};
 
 export function drawScenario(random: Random): Scenario {
   const theme = random.pick(DECK);
   const isPlain = theme === 'no clock';
   const design = drawDesign(random, {
     hasNoClock: isPlain,
-    hasEventTime: isPlain || theme === 'uploads' || theme === 'queue backlog',
+    hasEventTime: isPlain || ['uploads', 'queue backlog', 'slow shards'].includes(theme),
     // A redriven message has a new id, so only `eventId` can tell that its events were counted.
     hasEventId: theme === 'dead letters',
     isLong: theme === 'expired shards',
+    isHasty: theme === 'slow shards',
   });
   const producer = drawProducer(random, theme);
   const traffic = drawTraffic(random, design, producer);
@@ -76,8 +83,8 @@ export function drawScenario(random: Random): Scenario {
     producer,
     traffic,
     queue: isQueue ? drawQueue(random, theme) : undefined,
-    shards: isPlain || isQueue ? 1 : random.pick([1, 2, 2, 3]),
-    reshards: isPlain || isQueue ? 0 : random.pick([0, 0, 1, 2]),
+    shards: isPlain || isQueue ? 1 : random.pick(theme.startsWith('slow s') ? [2, 3] : [1, 2, 2, 3]),
+    reshards: isPlain || isQueue ? 0 : random.pick(theme === 'recreated stream' ? [0, 1, 2] : [0, 0, 1, 2]),
     batchSize: theme === 'queue backlog' ? 1 : random.pick([1, 3, 100, 100]),
     deployments: random.pick([0, 0, 0, 1, 2]),
     timeoutMs: TIMEOUTS_MS[theme],
@@ -86,10 +93,7 @@ export function drawScenario(random: Random): Scenario {
     preciseTimers: random.chance(0.5),
     healAt: (traffic.records.at(-1) as Sent).arrival + random.int(0, 40_000),
     faultChance: random.pick(theme === 'dead letters' ? [0.02, 0.05] : [0, 0.02, 0.05, 0.15]),
-    tuning:
-      theme !== 'slow segments' && random.chance(theme === 'slow code' ? 0.8 : 0.3)
-        ? DEFAULT_TUNING
-        : tinyTuning(random),
+    tuning: drawTuning(random, theme),
   };
 }
 
@@ -99,11 +103,17 @@ export function sometime(random: Random, { healAt, traffic, producer }: Scenario
   return time > traffic.pausedAt ? time + producer.pauseMs : time;
 }
 
+/** A day's window outlasts the stream's retention too. */
+export function mayLoseShards({ theme, design }: Scenario): boolean {
+  return theme === 'recreated stream' || theme === 'expired shards' || design.window === 'calendar';
+}
+
 function drawProducer(random: Random, theme: Theme): Producer {
-  const pauseMs = PAUSES_MS[theme] ?? 0;
-  const records = theme === 'queue backlog' ? random.int(16, 22) : random.int(3, 16);
-  if (theme === 'uploads') return { pace: 'buffered', records, pauseMs };
-  return { pace: pauseMs < DAY_MS && random.chance(0.3) ? 'replay' : 'live', records, pauseMs };
+  const pauseMs = random.pick(PAUSES_MS[theme] ?? [0]);
+  const records = theme === 'queue backlog' ? random.int(14, 18) : random.int(theme.startsWith('slow s') ? 10 : 3, 14);
+  const leastGapMs = theme === 'slow shards' ? 3000 : 0;
+  if (theme === 'uploads') return { pace: 'buffered', records, pauseMs, leastGapMs: 0 };
+  return { pace: pauseMs < DAY_MS && random.chance(0.3) ? 'replay' : 'live', records, pauseMs, leastGapMs };
 }
 
 function drawQueue(random: Random, theme: Theme): QueueSettings {
@@ -115,6 +125,12 @@ function drawQueue(random: Random, theme: Theme): QueueSettings {
     batchingWindowMs: random.pick([0, 0, 5000]),
     staleCounts: random.pick(['never', 'always', 'at random']),
   };
+}
+
+function drawTuning(random: Random, theme: Theme): Tuning {
+  if (theme === 'slow segments') return { ...tinyTuning(random), inlineStateBytes: 0, quickBaseBytes: 0 };
+  if (theme === 'slow shards') return { ...tinyTuning(random), outputsPerCommit: 1 };
+  return random.chance(theme === 'slow code' ? 0.8 : 0.3) ? DEFAULT_TUNING : tinyTuning(random);
 }
 
 /** Makes a few dozen events take the paths that take millions in production. */

@@ -36,6 +36,7 @@ export interface Producer {
   /** A replay's timestamps are old, and run faster than the clock. A buffer is uploaded now and then, in order. */
   readonly pace: 'live' | 'replay' | 'buffered';
   readonly records: number;
+  readonly leastGapMs: number;
   /** One long silence, after about half of the records. */
   readonly pauseMs: number;
 }
@@ -108,14 +109,19 @@ function linesOf(events: readonly Produced[], { hasFlatMap }: Design): Line[] {
   });
 }
 
-function steadySlots(random: Random, { time }: Design, { pace, records, pauseMs }: Producer): Slot[] {
-  const [origin, speed] = pace === 'replay' ? [START - DAY_MS, 2] : [START, 1];
+/** What the producer takes the time to be. */
+export function producerTime({ pace }: Producer, now: number): number {
+  return pace === 'replay' ? START - DAY_MS + 2 * (now - START) : now;
+}
+
+function steadySlots(random: Random, { time }: Design, producer: Producer): Slot[] {
+  const { records, leastGapMs, pauseMs } = producer;
   const disorderMs = (time?.boundMs ?? 1000) - 2 * SKEW_MS;
   let arrival = START;
   return Array.from({ length: records }, (_, index): Slot => {
     arrival += random.chance(0.08) ? random.int(10_000, 50_000) : random.pick([1, 30, random.int(1, 6000)]);
-    if (index === Math.floor(records / 2)) arrival += pauseMs;
-    const now = origin + (arrival - START) * speed;
+    arrival += leastGapMs + (index === Math.floor(records / 2) ? pauseMs : 0);
+    const now = producerTime(producer, arrival);
     return { arrival, timeOf: () => now - random.int(0, disorderMs) };
   });
 }
