@@ -79,8 +79,11 @@ async function settle(world: World): Promise<void> {
   assert.ok(await runFor(world, PATIENCE_MS), 'the job goes quiet');
 }
 
+/** The first that comes after the time of any wake-up that was lost. */
 function nextHeartbeat(world: World): Promise<void> {
-  world.account.time.after(HEARTBEAT_MS, () => world.heartbeat());
+  const { time } = world.account;
+  const armed = world.commits.latest.flatMap(({ head }) => head.wakeUps.pending.map(([at]) => at));
+  time.after(Math.max(time.now, ...armed) + HEARTBEAT_MS - time.now, () => world.heartbeat());
   return settle(world);
 }
 
