@@ -19,6 +19,7 @@ export class Commits {
   readonly all: Commit[] = [];
   /** By partition. */
   readonly latest: Commit[] = [];
+  onCommit: ((commit: Commit) => void) | undefined;
   readonly #stored = new Map<number, Set<string>>();
 
   constructor(table: Table, time: VirtualTime, onBreach: (error: unknown) => void) {
@@ -60,6 +61,7 @@ export class Commits {
     const commit = { at, partition, version, head, segments: blobsOf(head).flatMap(segmentNames) };
     this.all.push(commit);
     this.latest[partition] = commit;
+    this.onCommit?.(commit);
     assert.equal(version, (before?.version ?? 0) + 1, 'each commit follows the one before');
     assert.ok(head.time.watermark >= (before?.head.time.watermark ?? -Infinity), 'the watermark never goes back');
     assert.ok(head.time.passed >= (before?.head.time.passed ?? -Infinity), "a partition's clock never goes back");

@@ -23,6 +23,8 @@ export interface Stay {
 /** The producer's and the operator's hands on the stream or the queue, and a record of all that went through it. */
 export class Source {
   readonly puts: Put[] = [];
+  /** Aims a record at a shard. */
+  chooseShard: (() => string | undefined) | undefined;
   readonly #deployment: Deployment;
   readonly #isQueue: boolean;
   readonly #messages = new Map<string, { readonly put: Put; readonly stay: Stay }>();
@@ -50,7 +52,9 @@ export class Source {
     const open = stream.openShards;
     // Skewed, so that some shards are nearly or wholly silent, and the last gets more than its share of filtered ones.
     const isAllFiltered = sent.lines.every(({ events }) => events.every(({ kind }) => kind === 'filtered'));
-    const shard = (isAllFiltered ? open.at(-1) : open[Math.floor(account.random.next() ** 2 * open.length)]) as Shard;
+    const usual = isAllFiltered ? open.at(-1) : open[Math.floor(account.random.next() ** 2 * open.length)];
+    const chosen = this.chooseShard?.();
+    const shard = (open.find(({ id }) => id === chosen) ?? usual) as Shard;
     this.puts.push({ ...put, shard, sequence: stream.put(text, { shardId: shard.id }).SequenceNumber });
   }
 

@@ -1,7 +1,6 @@
 import { createFireHandler } from '../functions/fire.ts';
 import { createIngestHandler } from '../functions/ingest.ts';
 import { Account } from '../src/account/account.ts';
-import type { Behaviour } from '../src/account/conditions.ts';
 import { Deployment } from '../src/account/deployment.ts';
 import type { DeployedSink } from '../src/account/deployment-sinks.ts';
 import { type Handler, TIMED_OUT } from '../src/account/lambda/function.ts';
@@ -14,9 +13,10 @@ import type { SourceEvent } from '../src/aws/source-records.ts';
 import type { Job } from '../src/job/job.ts';
 import type { Result } from '../src/windowing/result.ts';
 import { Commits } from './commits.ts';
+import { behaviourOf, injectFaults } from './faults.ts';
 import { jobOf } from './scenario/job.ts';
 import { mayLoseShards, type Scenario } from './scenario/scenario.ts';
-import { SKEW_MS, START } from './scenario/traffic.ts';
+import { START } from './scenario/traffic.ts';
 import { Source } from './source.ts';
 
 /** The failures by which the handlers ask to be called again. */
@@ -32,10 +32,6 @@ const GONE = ['ResourceNotFoundException', 'InvalidArgumentException'];
 /** Plain sequence numbers start where their length is about to change. */
 const FIRST_SEQUENCE_NUMBER = 9_999_995;
 const SLOW_CALLBACK_MS = 1500;
-const SLOW_POLL_MS = 25_000;
-/** One message this often leaves a backlog, and is still no stuck consumer. */
-const TRICKLE_MS = 45_000;
-const SLOW_SEGMENTS_MS = [100_000, 220_000] as const;
 
 /** The real handlers in several containers, on an account that has faults. */
 export class World {
@@ -77,7 +73,7 @@ export class World {
     this.source = new Source(this.deployment, queue !== undefined);
     this.commits = new Commits(this.deployment.stateTable, this.account.time, (error) => this.surprises.push(error));
     this.sinks = Object.values(this.deployment.sinks);
-    this.#injectFaults();
+    injectFaults(this);
     this.#listen();
   }
 
@@ -124,27 +120,6 @@ export class World {
     };
   }
 
-  #injectFaults(): void {
-    const { faults, network, random } = this.account;
-    const { faultChance, healAt, secondSink, theme } = this.scenario;
-    const { second } = this.deployment.sinks;
-    faults.chance = faultChance;
-    faults.until = healAt;
-    for (const name of ['results', 'rejects', ...this.sinks.map((sink) => sink.name)]) network.outages.set(name, 0);
-    if (second && secondSink !== 'kinesis') second.refuses = isRefused;
-    if (theme === 'slow shards')
-      network.slow.set('ListShards', () => (faults.areOver ? 0 : random.int(0, SLOW_POLL_MS / 2)));
-    if (theme === 'slow segments') network.slow.set('BatchWriteItem', (call) => this.#baseDelayMs(call));
-  }
-
-  /** The segments of a new base may take longer to write than the claim on them lasts. */
-  #baseDelayMs({ input }: Call): number {
-    const { faults, random } = this.account;
-    const claims = this.commits.latest.flatMap(({ head }) => head.state.compaction?.nonce ?? []);
-    const isBase = claims.some((nonce) => JSON.stringify(input).includes(nonce));
-    return isBase && !faults.areOver && random.chance(0.3) ? random.int(...SLOW_SEGMENTS_MS) : 0;
-  }
-
   #listen(): void {
     const { network, time } = this.account;
     const { ingest, fire, errands, rejectsBucket } = this.deployment;
@@ -163,31 +138,4 @@ export class World {
       };
     }
   }
-}
-
-/** The second sink can never take this key's first results, as though they were too large for it. */
-function isRefused(result: Result): boolean {
-  return result.key === 'c' && result.pane === 0;
-}
-
-/** As unhelpful as AWS may be without anything being wrong with it. */
-function behaviourOf({ faultChance, theme, queue }: Scenario, random: Random): Partial<Behaviour> {
-  const pollDelays = theme === 'slow shards' ? [1, 20, SLOW_POLL_MS] : [1, 20, 1000];
-  const countsAges = { never: () => 0, always: () => 60_000, 'at random': () => random.int(0, 60_000) };
-  return {
-    callMs: () => [random.int(1, 30), random.chance(0.7) ? 0 : random.int(1, 20)],
-    schedulerDelayMs: () => random.int(0, 59_000),
-    keepsSpentNames: true,
-    shardsPerPage: random.pick([1, 2, 1000]),
-    drainsParentsFirst: random.chance(0.3),
-    pollEveryMs: 0,
-    pollJitterMs: () => (theme === 'queue backlog' ? TRICKLE_MS : random.pick(pollDelays)),
-    retryMs: () => random.int(100, theme === 'slow shards' ? 2 * SLOW_POLL_MS : 5000),
-    cutsBatches: true,
-    shufflesQueues: true,
-    countsAgeMs: countsAges[queue?.staleCounts ?? 'never'],
-    containers: 'any',
-    coldStartChance: 0.1,
-    clockSkewMs: () => (faultChance > 0 ? random.int(-SKEW_MS, SKEW_MS) : 0),
-  };
 }
