@@ -9,7 +9,7 @@ import type { World } from './world.ts';
 
 /* The account draws most faults itself. Those that need an exact moment are aimed at it here. */
 
-const SLOW_LISTING_MS = 12_000;
+const SLOW_LISTING_MS = 30_000;
 const SLOW_SHARD_MS = 40_000;
 const SLOW_BASE_MS = [100_000, 220_000] as const;
 /** One message this often leaves a backlog, and is still no stuck consumer. */
@@ -58,9 +58,14 @@ function slowShards({ account, deployment, source, commits }: World): void {
   const { faults, network, random, time } = account;
   const mapping = deployment.mapping as StreamMapping;
   let peeked: string | undefined;
-  network.slow.set('ListShards', () => (faults.areOver ? 0 : random.int(0, SLOW_LISTING_MS)));
+  let peekedAt = -Infinity;
+  // The listing that follows a peek stands between it and its commit.
+  network.slow.set('ListShards', () =>
+    faults.areOver || time.now > peekedAt + 1000 ? 0 : random.int(0, SLOW_LISTING_MS),
+  );
   network.before.set('GetShardIterator', ({ input }: Call): void => {
     peeked = (input as { ShardId: string }).ShardId;
+    peekedAt = time.now;
   });
   source.chooseShard = (): string | undefined => {
     const shardId = peeked;

@@ -27,7 +27,9 @@ const TROUBLED: readonly Theme[] = ['slow code', 'slow segments', 'slow shards',
 /** What a healthy job may take. Each generation of shards is found by a check of its own. */
 export function allowanceMs({ scenario }: World): number {
   const { preciseTimers, queue, reshards, design, theme } = scenario;
-  const wakeUpMs = preciseTimers && theme !== 'queue backlog' ? PRECISE_MS : SCHEDULER_MS;
+  // The timer queue reaches 15 minutes ahead, and is polled as slowly as the source's.
+  const isPrecise = preciseTimers && design.window !== 'calendar' && theme !== 'queue backlog';
+  const wakeUpMs = isPrecise ? PRECISE_MS : SCHEDULER_MS;
   if (design.time === undefined) return wakeUpMs;
   if (queue !== undefined) return QUEUE_MS + 3 * wakeUpMs;
   const rounds = 1 + reshards + (mayLoseShards(scenario) ? 2 : 0);
