@@ -2,7 +2,7 @@ import type { Packing } from '../job/input/event-texts.ts';
 import type { SourceRecord } from '../runtime/ports.ts';
 import { show } from '../windowing/errors.ts';
 import type { SourceConfig } from './config.ts';
-import { unpack } from './unpack/unpack.ts';
+import { type Unpacked, unpack } from './unpack/unpack.ts';
 
 /** The fields that earlyfire reads of Lambda's Kinesis and SQS events. */
 export interface KinesisEventRecord {
@@ -47,10 +47,12 @@ export function* sourceRecordGroups(
   const packing = typeof input === 'string' ? { format: input } : input;
   let group: SourceRecord[] = [];
   let characters = 0;
+  let previous: SourceRecord | undefined;
   for (const record of recordsFrom(event, source)) {
     const { data, shardId, position, arrivalTime, redelivered } =
-      source.kind === 'kinesis' ? fromStream(record as KinesisEventRecord) : fromQueue(record as QueueEventRecord);
-    const previous = group.at(-1);
+      source.kind === 'kinesis'
+        ? fromStream(record as KinesisEventRecord, previous)
+        : fromQueue(record as QueueEventRecord);
     // Where Lambda itself opens an aggregate, its parts come as several records with one sequence number.
     const continues = shardId !== undefined && previous?.shardId === shardId && previous.position === position;
     if (!continues && (characters >= GROUP_CHARACTERS || group.length >= GROUP_EVENTS)) {
@@ -58,13 +60,20 @@ export function* sourceRecordGroups(
       group = [];
       characters = 0;
     }
-    let index = continues ? previous.index + 1 : 0;
+    let index = continues ? (previous as SourceRecord).index + 1 : 0;
     for (const part of unpack(data, packing)) {
-      group.push({ shardId, position, index: index++, arrivalTime, ...part, ...(redelivered && { redelivered }) });
+      previous = { shardId, position, index: index++, arrivalTime, text: part.text };
+      // Spreading is slow, and few records have more than their text.
+      if (redelivered || !isOnlyText(part)) previous = { ...previous, ...part, ...(redelivered && { redelivered }) };
+      group.push(previous);
       characters += part.text.length;
     }
   }
   if (group.length > 0) yield group;
+}
+
+function isOnlyText({ envelope, problem, empty }: Unpacked): boolean {
+  return envelope === undefined && problem === undefined && empty === undefined;
 }
 
 /** Offsets are kept by shard id, which every stream reuses: a second stream's records would pass for repeats. */
@@ -83,13 +92,27 @@ function recordsFrom(event: SourceEvent, source: SourceConfig): SourceEvent['Rec
   return event.Records;
 }
 
-function fromStream({ eventID, kinesis }: KinesisEventRecord): Delivery {
+function fromStream({ eventID, kinesis }: KinesisEventRecord, previous: SourceRecord | undefined): Delivery {
+  const shardId = eventID.slice(0, eventID.indexOf(':'));
   return {
-    shardId: eventID.slice(0, eventID.indexOf(':')),
+    // One string for the whole batch, which later compares with itself at once.
+    shardId: shardId === previous?.shardId ? previous.shardId : shardId,
     position: kinesis.sequenceNumber,
     arrivalTime: Math.round(kinesis.approximateArrivalTimestamp * 1000),
-    data: Buffer.from(kinesis.data, 'base64'),
+    data: decoded(kinesis.data),
   };
+}
+
+/** Text if it is plainly that, which takes a fraction of the time of making a buffer and decoding it. */
+function decoded(base64: string): Buffer | string {
+  try {
+    const bytes = atob(base64);
+    // Only ASCII is as long in UTF-8, and neither gzip nor an aggregate is ASCII.
+    if (Buffer.byteLength(bytes) === bytes.length) return bytes;
+  } catch {
+    // A buffer takes what `atob` refuses.
+  }
+  return Buffer.from(base64, 'base64');
 }
 
 function fromQueue({ messageId, body, attributes }: QueueEventRecord): Delivery {
