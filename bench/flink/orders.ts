@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { mkdir, rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { createRandom } from '../../conformance/random.ts';
+import { Random } from '../../src/account/random.ts';
 
 const DIRECTORY = fileURLToPath(new URL('../out', import.meta.url));
 const START_MS = Date.UTC(2026, 0, 5, 9);
@@ -77,18 +77,18 @@ export async function writeOrders(traffic: Traffic, events: number): Promise<str
 
 /** Users come in visits of about ten events, some seconds apart. One event in five arrives up to 3 s behind. */
 function* chunks({ users, eventsPerSecond, format }: Traffic, events: number): Generator<string> {
-  const random = createRandom(1);
-  const anyUser = (): number => random.between(1, users);
+  const random = new Random(1);
+  const anyUser = (): number => random.int(1, users);
   const visitors = Array.from({ length: eventsPerSecond * SECONDS_BETWEEN_ORDERS }, anyUser);
   for (let first = 0; first < events; first += LINES_PER_WRITE) {
     let chunk = '';
     for (let index = first; index < Math.min(first + LINES_PER_WRITE, events); index++) {
-      const seat = random.between(0, visitors.length - 1);
+      const seat = random.int(0, visitors.length - 1);
       const user = visitors[seat] as number;
       if (random.chance(1 / ORDERS_PER_VISIT)) visitors[seat] = anyUser();
-      const delayMs = random.chance(0.2) ? random.between(1, MOST_DELAY_MS) : 0;
+      const delayMs = random.chance(0.2) ? random.int(1, MOST_DELAY_MS) : 0;
       const time = START_MS + MOST_DELAY_MS + Math.floor((index * 1_000) / eventsPerSecond) - delayMs;
-      chunk += `${LINES[format](user, random.between(1, ITEMS), random.between(99, 19_999), time)}\n`;
+      chunk += `${LINES[format](user, random.int(1, ITEMS), random.int(99, 19_999), time)}\n`;
     }
     yield chunk;
   }
