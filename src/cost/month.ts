@@ -25,6 +25,8 @@ export interface Run {
   readonly settings: Settings;
   /** About how much to simulate, in records. Calls and results count as the records that take as long. */
   readonly effort: number;
+  /** Told how far the run at a rate has got, from 0 to 1. */
+  readonly onProgress?: (done: number, rate: number) => void;
 }
 
 export interface MeasuredMonth extends Month {
@@ -53,6 +55,9 @@ const DAY_MS = 24 * HOUR_MS;
 const REFERENCE_TIME = Date.UTC(2026, 0, 5);
 const RECORDS_PER_INVOCATION = 150;
 const RECORDS_PER_RESULT = 10;
+/** To warm up, to measure, and to see a close. */
+const SHORTEST_RUN_SECONDS = 5 * 60;
+const PROGRESS_STEPS = 100;
 const MAX_DELAY_MS = 30_000;
 const MAX_CATCH_UP_MS = 30 * MINUTE_MS;
 const TOLERATED_OUTBOX_DEPTH = 50_000;
@@ -61,11 +66,15 @@ const TOLERATED_OUTBOX_DEPTH = 50_000;
 export async function measureMonth(run: Run): Promise<MeasuredMonth> {
   const { job, load, settings, effort } = run;
   const leadMs = wholeMinutes(2 * settings.batchingWindowSeconds * 1000);
-  const pilot = new RunMeter(deploy(run, REFERENCE_TIME));
-  const tried = await pilot.measure(leadMs);
-  if (pilot.overload !== undefined) return pilot.month([tried, MONTH_MS / leadMs]);
-  const work = tried.records + tried.ingestInvocations * RECORDS_PER_INVOCATION + tried.results * RECORDS_PER_RESULT;
-  const affordableMs = wholeMinutes(Math.min((effort / work) * leadMs, DAY_MS));
+  let affordableMs = MINUTE_MS;
+  // At a high rate the shortest run takes all the effort, and a pilot to find that out would only add to it.
+  if (load.rate * SHORTEST_RUN_SECONDS < effort) {
+    const pilot = new RunMeter(deploy(run, REFERENCE_TIME));
+    const tried = await pilot.measure(leadMs);
+    if (pilot.overload !== undefined) return pilot.month([tried, MONTH_MS / leadMs]);
+    const work = tried.records + tried.ingestInvocations * RECORDS_PER_INVOCATION + tried.results * RECORDS_PER_RESULT;
+    affordableMs = wholeMinutes(Math.min((effort / work) * leadMs, DAY_MS));
+  }
   // An hour has room for several heartbeats, and a trickle needs longer still to show a fair number of records.
   const wantedMs = load.rate === 0 ? HOUR_MS : Math.max(HOUR_MS, wholeMinutes((200 / load.rate) * 1000));
   // At first there is less state, and there are fewer results, than there will be.
@@ -80,7 +89,7 @@ export async function measureMonth(run: Run): Promise<MeasuredMonth> {
   }
   const everyMs = cycles.at(-1)?.everyMs ?? MINUTE_MS;
   const wholeCyclesMs = Math.max(Math.round(spanMs / everyMs), 1) * everyMs;
-  const meter = new RunMeter(deploy(run, REFERENCE_TIME));
+  const meter = new RunMeter(deploy(run, REFERENCE_TIME, warmUpMs + wholeCyclesMs));
   await meter.warmUp(warmUpMs);
   return meter.month([await meter.measure(wholeCyclesMs), MONTH_MS / wholeCyclesMs]);
 }
@@ -88,9 +97,10 @@ export async function measureMonth(run: Run): Promise<MeasuredMonth> {
 /** The close is counted once a cycle, and the time before it stands for the rest of the cycle. */
 async function aroundOneClose(run: Run, { at, everyMs }: Cycle, spans: Spans): Promise<MeasuredMonth> {
   const { warmUpMs, steadyMs } = spans;
-  const meter = new RunMeter(deploy(run, at - steadyMs - warmUpMs));
+  const meter = new RunMeter(deploy(run, at - steadyMs - warmUpMs, warmUpMs + steadyMs + spans.closingMs));
   await meter.warmUp(warmUpMs);
   const steady = await meter.measure(steadyMs);
+  if (meter.isBehind) return meter.month([steady, MONTH_MS / steadyMs]);
   const longestMs = Math.min(spans.closingMs + MAX_CATCH_UP_MS, everyMs);
   let closingMs = Math.min(spans.closingMs, longestMs);
   let closing = await meter.measure(closingMs);
@@ -114,18 +124,18 @@ class RunMeter {
   }
 
   get hasCaughtUp(): boolean {
-    return !this.#isBehind && this.#deployment.outboxDepth === 0;
+    return !this.isBehind && this.#deployment.outboxDepth === 0;
   }
 
   get overload(): string | undefined {
     const { backlogMs, lastError, outboxDepth } = this.#deployment;
     if (lastError !== undefined) return `an invocation failed: ${messageOf(lastError)}`;
-    if (this.#isBehind) return `it ended ${Math.round(backlogMs / 1000)} s behind`;
+    if (this.isBehind) return `it ended ${Math.round(backlogMs / 1000)} s behind`;
     const isPilingUp = outboxDepth > Math.max(this.#measured.results / 2, TOLERATED_OUTBOX_DEPTH);
     return isPilingUp ? `it ended with ${outboxDepth} results undelivered` : undefined;
   }
 
-  get #isBehind(): boolean {
+  get isBehind(): boolean {
     const { backlogMs, settings } = this.#deployment;
     return backlogMs > settings.batchingWindowSeconds * 1000 + MAX_DELAY_MS;
   }
@@ -160,9 +170,19 @@ class RunMeter {
   }
 }
 
-function deploy({ job, sample, load, settings }: Run, start: number): MeteredDeployment {
+/** Progress is reported only if it is known how long the run will be. */
+function deploy(
+  { job, sample, load, settings, onProgress }: Run,
+  start: number,
+  plannedMs?: number,
+): MeteredDeployment {
   const traffic: Traffic = { ...load, text: (index): string => sample[index % sample.length] as string };
-  return new MeteredDeployment(asLive(job), traffic, { ...settings, start });
+  const deployment = new MeteredDeployment(asLive(job), traffic, { ...settings, start });
+  for (let step = 1; onProgress && plannedMs && step <= PROGRESS_STEPS; step++) {
+    const done = step / PROGRESS_STEPS;
+    deployment.account.time.after(Math.floor(done * plannedMs), (): void => onProgress(done, load.rate));
+  }
+  return deployment;
 }
 
 /** The same job, but each event happens as it arrives, and none is a repeat of one from an earlier lap. */

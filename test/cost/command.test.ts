@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Command } from 'commander';
 import { count, defineJob, json, tumbling } from 'earlyfire';
-import { afterAll, expect, test } from 'vitest';
+import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
 import { registerCost } from '../../src/cli/cost/command.ts';
 import { type CostOptions, costJob } from '../../src/cli/cost/cost.ts';
 import { readSample } from '../../src/cost/sample.ts';
@@ -20,11 +20,12 @@ function fileOf(text: string) {
 }
 
 /** The real options, with a short run. */
-async function cost(sample: string, flags: string) {
+async function cost(sample: string, flags: string, columns?: number) {
   const program = new Command().exitOverride().configureOutput({ writeErr() {} });
   registerCost(program);
   const printed = { status: -1, out: '', err: '' };
   const writer = (name: 'out' | 'err') => ({
+    columns,
     write(text: string) {
       printed[name] += text;
       return true;
@@ -99,4 +100,15 @@ test("a sample's keys are those of its events, after flatMap", async () => {
   const job = defineJob({ name: 'items', input, key: (item) => item, window: tumbling('1m'), aggregate: count() });
   const file = await openFile(fileOf('{"items":["a","b"]}\n{"items":[]}\n{"items":["b","c"]}\n{}\n'));
   expect(await readSample(job, file, {})).toMatchObject({ keys: 3, invalid: 1 });
+});
+
+test('on a terminal a bar rises to 100%, and is gone before the bill', async () => {
+  let now = Date.now();
+  const clock = vi.spyOn(Date, 'now').mockImplementation(() => (now += 200));
+  onTestFinished(() => clock.mockRestore());
+  const { err } = await cost(SAMPLE, '--rate 5 --no-break-even', 80);
+  const percents = Array.from(err.matchAll(/(\d+)% {2}5 records a second/g), ([, percent]) => Number(percent));
+  expect(percents.length).toBeGreaterThan(90);
+  expect(percents).toEqual(percents.toSorted((a, b) => a - b));
+  expect(err.endsWith('100%  5 records a second\r\x1b[K')).toBe(true);
 });

@@ -6,6 +6,7 @@ import { readSample } from '../../cost/sample.ts';
 import { openFile } from '../../files/source.ts';
 import { checkEncoding } from '../../files/text.ts';
 import { loadJob } from '../load-job.ts';
+import { ProgressBar } from '../terminal/progress-bar.ts';
 import { describeError, EXIT_WRONG_CALL, printable, type Terminal, UsageError } from '../terminal/terminal.ts';
 import { formatBill, formatBreakEven, formatCautions } from './report.ts';
 
@@ -29,7 +30,10 @@ export async function costJob(
   { out, err }: Pick<Terminal, 'out' | 'err'>,
   effort = DEFAULT_EFFORT,
 ): Promise<number> {
+  const bar = new ProgressBar(err);
   const say = (message: string): void => void err.write(`earlyfire: ${printable(message)}\n`);
+  const withBar = <Value>(work: Promise<Value>): Promise<Value> => work.finally((): void => bar.clear());
+  const onProgress = (done: number, rate: number): void => bar.draw(done, rate, 'records a second');
   try {
     const { rate, shards = shardsFor(rate), encoding, batchSize, resultsTable, preciseTimers, metrics } = options;
     if (shards < shardsFor(rate)) {
@@ -47,10 +51,10 @@ export async function costJob(
     const sample = await readSample(job, await openFile(samplePath), { encoding, notice: say });
     const sizes = { batchSize, memoryMb: options.memory, batchingWindowSeconds: options.batchingWindow };
     const settings: Settings = { ...sizes, resultsTable, resultsByWindow, preciseTimers, metrics };
-    const run: Run = { job, sample: sample.texts, load: { rate, shards }, settings, effort };
+    const run: Run = { job, sample: sample.texts, load: { rate, shards }, settings, effort, onProgress };
 
     say('running the sample through the handlers…');
-    const bill = await estimate(run);
+    const bill = await withBar(estimate(run));
     if (bill.month.overload !== undefined) {
       say(
         `the job cannot keep up with this rate: ${bill.month.overload.replace(/\.$/, '')}. ` +
@@ -61,7 +65,7 @@ export async function costJob(
     out.write(formatBill(run, bill));
     if (options.breakEven) {
       say('trying other rates, to find where Flink is as cheap…');
-      out.write(formatBreakEven(await findBreakEven(run, bill)));
+      out.write(formatBreakEven(await withBar(findBreakEven(run, bill))));
     }
     out.write(formatCautions(run, sample, bill));
     return 0;
