@@ -9,6 +9,7 @@ import { OperatorState } from './state/operator-state.ts';
 import type { TimerQueue } from './state/timer-queue.ts';
 import type { TimeDomain } from './triggers/trigger.ts';
 import type { Output, WindowSpec } from './window-spec.ts';
+import type { Placement } from './windows/placement.ts';
 import { END_OF_TIME } from './windows/window.ts';
 
 /** How many timers a trigger or a process may set, in a row, at or before the one that is running. */
@@ -32,7 +33,9 @@ export class WindowOperator<Event> {
   firing: Pick<Cell, 'key' | 'window'> | undefined = undefined;
   readonly #spec: WindowSpec<Event>;
   readonly #output: Output;
-  readonly #first: Stage;
+  readonly #entrance: Placement<unknown>;
+  /** The event-time timers of a job that has one stage. */
+  readonly #onlyQueue: TimerQueue | undefined;
   readonly #stages: readonly Stage[];
   /** As in Flink, a watermark reaches a group of stages once the groups before have run all that it released. */
   readonly #groups: readonly (readonly Stage[])[];
@@ -45,7 +48,9 @@ export class WindowOperator<Event> {
     this.#output = output;
     this.#groups = groups;
     this.#stages = groups.flat();
-    this.#first = this.#stages[0] as Stage;
+    const [first, second] = this.#stages as [Stage, Stage?];
+    this.#entrance = first.entrance;
+    this.#onlyQueue = second === undefined ? first.state.eventTimers : undefined;
     this.#handovers = handovers;
   }
 
@@ -63,34 +68,30 @@ export class WindowOperator<Event> {
     const { state } = this;
     const time = state.timeDomain === 'event' ? timestamp : state.clock;
     try {
-      const placed = this.#first.add(key, time, event, input);
+      const placed = this.#entrance.place(key, time, event, input, undefined);
       if (placed === 'some') this.partlyLate++;
       return placed === 'none' ? this.#refuseIfLate(time) : undefined;
     } catch (error) {
-      const prefix = (error as EventRefused | undefined)?.isRefusal ? '' : 'The aggregate threw: ';
-      return { reason: 'invalid', message: prefix + messageOf(error) };
+      return refusalFor(error);
     }
   }
 
   /** To be called after the last event of each record, and before the watermark that the record moves. */
   endRecord(): void {
-    if (this.#handovers.length > 0) for (const handover of this.#handovers) handover.endRecord();
+    if (this.#onlyQueue === undefined) this.#endRecordInEachStage();
   }
 
   /** A watermark that does not move forward only finishes an advance that was cut short. */
   advanceWatermark(watermark: number): boolean {
     const { state } = this;
     if (watermark > state.watermark && state.timeDomain === 'event') {
-      if (this.#groups.length > 1) state.carried.previousWatermark ??= state.watermark;
+      if (this.#onlyQueue === undefined) this.#holdLaterStages();
       state.watermark = Math.min(watermark, END_OF_TIME);
       state.advancing = true;
     }
-    if (!state.advancing) return true;
-    if (this.#stages.length > 1) state.advancing = !this.#passWatermark();
-    else {
-      const mayBeDue = this.#first.state.eventTimers.mayBeDue(state.watermark);
-      state.advancing = mayBeDue && !this.#runStage(this.#first, 'event', state.watermark);
-    }
+    // This runs for every record, so all that is rare is kept out of it, for the compiler to inline.
+    if (state.advancing)
+      state.advancing = this.#onlyQueue?.mayBeDue(state.watermark) !== false && !this.#passWatermark();
     return !state.advancing;
   }
 
@@ -116,12 +117,12 @@ export class WindowOperator<Event> {
     if (!isEndless.includes(true) && !this.advanceWatermark(END_OF_TIME)) return false;
     try {
       for (const group of this.#groups) {
-        if (state.timeDomain === 'event') for (const stage of group) stage.state.ownWatermark = END_OF_TIME;
+        if (state.timeDomain === 'event') for (const stage of group) stage.state.holdWatermark(END_OF_TIME);
         if (!this.#runTimers(group, 'event', END_OF_TIME - 1)) return false;
         if (!group.every((stage) => this.#closeAll(stage))) return false;
       }
     } finally {
-      for (const stage of this.#stages) stage.state.ownWatermark = undefined;
+      for (const stage of this.#stages) stage.state.holdWatermark(undefined);
     }
     return isEndless[0] || this.advanceWatermark(END_OF_TIME);
   }
@@ -132,18 +133,27 @@ export class WindowOperator<Event> {
     return undefined;
   }
 
+  #endRecordInEachStage(): void {
+    for (const handover of this.#handovers) handover.endRecord();
+  }
+
+  #holdLaterStages(): void {
+    if (this.#groups.length > 1) this.state.carried.previousWatermark ??= this.state.watermark;
+  }
+
   #passWatermark(): boolean {
     const { carried, watermark } = this.state;
+    if (this.#groups.length === 1) return this.#runTimers(this.#stages, 'event', watermark);
     try {
-      for (const stage of this.#stages) stage.state.ownWatermark = carried.previousWatermark;
+      for (const stage of this.#stages) stage.state.holdWatermark(carried.previousWatermark);
       for (const group of this.#groups) {
-        for (const stage of group) stage.state.ownWatermark = undefined;
+        for (const stage of group) stage.state.holdWatermark(undefined);
         if (!this.#runTimers(group, 'event', watermark)) return false;
       }
       carried.previousWatermark = undefined;
       return true;
     } finally {
-      for (const stage of this.#stages) stage.state.ownWatermark = undefined;
+      for (const stage of this.#stages) stage.state.holdWatermark(undefined);
     }
   }
 
@@ -216,4 +226,9 @@ export class WindowOperator<Event> {
     }
     return true;
   }
+}
+
+function refusalFor(error: unknown): Refusal {
+  const prefix = (error as EventRefused | undefined)?.isRefusal ? '' : 'The aggregate threw: ';
+  return { reason: 'invalid', message: prefix + messageOf(error) };
 }

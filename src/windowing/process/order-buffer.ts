@@ -7,7 +7,7 @@ import type { Stage } from '../stages/stage.ts';
 import type { Cell } from '../state/cell.ts';
 import { StageState } from '../state/stage-state.ts';
 import { fromStored } from '../state/stored-value.ts';
-import type { Placed } from '../windows/placement.ts';
+import type { Placed, Placement } from '../windows/placement.ts';
 import { windowOf } from '../windows/window.ts';
 
 /** An event's key, as a list if it was an array, and the event in its stored form. */
@@ -28,6 +28,7 @@ const waitingStorage: ContentsStorage<Waiting[], number> = {
  */
 export class OrderBuffer implements Stage {
   readonly timersOwner = 'process';
+  readonly entrance: Placement<unknown> = this;
   readonly state: StageState;
   readonly emitter: Emitter;
   readonly #process: Stage;
@@ -39,7 +40,7 @@ export class OrderBuffer implements Stage {
     this.#process = process;
   }
 
-  add(key: Key, timestamp: number, _event: unknown, stored: unknown): Placed {
+  place(key: Key, timestamp: number, _event: unknown, stored: unknown): Placed {
     const { state } = this;
     const waiting: Waiting = [typeof key === 'object' ? JSON.parse(key.text) : keptKey(key), stored as Json];
     if (timestamp <= state.watermark) return 'none';
@@ -58,7 +59,7 @@ export class OrderBuffer implements Stage {
     for (const [kept, stored] of cell.contents as Waiting[]) {
       const key = typeof kept === 'string' ? kept : new CompositeKey(kept);
       try {
-        this.#process.add(key, cell.window.start, fromStored(stored), undefined);
+        this.#process.entrance.place(key, cell.window.start, fromStored(stored), undefined, undefined);
       } catch (error) {
         // Its record was accepted long ago, so it is too late for a reject.
         const problem = `The event at ${cell.window.start} changed nothing. ${messageOf(error)}`;

@@ -7,7 +7,7 @@ import type { Cell } from '../state/cell.ts';
 import type { OperatorState } from '../state/operator-state.ts';
 import { StageState } from '../state/stage-state.ts';
 import type { TimeDomain } from '../triggers/trigger.ts';
-import type { Placed } from '../windows/placement.ts';
+import type { Placed, Placement } from '../windows/placement.ts';
 import { END_OF_TIME, GLOBAL_WINDOW } from '../windows/window.ts';
 import type { ProcessCallbacks } from './process.ts';
 import { ProcessCall } from './process-call.ts';
@@ -17,6 +17,7 @@ const NEVER = Number.POSITIVE_INFINITY;
 /** Flink's keyed process operator. A key is a cell in the global window with no contents: only state and timers. */
 export class ProcessStage<Event> implements Stage {
   readonly timersOwner = 'process';
+  readonly entrance: Placement<Event> = this;
   readonly state: StageState;
   readonly emitter: Emitter;
   readonly #callbacks: ProcessCallbacks<Event, unknown>;
@@ -38,7 +39,7 @@ export class ProcessStage<Event> implements Stage {
     this.#expireAfterMs = expireAfterMs;
   }
 
-  add(key: Key, timestamp: number, event: Event): Placed {
+  place(key: Key, timestamp: number, event: Event): Placed {
     const { state } = this;
     const cell = state.cells.newest(key) ?? state.createEmpty(key, GLOBAL_WINDOW);
     state.touch(cell);

@@ -81,7 +81,7 @@ export class Handover {
     if (!staysPut) this.#withdraw(from, result.time, false);
     const pane: Pane = { id: from.serial, input, isLast };
     if (sharesWindows) this.#addToSameWindow(from, result, timestamp, key, pane);
-    else if (this.#stage.place(key, timestamp, result, pane, detail) === 'none') {
+    else if (this.#stage.placement.place(key, timestamp, result, pane, detail) === 'none') {
       // Short of the end of input, only a gap between sliding windows takes no result.
       if (this.#stage.state.watermark === END_OF_TIME) throw new Error('It came after the end of input.');
     }

@@ -1,9 +1,8 @@
 import type { Emitter } from '../emitter.ts';
-import type { Key } from '../key.ts';
 import type { Cell } from '../state/cell.ts';
 import type { StageState } from '../state/stage-state.ts';
 import type { TimeDomain } from '../triggers/trigger.ts';
-import type { Placed } from '../windows/placement.ts';
+import type { Placement } from '../windows/placement.ts';
 
 /** One step of a job, as the operator drives it: windows, or a process. The operator owns time and the timers' order. */
 export interface Stage {
@@ -11,8 +10,8 @@ export interface Stage {
   readonly emitter: Emitter;
   /** Whose timers they are, for a message. */
   readonly timersOwner: 'trigger' | 'process';
-  /** If it throws, nothing has changed. */
-  add(key: Key, timestamp: number, event: unknown, input: unknown): Placed;
+  /** Takes an event and what `admit` gave for it. If it throws, nothing has changed. */
+  readonly entrance: Placement<unknown>;
   /** A timer that was registered for the cell. */
   onTimer(cell: Cell, domain: TimeDomain, time: number): void;
   /** The cell's cleanup time, or its expiry. It must remove the cell. */

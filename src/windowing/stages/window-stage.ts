@@ -22,13 +22,12 @@ export class WindowStage<Event> implements Stage {
   readonly state: StageState;
   readonly emitter: Emitter;
   readonly triggers: TriggerRunner<Event>;
+  readonly placement: Placement<Event>;
+  readonly entrance: Placement<Event>;
   readonly #spec: OwnSpec<Event>;
   readonly #aggregator: StageAggregator<Event>;
-  readonly #placement: Placement<Event>;
   readonly #slices: SlicedPlacement<Event> | undefined;
   readonly #emptyWindows: EmptyWindows<Event> | undefined;
-  /** Whether an input goes to the placement as it comes. */
-  readonly #isPlain: boolean;
 
   constructor(spec: OwnSpec<Event>, shared: OperatorState, emitter: Emitter) {
     const { window, aggregator, reportEmptyForMs } = spec;
@@ -42,25 +41,14 @@ export class WindowStage<Event> implements Stage {
     this.triggers = new TriggerRunner(spec, this.state, emitter);
     this.#spec = spec;
     this.#aggregator = aggregator;
-    this.#isPlain = window.detailOf === undefined && aggregator.holdsNothing === undefined;
     const parts: StageParts<Event> = { spec, state: this.state, triggers: this.triggers, emitter };
     if (sliced && window.kind === 'sliding') this.#slices = new SlicedPlacement(parts, window);
     if (reportEmptyForMs !== undefined && 'gridIn' in window) {
       this.#emptyWindows = new EmptyWindows(parts, window, reportEmptyForMs);
     }
-    this.#placement = this.#slices ?? this.#emptyWindows ?? window.placement(parts);
-  }
-
-  add(key: Key, timestamp: number, event: Event, admitted: unknown): Placed {
-    if (this.#isPlain) return this.#placement.place(key, timestamp, event, admitted, undefined);
-    const { window, aggregator } = this.#spec;
-    const { input, detail } = window.detailOf ? (admitted as Detailed) : { input: admitted, detail: undefined };
-    // Only here is the time known in processing time, and an evictor needs it.
-    return this.place(key, timestamp, event, aggregator.holdsNothing ? [timestamp, input] : input, detail);
-  }
-
-  place(key: Key, timestamp: number, event: Event, input: unknown, detail: unknown): Placed {
-    return this.#placement.place(key, timestamp, event, input, detail);
+    this.placement = this.#slices ?? this.#emptyWindows ?? window.placement(parts);
+    const isPlain = window.detailOf === undefined && aggregator.holdsNothing === undefined;
+    this.entrance = isPlain ? this.placement : { place: this.#unpackAndPlace.bind(this) };
   }
 
   onTimer(cell: Cell, domain: TimeDomain, time: number): void {
@@ -87,5 +75,12 @@ export class WindowStage<Event> implements Stage {
 
   checkEachAdd(checks: boolean): void {
     this.#spec.aggregator = (checks ? this.#aggregator.checked?.() : undefined) ?? this.#aggregator;
+  }
+
+  #unpackAndPlace(key: Key, timestamp: number, event: Event, admitted: unknown): Placed {
+    const { window, aggregator } = this.#spec;
+    const { input, detail } = window.detailOf ? (admitted as Detailed) : { input: admitted, detail: undefined };
+    // Only here is the time known in processing time, and an evictor needs it.
+    return this.placement.place(key, timestamp, event, aggregator.holdsNothing ? [timestamp, input] : input, detail);
   }
 }

@@ -27,8 +27,8 @@ export class StageState {
   readonly cells = new CellIndex();
   readonly eventTimers: TimerQueue;
   readonly processingTimers: TimerQueue;
-  /** Set while the watermark, or the end of input, is on its way through the stages. */
-  ownWatermark: number | undefined = undefined;
+  /** NaN for none: if this could hold anything but a number, each read of the watermark would allocate. */
+  #ownWatermark = Number.NaN;
 
   constructor(shared: OperatorState, { storage, cleanupDelayMs, expires, isBuffer = false }: StageLayout) {
     const queue = (domain: TimeDomain): TimerQueue =>
@@ -43,7 +43,12 @@ export class StageState {
   }
 
   get watermark(): number {
-    return this.ownWatermark === undefined ? this.shared.watermark : this.ownWatermark;
+    return Number.isNaN(this.#ownWatermark) ? this.shared.watermark : this.#ownWatermark;
+  }
+
+  /** Gives the stage a watermark of its own, while the job's, or the end of input, is on its way through the stages. */
+  holdWatermark(watermark: number | undefined): void {
+    this.#ownWatermark = watermark ?? Number.NaN;
   }
 
   timersIn(domain: TimeDomain): TimerQueue {

@@ -46,7 +46,8 @@ export function session<Event>(gap: Duration | GapOf<Event>, options?: SessionOp
   } satisfies Session<Event>;
 }
 
-const NONE: readonly Cell[] = [];
+/** The later sessions that an event joins to the earliest. There are seldom any. */
+type Absorbed = readonly Cell[] | undefined;
 
 /**
  * A key's sessions never overlap, and touch only where together they would be too long. When an event joins several,
@@ -64,38 +65,57 @@ class SessionPlacement<Event> implements Placement<Event> {
   }
 
   place(key: Key, timestamp: number, event: Event, input: unknown, ownGapMs: unknown): Placed {
-    const { spec, state, triggers } = this.#parts;
+    const { state, triggers } = this.#parts;
     const reach = timestamp + ((ownGapMs as number | undefined) ?? this.#gapMs);
-    let cell = state.cells.atOrBefore(key, reach);
-    let later: Cell | undefined;
-    for (; cell !== undefined && cell.window.start > timestamp; cell = cell.older) later = cell;
-    if (cell !== undefined && !this.#continues(cell.window, timestamp)) cell = undefined;
+    const latest = state.cells.atOrBefore(key, reach);
+    let cell: Cell | undefined;
+    if (latest !== undefined && latest.window.start > timestamp)
+      cell = this.#addBefore(latest, key, timestamp, reach, input);
+    else if (latest !== undefined && this.#continues(latest.window, timestamp)) {
+      const { start } = latest.window;
+      cell = this.#extend(latest, undefined, start, Math.min(reach, start + this.#maxLengthMs), timestamp, input);
+    } else cell = this.#open(key, timestamp, Math.min(reach, timestamp + this.#maxLengthMs), input);
+    if (cell === undefined) return 'none';
+    triggers.onElement(cell, event, timestamp);
+    return 'all';
+  }
 
-    const start = cell === undefined ? timestamp : cell.window.start;
+  /** For an event out of order, whose gap reaches `latest`, and perhaps other sessions on the way. */
+  #addBefore(latest: Cell, key: Key, timestamp: number, reach: number, input: unknown): Cell | undefined {
+    let next = latest;
+    while (next.older !== undefined && next.older.window.start > timestamp) next = next.older;
+    const joined = next.older !== undefined && this.#continues(next.older.window, timestamp) ? [next.older] : [];
+    const start = joined[0]?.window.start ?? timestamp;
     const limit = start + this.#maxLengthMs;
-    let end = Math.max(Math.min(reach, limit), cell === undefined ? start : cell.window.end);
-    let absorbed = NONE;
-    for (; later !== undefined && later.window.start <= end; later = later.newer) {
+    let end = Math.min(reach, limit);
+    for (let later: Cell | undefined = next; later !== undefined && later.window.start <= end; later = later.newer) {
       if (later.window.end > limit) {
         end = later.window.start;
         break;
       }
       end = Math.max(end, later.window.end);
-      if (cell === undefined) cell = later;
-      else absorbed = [...absorbed, later];
+      joined.push(later);
     }
+    const [earliest, ...absorbed] = joined;
+    if (earliest === undefined) return this.#open(key, start, end, input);
+    return this.#extend(earliest, absorbed.length > 0 ? absorbed : undefined, start, end, timestamp, input);
+  }
 
-    if (cell === undefined) {
-      if (end - 1 + spec.allowedLatenessMs <= state.watermark) return 'none';
-      cell = state.create(key, windowOf(start, end), spec.aggregator.start(input));
-    } else {
-      if (absorbed.length > 0) this.#bridge(cell, absorbed, input);
-      else this.#join(cell, input);
-      const old = cell.window;
-      if (start < old.start || end > old.end) this.#reshape(cell, absorbed, windowOf(start, end), timestamp);
+  /** Undefined if the session would have closed already. */
+  #open(key: Key, start: number, end: number, input: unknown): Cell | undefined {
+    const { spec, state } = this.#parts;
+    if (end - 1 + spec.allowedLatenessMs <= state.watermark) return undefined;
+    return state.create(key, windowOf(start, end), spec.aggregator.start(input));
+  }
+
+  #extend(cell: Cell, absorbed: Absorbed, start: number, end: number, timestamp: number, input: unknown): Cell {
+    if (absorbed === undefined) this.#join(cell, input);
+    else this.#bridge(cell, absorbed, input);
+    const old = cell.window;
+    if (start < old.start || end > old.end) {
+      this.#reshape(cell, absorbed, windowOf(start, Math.max(end, old.end)), timestamp);
     }
-    triggers.onElement(cell, event, timestamp);
-    return 'all';
+    return cell;
   }
 
   #continues({ start, end }: Window, timestamp: number): boolean {
@@ -135,7 +155,7 @@ class SessionPlacement<Event> implements Placement<Event> {
     if (cell.pane > 0) this.#parts.state.note(cell, { purgedAtPane: cell.pane });
   }
 
-  #reshape(cell: Cell, absorbed: readonly Cell[], window: Window, time: number): void {
+  #reshape(cell: Cell, absorbed: Absorbed, window: Window, time: number): void {
     const { state, triggers, emitter } = this.#parts;
     const old = cell.window;
     // Paused ticks must be running again before they are merged.
@@ -148,15 +168,19 @@ class SessionPlacement<Event> implements Placement<Event> {
     cell.eventTimers?.clear();
     cell.processingTimers?.clear();
     mergeTriggerState(cell, undefined);
+    if (absorbed) this.#takeOver(cell, absorbed, time);
+    triggers.onMerge(cell);
+    triggers.onMergedAway(cell.key, old);
+    if (absorbed) for (const other of absorbed) triggers.onMergedAway(cell.key, other.window);
+  }
+
+  #takeOver(cell: Cell, absorbed: readonly Cell[], time: number): void {
     for (const other of absorbed) {
-      emitter.next?.withdraw(other, time, true);
+      this.#parts.emitter.next?.withdraw(other, time, true);
       const alsoReplaces = reported(other);
       if (alsoReplaces) cell.replaces = [...(cell.replaces ?? []), ...alsoReplaces];
       mergeTriggerState(cell, other);
     }
-    triggers.onMerge(cell);
-    triggers.onMergedAway(cell.key, old);
-    for (const other of absorbed) triggers.onMergedAway(cell.key, other.window);
   }
 }
 
