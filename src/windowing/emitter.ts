@@ -120,8 +120,8 @@ export class Emitter {
   #prefixOf(window: Window): string {
     if (window.start !== this.#window?.start || window.end !== this.#window.end) {
       this.#window = window;
-      this.#sharedBounds = Object.freeze(boundsOf(window));
-      this.#prefix = idPrefix(this.#spec.name, this.#spec.stateVersion, this.#sharedBounds);
+      this.#prefix = idPrefix(this.#spec.name, this.#spec.stateVersion, boundsOf(window));
+      if (this.next !== undefined) this.#sharedBounds = Object.freeze(boundsOf(window));
     }
     // A test's clock can stop on a window's last millisecond after its timer has run. An event then opens the same
     // window again, and its results need ids of their own.

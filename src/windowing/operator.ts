@@ -34,8 +34,7 @@ export class WindowOperator<Event> {
   readonly #spec: WindowSpec<Event>;
   readonly #output: Output;
   readonly #entrance: Placement<unknown>;
-  /** The event-time timers of a job that has one stage. */
-  readonly #onlyQueue: TimerQueue | undefined;
+  readonly #eventTimers: readonly TimerQueue[];
   readonly #stages: readonly Stage[];
   /** As in Flink, a watermark reaches a group of stages once the groups before have run all that it released. */
   readonly #groups: readonly (readonly Stage[])[];
@@ -48,9 +47,8 @@ export class WindowOperator<Event> {
     this.#output = output;
     this.#groups = groups;
     this.#stages = groups.flat();
-    const [first, second] = this.#stages as [Stage, Stage?];
-    this.#entrance = first.entrance;
-    this.#onlyQueue = second === undefined ? first.state.eventTimers : undefined;
+    this.#entrance = (this.#stages[0] as Stage).entrance;
+    this.#eventTimers = this.#stages.map((stage) => stage.state.eventTimers);
     this.#handovers = handovers;
   }
 
@@ -78,21 +76,16 @@ export class WindowOperator<Event> {
 
   /** To be called after the last event of each record, and before the watermark that the record moves. */
   endRecord(): void {
-    if (this.#onlyQueue === undefined) this.#endRecordInEachStage();
+    if (this.#handovers.length > 0) this.#endRecordInEachStage();
   }
 
   /** A watermark that does not move forward only finishes an advance that was cut short. */
   advanceWatermark(watermark: number): boolean {
     const { state } = this;
-    if (watermark > state.watermark && state.timeDomain === 'event') {
-      if (this.#onlyQueue === undefined) this.#holdLaterStages();
-      state.watermark = Math.min(watermark, END_OF_TIME);
-      state.advancing = true;
-    }
-    // This runs for every record, so all that is rare is kept out of it, for the compiler to inline.
-    if (state.advancing)
-      state.advancing = this.#onlyQueue?.mayBeDue(state.watermark) !== false && !this.#passWatermark();
-    return !state.advancing;
+    // Nearly every record moves the watermark, and few moves release a timer. That case is kept short, to be inlined.
+    if (state.advancing || this.#mayRelease(watermark)) return this.#advance(watermark);
+    if (watermark > state.watermark && state.timeDomain === 'event') state.watermark = Math.min(watermark, END_OF_TIME);
+    return true;
   }
 
   /** Runs the processing-time timers at or before `through`, each at its own time, then sets the clock to `now`. */
@@ -137,8 +130,21 @@ export class WindowOperator<Event> {
     for (const handover of this.#handovers) handover.endRecord();
   }
 
-  #holdLaterStages(): void {
-    if (this.#groups.length > 1) this.state.carried.previousWatermark ??= this.state.watermark;
+  #mayRelease(watermark: number): boolean {
+    const queues = this.#eventTimers;
+    for (let index = 0; index < queues.length; index++) if (queues[index]?.mayBeDue(watermark)) return true;
+    return false;
+  }
+
+  #advance(watermark: number): boolean {
+    const { state } = this;
+    if (watermark > state.watermark && state.timeDomain === 'event') {
+      if (this.#groups.length > 1) state.carried.previousWatermark ??= state.watermark;
+      state.watermark = Math.min(watermark, END_OF_TIME);
+      state.advancing = true;
+    }
+    if (state.advancing) state.advancing = !this.#passWatermark();
+    return !state.advancing;
   }
 
   #passWatermark(): boolean {

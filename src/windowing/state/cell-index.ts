@@ -26,11 +26,13 @@ export class CellIndex {
     return cell;
   }
 
-  find(key: Key, { start, end }: WindowBounds): Cell | undefined {
-    let cell = this.atOrBefore(key, start);
+  find(key: Key, window: WindowBounds): Cell | undefined {
+    let cell = this.atOrBefore(key, window.start);
     // Where a zone's clocks change, two windows can start together and end apart.
-    while (cell?.window.start === start && cell.window.end !== end) cell = cell.older;
-    return cell?.window.start === start ? cell : undefined;
+    for (; cell !== undefined && cell.window.start === window.start; cell = cell.older) {
+      if (cell.window.end === window.end) return cell;
+    }
+    return undefined;
   }
 
   insert(cell: Cell): void {

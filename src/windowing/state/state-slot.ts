@@ -35,13 +35,16 @@ export class StateSlot {
 
 /** A list of its own with the same values, which are never changed in place. */
 export function copySlots(first: StateSlot | undefined): StateSlot | undefined {
+  if (first?.name !== undefined && first.next === undefined) return copyOf(undefined, first);
   const slots: StateSlot[] = [];
   for (let slot = first; slot !== undefined; slot = slot.next) if (slot.name !== undefined) slots.push(slot);
-  return slots.reduceRight<StateSlot | undefined>((next, { name, reducing, value }) => {
-    const copy = new StateSlot(name as string, reducing, next);
-    copy.value = value;
-    return copy;
-  }, undefined);
+  return slots.reduceRight<StateSlot | undefined>(copyOf, undefined);
+}
+
+function copyOf(next: StateSlot | undefined, { name, reducing, value }: StateSlot): StateSlot {
+  const copy = new StateSlot(name as string, reducing, next);
+  copy.value = value;
+  return copy;
 }
 
 export function findSlot(first: StateSlot | undefined, name: string, reducing: boolean): StateSlot | undefined {

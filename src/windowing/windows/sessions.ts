@@ -68,13 +68,16 @@ class SessionPlacement<Event> implements Placement<Event> {
     const { state, triggers } = this.#parts;
     const reach = timestamp + ((ownGapMs as number | undefined) ?? this.#gapMs);
     const latest = state.cells.atOrBefore(key, reach);
-    let cell: Cell | undefined;
-    if (latest !== undefined && latest.window.start > timestamp)
-      cell = this.#addBefore(latest, key, timestamp, reach, input);
-    else if (latest !== undefined && this.#continues(latest.window, timestamp)) {
-      const { start } = latest.window;
-      cell = this.#extend(latest, undefined, start, Math.min(reach, start + this.#maxLengthMs), timestamp, input);
-    } else cell = this.#open(key, timestamp, Math.min(reach, timestamp + this.#maxLengthMs), input);
+    let cell = latest;
+    if (latest === undefined || !this.#continues(latest.window, timestamp)) {
+      cell = this.#open(key, windowOf(timestamp, Math.min(reach, timestamp + this.#maxLengthMs)), input);
+    } else if (latest.window.start > timestamp) cell = this.#addBefore(latest, key, timestamp, reach, input);
+    else {
+      const old = latest.window;
+      const end = Math.min(reach, old.start + this.#maxLengthMs);
+      this.#join(latest, input);
+      if (end > old.end) this.#reshape(latest, undefined, windowOf(old.start, end), timestamp);
+    }
     if (cell === undefined) return 'none';
     triggers.onElement(cell, event, timestamp);
     return 'all';
@@ -97,25 +100,19 @@ class SessionPlacement<Event> implements Placement<Event> {
       joined.push(later);
     }
     const [earliest, ...absorbed] = joined;
-    if (earliest === undefined) return this.#open(key, start, end, input);
-    return this.#extend(earliest, absorbed.length > 0 ? absorbed : undefined, start, end, timestamp, input);
+    if (earliest === undefined) return this.#open(key, windowOf(start, end), input);
+    if (absorbed.length > 0) this.#bridge(earliest, absorbed, input);
+    else this.#join(earliest, input);
+    const old = earliest.window;
+    if (start < old.start || end > old.end) this.#reshape(earliest, absorbed, windowOf(start, end), timestamp);
+    return earliest;
   }
 
   /** Undefined if the session would have closed already. */
-  #open(key: Key, start: number, end: number, input: unknown): Cell | undefined {
+  #open(key: Key, window: Window, input: unknown): Cell | undefined {
     const { spec, state } = this.#parts;
-    if (end - 1 + spec.allowedLatenessMs <= state.watermark) return undefined;
-    return state.create(key, windowOf(start, end), spec.aggregator.start(input));
-  }
-
-  #extend(cell: Cell, absorbed: Absorbed, start: number, end: number, timestamp: number, input: unknown): Cell {
-    if (absorbed === undefined) this.#join(cell, input);
-    else this.#bridge(cell, absorbed, input);
-    const old = cell.window;
-    if (start < old.start || end > old.end) {
-      this.#reshape(cell, absorbed, windowOf(start, Math.max(end, old.end)), timestamp);
-    }
-    return cell;
+    if (window.maxTimestamp + spec.allowedLatenessMs <= state.watermark) return undefined;
+    return state.create(key, window, spec.aggregator.start(input));
   }
 
   #continues({ start, end }: Window, timestamp: number): boolean {
