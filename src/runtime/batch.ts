@@ -1,3 +1,4 @@
+import { admit } from '../job/admit.ts';
 import { admitRecord, isRefusal, type RecordEvents } from '../job/admit-record.ts';
 import { withEnvelopeAdvice } from '../job/input/advice.ts';
 import type { Job } from '../job/job.ts';
@@ -83,7 +84,9 @@ function judge(job: Job, record: SourceRecord): RecordEvents<unknown> | Refusal 
   } catch (error) {
     return { reason: 'invalid', message: messageOf(error) };
   }
-  return admitRecord(job, value, record.arrivalTime, true);
+  if (job.input.expand !== undefined) return admitRecord(job, value, record.arrivalTime, true);
+  const verdict = admit(job, value, record.arrivalTime, true);
+  return verdict?.reason === undefined ? [verdict] : verdict;
 }
 
 export function originOf({ shardId, position, index }: Pick<SourceRecord, 'shardId' | 'position' | 'index'>): Origin {
