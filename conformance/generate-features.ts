@@ -1,5 +1,5 @@
+import { Random } from '../src/account/random.ts';
 import { COMBINATIONS, type Combination, generateWindow, lengthOf, scenarioOf } from './generate.ts';
-import { createRandom, type Random } from './random.ts';
 import { type EvictorSpec, isElement, type StageSpec, type Step, type WindowScenario } from './scenario.ts';
 
 const SESSIONS = COMBINATIONS.filter(({ window }) => window === 'session');
@@ -20,7 +20,7 @@ const LONG_MS = 1000;
 
 /** One scenario in three has dynamic gaps and no evictor. The others have an evictor, and half their sessions both. */
 export function generateEvictorsAndGaps(seed: number, index: number): WindowScenario {
-  const random = createRandom(seed, index);
+  const random = new Random(seed, index);
   const evicts = index % 3 !== 0;
   const combination = random.pick([SESSIONS, EVICTING, REFIRING][index % 3] as readonly Combination[]);
   let scenario = scenarioOf(random, combination);
@@ -46,7 +46,7 @@ function withGaps(random: Random, { window, now, steps }: WindowScenario, typica
     if (!isElement(step)) return step;
     const start = window.time === 'event' ? step.ts : clock;
     const ofKey = earlier.filter(({ key }) => key === step.key);
-    let gap = random.pick([...usual, random.between(1, 2 * typicalMs), random.between(1, 5 * typicalMs)]);
+    let gap = random.pick([...usual, random.int(1, 2 * typicalMs), random.int(1, 5 * typicalMs)]);
     if (ofKey.some((other) => other.start === start)) while (ofKey.some(({ end }) => end === start + gap)) gap++;
     earlier.push({ key: step.key, start, end: start + gap });
     return { ...step, gap };
@@ -57,7 +57,7 @@ function generateEvictor(random: Random, lengthMs: number): EvictorSpec {
   const kind = random.pick(['count', 'time', 'delta'] as const);
   const short = Math.ceil(lengthMs / 2);
   // A threshold of 0 or less evicts the last element too, which can leave a window empty.
-  const limits = { count: random.between(1, 4), time: random.between(1, short), delta: random.between(-1, short) };
+  const limits = { count: random.int(1, 4), time: random.int(1, short), delta: random.int(-1, short) };
   return { kind, limit: limits[kind], after: random.chance(0.5) };
 }
 
@@ -66,7 +66,7 @@ function generateEvictor(random: Random, lengthMs: number): EvictorSpec {
  * pane, or each is purged. Three scenarios in four have default triggers, and the others purge.
  */
 export function generateStages(seed: number, index: number): WindowScenario {
-  const random = createRandom(seed, index);
+  const random = new Random(seed, index);
   const kinds = ['tumbling', 'sliding', 'session'] as const;
   const purging = index % 4 === 3;
   const trigger = purging ? random.pick(['event-time', 'continuous-event-time', 'count'] as const) : 'default';

@@ -1,5 +1,5 @@
+import { Random } from '../src/account/random.ts';
 import { scenarioOf } from './generate.ts';
-import { createRandom, type Random } from './random.ts';
 import type { Action, Callback, Condition, ProcessScenario, TimeSpec } from './scenario.ts';
 
 const CONDITIONS: readonly Condition[] = [
@@ -15,7 +15,7 @@ const CONDITIONS: readonly Condition[] = [
 
 /** A process of random statements, with the script of a window job: disorder, late elements and pauses. */
 export function generateProcess(seed: number, index: number): ProcessScenario {
-  const random = createRandom(seed, index);
+  const random = new Random(seed, index);
   const time = index % 4 === 3 ? 'processing' : 'event';
   const { now, steps } = scenarioOf(random, {
     window: 'global',
@@ -29,9 +29,9 @@ export function generateProcess(seed: number, index: number): ProcessScenario {
 
   const body = (callback: Callback, ...given: Action[]): Action[] => {
     const actions = [...given];
-    for (let more = random.between(0, 4); more > 0; more--) {
+    for (let more = random.int(0, 4); more > 0; more--) {
       const action = random.chance(0.5) ? stateAction(random) : timerAction(random, time, callback, setsPastTimers);
-      actions.splice(random.between(0, actions.length), 0, action);
+      actions.splice(random.int(0, actions.length), 0, action);
     }
     return actions;
   };
@@ -70,8 +70,8 @@ function timerAction(
     from =
       callback === 'onProcessingTime' ? 'watermark' : random.pick(['timestamp', 'timestamp', 'watermark'] as const);
   }
-  if (!isOwnTimer) return { when, does, domain, from, delay: random.between(-3, 12) };
+  if (!isOwnTimer) return { when, does, domain, from, delay: random.int(-3, 12) };
   // A timer that could always set one no later than itself would never finish.
-  if (setsPastTimers && random.chance(0.6)) return { when: 'credit', does, domain, from, delay: random.between(-4, 0) };
-  return { when, does, domain, from, delay: random.between(1, 12) };
+  if (setsPastTimers && random.chance(0.6)) return { when: 'credit', does, domain, from, delay: random.int(-4, 0) };
+  return { when, does, domain, from, delay: random.int(1, 12) };
 }

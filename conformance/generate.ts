@@ -1,4 +1,4 @@
-import { createRandom, type Random } from './random.ts';
+import { Random } from '../src/account/random.ts';
 import type { AggregateSpec, Step, TimeSpec, TriggerSpec, WindowScenario, WindowSpec } from './scenario.ts';
 
 /** A point in the space of jobs. The numbers that fill it in are random. */
@@ -58,17 +58,17 @@ const ROTATION: readonly Combination[] = [
 
 /** Scenario `index` of `seed`. Consecutive indexes go through every combination in turn. */
 export function generateScenario(seed: number, index: number): WindowScenario {
-  return scenarioOf(createRandom(seed, index), ROTATION[index % ROTATION.length] as Combination);
+  return scenarioOf(new Random(seed, index), ROTATION[index % ROTATION.length] as Combination);
 }
 
 /** Its last two steps close every time window. */
 export function scenarioOf(random: Random, combination: Combination): WindowScenario {
   const window = generateWindow(random, combination);
   const lengthMs = lengthOf(window);
-  const allowedLateness = combination.lateness ? random.pick([1, lengthMs, random.between(1, 3 * lengthMs)]) : 0;
-  const origin = random.pick([0, 0, -random.between(1, 3 * lengthMs), -500, EPOCH_SIZED_MS + random.between(0, 99)]);
+  const allowedLateness = combination.lateness ? random.pick([1, lengthMs, random.int(1, 3 * lengthMs)]) : 0;
+  const origin = random.pick([0, 0, -random.int(1, 3 * lengthMs), -500, EPOCH_SIZED_MS + random.int(0, 99)]);
   // Mostly live data, with the clock near the timestamps. Otherwise a replay, or a producer whose clock is ahead.
-  const skewMs = random.pick([0, 0, 0, random.between(0, lengthMs), 1_000, -2 * lengthMs]);
+  const skewMs = random.pick([0, 0, 0, random.int(0, lengthMs), 1_000, -2 * lengthMs]);
   const now = Math.max(0, origin + skewMs);
   return {
     window,
@@ -84,20 +84,20 @@ export function generateWindow(
   random: Random,
   { window: kind, time, sliceable }: Pick<Combination, 'window' | 'time' | 'sliceable'>,
 ): WindowSpec {
-  const offsetBelow = (limit: number): number => (random.chance(0.5) ? 0 : random.between(1 - limit, limit - 1));
+  const offsetBelow = (limit: number): number => (random.chance(0.5) ? 0 : random.int(1 - limit, limit - 1));
   switch (kind) {
     case 'tumbling': {
-      const size = random.between(1, 20);
+      const size = random.int(1, 20);
       return { kind, time, size, offset: offsetBelow(size) };
     }
     case 'sliding': {
-      const slide = random.between(1, 10);
-      const whole = slide * random.between(1, 6);
-      const size = sliceable ? whole : random.pick([whole, random.between(slide, 30), random.between(1, slide)]);
+      const slide = random.int(1, 10);
+      const whole = slide * random.int(1, 6);
+      const size = sliceable ? whole : random.pick([whole, random.int(slide, 30), random.int(1, slide)]);
       return { kind, time, size, slide, offset: offsetBelow(slide) };
     }
     case 'session':
-      return { kind, time, gap: random.between(1, 12) };
+      return { kind, time, gap: random.int(1, 12) };
     case 'global':
       return { kind, time };
   }
@@ -107,13 +107,13 @@ function generateTrigger(random: Random, { trigger: kind, purging }: Combination
   switch (kind) {
     case 'continuous-event-time':
     case 'continuous-processing-time':
-      return { kind, purging, interval: random.between(1, random.chance(0.75) ? lengthMs : 3 * lengthMs) };
+      return { kind, purging, interval: random.int(1, random.chance(0.75) ? lengthMs : 3 * lengthMs) };
     case 'count':
-      return { kind, purging, count: random.between(1, 4) };
+      return { kind, purging, count: random.int(1, 4) };
     case 'delta':
-      return { kind, purging, threshold: random.between(0, Math.ceil(lengthMs / 3)) };
+      return { kind, purging, threshold: random.int(0, Math.ceil(lengthMs / 3)) };
     case 'custom':
-      return { kind, purging, delay: random.between(0, 3 * lengthMs) };
+      return { kind, purging, delay: random.int(0, 3 * lengthMs) };
     default:
       return { kind, purging };
   }
@@ -139,7 +139,7 @@ function windowEdge(random: Random, window: WindowSpec, time: number): number {
   if (window.kind === 'global') return time;
   if (window.kind === 'session') return time + window.gap - 1;
   const slide = window.kind === 'sliding' ? window.slide : window.size;
-  const slidesBack = random.between(0, Math.floor((window.size - 1) / slide));
+  const slidesBack = random.int(0, Math.floor((window.size - 1) / slide));
   return (Math.floor((time - window.offset) / slide) - slidesBack) * slide + window.offset + window.size - 1;
 }
 
@@ -157,7 +157,7 @@ function generateSteps(random: Random, { window, allowedLateness, origin, now }:
 
   const recent = (): number => (seen.length > 0 ? random.pick(seen.slice(-5)) : front);
   const nearEdge = (time: number): number => windowEdge(random, window, time) + random.pick([-1, 0, 0, 1, 1, 2]);
-  const ahead = (): number => front + random.between(0, strideMs);
+  const ahead = (): number => front + random.int(0, strideMs);
   const timestamps: (() => number)[] = [
     ahead,
     ahead,
@@ -165,24 +165,24 @@ function generateSteps(random: Random, { window, allowedLateness, origin, now }:
     recent,
     (): number => nearEdge(recent()),
     (): number => recent() + random.pick([-lengthMs, lengthMs]),
-    (): number => front - random.between(0, 2 * lengthMs),
-    (): number => watermark - random.pick([0, allowedLateness, allowedLateness + lengthMs]) + random.between(-1, 1),
-    (): number => (random.chance(0.25) ? front + random.between(lengthMs, 5 * lengthMs) : ahead()),
+    (): number => front - random.int(0, 2 * lengthMs),
+    (): number => watermark - random.pick([0, allowedLateness, allowedLateness + lengthMs]) + random.int(-1, 1),
+    (): number => (random.chance(0.25) ? front + random.int(lengthMs, 5 * lengthMs) : ahead()),
   ];
   const watermarks: (() => number)[] = [
-    (): number => front - random.between(1, 2 * lengthMs),
+    (): number => front - random.int(1, 2 * lengthMs),
     (): number => front - 1,
     (): number => nearEdge(recent()),
     (): number => nearEdge(recent()) + allowedLateness,
   ];
   const clocks: (() => number)[] = [
-    (): number => clock + random.between(0, strideMs),
-    (): number => clock + random.between(0, strideMs),
+    (): number => clock + random.int(0, strideMs),
+    (): number => clock + random.int(0, strideMs),
     (): number => nearEdge(inEventTime ? recent() : clock),
-    (): number => clock + random.between(0, 3 * lengthMs),
+    (): number => clock + random.int(0, 3 * lengthMs),
   ];
 
-  for (let remaining = random.between(4, MOST_STEPS); remaining > 0; remaining--) {
+  for (let remaining = random.int(4, MOST_STEPS); remaining > 0; remaining--) {
     if (random.chance(0.6)) {
       const ts = random.pick(timestamps)();
       steps.push({ key: random.pick(keys), value: 2 ** seen.length, ts });
