@@ -87,7 +87,7 @@ function measure(step: StepReport): Record<MetricName, number | undefined> {
     SinkFailingSeconds: toSeconds(step.sinkFailingMs),
     OutboxAgeSeconds: toSeconds(step.outboxAgeMs),
     WatermarkLagSeconds: toSeconds(step.watermarkLagMs),
-    OverdueSeconds: toSeconds(step.overdueMs),
+    OverdueSeconds: toSeconds(step.overdueMs ?? 0),
     MemoryPercent: step.memoryInUse && Math.round(100 * step.memoryInUse),
     Results: step.results,
     LateRejects: step.rejects.late,

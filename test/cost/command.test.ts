@@ -61,7 +61,7 @@ test("the construct's settings change their lines", async () => {
   const { out } = await cost(SAMPLE, flags);
   expect(out).toMatch(/^Results table +0 {2}write units/m);
   expect(out).toMatch(/ 0 {2}queue requests/);
-  expect(out).toMatch(/ 1[67] {2}custom metrics/);
+  expect(out).toMatch(/ 16 {2}custom metrics/);
   expect(out).toContain('batches of 30 s');
 });
 
