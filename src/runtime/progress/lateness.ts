@@ -27,9 +27,14 @@ export function noteMove<Place>(moves: Moves<Place>, from: number, to: number, p
   else {
     last.from = from;
     last.to = to;
-    last.place = place;
+    if (last.place !== place) last.place = place;
     last.index = index;
   }
+  if (leap !== undefined || to - from >= LEAST_LEAP_MS) noteLeap(moves, from, to, place, index);
+}
+
+function noteLeap<Place>(moves: Moves<Place>, from: number, to: number, place: Place, index: number): void {
+  const { leap } = moves;
   const leapMs = leap === undefined ? LEAST_LEAP_MS : leap.to - leap.from;
   if (to - from >= leapMs && Number.isFinite(from)) moves.leap = { from, to, place, index };
   else if (leap !== undefined && to - leap.to > leapMs) moves.leap = undefined;
