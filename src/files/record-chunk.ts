@@ -109,7 +109,7 @@ export class RecordChunk<Value> {
     if (!this.#mayHoldEnvelope()) return this;
     return this.#rebuilt((record: LooseRecord<Value>): LooseRecord<Value>[] => {
       try {
-        if (record.problem !== undefined) return [record];
+        if (record.problem !== undefined || !mayHoldEnvelope(record.text)) return [record];
         return eventTexts(record.text, packing).map((inner): LooseRecord<Value> => ({ ...record, ...inner }));
       } catch (error) {
         return [{ ...record, problem: messageOf(error) }];

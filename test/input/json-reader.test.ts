@@ -157,6 +157,12 @@ describe(`the reader of records that share a shape (seed ${SEED})`, () => {
     expect(rejects).toMatchObject([{ record: order(400), source: { line: 401 } }]);
   });
 
+  test('rejects a record in the same words, whether or not an envelope is near it', async () => {
+    const rejectsOf = async (last: string) => (await readAll(`{}\n[{"id":1}\n{}\n${last}\n`, json())).rejects;
+    expect(await rejectsOf('{}')).toHaveLength(1);
+    expect(await rejectsOf(ENVELOPE)).toEqual(await rejectsOf('{}'));
+  });
+
   test('puts no key or value into code', () => {
     const compile = vi.spyOn(globalThis, 'Function');
     const { decode } = json();
