@@ -23,9 +23,7 @@ export class Commits {
   readonly #stored = new Map<number, Set<string>>();
 
   constructor(table: Table, time: VirtualTime, onBreach: (error: unknown) => void) {
-    const store = table.store.bind(table);
-    table.store = (key, item): void => {
-      store(key, item);
+    table.onStore = (key, item): void => {
       try {
         this.#note(key, item, time.now);
       } catch (error) {

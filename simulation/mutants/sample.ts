@@ -10,7 +10,14 @@ import { noticeByTests } from './tests.ts';
 /** By name, why a survivor needs no test. */
 type Survivors = Record<'equivalent' | 'tuning or cost', Record<string, string>>;
 
-const TESTS = ['test/aws', 'test/runtime', 'test/mutants', 'test/input/unpack', 'test/job', 'test/windowing/scenarios'];
+const TESTS = [
+  'test/aws',
+  'test/runtime',
+  'test/mutants',
+  'test/input/unpack',
+  'test/job/',
+  'test/windowing/scenarios',
+];
 const SEEDS_SURVEYED = 500;
 const SEEDS_PER_MUTANT = 50;
 const LEAST_SHARE = 0.9;

@@ -4,6 +4,7 @@ export class MutantSwitch {
   /** With none on: the mutants that were reached, and would or might have made a difference there. */
   readonly touched = new Set<number>();
   #uses = 0;
+  #offAt = Infinity;
 
   static install(): MutantSwitch {
     const global = globalThis as { mutantSwitch?: MutantSwitch };
@@ -11,8 +12,10 @@ export class MutantSwitch {
     return global.mutantSwitch;
   }
 
-  select(mutant: number | undefined): void {
+  /** After `forMs` the mutant goes off by itself, so that a run which it has made very long can end. */
+  select(mutant: number | undefined, forMs = Infinity): void {
     this.on = mutant;
+    this.#offAt = process.uptime() + forMs / 1000;
     this.#uses = 0;
     this.touched.clear();
   }
@@ -20,6 +23,7 @@ export class MutantSwitch {
   isOn(mutant: number): boolean {
     if (mutant !== this.on) return false;
     if (this.#uses++ > MOST_USES) throw new Error('The mutant is in an endless loop.');
+    if (this.#offAt < Infinity && process.uptime() > this.#offAt) this.on = undefined;
     return true;
   }
 

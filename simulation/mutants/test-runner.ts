@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { appendFileSync, readFileSync } from 'node:fs';
 import { type RunnerTestCase, type RunnerTestSuite, TestRunner } from 'vitest';
 import { MutantSwitch } from './switch.ts';
@@ -12,6 +13,7 @@ const mutantSwitch = MutantSwitch.install();
 /** Runs each test once as it is, and then again with each mutant that it touched and that nothing has noticed yet. */
 export default class MutantRunner extends TestRunner {
   async runTask(test: RunnerTestCase): Promise<void> {
+    setMaxListeners(0, test.context.signal);
     const before = process.cpuUsage();
     mutantSwitch.select(undefined);
     await TestRunner.getTestFn(test)();
@@ -36,7 +38,7 @@ async function passes(test: RunnerTestCase, mutant: number | undefined): Promise
     for (const suite of suites)
       for (const hook of TestRunner.getSuiteHooks(suite)[kind]) await hook(test.context, suite);
   }
-  mutantSwitch.select(mutant);
+  mutantSwitch.select(mutant, 2 * SLOWEST_MS);
   try {
     await TestRunner.getTestFn(test)();
     return true;

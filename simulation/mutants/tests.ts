@@ -19,8 +19,7 @@ export async function noticeByTests(mutants: readonly Mutant[], filters: string[
     runner: `${ROOT}simulation/mutants/test-runner.ts`,
     env: { EARLYFIRE_NOTICED: noticed },
     exclude: ['**/simulation.test.ts'],
-    maxWorkers: 1,
-    testTimeout: 20_000,
+    testTimeout: 15_000,
     // A mutant may leave a promise rejected after its test has failed.
     dangerouslyIgnoreUnhandledErrors: true,
     silent: true,

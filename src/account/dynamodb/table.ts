@@ -33,6 +33,8 @@ export class Table {
   readonly options: TableOptions;
   /** Units include those of the indexes. `bytes` and `items` are what is stored now. */
   readonly usage = { writeUnits: 0, readUnits: 0, bytesWritten: 0, bytes: 0, items: 0, indexBytes: 0, indexItems: 0 };
+  /** Hears of each item that has been put or, with none, deleted. */
+  onStore: ((key: Item, item: Item | undefined) => void) | undefined;
   readonly #time: VirtualTime;
   readonly #partitions = new Map<string, Map<string, Item>>();
   /** By kind of unit and partition key: when the throughput used so far will have been earned. */
@@ -66,6 +68,7 @@ export class Table {
     this.#count(item, 1);
     if (item === undefined) partition.delete(sortKey);
     else this.#partitions.set(partitionKey, partition.set(sortKey, item));
+    this.onStore?.(key, item);
   }
 
   /** A billed write, which changes nothing unless it `isAllowed`. */
