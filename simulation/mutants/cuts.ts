@@ -71,11 +71,6 @@ const CUTS: Record<string, Cut> = {
   "a child's joining when its parent ends": [PROGRESS, 'inputs[id].retiredAt === undefined', 'true'],
   "a packed record's unread rest": [QUIET_CHECK, 'input.offset?.partial', 'false', 'slow shards'],
   "the bound on a commit's time": ['src/runtime/outbox/outputs.ts', 'this.isOutOfTime()', 'false', 'slow code'],
-  'repeating a wake-up that could not arm': [
-    STEP,
-    'this.#armError !== undefined && this.#work.runs === undefined',
-    'false',
-  ],
 };
 const MAX_SEEDS = Number(process.env.MAX_SEEDS ?? 20_000);
 

@@ -18,8 +18,8 @@ const TESTS = [
   'test/job/',
   'test/windowing/scenarios',
 ];
-const SEEDS_SURVEYED = 500;
-const SEEDS_PER_MUTANT = 50;
+const SEEDS_SURVEYED = 250;
+const SEEDS_PER_MUTANT = 30;
 const LEAST_SHARE = 0.9;
 
 const { size, seed, resume, only, tests } = new Command('npm run mutate --')

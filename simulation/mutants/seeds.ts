@@ -7,7 +7,7 @@ import { CACHE, instrument, type Mutant, ROOT } from './instrument.ts';
 import type { Outcome, Request } from './player.ts';
 
 /** A seed takes well under a second. */
-const HANG_MS = 30_000;
+const HANG_MS = 10_000;
 const LIMITS = { maxYoungGenerationSizeMb: 128, maxOldGenerationSizeMb: 1024 };
 
 /** Plays seeds on one build that holds all the mutants, in a thread that stays warm and is replaced if it hangs. */

@@ -1,11 +1,11 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { relative, sep } from 'node:path';
 import { startVitest } from 'vitest/node';
 import { CACHE, instrument, type Mutant, ROOT } from './instrument.ts';
 
 /** Runs the test files that match `filters` on instrumented code. Gives, by mutant, the first test that it fails. */
 export async function noticeByTests(mutants: readonly Mutant[], filters: string[]): Promise<Map<Mutant, string>> {
-  const noticed = `${CACHE}/noticed.txt`;
+  const noticed = `${CACHE}/noticed-${process.pid}.txt`;
   writeFileSync(noticed, '');
   const plugin = {
     name: 'mutants',
@@ -27,5 +27,6 @@ export async function noticeByTests(mutants: readonly Mutant[], filters: string[
   };
   await (await startVitest('test', filters, options, { plugins: [plugin] })).close();
   const lines = readFileSync(noticed, 'utf8').split('\n').filter(Boolean);
+  rmSync(noticed);
   return new Map(lines.map((line) => [mutants[Number.parseInt(line, 10)] as Mutant, line.replace(/^\d+ /, '')]));
 }
