@@ -51,6 +51,7 @@ export class KinesisSource implements StreamSource {
         shards.push({
           id: shard.ShardId as string,
           parents: [shard.ParentShardId, shard.AdjacentParentShardId].filter((id): id is string => Boolean(id)),
+          start: shard.SequenceNumberRange?.StartingSequenceNumber,
           closed: Boolean(shard.SequenceNumberRange?.EndingSequenceNumber),
         });
       }

@@ -81,6 +81,8 @@ export interface Shard {
   readonly id: string;
   readonly parents: readonly string[];
   readonly closed: boolean;
+  /** Its starting sequence number, which tells it from a shard of the same id in an earlier stream. */
+  readonly start?: string | undefined;
 }
 
 export interface PeekFrom {

@@ -29,6 +29,8 @@ export interface InputProgress {
   parents?: string[] | undefined;
   /** It was closed and drained, and has left the minimum. Its offset stays, since a batch may yet come again. */
   retiredAt?: number | undefined;
+  /** Once it has retired, its `start`. A recreated stream's shard of this id may be closed too before it is listed. */
+  start?: string | undefined;
 }
 
 /** How far a partition has read, and what that says about event time. */
@@ -122,7 +124,8 @@ export function joinShards(progress: Progress, shards: readonly Shard[], now: nu
     const input = inputOf(progress, shard.id, now);
     input.closed = shard.closed || undefined;
     // No shard opens again, so this is another with the same id, in a stream that was deleted and created again.
-    if (!shard.closed) input.retiredAt = undefined;
+    if (!shard.closed || (input.start ?? shard.start) !== shard.start) input.retiredAt = undefined;
+    input.start = input.retiredAt === undefined ? undefined : shard.start;
   }
   for (const { id, parents } of shards) {
     const beingRead = parents.filter((parent) => isBeingRead(progress, parent));
