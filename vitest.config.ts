@@ -1,25 +1,24 @@
-import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
+import base from './vitest.base.config.ts';
 
-const source = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
+/** These mock nothing global, so they share their workers, and the CDK and the SDK are loaded once for them all. */
+const SHARING = [
+  'test/{account,aggregates,conformance,job,runtime,windowing}/*.test.ts',
+  'test/infra/{examples-stack,refusals,sources,window-job}.test.ts',
+  'test/cost/bill.test.ts',
+  'test/dev/{board,by-window}.test.ts',
+  'test/input/{aws-files,dates,files,formats,inputs,unpack}.test.ts',
+];
+
+const project = (name: string, test: object): object => ({ ...base, test: { ...base.test, name, ...test } });
 
 export default defineConfig({
-  resolve: {
-    alias: [
-      { find: /^earlyfire$/, replacement: source('./src/index.ts') },
-      { find: /^earlyfire\/testing$/, replacement: source('./src/testing/index.ts') },
-      { find: /^earlyfire\/reader$/, replacement: source('./src/reader.ts') },
-      { find: /^earlyfire\/cdk$/, replacement: source('./infra/index.ts') },
-    ],
-  },
   test: {
-    include: ['test/**/*.test.ts'],
-    testTimeout: 120_000,
-    hookTimeout: 120_000,
-    maxWorkers: '100%',
-    env: {
-      AWS_EC2_METADATA_DISABLED: 'true',
-      AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true',
-    },
+    globalSetup: base.test?.globalSetup,
+    maxWorkers: base.test?.maxWorkers,
+    projects: [
+      project('shared', { include: SHARING, isolate: false }),
+      project('isolated', { include: ['test/**/*.test.ts'], exclude: SHARING }),
+    ],
   },
 });

@@ -15,6 +15,8 @@ export async function noticeByTests(mutants: readonly Mutant[], filters: string[
   };
   const options = {
     root: ROOT,
+    config: `${ROOT}vitest.base.config.ts`,
+    include: ['test/**/*.test.ts'],
     watch: false,
     runner: `${ROOT}simulation/mutants/test-runner.ts`,
     env: { EARLYFIRE_NOTICED: noticed },

@@ -1,16 +1,14 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { App, Duration, Stack, type StackProps } from 'aws-cdk-lib';
 import type { Template } from 'aws-cdk-lib/assertions';
 import { Queue, type QueueProps } from 'aws-cdk-lib/aws-sqs';
-import { afterAll } from 'vitest';
 
 // biome-ignore lint/suspicious/noExplicitAny: a template is untyped JSON
 export type Json = any;
 
-const scratch = mkdtempSync(join(tmpdir(), 'earlyfire-infra-'));
-afterAll(() => rmSync(scratch, { recursive: true, force: true }));
+const scratch = process.env.EARLYFIRE_SCRATCH ?? tmpdir();
 
 export const AREA_SALES = join(import.meta.dirname, '../../examples/area-sales/job.ts');
 
