@@ -67,7 +67,12 @@ const CUTS: Record<string, Cut> = {
     'false',
     'recreated stream',
   ],
-  'knowing a recreated stream by its shards': [PROGRESS, '!shard.closed', 'false', 'recreated stream'],
+  'knowing a recreated stream by its shards': [
+    PROGRESS,
+    '!shard.closed || (input.start ?? shard.start) !== shard.start',
+    'false',
+    'recreated stream',
+  ],
   "a child's joining when its parent ends": [PROGRESS, 'inputs[id].retiredAt === undefined', 'true'],
   "a packed record's unread rest": [QUIET_CHECK, 'input.offset?.partial', 'false', 'slow shards'],
   "the bound on a commit's time": ['src/runtime/outbox/outputs.ts', 'this.isOutOfTime()', 'false', 'slow code'],
