@@ -23,14 +23,16 @@ const STALL_MS = 1000;
 /**
  * Runs a job on records, in process, and returns how many there were. Timers fire while it waits for input.
  * When `signal` aborts it stops between chunks and leaves the open windows unreported, as their counts are partial.
+ * `mayPause` is for a pipe. A file has no pauses between uploads, so it is spared the work of recognising them.
  */
 export async function runRecords<Event, Sent>(
   job: Job<Event, unknown, Sent>,
   chunks: AsyncIterator<RecordChunk<Sent>>,
   output: RunOutput,
   signal?: AbortSignal,
+  mayPause = false,
 ): Promise<number> {
-  const run = new InProcessRun(job, output, { now: Date.now(), watermarks: 'auto' });
+  const run = new InProcessRun(job, output, { now: Date.now(), watermarks: 'auto', waitsForUploads: mayPause });
   let records = 0;
   // A stall must not pass for a quiet input, or `idleTimeout` would make the rest of a file late. So the clock stops
   // for it, and catches up while the input really is quiet.

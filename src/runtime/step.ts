@@ -182,11 +182,14 @@ export class Step {
       return true;
     }
     // Records come first: they may well release the timer themselves.
-    const quiet = this.#hasChecked || this.#runs.length > 0 ? [] : inputsToCheck(head, job, now);
+    // So does a timer that is due on the clock, which a long search would otherwise keep waiting.
+    const { nextProcessingTimer = Number.POSITIVE_INFINITY } = head.time;
+    const hasWork = this.#runs.length > 0 || (nextProcessingTimer < now && this.#lastHead === undefined);
+    const quiet = this.#hasChecked || hasWork ? [] : inputsToCheck(head, job, now);
     if (quiet.length === 0) return false;
     this.#hasChecked = true;
     const searchUntil = Math.min(now + (this.#work.runs ? 0 : SEARCH_MS), this.#stopBy - 2 * MIN_WORK_MS);
-    this.#findings = await check(head, quiet, ports, searchUntil);
+    this.#findings = await check(head, quiet, ports, Math.min(searchUntil, nextProcessingTimer));
     return true;
   }
 

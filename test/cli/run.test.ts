@@ -110,6 +110,17 @@ describe('run', () => {
     expect(await status).toBe(0);
   });
 
+  test('waits for the next upload on standard input', async () => {
+    vi.useFakeTimers({ toFake: ['Date'], now: T + 300_000 });
+    const { stdin, status, values } = start(job());
+    const upload = (from) => Array.from({ length: 5 }, (_, minute) => `${from + minute * 60_000},a,1\n`).join('');
+    stdin.write(upload(T + 30_000));
+    await vi.waitFor(() => expect(values()).toHaveLength(4), 30_000);
+    vi.setSystemTime(T + 600_000);
+    stdin.end(upload(T + 330_000));
+    expect([await status, values().length]).toEqual([0, 10]);
+  });
+
   test('does not take a stalled reader of its output for a quiet input', async () => {
     vi.useFakeTimers({ toFake: ['Date'] });
     const stalling = () => Boolean(vi.setSystemTime(Date.now() + 600_000));

@@ -1,8 +1,11 @@
 import { expect, it } from 'vitest';
 import { simulate } from '../../simulation/simulate.ts';
 
-/** A recreated stream's shard that is split before the job has listed it. */
-const FOUND_A_FAULT = [9498];
+const FOUND_A_FAULT = [
+  9498, // A recreated stream's shard is split before the job has listed it.
+  26139, // A search through empty history keeps a timer waiting.
+  26830, // A recreated stream's first record, with a lower number, arrives just after a peek.
+];
 
 it.each([...Array.from({ length: 100 }, (_, index) => index + 1), ...FOUND_A_FAULT])(
   'survives the faults of seed %i',

@@ -68,7 +68,8 @@ export async function runJob(
     const { via } = options;
     const chunks = recordsOf(progress.sources, job, options, report);
     let usage: ViaUsage | undefined;
-    if (via === undefined) await runRecords(job, chunks, report, report.stop);
+    const mayPause = sources.some(({ reopen }: Source): boolean => reopen === undefined);
+    if (via === undefined) await runRecords(job, chunks, report, report.stop, mayPause);
     else usage = await (await import('./via.ts')).runVia(job, chunks, report, { ...options, via });
     chunks.return(undefined).catch((): void => {});
     const status = report.finish();

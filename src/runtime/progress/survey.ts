@@ -49,10 +49,10 @@ export function applySurvey(progress: Progress, { shards, foreignOffsets }: Surv
   joinShards(progress, shards, now);
 }
 
-/** A true repeat did not arrive after all that has been applied. */
+/** A true repeat arrived before its shard was last heard from. `clearThrough` alone will not do: a peek raises it. */
 function isDoubtfulRepeat({ inputs }: Progress, { inputId, records }: Run): boolean {
   const input = inputs[inputId];
   const first = records[0]?.record;
   if (input === undefined || first === undefined || isUnread(first, input)) return false;
-  return first.arrivalTime > input.clearThrough + ARRIVAL_JITTER_MS;
+  return first.arrivalTime > Math.min(input.clearThrough, input.heardAt) + ARRIVAL_JITTER_MS;
 }
