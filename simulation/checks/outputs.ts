@@ -88,7 +88,10 @@ function checkPanes({ design, theme }: Scenario, results: readonly Result[]): vo
     );
     const hasEnded = (last?.final && !forgetsKeys) || replaced.get(name) === version;
     assert.ok(!hasEnded, `nothing follows a window's end: ${result.id}`);
-    const kept = before === undefined || before.final || extra === 'evictor' ? [] : idsOf(before);
+    // A session that a late event extends takes its events along into the next stage's later window.
+    const mayShrink =
+      extra === 'evictor' || (extra === 'roll-up' && design.window === 'session' && design.latenessMs > 0);
+    const kept = before === undefined || before.final || mayShrink ? [] : idsOf(before);
     assert.ok(
       kept.every((id) => idsOf(result).includes(id)),
       `${result.id} lost events`,
