@@ -132,7 +132,10 @@ export function joinShards(progress: Progress, shards: readonly Shard[], now: nu
     inputOf(progress, id, now).parents = beingRead.length > 0 ? beingRead : undefined;
   }
   const listed = new Set(shards.map((shard) => shard.id));
-  for (const [id, { heardAt }] of Object.entries(progress.inputs)) {
-    if (heardAt + FORGET_AFTER_MS < now && !listed.has(id)) delete progress.inputs[id];
+  for (const [id, input] of Object.entries(progress.inputs)) {
+    if (listed.has(id)) continue;
+    if (input.heardAt + FORGET_AFTER_MS < now) delete progress.inputs[id];
+    // Any shard that is listed under this id later is another.
+    else if (input.retiredAt !== undefined) input.start = '';
   }
 }

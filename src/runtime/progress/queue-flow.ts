@@ -103,7 +103,8 @@ function noteReading(flow: QueueFlow, timing: QueueTiming, { counts, at, heardAt
   const hasGap = flow.watchedSince === undefined || at - (flow.checkedAt ?? at) > MAX_CHECK_GAP_MS;
   if (waiting === 0 || hasGap) flow.idleAt = at;
   const waitMs = (timing.batchingWindowMs ?? 0) + DELIVERY_MS;
-  const isStuck = at - Math.max(heardAt, flow.idleAt ?? at) > waitMs + STALE_MS;
+  const undeliveredMs = at - Math.max(heardAt, flow.idleAt ?? at);
+  const isStuck = undeliveredMs > waitMs + STALE_MS;
   const hasTrouble = isStuck || deadLetters > 0;
   if (hasGap || hasTrouble) {
     flow.watchedSince = hasTrouble ? at : at - waitMs - (counts.delayMs ?? 0);
@@ -112,7 +113,8 @@ function noteReading(flow: QueueFlow, timing: QueueTiming, { counts, at, heardAt
   flow.checkedAt = at;
   if (deadLetters > 0) return;
   const applied = recentPeriods(flow, timing, at).reduce((total, period) => total + period.messages, 0);
-  flow.calmSince = waiting <= 2 * applied ? (flow.calmSince ?? at) : undefined;
+  // A pause in delivery also puts off a failed message's move to the dead-letter queue, whose counts then lag.
+  flow.calmSince = waiting <= 2 * applied && undeliveredMs <= waitMs ? (flow.calmSince ?? at) : undefined;
   flow.emptySince = waiting + delayed === 0 ? (flow.emptySince ?? at) : undefined;
 }
 

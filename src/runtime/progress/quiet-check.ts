@@ -140,7 +140,10 @@ export function applyFindings(progress: Progress, findings: Findings, job: Job, 
     queue.clearThrough = Math.max(queue.clearThrough, through);
     if (!counts.deadLetters) pauseMs = QUEUE_PAUSE_MS;
   }
-  progress.checkAfter = at + (source.kind === 'queue' ? pauseMs : Math.min(pauseMs, idleMs ?? pauseMs));
+  // Each check is a commit. Frequent ones would beat, for ever, the slow batch that they are waiting for.
+  const hasWaitedLong = now - (progress.overdue?.since ?? now) > 2 * LONG_PAUSE_MS;
+  progress.checkAfter =
+    at + (source.kind === 'queue' || hasWaitedLong ? pauseMs : Math.min(pauseMs, idleMs ?? pauseMs));
 }
 
 /** True if it got anywhere, so that another check soon could get further. */
