@@ -138,7 +138,10 @@ describe("a queue's counts", () => {
     const flow = newQueueFlow();
     noteMessages(flow, timing, 10, 100 * SECOND, 100 * SECOND);
     const counts = { ...EMPTY, inFlight: 1, delayMs: 40 * SECOND };
-    expect(watch(flow, [100, 116, 132, 148, 164], counts, 100 * SECOND)).toBe((164 - 90 - 40) * SECOND);
+    const whileDelivering = [100, 116, 132, 148, 164].map((second) => watch(flow, [second], counts, second * SECOND));
+    expect(whileDelivering.at(-1)).toBe((164 - 90 - 40) * SECOND);
+    // Over 30 s with a message waiting and none delivered.
+    expect(watch(flow, [180, 196], counts, 164 * SECOND)).toBe(-Infinity);
   });
 
   it('are not held back by a message that was applied minutes ago', () => {
