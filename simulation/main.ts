@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { availableParallelism } from 'node:os';
 import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads';
 import { Command } from 'commander';
+import { rememberBrotli } from './remember-brotli.ts';
 import { simulate } from './simulate.ts';
 
 interface Share {
@@ -62,7 +63,9 @@ async function main(): Promise<void> {
 async function play({ first, last, step, keepGoing }: Share): Promise<Tally> {
   const faults: Record<string, number> = {};
   let failures = 0;
+  const forget = rememberBrotli();
   for (let seed = first; seed <= last && (keepGoing || failures === 0); seed += step) {
+    forget();
     try {
       addTo(faults, await simulate(seed));
     } catch (error) {

@@ -1,0 +1,27 @@
+import { syncBuiltinESMExports } from 'node:module';
+import zlib, { type BrotliOptions, type InputType } from 'node:zlib';
+
+/**
+ * Setting Brotli up costs more than a head takes to decompress, and a seed reads each head many times. Both directions
+ * are pure functions of their bytes, so this thread remembers them. Returns a function that forgets.
+ */
+export function rememberBrotli(): () => void {
+  const { brotliCompressSync: compress, brotliDecompressSync: decompress } = zlib;
+  const plainByPacked = new Map<string, Buffer>();
+  const keyOf = (bytes: Uint8Array): string =>
+    Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('latin1');
+  Object.assign(zlib, {
+    brotliCompressSync(input: InputType, options?: BrotliOptions): Buffer {
+      const plain = Buffer.from(input as string);
+      const packed = compress(plain, options);
+      plainByPacked.set(keyOf(packed), plain);
+      return packed;
+    },
+    brotliDecompressSync(packed: Uint8Array, options?: BrotliOptions): Buffer {
+      const plain = plainByPacked.get(keyOf(packed));
+      return plain === undefined ? decompress(packed, options) : Buffer.from(plain);
+    },
+  });
+  syncBuiltinESMExports();
+  return (): void => plainByPacked.clear();
+}
