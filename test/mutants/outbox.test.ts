@@ -90,6 +90,7 @@ it('a refused result is kept once, though two invocations sent it', async () => 
     });
   });
   await world.send('a', ...closing(['x']));
+  await world.wait(MINUTE);
   expect(world.calls.filter(({ resource }) => resource === 'main').length).toBeGreaterThan(1);
   expect(world.rejects.map(({ reason }) => reason)).toEqual(['failed']);
 });

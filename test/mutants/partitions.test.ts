@@ -80,3 +80,21 @@ it('a raised stateVersion takes over the watermark of a replay, and not the cloc
   await world.send('a', { value: 1, time: old + SECOND });
   expect(world.rejects).toEqual([]);
 });
+
+it('a partition that starts afresh late takes over what a retiring one has closed meanwhile', async () => {
+  const [old, raised] = [{ partitions: 3 }, { partitions: 2, stateVersion: 2 }].map((options) =>
+    jobWith({ window: tumbling('10s'), ...options }),
+  );
+  const world = start(old);
+  await world.send('a', ...keyed(20));
+  const writesToSecond = ({ input }) => input.Item?.pk.S === 'partition#1';
+  world.down.add(writesToSecond);
+  world.redeploy(raised);
+  await expect(world.heartbeat()).rejects.toThrow('is down');
+  // The old code is still running, and its wake-up closes the third partition's window.
+  world.redeploy(old);
+  await world.wait(60 * SECOND);
+  expect(world.finals()).not.toEqual([]);
+  world.redeploy(raised);
+  expect((await world.inspect())[1].watermark).toBeGreaterThanOrEqual(START + 10 * SECOND - 1);
+});

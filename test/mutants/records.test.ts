@@ -50,3 +50,30 @@ it('a step with no timer due reports no delay of one', async () => {
   await world.send('a', at(START));
   expect(world.logs.at(-1)).not.toHaveProperty('TimerDelaySeconds');
 });
+
+it('a shard whose records are all filtered holds the watermark for its idle timeout, and no longer', async () => {
+  const eventTime = { of: ({ time }) => time, idleTimeout: '1m', followClock: false };
+  const world = start({ ...TEN_SECONDS, eventTime, filter: ({ value }) => value > 0 }, { shards: ['a', 'b'] });
+  const filteredFor = async (seconds) => {
+    for (let second = 0; second < seconds; second += 10) {
+      await world.send('b', { value: 0 });
+      await world.wait(10 * SECOND);
+    }
+  };
+  await world.send('a', at(START - 1), at(START));
+  await filteredFor(60);
+  expect(world.finals()).toEqual([]);
+  await filteredFor(10);
+  expect(world.finals()).toEqual([1]);
+});
+
+it('a shard whose events are counted is not idle, though they are behind those of another', async () => {
+  const eventTime = { of: ({ time }) => time, idleTimeout: '30s', followClock: false };
+  const world = start({ ...TEN_SECONDS, eventTime }, { shards: ['a', 'b'] });
+  await world.send('a', at(START));
+  for (let batch = 0; batch < 6; batch++) {
+    await world.send('b', at(START - SECOND));
+    await world.wait(10 * SECOND);
+  }
+  expect([world.finals(), world.rejects]).toEqual([[], []]);
+});

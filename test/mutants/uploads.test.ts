@@ -31,3 +31,10 @@ it('live traffic disproves a buffer', () => {
   expect(lagAfter(upload([40, 55, 70, 85, 100], 100))).toBeGreaterThan(0);
   expect(lagAfter([...upload([40, 55, 70, 85, 100], 100), ...live])).toBe(0);
 });
+
+it('many live events in one second do not disprove a buffer', () => {
+  const sparse = [125, 150, ...Array.from({ length: 10 }, (_, tenth) => 170 + tenth / 10)];
+  const events = [...upload([40, 55, 70, 85, 100], 100), ...sparse.map((second) => [second, second])];
+  const later = upload([210], 210);
+  expect(lagAfter([...upload([-60, -45, -30, -15, 0], 0), ...events, ...later])).toBeGreaterThan(0);
+});
