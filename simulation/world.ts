@@ -123,7 +123,7 @@ export class World {
   #listen(): void {
     const { network, time } = this.account;
     const { ingest, fire, errands, rejectsBucket } = this.deployment;
-    rejectsBucket.onPut = (key, body): void => void this.rejectObjects.push({ key, body });
+    rejectsBucket.onPut = (key, body): void => void this.rejectObjects.push({ key, body: String(body) });
     network.before.set('first', ({ input }: Call): void => {
       for (const { id } of input as Result[]) if (!this.offeredAt.has(id)) this.offeredAt.set(id, time.now);
     });

@@ -62,7 +62,7 @@ export class Account implements Conditions {
     this.dynamodb = new DynamoDb(this);
     this.kinesis = new Kinesis(this);
     this.sqs = new Sqs(this, this.cloudWatch);
-    this.s3 = new S3(keepsHistory);
+    this.s3 = new S3(this);
     this.eventBridge = new EventBridge(this.faults);
     this.scheduler = new Scheduler({
       group: SCHEDULE_GROUP,

@@ -11,6 +11,9 @@ export interface Behaviour {
   /** A spent entry's name stays taken for good, which is the worst that Scheduler might do. */
   keepsSpentNames: boolean;
 
+  /** The most that a listing of a bucket gives at once. */
+  objectsPerPage: number;
+
   shardsPerPage: number;
   /** How much of a shard's history one empty read crosses. */
   emptyReadMs: number;
@@ -50,6 +53,7 @@ export const PROMPT: Readonly<Behaviour> = {
   callMs: (): typeof AT_ONCE => AT_ONCE,
   schedulerDelayMs: (): number => 0,
   keepsSpentNames: false,
+  objectsPerPage: 1000,
   shardsPerPage: 1000,
   emptyReadMs: WEEK_MS / 250,
   drainsParentsFirst: true,

@@ -1,5 +1,6 @@
 import { BatchWriteItemCommand, GetItemCommand, PutItemCommand } from '@aws-sdk/client-dynamodb';
 import { GetRecordsCommand, GetShardIteratorCommand, ListShardsCommand } from '@aws-sdk/client-kinesis';
+import { DeleteObjectsCommand, GetObjectCommand, ListObjectsV2Command, PutObjectCommand } from '@aws-sdk/client-s3';
 import { GetQueueAttributesCommand, SendMessageCommand } from '@aws-sdk/client-sqs';
 import { describe, expect, it } from 'vitest';
 import { Account } from '../../src/account/account.ts';
@@ -241,4 +242,25 @@ it('a processor does one thing at a time, slowed by its share of a core', async 
   expect(starts.slice(0, 2)).toEqual([10, 30]);
   expect(starts[2]).toBeGreaterThanOrEqual(1010);
   expect(processor.busyUntil).toBeCloseTo(10 + 2 * (1000 + processor.cpuMs));
+});
+
+it('S3 gives back bytes, lists in pages, and deletes what is absent without complaint', async () => {
+  const { account, send, refusal } = start({ objectsPerPage: 2 });
+  const { name: Bucket } = account.s3.createBucket('b', { isRead: true });
+  const Body = Uint8Array.of(0xff, 0);
+  for (const Key of ['p/3', 'q/1', 'p/1', 'p/2']) await send('s3', new PutObjectCommand({ Bucket, Key, Body }));
+  const got = await send('s3', new GetObjectCommand({ Bucket, Key: 'p/1' }));
+  expect(await got.Body.transformToByteArray()).toEqual(Body);
+
+  const list = (ContinuationToken?) =>
+    send('s3', new ListObjectsV2Command({ Bucket, Prefix: 'p/', ContinuationToken }));
+  const first = await list();
+  const pages = [first, await list(first.NextContinuationToken)];
+  expect(pages.map(({ Contents }) => Contents.map(({ Key }) => Key))).toEqual([['p/1', 'p/2'], ['p/3']]);
+
+  const remove = (...keys) => new DeleteObjectsCommand({ Bucket, Delete: { Objects: keys.map((Key) => ({ Key })) } });
+  expect(await refusal('s3', remove())).toBe('MalformedXML');
+  expect(await refusal('s3', remove('p/1', 'p/2', 'p/3', 'absent'))).toBe('accepted');
+  expect(await refusal('s3', new GetObjectCommand({ Bucket, Key: 'p/1' }))).toBe('NoSuchKey');
+  expect(await list()).not.toHaveProperty('Contents');
 });

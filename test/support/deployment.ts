@@ -112,7 +112,7 @@ class ScriptedDeployment extends Deployment {
 
   get rejects() {
     return [...this.rejectsBucket.objects.values()].flatMap((body) =>
-      body
+      String(body)
         .trimEnd()
         .split('\n')
         .map((line) => JSON.parse(line)),
