@@ -5,6 +5,10 @@ export const DEFAULTS = {
   /** Every batch costs a commit, so batches are as large as Lambda allows and the window sets their size. */
   batchSize: 10_000,
   batchingWindowSeconds: 3,
+  /** With `shuffle`: how long a writer collects envelopes, which is most of the delay that the shuffle adds. */
+  shuffleWindowSeconds: 2,
+  /** With `shuffle`: `ingest` and `fire` then hold no state. */
+  routerMemoryMb: 512,
   /** Concurrent batches race for the same partitions, and all but one of them runs again. Lambda's least is 2. */
   queueConcurrency: 2,
   heartbeatMinutes: 5,

@@ -16,6 +16,16 @@ export interface Config {
   readonly rejectsBucket: string;
   /** `alarms` publishes only the metrics that an alarm reads; the rest are in the logs either way. */
   readonly metrics: 'alarms' | 'all';
+  readonly shuffle?: ShuffleConfig;
+}
+
+export interface ShuffleConfig {
+  /** Followed by a writer's number, it is the ARN of that writer's stream. A list would not fit the variable. */
+  readonly streamArnPrefix: string;
+  /** Holds large segments. */
+  readonly bucket: string;
+  /** Which writer this function is. Absent in `ingest` and `fire`. */
+  readonly writer?: number;
 }
 
 export type SourceConfig = StreamConfig | QueueConfig;

@@ -21,6 +21,11 @@ export interface Tuning {
   /** Compressed. At this size ingestion stops, and the source holds the backlog. */
   readonly outboxBytes: number;
   readonly resultsPerSend: number;
+  /** Where there is a bucket, a blob above this size goes there. A put costs as much as writing and deleting 4 KB. */
+  readonly bucketFromBytes?: number;
+  readonly bucketSegmentBytes?: number;
+  /** Below the most that a Kinesis record holds. */
+  readonly envelopeBytes?: number;
   /** The most message ids that a job on a queue remembers. */
   readonly maxMessageIds?: number;
 }
