@@ -1,5 +1,5 @@
 import { type Container, createContainer, type HandlerExtras, type InvocationContext } from '../src/aws/container.ts';
-import { decodeWakeUp } from '../src/aws/wake-up-payload.ts';
+import { decodeWakeUp, forEachPayload } from '../src/aws/wake-up-payload.ts';
 import type { Job } from '../src/job/job.ts';
 
 export type FireHandler = (event: unknown, context: InvocationContext) => Promise<void>;
@@ -9,23 +9,11 @@ export function createFireHandler(job: Job, extras: HandlerExtras = {}): FireHan
   let container: Container | undefined;
   return async (event, context): Promise<void> => {
     container ??= createContainer(job, extras, context.invokedFunctionArn);
+    const { runtime } = container;
     const deadline = container.deadlineOf(context);
-    const errors: unknown[] = [];
-    for (const payload of payloadsOf(event)) {
-      try {
-        const wakeUp = decodeWakeUp(payload);
-        if (wakeUp === 'heartbeat') await container.runtime.heartbeat(deadline);
-        else await container.runtime.wake(wakeUp, deadline);
-      } catch (error) {
-        // One partition's trouble must not keep the rest of a batch of timer messages waiting.
-        errors.push(error);
-      }
-    }
-    if (errors.length > 0) throw errors[0];
+    await forEachPayload(event, (payload): Promise<void> => {
+      const wakeUp = decodeWakeUp(payload);
+      return wakeUp === 'heartbeat' ? runtime.heartbeat(deadline) : runtime.wake(wakeUp, deadline);
+    });
   };
-}
-
-function payloadsOf(event: unknown): unknown[] {
-  const records = (event as { Records?: unknown } | null | undefined)?.Records;
-  return Array.isArray(records) ? records.map((record): unknown => record?.body) : [event];
 }

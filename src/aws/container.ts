@@ -3,14 +3,12 @@ import { KinesisClient } from '@aws-sdk/client-kinesis';
 import { SchedulerClient } from '@aws-sdk/client-scheduler';
 import { SQSClient } from '@aws-sdk/client-sqs';
 import type { Job } from '../job/job.ts';
-import type { Clock, Host, ResultSink } from '../runtime/ports.ts';
+import type { Clock, Host, Ports, ResultSink } from '../runtime/ports.ts';
 import { createRuntime } from '../runtime/runtime.ts';
 import type { Runtime } from '../runtime/runtime-api.ts';
-import { systemClock } from '../runtime/system-clock.ts';
 import type { Tuning } from '../runtime/tuning.ts';
-import { type Connect, connectToAws } from './clients.ts';
+import type { Connect } from './clients.ts';
 import { CONFIG_VARIABLE, type Config, type SinkConfig } from './config.ts';
-import { lambdaHost } from './host.ts';
 import { queueSource } from './queue-source.ts';
 import { queueSink } from './sinks/queue.ts';
 import { rejectsBucketSink } from './sinks/rejects-bucket.ts';
@@ -18,6 +16,7 @@ import { resultsTableSink } from './sinks/results-table.ts';
 import { streamSink } from './sinks/stream.ts';
 import { DynamoStateStore } from './state-store.ts';
 import { KinesisSource } from './stream-source.ts';
+import { deadlineOf, surroundingsOf } from './surroundings.ts';
 import { powertoolsTelemetry, type WriteLog } from './telemetry.ts';
 import { schedulerWaker } from './waker.ts';
 
@@ -53,7 +52,13 @@ export interface Container {
 
 /** `ownArn` is given by the fire function, whose configuration cannot name it. */
 export function createContainer(job: Job, extras: HandlerExtras, ownArn?: string): Container {
-  const { config = configFromEnvironment(), connect = connectToAws, clock = systemClock } = extras;
+  const { config, clock } = surroundingsOf(extras);
+  const runtime = createRuntime(job, portsOf(job, extras, ownArn), extras.tuning);
+  return { config, runtime, deadlineOf: (context): number => deadlineOf(context, clock) };
+}
+
+export function portsOf(job: Job, extras: HandlerExtras, ownArn?: string): Ports {
+  const { config, connect, clock, host } = surroundingsOf(extras);
   const { source, resultsTable, timerQueueUrl } = config;
   // Without any version or alias by which it was called: Scheduler's role may invoke only the plain function.
   const fireFunctionArn = config.fireFunctionArn ?? ownArn?.split(':').slice(0, 7).join(':');
@@ -61,42 +66,31 @@ export function createContainer(job: Job, extras: HandlerExtras, ownArn?: string
 
   const dynamo = connect('dynamodb', (settings): DynamoDBClient => new DynamoDBClient(settings));
   const telemetry = powertoolsTelemetry(config, extras.writeLog ?? writeToStandardOutput, job.eventTime !== undefined);
-  const runtime = createRuntime(
-    job,
-    {
+  return {
+    clock,
+    host,
+    telemetry,
+    store: new DynamoStateStore(dynamo, config.stateTable, clock),
+    source:
+      source.kind === 'kinesis'
+        ? new KinesisSource(kinesisClient(connect, source.arn), source, clock)
+        : queueSource(sqsClient(connect, source.arn), source),
+    waker: schedulerWaker({
+      jobName: job.name,
+      client: connect('scheduler', (settings): SchedulerClient => new SchedulerClient(settings)),
+      scheduler: config.scheduler,
+      fireFunctionArn,
+      timerQueue: timerQueueUrl === undefined ? undefined : { client: sqsClient(connect), url: timerQueueUrl },
       clock,
-      host: extras.host ?? lambdaHost,
       telemetry,
-      store: new DynamoStateStore(dynamo, config.stateTable, clock),
-      source:
-        source.kind === 'kinesis'
-          ? new KinesisSource(kinesisClient(connect, source.arn), source, clock)
-          : queueSource(sqsClient(connect, source.arn), source),
-      waker: schedulerWaker({
-        jobName: job.name,
-        client: connect('scheduler', (settings): SchedulerClient => new SchedulerClient(settings)),
-        scheduler: config.scheduler,
-        fireFunctionArn,
-        timerQueue: timerQueueUrl === undefined ? undefined : { client: sqsClient(connect), url: timerQueueUrl },
-        clock,
-        telemetry,
-      }),
-      sinks: [
-        ...(resultsTable === undefined ? [] : [resultsTableSink(dynamo, resultsTable, clock)]),
-        ...config.sinks.map((sink): ResultSink => sinkFor(sink, config.deployment, connect, clock, extras)),
-        ...(extras.sinks ?? []),
-      ],
-      rejects: rejectsBucketSink(connect, config.rejectsBucket),
-    },
-    extras.tuning,
-  );
-  return { config, runtime, deadlineOf: (context): number => clock.now() + context.getRemainingTimeInMillis() };
-}
-
-function configFromEnvironment(): Config {
-  const text = process.env[CONFIG_VARIABLE];
-  if (!text) throw new Error(`${CONFIG_VARIABLE} is not set. Deploy this function with the WindowJob construct.`);
-  return JSON.parse(text);
+    }),
+    sinks: [
+      ...(resultsTable === undefined ? [] : [resultsTableSink(dynamo, resultsTable, clock)]),
+      ...config.sinks.map((sink): ResultSink => sinkFor(sink, config.deployment, connect, clock, extras)),
+      ...(extras.sinks ?? []),
+    ],
+    rejects: rejectsBucketSink(connect, config.rejectsBucket),
+  };
 }
 
 function writeToStandardOutput(line: string): void {

@@ -28,6 +28,20 @@ export function decodeWakeUp(payload: unknown): WakeUp | 'heartbeat' {
   );
 }
 
+/** Takes a Scheduler entry's input or a batch of timer messages. One partition's trouble keeps no other waiting. */
+export async function forEachPayload(event: unknown, take: (payload: unknown) => Promise<void>): Promise<void> {
+  const records = (event as { Records?: unknown } | null | undefined)?.Records;
+  const errors: unknown[] = [];
+  for (const payload of Array.isArray(records) ? records.map((record): unknown => record?.body) : [event]) {
+    try {
+      await take(payload);
+    } catch (error) {
+      errors.push(error);
+    }
+  }
+  if (errors.length > 0) throw errors[0];
+}
+
 function fieldsOf(payload: unknown): Record<string, unknown> {
   try {
     return Object(typeof payload === 'string' ? JSON.parse(payload) : payload);

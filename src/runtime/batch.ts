@@ -15,56 +15,82 @@ const PARTITION_SEED = 0x2545f491;
 const READ_AHEAD_MS = 3000;
 /** The clock is read this seldom, since most records take a microsecond or two. */
 const RECORDS_PER_LOOK = 16;
+const MISROUTED: Refusal = {
+  reason: 'invalid',
+  message:
+    'key: the record has another key or partition than when it was shuffled, so it was not counted. If a deployment ' +
+    'changed either, send it again. Otherwise make the key depend on the record alone.',
+};
+
+/** What the router adds to a record that it sends to a writer. */
+export interface Routing {
+  /** The partitions that were sent the record. There are none if only its position matters. */
+  readonly recipients: readonly number[];
+  /** Other partitions' events since the record before: a timestamp and an arrival for each. */
+  readonly stamps: readonly number[];
+  /** The filter dropped it, so its text was left behind. */
+  readonly filtered?: true | undefined;
+}
 
 /** A record, read at most once for all partitions and all attempts. */
 export class ReadRecord {
   readonly record: SourceRecord;
+  readonly routing: Routing | undefined;
   readonly #job: Job;
   #verdict: RecordEvents<unknown> | Refusal | undefined;
-  #owners: readonly number[] | undefined;
+  #owners: readonly (number | undefined)[] | undefined;
 
-  constructor(job: Job, record: SourceRecord) {
+  constructor(job: Job, record: SourceRecord, routing?: Routing) {
     this.#job = job;
     this.record = record;
+    this.routing = routing;
+  }
+
+  /** The partition that answers for whatever has no key, such as a refusal. */
+  get keeper(): number | undefined {
+    return this.routing === undefined ? 0 : this.routing.recipients[0];
   }
 
   /** Runs the job's callbacks the first time. */
   verdict(): RecordEvents<unknown> | Refusal {
-    this.#verdict ??= judge(this.#job, this.record);
+    this.#verdict ??= this.routing?.filtered ? [undefined] : this.#judge();
     return this.#verdict;
   }
 
-  /** The partition that counts or rejects an event. The others only take its timestamp. What has no key goes to 0. */
-  ownerOf(eventIndex: number): number {
-    const { partitions } = this.#job;
-    if (partitions === 1) return 0;
-    const verdict = this.verdict();
-    this.#owners ??= isRefusal(verdict)
-      ? []
-      : verdict.map((event) => (event ? hash32(String(event.key), PARTITION_SEED) % partitions : 0));
-    return this.#owners[eventIndex] ?? 0;
+  /** The partition that counts or rejects an event. The others only take its timestamp. */
+  ownerOf(eventIndex: number): number | undefined {
+    if (this.#job.partitions === 1) return 0;
+    this.verdict();
+    return this.#owners?.[eventIndex] ?? this.keeper;
   }
+
+  #judge(): RecordEvents<unknown> | Refusal {
+    const { partitions } = this.#job;
+    const verdict = judge(this.#job, this.record);
+    if (partitions === 1 || isRefusal(verdict)) return verdict;
+    const owners = verdict.map((event) => event && partitionOf(String(event.key), partitions));
+    const recipients = this.routing?.recipients;
+    if (recipients && owners.some((owner) => owner !== undefined && !recipients.includes(owner))) return MISROUTED;
+    this.#owners = owners;
+    return verdict;
+  }
+}
+
+export function partitionOf(key: string, partitions: number): number {
+  return hash32(key, PARTITION_SEED) % partitions;
 }
 
 /** One input's records, in its order. */
 export interface Run {
   readonly inputId: string;
   readonly records: readonly ReadRecord[];
+  /** A queue's whole batch, when the records are one partition's share of it. */
+  readonly messages?: { readonly count: number; readonly oldest: number } | undefined;
 }
 
-/**
- * Records are read here, ahead of the race for the commit. With slow callbacks that could take all of the function's
- * time on every retry, so after a while the rest are left to be read as they are applied.
- */
 export function readBatch(job: Job, records: readonly SourceRecord[], ports: Ports, deadline: number): Run[] {
   const all = records.map((record) => new ReadRecord(job, record));
-  const stopAt = ports.clock.now() + READ_AHEAD_MS;
-  let at = 0;
-  const readAhead = (): void => {
-    for (; at < all.length && (at % RECORDS_PER_LOOK > 0 || ports.clock.now() < stopAt); at++) all[at]?.verdict();
-  };
-  watched(ports, deadline, readAhead, () => recordText(records[at] as SourceRecord));
-
+  readAhead(all, ports, deadline);
   const byInput = new Map<string, ReadRecord[]>();
   for (const read of all) {
     const inputId = read.record.shardId ?? QUEUE_INPUT;
@@ -73,6 +99,19 @@ export function readBatch(job: Job, records: readonly SourceRecord[], ports: Por
     else run.push(read);
   }
   return [...byInput].map(([inputId, run]) => ({ inputId, records: run }));
+}
+
+/**
+ * Records are read here, ahead of the race for the commit. With slow callbacks that could take all of the function's
+ * time on every retry, so after a while the rest are left to be read as they are applied.
+ */
+export function readAhead(all: readonly ReadRecord[], ports: Ports, deadline: number): void {
+  const stopAt = ports.clock.now() + READ_AHEAD_MS;
+  let at = 0;
+  const read = (): void => {
+    for (; at < all.length && (at % RECORDS_PER_LOOK > 0 || ports.clock.now() < stopAt); at++) all[at]?.verdict();
+  };
+  watched(ports, deadline, read, () => recordText((all[at] as ReadRecord).record));
 }
 
 function judge(job: Job, record: SourceRecord): RecordEvents<unknown> | Refusal {

@@ -1,6 +1,6 @@
 import type { Attempt, Partition } from './partition.ts';
 import type { Ports } from './ports.ts';
-import { cutIntoSegments, newNonce, segmentNames } from './storage/segments.ts';
+import { cutIntoSegments, nonceFor, segmentNames } from './storage/segments.ts';
 import { dropCoveredDeltas, needsNewBase, type StateLog, stateBytes } from './storage/state-log.ts';
 import type { Tuning } from './tuning.ts';
 
@@ -25,7 +25,7 @@ export function wantsCompaction(log: StateLog, now: number, stopBy: number): boo
 
 export async function compact(partition: Partition, ports: Ports, tuning: Tuning, stopBy: number): Promise<void> {
   const { clock, store } = ports;
-  const nonce = newNonce(clock);
+  const nonce = nonceFor(Number.POSITIVE_INFINITY, ports, tuning);
   const claim = await partition.transact(
     async ({ head: { state }, version }: Attempt) => {
       if (wantsCompaction(state, clock.now(), stopBy))
@@ -41,7 +41,7 @@ export async function compact(partition: Partition, ports: Ports, tuning: Tuning
     stopBy,
   );
   const isInline = bytes.length <= tuning.inlineStateBytes;
-  const { blob, segments } = cutIntoSegments(bytes, claim, tuning.segmentBytes);
+  const { blob, segments } = cutIntoSegments(bytes, claim, tuning);
   if (!isInline) {
     partition.suspect(segmentNames(blob));
     await store.writeSegments(partition.index, segments);

@@ -30,6 +30,9 @@ export interface OperationContext {
   readonly queue: QueueSource | undefined;
 }
 
+/** In place of an index: the place is that of the record which carried another's stamp. */
+const NO_LATER_THAN = -1;
+
 /** The watermark that the head's marks allow. */
 export function allowedWatermark({ job, head }: Pick<OperationContext, 'job' | 'head'>): number {
   return job.eventTime ? watermarkAt(leastOf(head.progress, 'mark'), job.eventTime) : Number.NEGATIVE_INFINITY;
@@ -93,8 +96,8 @@ export class Operation {
     return isDone;
   }
 
-  #applyRun({ inputId, records }: Run): boolean {
-    const { head, now, job, outputs, queue, partition } = this.#context;
+  #applyRun({ inputId, records, messages }: Run): boolean {
+    const { head, now, outputs, queue, partition } = this.#context;
     const { progress } = head;
     const { operator } = this.#live;
     const input = inputOf(progress, inputId, now);
@@ -111,10 +114,10 @@ export class Operation {
       const read = records[at] as ReadRecord;
       const { record } = read;
       if (queue === undefined && !isUnread(record, input)) {
-        if (partition === 0) this.counts.repeats++;
+        if (partition === read.keeper) this.counts.repeats++;
         continue;
       }
-      isDone = !outputs.isFull(operator.timersRun);
+      isDone = this.#takeStamps(read, input, othersMark) && !outputs.isFull(operator.timersRun);
       if (!isDone) break;
       this.#current = record;
       const mark = this.#applyRecord(read, input);
@@ -123,13 +126,36 @@ export class Operation {
       if (queue !== undefined) continue;
       const partial = records[at + 1]?.record.position === record.position || undefined;
       input.offset = { sequence: record.position, index: record.index, partial };
-      if (job.eventTime === undefined || mark <= input.mark) continue;
-      input.mark = mark;
-      isDone = operator.advanceWatermark(watermarkAt(Math.min(mark, othersMark), job.eventTime));
+      isDone = this.#raiseMark(input, mark, othersMark);
     }
-    if (applied.length > 0) this.#noteHeard(input, applied);
-    if (at < records.length) this.left.push({ inputId, records: records.slice(at) });
+    if (applied.length > 0) this.#noteHeard(input, applied, messages);
+    if (at < records.length) {
+      const uncounted = messages && { ...messages, count: applied.length > 0 ? 0 : messages.count };
+      this.left.push({ inputId, records: records.slice(at), messages: uncounted });
+    }
     return isDone;
+  }
+
+  #raiseMark(input: InputProgress, mark: number, othersMark: number): boolean {
+    const { job, queue } = this.#context;
+    if (job.eventTime === undefined || queue !== undefined || mark <= input.mark) return true;
+    input.mark = mark;
+    return this.#live.operator.advanceWatermark(watermarkAt(Math.min(mark, othersMark), job.eventTime));
+  }
+
+  /** Moves event time as other partitions' events did. Taking a stamp a second time moves nothing. */
+  #takeStamps({ record, routing }: ReadRecord, input: InputProgress, othersMark: number): boolean {
+    const { eventTime } = this.#context.job;
+    if (routing === undefined || eventTime === undefined) return true;
+    const { stamps } = routing;
+    for (let at = 0; at < stamps.length; at += 2) {
+      const time = stamps[at] as number;
+      const arrivalTime = stamps[at + 1] as number;
+      const place = { shardId: record.shardId, position: record.position, index: NO_LATER_THAN, arrivalTime };
+      const mark = this.#noteTimestamp(time, place, time > this.#live.operator.state.watermark, input, eventTime);
+      if (!this.#raiseMark(input, mark, othersMark)) return false;
+    }
+    return true;
   }
 
   /** Gives the greatest of the record's timestamps, capped. */
@@ -139,7 +165,8 @@ export class Operation {
     const { record } = read;
     let mark = Number.NEGATIVE_INFINITY;
     // With one partition a redelivery is known without running the job's callbacks, however slow they are.
-    let isRepeat = job.partitions === 1 ? this.#isRedelivery(record, head.progress.queue) : undefined;
+    const isSurelyOwn = job.partitions === 1 && read.keeper !== undefined;
+    let isRepeat = isSurelyOwn ? this.#isRedelivery(record, head.progress.queue) : undefined;
     if (isRepeat) {
       this.counts.repeats++;
       return mark;
@@ -214,7 +241,8 @@ export class Operation {
       moves,
       describe(place, index): string {
         const [position = '', shardId] = place.split(' ').reverse();
-        return originText(originOf({ shardId, position, index }));
+        const text = originText(originOf({ shardId, position, index }));
+        return index === NO_LATER_THAN ? `a record no later than ${text}` : text;
       },
       otherCause: isOfEarlierVersion ? 'The watermark had passed it before stateVersion was raised.' : undefined,
     });
@@ -222,7 +250,7 @@ export class Operation {
 
   #noteTimestamp(
     time: number,
-    record: SourceRecord,
+    record: Omit<SourceRecord, 'text'>,
     isCounted: boolean,
     input: InputProgress,
     rules: TimeRules,
@@ -240,17 +268,21 @@ export class Operation {
     return timestamp;
   }
 
-  #noteHeard(input: InputProgress, applied: readonly SourceRecord[]): void {
+  #noteHeard(input: InputProgress, applied: readonly SourceRecord[], messages: Run['messages']): void {
     const { head, now, job, queue, tuning } = this.#context;
     const { progress } = head;
-    const oldest = applied.reduce((least, record) => Math.min(least, record.arrivalTime), Number.POSITIVE_INFINITY);
+    const oldest = applied.reduce(
+      (least, record) => Math.min(least, record.arrivalTime),
+      messages?.oldest ?? Number.POSITIVE_INFINITY,
+    );
     let horizon: number;
     input.countedAt ??= oldest;
     if (queue !== undefined && progress.queue !== undefined) {
       const spanMs = queue.redeliverySpanMs;
       const step = { ids: applied.length, sinceLastMs: now - input.heardAt, now, spanMs, maxIds: tuning.maxMessageIds };
       advanceIdClock(progress.queue, step);
-      noteMessages(progress.queue, queue, applied.filter(({ index }) => index === 0).length, oldest, now);
+      const count = messages?.count ?? applied.filter(({ index }) => index === 0).length;
+      noteMessages(progress.queue, queue, count, oldest, now);
       horizon = oldestLately(progress.queue, queue, now) - spanMs;
     } else {
       input.clearThrough = Math.max(input.clearThrough, (applied.at(-1) as SourceRecord).arrivalTime);

@@ -14,8 +14,8 @@ import {
   unpackHead,
 } from './storage/head.ts';
 import { LiveState } from './storage/live-state.ts';
-import { Blobs, MissingSegment, newNonce, segmentNames } from './storage/segments.ts';
-import { shapeOf } from './storage/shape.ts';
+import { Blobs, isInBucket, MissingSegment, newNonce, segmentNames } from './storage/segments.ts';
+import { partitionsIn, shapeOf } from './storage/shape.ts';
 import { readState, writeState } from './storage/state-log.ts';
 import { checkCompatible, freshHead } from './storage/state-version.ts';
 import type { Tuning } from './tuning.ts';
@@ -84,7 +84,7 @@ export class Partition {
     this.#job = job;
     this.#ports = ports;
     this.#tuning = tuning;
-    this.#shape = shapeOf(job, ports.source.id);
+    this.#shape = shapeOf(job, ports.source.id, ports.shuffle?.bucket);
   }
 
   /** Runs `work` on the latest head until its commit wins. If it changes nothing, nothing is written. */
@@ -250,10 +250,15 @@ export class Partition {
     };
     await read(0);
     const first = others.get(0) ?? own;
-    if (first === undefined || first.mostPartitions === 1 || own?.shape.partitions === this.#shape.partitions) {
-      return others;
+    if (first === undefined) return others;
+    const isOld = first.stateVersion < this.#job.stateVersion;
+    const movesKeys = partitionsIn((own ?? first).shape) !== this.#job.partitions;
+    // Until it has started afresh, its offsets go on moving, and this partition is not sent what moves them.
+    if (this.#ports.shuffle !== undefined && this.index > 0 && isOld && movesKeys) {
+      throw new Error(`Partition ${this.index} waits for partition 0 to take up the new stateVersion.`);
     }
-    if (own !== undefined || first.stateVersion < this.#job.stateVersion) {
+    if (first.mostPartitions === 1 || (own !== undefined && !movesKeys)) return others;
+    if (own !== undefined || isOld) {
       await Promise.all(Array.from({ length: first.mostPartitions - 1 }, (_, index) => read(index + 1)));
     }
     return others;
@@ -262,6 +267,7 @@ export class Partition {
   #decode(stored: HeadText): Head {
     const head = headFromText(stored);
     checkCompatible(head, this.#job, this.#shape);
+    if (head.stateVersion === this.#job.stateVersion) head.shape.partitions = this.#shape.partitions as string;
     return head;
   }
 
@@ -281,11 +287,17 @@ export class Partition {
   }
 
   #blobs(version: number): Blobs {
-    return new Blobs(this.#ports.store, this.index, version, this.#ports.clock, this.#tuning.segmentBytes);
+    return new Blobs(this.#ports, this.index, version, this.#tuning);
   }
 }
 
 function lostSegment(partition: number, name: string): Error {
+  if (isInBucket(name)) {
+    return new Error(
+      `Partition ${partition} names the segment ${name}, which is not in the shuffle's bucket. If shuffle was turned ` +
+        'off, turn it on until the results are delivered. Otherwise restore the object, or raise stateVersion.',
+    );
+  }
   return new Error(
     `Partition ${partition} names the segment ${name}, which is not in the state table. ` +
       'Restore the table from a backup, or raise stateVersion to start afresh.',

@@ -2,6 +2,7 @@ import type { Envelope } from '../job/input/envelopes.ts';
 import type { Reject } from '../job/reject.ts';
 import type { Failure, Refusal, Result } from '../windowing/result.ts';
 import type { EventCounts } from './counts.ts';
+import type { ShareProbe } from './progress/quiet-check.ts';
 
 /** Everything that the runtime needs from outside. Any call may throw, and a write that threw may still land. */
 export interface Ports {
@@ -13,6 +14,17 @@ export interface Ports {
   readonly sinks: readonly ResultSink[];
   readonly rejects: RejectSink;
   readonly telemetry: Telemetry;
+  readonly shuffle?: Shuffle;
+}
+
+/** What a writer has that the other functions lack. */
+export interface Shuffle {
+  /** The one partition that it steps. */
+  readonly writer: number;
+  /** Where its large segments are. */
+  readonly bucket: string;
+  /** Has the source's shards probed once for all writers. */
+  readonly shareProbe?: ShareProbe | undefined;
 }
 
 export interface Clock {

@@ -1,10 +1,11 @@
-import type { Job } from '../job/job.ts';
+import { type Job, needsShuffle, shuffleNeededText, writerCount } from '../job/job.ts';
+import { JobError } from '../windowing/errors.ts';
 import { boundsOf } from '../windowing/windows/window.ts';
 import { readBatch } from './batch.ts';
 import { depthOf } from './outbox/outbox.ts';
 import { routesOf } from './outbox/routes.ts';
 import { Partition } from './partition.ts';
-import type { Ports, Shard } from './ports.ts';
+import type { Ports, Shard, WakeUp } from './ports.ts';
 import type { OpenWindow, PartitionView, Runtime } from './runtime-api.ts';
 import { Step, type StepWork } from './step.ts';
 import { blobsOf, type Head } from './storage/head.ts';
@@ -19,8 +20,18 @@ const COSTLY_SWEEP_CHANCE = 1 / 12;
 const INSPECT_MS = 10_000;
 const KEYS_NAMED = 12;
 
-export function createRuntime(job: Job, ports: Ports, tuning: Tuning = DEFAULT_TUNING): Runtime {
-  const { clock, source, store } = ports;
+/** A runtime, and the way in for work that comes all at once, as a writer's does. */
+export interface Stepper extends Runtime {
+  step(work: Work): Promise<void>;
+}
+
+/** One partition's work, or every partition's. A wake-up may be for any. */
+export type Work = Omit<StepWork, 'listShards'> & { readonly isHeartbeat?: boolean };
+
+/** Steps every partition, or with `shuffle` the writer's own. */
+export function createRuntime(job: Job, ports: Ports, tuning: Tuning = DEFAULT_TUNING): Stepper {
+  const { clock, source, store, shuffle } = ports;
+  if (needsShuffle(job) && shuffle === undefined) throw new JobError(shuffleNeededText(job));
   const setting = { job, ports, tuning, routes: routesOf(ports, tuning) };
   const known: Partition[] = [];
   const partitionAt = (index: number): Partition => {
@@ -29,14 +40,10 @@ export function createRuntime(job: Job, ports: Ports, tuning: Tuning = DEFAULT_T
   };
   const partitionsBelow = (count: number): Partition[] =>
     Array.from({ length: count }, (_, index) => partitionAt(index));
-  const partitions = partitionsBelow(job.partitions);
+  const partitions = shuffle === undefined ? partitionsBelow(job.partitions) : [partitionAt(shuffle.writer)];
 
   /** Waits for every partition, failed or not, so that nothing is left running when the container is frozen. */
-  async function stepAll(
-    chosen: readonly Partition[],
-    work: Omit<StepWork, 'listShards'>,
-    afterwards?: (partition: Partition, head: Head) => Promise<void>,
-  ): Promise<void> {
+  async function stepAll(chosen: readonly Partition[], work: Work): Promise<Head[]> {
     let listing: Promise<Shard[]> | undefined;
     const listShards = (): Promise<Shard[]> => {
       listing ??= source.kind === 'stream' ? source.listShards() : Promise.resolve([]);
@@ -44,11 +51,16 @@ export function createRuntime(job: Job, ports: Ports, tuning: Tuning = DEFAULT_T
     };
     const outcomes = await Promise.allSettled(
       chosen.map(async (partition) => {
-        const head = await new Step(setting, partition, { ...work, listShards }).run();
-        await afterwards?.(partition, head);
+        const wakeUps = work.wakeUps?.filter((wakeUp) => wakeUp.partition === partition.index);
+        const head = await new Step(setting, partition, { ...work, wakeUps, listShards }).run();
+        if (work.isHeartbeat) await sweep(partition, head);
+        return head;
       }),
     );
-    for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+    return outcomes.map((outcome) => {
+      if (outcome.status === 'rejected') throw outcome.reason;
+      return outcome.value;
+    });
   }
 
   async function sweep(partition: Partition, head: Head): Promise<void> {
@@ -58,31 +70,37 @@ export function createRuntime(job: Job, ports: Ports, tuning: Tuning = DEFAULT_T
     await partition.collect();
   }
 
+  async function waitFor({ at }: WakeUp): Promise<void> {
+    // A timer can end a millisecond before the clock agrees.
+    for (let gapMs = at - clock.now(), waits = 0; gapMs > 0 && gapMs <= MAX_WAIT_MS && waits < 2; waits++) {
+      await clock.sleep(gapMs);
+      gapMs = at - clock.now();
+    }
+  }
+
+  async function step(work: Work): Promise<void> {
+    const { wakeUps = [], isHeartbeat, deadline } = work;
+    for (const wakeUp of wakeUps) await waitFor(wakeUp);
+    const heads = await stepAll(partitions, work);
+    if (partitions[0]?.index !== 0) return;
+    // A partition that a deployment took away starts afresh like the others, and so delivers and deletes what it had.
+    const most = Math.max(...heads.map((head) => head.mostPartitions));
+    const isWanted = ({ index }: Partition): boolean =>
+      isHeartbeat || wakeUps.some(({ partition }) => partition === index);
+    const outOfUse = partitionsBelow(most).slice(writerCount(job)).filter(isWanted);
+    if (outOfUse.length > 0) await stepAll(outOfUse, { wakeUps, isHeartbeat, deadline });
+  }
+
   return {
-    async ingest(records, deadline): Promise<void> {
-      await stepAll(partitions, { runs: readBatch(job, records, ports, deadline), deadline });
-    },
+    step,
+    ingest: (records, deadline) => step({ runs: readBatch(job, records, ports, deadline), deadline }),
+    heartbeat: (deadline) => step({ isHeartbeat: true, deadline }),
+    endInput: (deadline) => step({ endsInput: true, deadline }),
 
     async wake(wakeUp, deadline): Promise<void> {
-      // A timer can end a millisecond before the clock agrees.
-      for (let gapMs = wakeUp.at - clock.now(), waits = 0; gapMs > 0 && gapMs <= MAX_WAIT_MS && waits < 2; waits++) {
-        await clock.sleep(gapMs);
-        gapMs = wakeUp.at - clock.now();
-      }
-      await stepAll([partitionAt(wakeUp.partition)], { wakeUp, deadline });
+      await waitFor(wakeUp);
+      await stepAll([partitionAt(wakeUp.partition)], { wakeUps: [wakeUp], deadline });
     },
-
-    async heartbeat(deadline): Promise<void> {
-      let mostPartitions = job.partitions;
-      await stepAll(partitions, { deadline }, (partition, head) => {
-        mostPartitions = Math.max(mostPartitions, head.mostPartitions);
-        return sweep(partition, head);
-      });
-      // A partition that a deployment took away starts afresh like the others, and so delivers and deletes what it had.
-      await stepAll(partitionsBelow(mostPartitions).slice(job.partitions), { deadline }, sweep);
-    },
-
-    endInput: (deadline) => stepAll(partitions, { endsInput: true, deadline }),
 
     inspect: () =>
       Promise.all(

@@ -14,7 +14,9 @@ import type { Ports, RejectBatch, Shard, StepReport, WakeUp } from './ports.ts';
 import { liftMarks } from './progress/marks.ts';
 import {
   applyFindings,
+  canConfirm,
   check,
+  confirmClear,
   type Findings,
   inputsToCheck,
   nextCheckAt,
@@ -40,7 +42,9 @@ export interface StepSetting {
 /** Why the step runs. Whatever the reason, it does everything that is due. */
 export interface StepWork {
   readonly runs?: readonly Run[];
-  readonly wakeUp?: WakeUp;
+  readonly wakeUps?: readonly WakeUp[] | undefined;
+  /** With `shuffle`: every envelope that reached the writer's stream before this time is applied, or is in `runs`. */
+  readonly receivedThrough?: number;
   readonly endsInput?: boolean;
   readonly deadline: number;
   /** Shared by the partitions of one invocation. */
@@ -83,6 +87,7 @@ export class Step {
   readonly #report: StepReport;
   readonly #startedAt: number;
   readonly #stopBy: number;
+  readonly #isBatch: boolean;
   /** The work's records, until they are all committed. */
   #runs: readonly Run[];
   #survey: Survey | undefined;
@@ -100,6 +105,7 @@ export class Step {
     this.#startedAt = setting.ports.clock.now();
     this.#stopBy = work.deadline - CLOSING_MS;
     this.#runs = work.runs ?? [];
+    this.#isBatch = this.#runs.length > 0;
   }
 
   /** Resolves to the last head. */
@@ -118,8 +124,7 @@ export class Step {
       return last.head;
     } catch (error) {
       // A batch that fails may end in the dead-letter queue, and come back from there under new ids.
-      const isCommittedBatch =
-        ports.source.kind === 'queue' && this.#work.runs !== undefined && this.#runs.length === 0;
+      const isCommittedBatch = ports.source.kind === 'queue' && this.#isBatch && this.#runs.length === 0;
       if (!isCommittedBatch || this.#lastHead === undefined) throw error;
       ports.telemetry.warn('A batch is committed, and the rest is left to the heartbeat', { error: messageOf(error) });
       return this.#lastHead;
@@ -156,7 +161,7 @@ export class Step {
     const outputs = new Outputs(tuning);
     const timerDelayMs =
       (head.time.nextProcessingTimer ?? now) < now ? now - (head.time.nextProcessingTimer ?? now) : undefined;
-    if (this.#work.wakeUp !== undefined) spend(head.wakeUps, this.#work.wakeUp);
+    for (const wakeUp of this.#work.wakeUps ?? []) spend(head.wakeUps, wakeUp);
     dropExpired(head.state, now);
     const acknowledged = this.#relay.acknowledge(head, now, (failure) => outputs.failure(failure));
     const mayOperate = hasTime && !this.#isOutboxFull(head);
@@ -164,10 +169,12 @@ export class Step {
     await this.#post(attempt, outputs, now);
     noteOverdue(head, job, now);
 
-    const hasOwnWork = this.#work.runs === undefined || this.#runs.length > 0 || outputs.results.length > 0;
+    const hasOwnWork = !this.#isBatch || this.#runs.length > 0 || outputs.results.length > 0;
     const mayDeliver = hasTime && (hasOwnWork || now - this.#startedAt < INGEST_DELIVERY_MS);
     const leased = mayDeliver ? this.#relay.lease(head, now, acknowledged, this.#stopBy) : [];
-    const isCheckDue = !this.#hasChecked && inputsToCheck(head, job, now).length > 0;
+    const isCheckDue =
+      (!this.#hasChecked && inputsToCheck(head, job, now).length > 0) ||
+      canConfirm(head.progress, this.#work.receivedThrough);
     const goesOn = hasTime && !this.#isOutboxFull(head) && (!isDone || isCheckDue);
     const notBefore = !hasTime && this.#report.conflicts > 0 ? now + CONTENDED_PAUSE_MS : Number.NEGATIVE_INFINITY;
     if (!goesOn) await this.#arm(head, now, leased, notBefore);
@@ -188,8 +195,8 @@ export class Step {
     const quiet = this.#hasChecked || hasWork ? [] : inputsToCheck(head, job, now);
     if (quiet.length === 0) return false;
     this.#hasChecked = true;
-    const searchUntil = Math.min(now + (this.#work.runs ? 0 : SEARCH_MS), this.#stopBy - 2 * MIN_WORK_MS);
-    this.#findings = await check(head, quiet, ports, Math.min(searchUntil, nextProcessingTimer));
+    const searchUntil = Math.min(now + (this.#isBatch ? 0 : SEARCH_MS), this.#stopBy - 2 * MIN_WORK_MS);
+    this.#findings = await check(head, job, quiet, ports, Math.min(searchUntil, nextProcessingTimer));
     return true;
   }
 
@@ -199,6 +206,7 @@ export class Step {
     const { time, progress } = head;
     const endsInput = this.#work.endsInput === true;
     if (this.#survey !== undefined && this.#runs.length > 0) applySurvey(progress, this.#survey, now);
+    if (this.#runs.length === 0) confirmClear(progress, this.#work.receivedThrough);
     if (this.#findings?.lineage === head.lineage) applyFindings(progress, this.#findings, job, ports, now);
 
     if (this.#runs.length === 0 && !endsInput && !time.advancing && (time.nextProcessingTimer ?? now) >= now) {

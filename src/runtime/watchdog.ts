@@ -9,7 +9,12 @@ export class StuckError extends Error {
 const LAST_WORDS_MS = 1000;
 
 /** Runs the job's callbacks. Lambda would stop one that never returns without a word of what it was working on. */
-export function watched<Value>(ports: Ports, deadline: number, work: () => Value, subject: () => string): Value {
+export function watched<Value>(
+  ports: Pick<Ports, 'clock' | 'host'>,
+  deadline: number,
+  work: () => Value,
+  subject: () => string,
+): Value {
   if (ports.host === undefined) return work();
   const allowedMs = Math.max(deadline - LAST_WORDS_MS - ports.clock.now(), LAST_WORDS_MS);
   const done = ports.host.within(allowedMs, work);

@@ -111,7 +111,7 @@ export function isUnread(record: SourceRecord, input: InputProgress | undefined)
 }
 
 /** Sequence numbers are decimals of up to 129 digits, with no leading zeros. */
-function isAfter(sequence: string, index: number, offset: Offset | undefined): boolean {
+export function isAfter(sequence: string, index: number, offset: Offset | undefined): boolean {
   if (offset === undefined) return true;
   if (sequence.length !== offset.sequence.length) return sequence.length > offset.sequence.length;
   return sequence === offset.sequence ? index > offset.index : sequence > offset.sequence;

@@ -4,6 +4,7 @@ import { END_OF_TIME } from '../../windowing/windows/window.ts';
 import type { Peek, Ports, QueueCounts, Shard, StreamSource } from '../ports.ts';
 import type { Head } from '../storage/head.ts';
 import { clockReaches, markFor } from './event-clock.ts';
+import { ARRIVAL_JITTER_MS } from './marks.ts';
 import { activeInputs, type InputProgress, joinShards, type Progress, QUEUE_INPUT } from './progress.ts';
 import { clearThroughAfter } from './queue-flow.ts';
 
@@ -13,16 +14,27 @@ import { clearThroughAfter } from './queue-flow.ts';
  */
 
 /** What a check saw. It stays true, so it can be applied to whichever head the step ends up committing onto. */
-export interface Findings {
+export interface Findings extends Probe {
   readonly lineage: string;
+  readonly shards?: readonly Shard[] | undefined;
+  readonly counts?: QueueCounts | undefined;
+}
+
+export interface Probe {
   /** The clock and the greatest timestamp before the first call was made. */
   readonly at: number;
   readonly greatest: number;
   /** Undefined where the call failed. */
   readonly peeks: readonly [shardId: string, peek: Peek | undefined][];
-  readonly shards?: readonly Shard[] | undefined;
-  readonly counts?: QueueCounts | undefined;
 }
+
+/** The shards to probe, and the least `at` and `greatest` of a probe that could release the timer. */
+export interface Question extends Omit<Probe, 'peeks'> {
+  readonly inputs: readonly Named[];
+}
+
+/** Answers from another partition's probe if that will do, and otherwise calls `probe`. Never throws. */
+export type ShareProbe = (question: Question, probe: () => Promise<Probe>) => Promise<Probe>;
 
 /** Between checks that each moved something, and the silence after which a closed shard or a queue is checked. */
 const SHORT_PAUSE_MS = 5000;
@@ -34,14 +46,18 @@ const CONCURRENT_PEEKS = 16;
 type Named = [id: string, input: InputProgress];
 
 /** The inputs that stand between the watermark and the next timer, and the earliest that asking could help. */
-function blockers({ time, progress }: Head, job: Job): { inputs: Named[]; from: number } {
+function blockers({ time, progress }: Head, job: Job): { inputs: Named[]; from: number; neededMark?: number } {
   const { eventTime } = job;
   const none = { inputs: [], from: Number.POSITIVE_INFINITY };
   if (eventTime === undefined || time.nextEventTimer === undefined || time.nextEventTimer >= END_OF_TIME) return none;
   const neededMark = markFor(Math.max(time.nextEventTimer, time.watermark + 1), eventTime);
   const inputs = activeInputs(progress);
   if (progress.greatest >= neededMark) {
-    return { inputs: inputs.filter(([, input]) => input.mark < neededMark), from: Number.NEGATIVE_INFINITY };
+    return {
+      inputs: inputs.filter(([, input]) => input.mark < neededMark),
+      from: Number.NEGATIVE_INFINITY,
+      neededMark,
+    };
   }
   const from = clockReaches(progress, eventTime, neededMark);
   return from === none.from ? none : { inputs: inputs.filter(([, input]) => input.clearThrough < from), from };
@@ -92,26 +108,48 @@ export function inputsToCheck(head: Head, job: Job, now: number): Named[] {
  * Never throws: a source that cannot be asked holds the watermark, as one with a backlog does.
  * A search through a shard's empty history may go on `until` then.
  */
-export async function check(head: Head, inputs: readonly Named[], ports: Ports, until: number): Promise<Findings> {
-  const { source, telemetry } = ports;
-  const seen = { lineage: head.lineage, at: ports.clock.now(), greatest: head.progress.greatest };
+export async function check(
+  head: Head,
+  job: Job,
+  inputs: readonly Named[],
+  ports: Ports,
+  until: number,
+): Promise<Findings> {
+  const { source, telemetry, clock, shuffle } = ports;
+  const { lineage } = head;
+  const { greatest } = head.progress;
   const orNothing = <Answer>(call: Promise<Answer>): Promise<Answer | undefined> =>
     call.catch((error: unknown) => {
       telemetry.warn('A quiet check failed, and will be made again', { error: messageOf(error) });
       return undefined;
     });
-  if (source.kind === 'queue') return { ...seen, peeks: [], counts: await orNothing(source.counts()) };
-
-  const peeks: [string, Peek | undefined][] = [];
-  for (let from = 0; from < inputs.length; from += CONCURRENT_PEEKS) {
-    const group = inputs.slice(from, from + CONCURRENT_PEEKS);
-    const answers = await Promise.all(group.map((input) => orNothing(peek(source, input, until))));
-    for (const [index, [id]] of group.entries()) peeks.push([id, answers[index]]);
+  if (source.kind === 'queue') {
+    return { lineage, at: clock.now(), greatest, peeks: [], counts: await orNothing(source.counts()) };
   }
+
+  const probe = async (): Promise<Probe> => {
+    const at = clock.now();
+    const peeks: [string, Peek | undefined][] = [];
+    for (let from = 0; from < inputs.length; from += CONCURRENT_PEEKS) {
+      const group = inputs.slice(from, from + CONCURRENT_PEEKS);
+      const answers = await Promise.all(group.map((input) => orNothing(peek(source, input, until))));
+      for (const [index, [id]] of group.entries()) peeks.push([id, answers[index]]);
+    }
+    return { at, greatest, peeks };
+  };
+  const { from, neededMark = greatest } = blockers(head, job);
+  const question = { inputs, at: Math.min(from, clock.now()), greatest: Math.min(neededMark, greatest) };
+  const found = await (shuffle?.shareProbe?.(question, probe) ?? probe());
   // Listed after the peeks, so that the children of every shard found closed are in it. Without a listing the peeks
   // prove nothing: a stream that was created again has shards that the head does not know.
   const shards = await orNothing(source.listShards());
-  return { ...seen, peeks: shards === undefined ? [] : peeks, shards };
+  return {
+    lineage,
+    at: found.at,
+    greatest: Math.min(found.greatest, greatest),
+    peeks: shards === undefined ? [] : found.peeks,
+    shards,
+  };
 }
 
 async function peek(source: StreamSource, [id, input]: Named, until: number): Promise<Peek> {
@@ -137,13 +175,29 @@ export function applyFindings(progress: Progress, findings: Findings, job: Job, 
     if (!moved.includes(false)) pauseMs = SHORT_PAUSE_MS;
   } else if (source.kind === 'queue' && counts !== undefined && queue !== undefined && progress.queue !== undefined) {
     const through = clearThroughAfter(progress.queue, source, { counts, at, heardAt: queue.heardAt });
-    queue.clearThrough = Math.max(queue.clearThrough, through);
+    // A message leaves the queue once it is routed, so its envelope may still be on the way.
+    if (ports.shuffle === undefined) queue.clearThrough = Math.max(queue.clearThrough, through);
+    else if (through > queue.clearThrough) progress.queue.unconfirmed ??= { through, at };
     if (!counts.deadLetters) pauseMs = QUEUE_PAUSE_MS;
   }
   // Each check is a commit. Frequent ones would beat, for ever, the slow batch that they are waiting for.
   const hasWaitedLong = now - (progress.overdue?.since ?? now) > 2 * LONG_PAUSE_MS;
   progress.checkAfter =
     at + (source.kind === 'queue' || hasWaitedLong ? pauseMs : Math.min(pauseMs, idleMs ?? pauseMs));
+}
+
+/** Whether the writer has been given all that was routed before a queue's counts were read. */
+export function canConfirm({ queue }: Progress, receivedThrough = Number.NEGATIVE_INFINITY): boolean {
+  return queue?.unconfirmed !== undefined && receivedThrough > queue.unconfirmed.at + ARRIVAL_JITTER_MS;
+}
+
+/** Believes what the counts showed, if it may. All that the writer was given must have been applied. */
+export function confirmClear(progress: Progress, receivedThrough: number | undefined): void {
+  const { queue: flow, inputs } = progress;
+  const queue = inputs[QUEUE_INPUT];
+  if (queue === undefined || flow?.unconfirmed === undefined || !canConfirm(progress, receivedThrough)) return;
+  queue.clearThrough = Math.max(queue.clearThrough, flow.unconfirmed.through);
+  flow.unconfirmed = undefined;
 }
 
 /** True if it got anywhere, so that another check soon could get further. */

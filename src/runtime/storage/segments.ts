@@ -1,4 +1,5 @@
-import type { Clock, Segment, StateStore } from '../ports.ts';
+import type { Clock, Ports, Segment, StateStore } from '../ports.ts';
+import type { Tuning } from '../tuning.ts';
 
 /** Bytes kept outside the head, in `parts` immutable segments. `version` is that of the commit that wrote them. */
 export interface Blob {
@@ -9,9 +10,22 @@ export interface Blob {
 }
 
 const VERSION_DIGITS = 12;
+/** Ends the nonce of a blob that is in the bucket, so that a segment's name says where it is. */
+const IN_BUCKET = '-s3';
+const BUCKET_FROM_BYTES = 4096;
+const BUCKET_SEGMENT_BYTES = 8 * 1024 * 1024;
 
 export function newNonce(clock: Clock): string {
   return Math.floor(clock.random() * 2 ** 52).toString(36);
+}
+
+export function nonceFor(size: number, { clock, shuffle }: Ports, tuning: Tuning): string {
+  const isLarge = shuffle !== undefined && size > (tuning.bucketFromBytes ?? BUCKET_FROM_BYTES);
+  return newNonce(clock) + (isLarge ? IN_BUCKET : '');
+}
+
+export function isInBucket(segmentName: string): boolean {
+  return segmentName.includes(IN_BUCKET);
 }
 
 /** What the names of a blob's segments start with. */
@@ -30,9 +44,10 @@ export function parseSegmentName(name: string): { version: number; blob: string 
 export function cutIntoSegments(
   bytes: Uint8Array,
   name: Pick<Blob, 'version' | 'nonce'>,
-  segmentBytes: number,
+  tuning: Tuning,
 ): { blob: Blob; segments: Segment[] } {
   const { version, nonce } = name;
+  const segmentBytes = isInBucket(nonce) ? (tuning.bucketSegmentBytes ?? BUCKET_SEGMENT_BYTES) : tuning.segmentBytes;
   const blob = { version, nonce, parts: Math.ceil(bytes.length / segmentBytes), size: bytes.length };
   const segments = segmentNames(blob).map((segment, part) => ({
     name: segment,
@@ -52,10 +67,10 @@ export class Blobs {
   readonly #partition: number;
   readonly #name: (bytes: Uint8Array) => { blob: Blob; segments: Segment[] };
 
-  constructor(store: StateStore, partition: number, version: number, clock: Clock, segmentBytes: number) {
-    this.#store = store;
+  constructor(ports: Ports, partition: number, version: number, tuning: Tuning) {
+    this.#store = ports.store;
     this.#partition = partition;
-    this.#name = (bytes) => cutIntoSegments(bytes, { version, nonce: newNonce(clock) }, segmentBytes);
+    this.#name = (bytes) => cutIntoSegments(bytes, { version, nonce: nonceFor(bytes.length, ports, tuning) }, tuning);
   }
 
   stage(bytes: Uint8Array): Blob {

@@ -1,9 +1,10 @@
-import type { Job } from '../../job/job.ts';
+import { type Job, writerCount } from '../../job/job.ts';
 import { JobError } from '../../windowing/errors.ts';
 import { END_OF_TIME } from '../../windowing/windows/window.ts';
 import { emptyOutbox } from '../outbox/outbox.ts';
 import { newProgress, type Offset, offsetsOf } from '../progress/progress.ts';
 import type { Head } from './head.ts';
+import { fits } from './shape.ts';
 import { emptyStateLog } from './state-log.ts';
 
 /** Throws unless the job may use this head, as it is or by starting afresh. */
@@ -16,7 +17,7 @@ export function checkCompatible(head: Head, job: Job, shape: Record<string, stri
     );
   }
   const changes = Object.keys(shape)
-    .filter((name) => head.shape[name] !== shape[name])
+    .filter((name) => !fits(head.shape[name], shape[name] as string))
     .map((name) => `${name} was ${head.shape[name]} and is now ${shape[name]}`);
   if (stored === job.stateVersion && changes.length > 0) {
     throw new JobError(
@@ -52,7 +53,7 @@ export function freshHead(
     stateVersion: job.stateVersion,
     ...identity,
     startOffsets: first === undefined && old.head !== undefined && job.partitions > 1 ? offsetsOf(progress) : undefined,
-    mostPartitions: Math.max(job.partitions, old.head?.mostPartitions ?? 1),
+    mostPartitions: Math.max(writerCount(job), old.head?.mostPartitions ?? 1),
     time: { watermark, startedAt, advancing: false, clock: never, passed: old.head?.time.passed ?? never },
     progress,
     state: emptyStateLog(old.version),

@@ -1,0 +1,79 @@
+import {
+  DeleteObjectCommand,
+  GetObjectCommand,
+  ListObjectsV2Command,
+  PutObjectCommand,
+  type S3Client,
+} from '@aws-sdk/client-s3';
+import type { StateStore } from '../../runtime/ports.ts';
+import { isInBucket } from '../../runtime/storage/segments.ts';
+import { forEachConcurrently } from '../batching.ts';
+import { isNamed } from '../clients.ts';
+
+const CONCURRENT_CALLS = 16;
+
+/** Undefined if there is no such object. */
+export async function readObject(client: S3Client, bucket: string, key: string): Promise<Uint8Array | undefined> {
+  try {
+    const { Body: body } = await client.send(new GetObjectCommand({ Bucket: bucket, Key: key }));
+    return await body?.transformToByteArray();
+  } catch (error) {
+    if (isNamed(error, 'NoSuchKey')) return undefined;
+    throw error;
+  }
+}
+
+/** Keeps in S3 the segments that are named for it. Heads and the other segments stay in `table`. */
+export function withBucket(table: StateStore, client: S3Client, bucket: string): StateStore {
+  const prefixOf = (partition: number): string => `segments/${partition}/`;
+  const place = (partition: number, name: string): { Bucket: string; Key: string } => ({
+    Bucket: bucket,
+    Key: prefixOf(partition) + name,
+  });
+  const isInTable = (name: string): boolean => !isInBucket(name);
+  return {
+    readHead: (partition) => table.readHead(partition),
+    writeHead: (partition, head) => table.writeHead(partition, head),
+
+    async readSegments(partition, names): Promise<Map<string, Uint8Array>> {
+      const found = await table.readSegments(partition, names.filter(isInTable));
+      await forEachConcurrently(names.filter(isInBucket), CONCURRENT_CALLS, async (name): Promise<void> => {
+        const bytes = await readObject(client, bucket, prefixOf(partition) + name);
+        if (bytes !== undefined) found.set(name, bytes);
+      });
+      return found;
+    },
+
+    async writeSegments(partition, segments): Promise<void> {
+      await table.writeSegments(
+        partition,
+        segments.filter(({ name }) => isInTable(name)),
+      );
+      const large = segments.filter(({ name }) => isInBucket(name));
+      await forEachConcurrently(large, CONCURRENT_CALLS, async ({ name, bytes }): Promise<void> => {
+        await client.send(new PutObjectCommand({ ...place(partition, name), Body: bytes }));
+      });
+    },
+
+    async deleteSegments(partition, names): Promise<void> {
+      await table.deleteSegments(partition, names.filter(isInTable));
+      await forEachConcurrently(names.filter(isInBucket), CONCURRENT_CALLS, async (name): Promise<void> => {
+        await client.send(new DeleteObjectCommand(place(partition, name)));
+      });
+    },
+
+    async listSegments(partition): Promise<string[]> {
+      const names = await table.listSegments(partition);
+      const prefix = prefixOf(partition);
+      let token: string | undefined;
+      do {
+        const page = await client.send(
+          new ListObjectsV2Command({ Bucket: bucket, Prefix: prefix, ContinuationToken: token }),
+        );
+        for (const { Key: key = '' } of page.Contents ?? []) names.push(key.slice(prefix.length));
+        token = page.NextContinuationToken;
+      } while (token !== undefined);
+      return names;
+    },
+  };
+}

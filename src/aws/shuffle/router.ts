@@ -1,0 +1,80 @@
+import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
+import { PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
+import type { Job } from '../../job/job.ts';
+import { recordText } from '../../runtime/batch.ts';
+import type { SourceRecord } from '../../runtime/ports.ts';
+import { halve, toEnvelope } from '../../runtime/shuffle/envelope.ts';
+import { fence } from '../../runtime/shuffle/fence.ts';
+import { Dealer, type Share } from '../../runtime/shuffle/route.ts';
+import { newNonce } from '../../runtime/storage/segments.ts';
+import { shapeOf } from '../../runtime/storage/shape.ts';
+import { watched } from '../../runtime/watchdog.ts';
+import { forEachConcurrently } from '../batching.ts';
+import { DynamoStateStore } from '../state-store.ts';
+import type { Surroundings } from '../surroundings.ts';
+import { ENVELOPE_BYTES, seal, shuffleOf, WriterStreams } from './streams.ts';
+
+const CONCURRENT_CALLS = 32;
+
+/** Sends each partition its share of a batch. It keeps nothing: after a failure the whole batch is sent again. */
+export class Router {
+  readonly #job: Job;
+  readonly #surroundings: Surroundings;
+  readonly #envelopeBytes: number;
+  readonly #streams: WriterStreams;
+  #s3: S3Client | undefined;
+  #isFenced = false;
+
+  constructor(job: Job, surroundings: Surroundings, envelopeBytes = ENVELOPE_BYTES) {
+    this.#job = job;
+    this.#surroundings = surroundings;
+    this.#envelopeBytes = envelopeBytes;
+    this.#streams = new WriterStreams(surroundings);
+  }
+
+  /** Resolves once every writer's stream has its share, so that the shard's next batch cannot overtake this one. */
+  async route(records: readonly SourceRecord[], deadline: number): Promise<void> {
+    if (!this.#isFenced) await this.#fence();
+    const dealers = new Map<string | undefined, Dealer>();
+    let current = records[0] as SourceRecord;
+    const deal = (): void => {
+      for (current of records) {
+        if (!dealers.has(current.shardId)) dealers.set(current.shardId, new Dealer(this.#job));
+        dealers.get(current.shardId)?.deal(current);
+      }
+    };
+    watched(this.#surroundings, deadline, deal, () => recordText(current));
+    for (const dealer of dealers.values()) {
+      await forEachConcurrently([...dealer.shares().entries()], CONCURRENT_CALLS, async ([writer, share]) => {
+        await this.#send(writer, share, undefined);
+      });
+    }
+  }
+
+  /** One piece at a time, since an offset takes whatever comes out of order for a repeat. */
+  async #send(writer: number, share: Share, after: string | undefined): Promise<string> {
+    const bytes = seal(toEnvelope(share, this.#job));
+    if (bytes.length <= this.#envelopeBytes) return this.#streams.put(writer, bytes, after);
+    const halves = halve(share);
+    if (halves === undefined) return this.#streams.put(writer, await this.#store(bytes), after);
+    return this.#send(writer, halves[1], await this.#send(writer, halves[0], after));
+  }
+
+  async #store(bytes: Uint8Array): Promise<Uint8Array> {
+    const { config, connect, clock } = this.#surroundings;
+    const key = `envelopes/${Math.floor(clock.now())}-${newNonce(clock)}`;
+    this.#s3 ??= connect('s3', (settings) => new S3Client(settings));
+    await this.#s3.send(new PutObjectCommand({ Bucket: config.rejectsBucket, Key: key, Body: bytes }));
+    return seal({ kind: 'stored', key });
+  }
+
+  async #fence(): Promise<void> {
+    const { config, connect, clock } = this.#surroundings;
+    const client = connect('dynamodb', (settings) => new DynamoDBClient(settings));
+    const store = new DynamoStateStore(client, config.stateTable, clock);
+    const shape = shapeOf(this.#job, config.source.arn, shuffleOf(config).bucket);
+    const partitions = [...Array(this.#job.partitions).keys()];
+    await forEachConcurrently(partitions, CONCURRENT_CALLS, (partition) => fence(store, partition, this.#job, shape));
+    this.#isFenced = true;
+  }
+}

@@ -1,0 +1,72 @@
+import { S3Client } from '@aws-sdk/client-s3';
+import type { Job } from '../../job/job.ts';
+import type { Ports } from '../../runtime/ports.ts';
+import { createRuntime, type Stepper } from '../../runtime/runtime.ts';
+import { Delivery } from '../../runtime/shuffle/delivery.ts';
+import { lastPositionOf, type RecordsEnvelope } from '../../runtime/shuffle/envelope.ts';
+import { sharedProbe } from '../../runtime/shuffle/shared-probe.ts';
+import { type HandlerExtras, type InvocationContext, portsOf } from '../container.ts';
+import type { KinesisEventRecord } from '../source-records.ts';
+import { deadlineOf, surroundingsOf } from '../surroundings.ts';
+import { decodeWakeUp } from '../wake-up-payload.ts';
+import { readObject, withBucket } from './bucket.ts';
+import { type Envelope, seal, shuffleOf, unseal, WriterStreams } from './streams.ts';
+
+export interface Writer {
+  readonly runtime: Stepper;
+  /** Applies a batch of the writer's stream, in as few commits as it can. */
+  write(records: readonly KinesisEventRecord[], context: InvocationContext): Promise<void>;
+}
+
+export function createWriter(job: Job, extras: HandlerExtras): Writer {
+  const surroundings = surroundingsOf(extras);
+  const { config, connect, clock } = surroundings;
+  const { bucket, writer = 0, streamArnPrefix } = shuffleOf(config);
+  const s3 = connect('s3', (settings) => new S3Client(settings));
+  const streams = new WriterStreams(surroundings);
+  const usual = portsOf(job, extras);
+  const shareProbe = job.partitions > 1 ? sharedProbe(usual.store, clock, usual.source.id) : undefined;
+  const ports: Ports = {
+    ...usual,
+    store: withBucket(usual.store, s3, bucket),
+    shuffle: { writer, bucket, shareProbe },
+  };
+  const runtime = createRuntime(job, ports, extras.tuning);
+
+  async function open({ eventSourceARN: arn, kinesis }: KinesisEventRecord): Promise<Envelope> {
+    if (arn !== streamArnPrefix + writer) {
+      throw new Error(`Writer ${writer} got a record from ${arn}. Remove that event source mapping.`);
+    }
+    const envelope = unseal(Buffer.from(kinesis.data, 'base64'));
+    if (envelope.kind !== 'stored') return envelope;
+    const bytes = await readObject(s3, config.rejectsBucket, envelope.key);
+    if (bytes !== undefined) return unseal(bytes);
+    throw new Error(`The envelope ${envelope.key} is gone from ${config.rejectsBucket}. Restore that object.`);
+  }
+
+  /** Partitions that a deployment added were not sent this batch, and a quiet check would for ever find it unread. */
+  async function tellNewPartitions(envelope: RecordsEnvelope): Promise<void> {
+    if (writer !== 0 || envelope.shardId === undefined) return;
+    for (let added = envelope.partitions; added < job.partitions; added++) {
+      await streams.put(added, seal(lastPositionOf(envelope, job)));
+    }
+  }
+
+  return {
+    runtime,
+    async write(records, context): Promise<void> {
+      const deadline = deadlineOf(context, clock);
+      const delivery = new Delivery(job, ports, runtime, deadline);
+      for (const record of records) {
+        const envelope = await open(record);
+        if (envelope.kind === 'wake-up') delivery.wake(decodeWakeUp(envelope.payload));
+        else if (envelope.kind === 'records') {
+          await delivery.add(envelope);
+          await tellNewPartitions(envelope);
+        }
+        delivery.receivedThrough = Math.round(record.kinesis.approximateArrivalTimestamp * 1000);
+      }
+      await delivery.flush();
+    },
+  };
+}

@@ -1,0 +1,24 @@
+import type { Clock } from '../runtime/ports.ts';
+import { systemClock } from '../runtime/system-clock.ts';
+import { connectToAws } from './clients.ts';
+import { CONFIG_VARIABLE, type Config } from './config.ts';
+import type { HandlerExtras, InvocationContext } from './container.ts';
+import { lambdaHost } from './host.ts';
+
+export type Surroundings = Required<Pick<HandlerExtras, 'config' | 'connect' | 'clock' | 'host'>>;
+
+/** Lambda's own, unless a local run gives others. */
+export function surroundingsOf(extras: HandlerExtras): Surroundings {
+  const { config = configFromEnvironment(), connect = connectToAws, clock = systemClock, host = lambdaHost } = extras;
+  return { config, connect, clock, host };
+}
+
+export function deadlineOf(context: InvocationContext, clock: Clock): number {
+  return clock.now() + context.getRemainingTimeInMillis();
+}
+
+function configFromEnvironment(): Config {
+  const text = process.env[CONFIG_VARIABLE];
+  if (!text) throw new Error(`${CONFIG_VARIABLE} is not set. Deploy this function with the WindowJob construct.`);
+  return JSON.parse(text);
+}

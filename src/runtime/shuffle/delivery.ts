@@ -1,0 +1,79 @@
+import type { Job } from '../../job/job.ts';
+import { JobError } from '../../windowing/errors.ts';
+import { type ReadRecord, type Run, readAhead } from '../batch.ts';
+import type { Ports, WakeUp } from '../ports.ts';
+import { isAfter, type Offset } from '../progress/progress.ts';
+import type { Stepper } from '../runtime.ts';
+import { type RecordsEnvelope, toRun } from './envelope.ts';
+
+/** A batch of envelopes can unpack to far more than a function's memory. */
+const STEP_RECORDS = 100_000;
+const STEP_CHARACTERS = 16 * 1024 * 1024;
+
+/** Gathers what one invocation of a writer was sent into steps. */
+export class Delivery {
+  /** When the last envelope that has been added reached the stream. */
+  receivedThrough = Number.NEGATIVE_INFINITY;
+  readonly #job: Job;
+  readonly #ports: Ports;
+  readonly #stepper: Stepper;
+  readonly #deadline: number;
+  readonly #ends = new Map<string, Offset>();
+  #runs: Run[] = [];
+  #wakeUps: WakeUp[] = [];
+  #isHeartbeat = false;
+  #records = 0;
+  #characters = 0;
+
+  constructor(job: Job, ports: Ports, stepper: Stepper, deadline: number) {
+    this.#job = job;
+    this.#ports = ports;
+    this.#stepper = stepper;
+    this.#deadline = deadline;
+  }
+
+  wake(wakeUp: WakeUp | 'heartbeat'): void {
+    if (wakeUp === 'heartbeat') this.#isHeartbeat = true;
+    else this.#wakeUps.push(wakeUp);
+  }
+
+  async add(envelope: RecordsEnvelope): Promise<void> {
+    checkSender(envelope, this.#job);
+    const run = toRun(envelope, this.#job, this.#ports.shuffle?.writer ?? 0);
+    const first = (run.records[0] as ReadRecord).record;
+    const last = (run.records.at(-1) as ReadRecord).record;
+    // A position that goes back is a retry, or a stream that was created again. Only a committed offset can tell which.
+    const goesBack = first.shardId !== undefined && !isAfter(first.position, first.index, this.#ends.get(run.inputId));
+    if (goesBack || this.#records >= STEP_RECORDS || this.#characters >= STEP_CHARACTERS) await this.flush();
+    this.#runs.push(run);
+    this.#ends.set(run.inputId, { sequence: last.position, index: last.index });
+    this.#records += run.records.length;
+    for (const text of envelope.texts) this.#characters += text.length;
+  }
+
+  async flush(): Promise<void> {
+    const { receivedThrough } = this;
+    const work = { runs: this.#runs, wakeUps: this.#wakeUps, isHeartbeat: this.#isHeartbeat, receivedThrough };
+    this.#runs = [];
+    this.#wakeUps = [];
+    this.#isHeartbeat = false;
+    this.#records = this.#characters = 0;
+    this.#ends.clear();
+    readAhead(
+      work.runs.flatMap((run) => run.records),
+      this.#ports,
+      this.#deadline,
+    );
+    await this.#stepper.step({ ...work, deadline: this.#deadline });
+  }
+}
+
+/** An envelope of an earlier `stateVersion` is applied, as its records would have been had they come a moment later. */
+function checkSender({ stateVersion, partitions }: RecordsEnvelope, job: Job): void {
+  if (stateVersion < job.stateVersion || (stateVersion === job.stateVersion && partitions === job.partitions)) return;
+  throw new JobError(
+    `An envelope is for stateVersion ${stateVersion} with ${partitions} partitions, but this writer has ` +
+      `stateVersion ${job.stateVersion} with ${job.partitions}. Nothing was changed. If a deployment is not under way, ` +
+      `deploy the job with stateVersion ${stateVersion + 1}.`,
+  );
+}
