@@ -9,6 +9,8 @@ import type { Container } from './lambda/container.ts';
 import type { Handler } from './lambda/function.ts';
 import type { QueueOptions } from './sqs/queue.ts';
 
+type Role = 'Ingest' | 'Fire' | 'Route' | 'Forward' | 'Write';
+
 /** What a redeployment can change. Options that the construct also has keep its defaults. */
 export interface FunctionSettings {
   readonly timeoutMs?: number;
@@ -18,11 +20,9 @@ export interface FunctionSettings {
   /** Default true. With false the recurring schedule never calls. */
   readonly heartbeat?: boolean;
   readonly tuning?: Tuning;
+  readonly shuffle?: boolean;
   /** Another release's, say. */
-  readonly handlers?: {
-    createIngestHandler(job: Job, extras: HandlerExtras): Handler;
-    createFireHandler(job: Job, extras: HandlerExtras): Handler;
-  };
+  readonly handlers?: Partial<Record<`create${Role}Handler`, (job: Job, extras: HandlerExtras) => Handler>>;
   /** Changes the functions' configuration. */
   config?(usual: Config): Config;
   /** Takes the place of some of what a new container's handler is given. */
@@ -44,6 +44,11 @@ export interface DeploymentOptions extends FunctionSettings {
   readonly startAt?: number;
   /** Default: one period. */
   readonly firstHeartbeatMs?: number;
+  /** Of the writers' mappings. */
+  readonly shuffleBatchSize?: number;
+  readonly shuffleWindowMs?: number;
+  /** Holds each writer's stream to what one shard can take in a second. Default false. */
+  readonly limitsShuffleWrites?: boolean;
   /** What one partition key of the state table can take in a second. Default: no limit. */
   readonly stateThroughput?: Capacity;
 }

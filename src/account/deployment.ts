@@ -1,17 +1,23 @@
 import { createFireHandler } from '../../functions/fire.ts';
+import { createForwardHandler } from '../../functions/forward.ts';
 import { createIngestHandler } from '../../functions/ingest.ts';
+import { createRouteHandler } from '../../functions/route.ts';
+import { createWriteHandler } from '../../functions/write.ts';
 import { DEFAULTS, FIFO_BATCH_SIZE } from '../../infra/defaults.ts';
 import { type Config, HEARTBEAT_PAYLOAD, type SourceConfig } from '../aws/config.ts';
 import { createContainer, type HandlerExtras } from '../aws/container.ts';
 import { WINDOW_INDEX } from '../aws/result-row.ts';
+import { createWriter } from '../aws/shuffle/writer.ts';
 import { eventBusSink } from '../aws/sinks/event-bus.ts';
-import type { Job } from '../job/job.ts';
+import { type Job, writerCount } from '../job/job.ts';
 import type { Runtime } from '../runtime/runtime-api.ts';
 import { type Account, SCHEDULE_GROUP } from './account.ts';
-import { judgeAlarms, type Template } from './cloudwatch/alarms.ts';
+import type { Template } from './cloudwatch/alarms.ts';
 import { MINUTE_MS } from './cloudwatch/cloudwatch.ts';
+import { type AlarmSpell, alarmSpells } from './deployment-alarms.ts';
 import type { DeploymentOptions, FunctionSettings } from './deployment-options.ts';
 import { DeployedSink } from './deployment-sinks.ts';
+import { DeployedWriter, forWriter, jointRuntime, WRITER_STREAM_PREFIX } from './deployment-writers.ts';
 import type { Table } from './dynamodb/table.ts';
 import type { Stream } from './kinesis/stream.ts';
 import type { Container } from './lambda/container.ts';
@@ -24,16 +30,7 @@ import type { Queue } from './sqs/queue.ts';
 
 type Errand = (runtime: Runtime, deadline: number) => Promise<void>;
 
-export interface AlarmSpell {
-  /** As in the alarm inventory, such as `Backlog`. */
-  readonly name: string;
-  readonly at: number;
-  /** Undefined if it is still going. */
-  readonly until: number | undefined;
-}
-
 const DEAD_LETTERS_KEPT_MS = 14 * 86_400_000;
-const LOGICAL_ID_HASH = /[0-9A-F]{8}$/;
 const WINDOW_INDEXES = [
   { name: WINDOW_INDEX.name, partitionKey: WINDOW_INDEX.partitionKey.name, sortKey: WINDOW_INDEX.sortKey.name },
 ];
@@ -44,19 +41,27 @@ export class Deployment {
   readonly stateTable: Table;
   readonly resultsTable: Table;
   readonly rejectsBucket: Bucket;
+  /** Used only with `shuffle`. */
+  readonly segmentsBucket: Bucket;
   readonly sinks: Readonly<Record<string, DeployedSink>>;
   readonly timerQueue: Queue;
   readonly wakeUpDeadLetters: Queue;
+  /** With `shuffle` these are the router and the forwarder. */
   readonly ingest: LambdaFunction;
   readonly fire: LambdaFunction;
   /** Runs `withRuntime`'s errands. No real deployment has it. */
   readonly errands: LambdaFunction;
   readonly mapping: StreamMapping | QueueMapping;
+  /** Empty without `shuffle`. */
+  writers: readonly DeployedWriter[] = [];
   /** How many times the recurring schedule has called. */
   heartbeats = 0;
   readonly #stream: Stream | undefined;
   readonly #queue: Queue | undefined;
   readonly #createdAt: number;
+  /** Those that a redeployment took away too. */
+  readonly #everyWriter: DeployedWriter[] = [];
+  #cancelWritersUpdate: (() => void) | undefined;
   #job: Job;
   #options: DeploymentOptions;
 
@@ -69,7 +74,8 @@ export class Deployment {
     this.#options = options;
     this.stateTable = dynamodb.createTable('state', { throughput: options.stateThroughput });
     this.resultsTable = dynamodb.createTable('results', { indexes: options.resultsByWindow ? WINDOW_INDEXES : [] });
-    this.rejectsBucket = account.s3.createBucket('rejects');
+    this.rejectsBucket = account.s3.createBucket('rejects', { readUnder: 'envelopes/' });
+    this.segmentsBucket = account.s3.createBucket('segments', { readUnder: '' });
     this.sinks = Object.fromEntries(
       Object.entries(sinks).map(([name, kind]): [string, DeployedSink] => [
         name,
@@ -93,6 +99,7 @@ export class Deployment {
     const timers = { batchSize: 1, batchingWindowMs: 0, maxConcurrency: 1000, hasFaults: false };
     new QueueMapping(account, this.timerQueue, this.fire, timers);
     this.#planHeartbeat(options.firstHeartbeatMs);
+    this.#deployWriters(0);
   }
 
   get stream(): Stream {
@@ -126,18 +133,30 @@ export class Deployment {
       sinks: Object.values(this.sinks).flatMap(({ config: sink }): Config['sinks'] => (sink ? [sink] : [])),
       rejectsBucket: 'rejects',
       metrics,
+      ...(this.#options.shuffle && {
+        shuffle: { streamArnPrefix: WRITER_STREAM_PREFIX, bucket: this.segmentsBucket.name },
+      }),
     };
     return config?.(usual) ?? usual;
   }
 
-  /** Later invocations start cold, with this job and these settings. Those under way finish as they were. */
-  redeploy(job = this.#job, changes: FunctionSettings = {}): void {
+  /** Nothing is waiting in the source, or on its way to a writer. */
+  get isDrained(): boolean {
+    return this.mapping.isDrained && this.writers.every(({ mapping }): boolean => mapping.isDrained);
+  }
+
+  /**
+   * Later invocations start cold, with this job and these settings. Those under way finish as they were.
+   * Writers are updated after the router, by `writersAfterMs`.
+   */
+  redeploy(job = this.#job, changes: FunctionSettings = {}, writersAfterMs = 0): void {
     const { timeoutMs } = changes;
     const wasBeating = this.#options.heartbeat !== false;
     this.#job = job;
     this.#options = { ...this.#options, ...changes };
     if (!wasBeating) this.#planHeartbeat();
     for (const deployed of [this.ingest, this.fire, this.errands]) deployed.update(timeoutMs ? { timeoutMs } : {});
+    this.#deployWriters(writersAfterMs);
   }
 
   /** An invocation for what no event can ask of a handler, such as ending the input. */
@@ -147,29 +166,7 @@ export class Deployment {
 
   /** The spells for which a synthesized job's alarms would have gone off so far, in order. */
   alarms(template: Template): AlarmSpell[] {
-    const { cloudWatch, time } = this.account;
-    const dimension = (_name: string, value: unknown): string => this.#resourceFor(template, value);
-    return judgeAlarms(template, { cloudWatch, from: this.#createdAt, to: time.now, dimension }).map(
-      ({ id, at, until }): AlarmSpell => ({
-        name: id.replace(LOGICAL_ID_HASH, '').replace(/^.*?Alarms/, ''),
-        at,
-        until,
-      }),
-    );
-  }
-
-  /** The only dimension that is no reference is the deployment's name. */
-  #resourceFor(template: Template, value: unknown): string {
-    if (typeof value === 'string') return this.config.deployment;
-    const { Ref: id, 'Fn::GetAtt': [owner = id] = [] } = value as { Ref: string; 'Fn::GetAtt'?: string[] };
-    const { Type: type, Properties: properties = {} } = template.Resources[owner] ?? {};
-    const name = owner.replace(LOGICAL_ID_HASH, '');
-    if (name.endsWith('Ingest')) return this.ingest.name;
-    if (name.endsWith('Fire')) return this.fire.name;
-    if (name.endsWith('WakeUpsDeadLetters')) return this.wakeUpDeadLetters.name;
-    if (name.endsWith('WakeUpsTimers')) return this.timerQueue.name;
-    if (type !== 'AWS::SQS::Queue') throw new Error(`The account in memory has no metrics of ${owner}.`);
-    return 'RedrivePolicy' in properties ? this.queue.name : this.sourceDeadLetters.name;
+    return alarmSpells(this, template, this.#createdAt);
   }
 
   get #batchingWindowMs(): number {
@@ -203,26 +200,58 @@ export class Deployment {
       : new QueueMapping(this.account, this.queue, this.ingest, { batchSize, batchingWindowMs, maxConcurrency });
   }
 
-  #load(name: 'ingest' | 'fire' | 'errands', container: Container): Handler {
-    const { handlers = { createIngestHandler, createFireHandler }, tuning, extras: more } = this.#options;
-    const { connect, clock, host, writeLog } = container;
-    const config = name === 'fire' ? { ...this.config, fireFunctionArn: undefined } : this.config;
-    const sinks = Object.values(this.sinks).flatMap((sink) => sink.directFrom(container) ?? []);
-    const extras: HandlerExtras = {
-      config,
-      connect,
-      clock,
-      host,
-      writeLog,
-      sinks,
-      eventBusSink,
-      tuning,
-      ...more?.(container),
+  #deployWriters(afterMs: number): void {
+    const [job, options, config, all] = [this.#job, this.#options, this.config, this.#everyWriter];
+    const { timeoutMs = DEFAULTS.timeoutSeconds * 1000, limitsShuffleWrites: limitsWrites = false } = options;
+    const { shuffleWindowMs: batchingWindowMs = DEFAULTS.shuffleWindowSeconds * 1000 } = options;
+    const { shuffleBatchSize: batchSize = DEFAULTS.batchSize } = options;
+    const count = options.shuffle ? writerCount(job) : 0;
+    while (all.length < count) {
+      all.push(new DeployedWriter(this.account, all.length, { batchSize, batchingWindowMs, limitsWrites }));
+    }
+    this.writers = all.slice(0, count);
+    const update = (): void => {
+      for (const [index, writer] of all.entries()) {
+        const load = (container: Container): Handler =>
+          (options.handlers?.createWriteHandler ?? createWriteHandler)(
+            job,
+            this.#extras(container, forWriter(config, index), options),
+          );
+        if (index < count) writer.deploy({ timeoutMs, load });
+        else writer.remove();
+      }
     };
-    if (name === 'ingest') return handlers.createIngestHandler(this.#job, extras);
-    if (name === 'fire') return handlers.createFireHandler(this.#job, extras);
-    const { runtime, deadlineOf } = createContainer(this.#job, extras);
-    return (errand: Errand, context): Promise<void> => errand(runtime, deadlineOf(context));
+    this.#cancelWritersUpdate?.();
+    if (afterMs > 0) this.#cancelWritersUpdate = this.account.time.after(afterMs, update);
+    else update();
+  }
+
+  #load(name: 'ingest' | 'fire' | 'errands', container: Container): Handler {
+    const { shuffle, handlers } = this.#options;
+    const config = name === 'fire' ? { ...this.config, fireFunctionArn: undefined } : this.config;
+    if (name === 'errands') return this.#loadErrands(container);
+    const all = { createIngestHandler, createFireHandler, createRouteHandler, createForwardHandler, ...handlers };
+    const creators = shuffle
+      ? { ingest: all.createRouteHandler, fire: all.createForwardHandler }
+      : { ingest: all.createIngestHandler, fire: all.createFireHandler };
+    return creators[name](this.#job, this.#extras(container, config));
+  }
+
+  #loadErrands(container: Container): Handler {
+    const [job, config] = [this.#job, this.config];
+    const ofWriter = (_: unknown, index: number): Runtime =>
+      createWriter(job, this.#extras(container, forWriter(config, index))).runtime;
+    const runtime = config.shuffle
+      ? jointRuntime(this.writers.map(ofWriter), job.partitions)
+      : createContainer(job, this.#extras(container, config)).runtime;
+    return (errand: Errand, context): Promise<void> =>
+      errand(runtime, container.clock.now() + context.getRemainingTimeInMillis());
+  }
+
+  #extras(container: Container, config: Config, { tuning, extras: more } = this.#options): HandlerExtras {
+    const { connect, clock, host, writeLog } = container;
+    const sinks = Object.values(this.sinks).flatMap((sink) => sink.directFrom(container) ?? []);
+    return { config, connect, clock, host, writeLog, sinks, eventBusSink, tuning, ...more?.(container) };
   }
 
   #planHeartbeat(inMs = DEFAULTS.heartbeatMinutes * MINUTE_MS): void {

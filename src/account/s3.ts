@@ -12,11 +12,12 @@ import { refuse, type ServiceModel } from './service.ts';
 
 export interface Bucket {
   readonly name: string;
-  /** By key. In a bucket that is only written to, empty unless the account keeps its history. */
+  /** By key. Those that no handler reads are kept only if the account keeps its history. */
   readonly objects: Map<string, Buffer>;
   /** Requests, and the bytes that were put. Every put counts, one that overwrites too. */
   readonly usage: { puts: number; bytes: number; gets: number; lists: number; deletes: number };
-  readonly keepsObjects: boolean;
+  /** The prefix of the keys that are kept. */
+  readonly keptUnder: string | undefined;
   onPut?: (key: string, body: Buffer) => void;
   onDelete?: (key: string) => void;
 }
@@ -44,9 +45,14 @@ export class S3 implements ServiceModel {
     this.#conditions = conditions;
   }
 
-  createBucket(name: string, { isRead = false } = {}): Bucket {
+  createBucket(name: string, { readUnder }: { readonly readUnder?: string } = {}): Bucket {
     const usage = { puts: 0, bytes: 0, gets: 0, lists: 0, deletes: 0 };
-    const bucket: Bucket = { name, objects: new Map(), usage, keepsObjects: isRead || this.#conditions.keepsHistory };
+    const bucket: Bucket = {
+      name,
+      objects: new Map(),
+      usage,
+      keptUnder: this.#conditions.keepsHistory ? '' : readUnder,
+    };
     this.#buckets.set(name, bucket);
     return bucket;
   }
@@ -67,7 +73,7 @@ export class S3 implements ServiceModel {
     const bytes = Buffer.from(body as string | Uint8Array);
     bucket.usage.puts++;
     bucket.usage.bytes += bytes.length;
-    if (bucket.keepsObjects) bucket.objects.set(key, bytes);
+    if (bucket.keptUnder !== undefined && key.startsWith(bucket.keptUnder)) bucket.objects.set(key, bytes);
     bucket.onPut?.(key, bytes);
     return {};
   }

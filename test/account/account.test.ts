@@ -1,5 +1,10 @@
 import { BatchWriteItemCommand, GetItemCommand, PutItemCommand } from '@aws-sdk/client-dynamodb';
-import { GetRecordsCommand, GetShardIteratorCommand, ListShardsCommand } from '@aws-sdk/client-kinesis';
+import {
+  GetRecordsCommand,
+  GetShardIteratorCommand,
+  ListShardsCommand,
+  PutRecordCommand,
+} from '@aws-sdk/client-kinesis';
 import { DeleteObjectsCommand, GetObjectCommand, ListObjectsV2Command, PutObjectCommand } from '@aws-sdk/client-s3';
 import { GetQueueAttributesCommand, SendMessageCommand } from '@aws-sdk/client-sqs';
 import { describe, expect, it } from 'vitest';
@@ -246,7 +251,7 @@ it('a processor does one thing at a time, slowed by its share of a core', async 
 
 it('S3 gives back bytes, lists in pages, and deletes what is absent without complaint', async () => {
   const { account, send, refusal } = start({ objectsPerPage: 2 });
-  const { name: Bucket } = account.s3.createBucket('b', { isRead: true });
+  const { name: Bucket } = account.s3.createBucket('b');
   const Body = Uint8Array.of(0xff, 0);
   for (const Key of ['p/3', 'q/1', 'p/1', 'p/2']) await send('s3', new PutObjectCommand({ Bucket, Key, Body }));
   const got = await send('s3', new GetObjectCommand({ Bucket, Key: 'p/1' }));
@@ -263,4 +268,15 @@ it('S3 gives back bytes, lists in pages, and deletes what is absent without comp
   expect(await refusal('s3', remove('p/1', 'p/2', 'p/3', 'absent'))).toBe('accepted');
   expect(await refusal('s3', new GetObjectCommand({ Bucket, Key: 'p/1' }))).toBe('NoSuchKey');
   expect(await list()).not.toHaveProperty('Contents');
+});
+
+it('a shard with limits takes 1 MiB a second, and bills each started 25 KB', async () => {
+  const { account, refusal, wait } = start();
+  const stream = account.kinesis.createStream('s', { limitsWrites: true });
+  const put = (bytes) =>
+    refusal('kinesis', new PutRecordCommand({ StreamName: 's', PartitionKey: 'k', Data: new Uint8Array(bytes) }));
+  expect([await put(600_000), await put(600_000)]).toEqual(['accepted', 'ProvisionedThroughputExceededException']);
+  await wait(1000);
+  expect([await put(600_000), await put(1024 * 1024)]).toEqual(['accepted', 'ValidationException']);
+  expect(stream.usage).toMatchObject({ records: 2, payloadUnits: 48, throttled: 1 });
 });

@@ -111,12 +111,14 @@ class ScriptedDeployment extends Deployment {
   }
 
   get rejects() {
-    return [...this.rejectsBucket.objects.values()].flatMap((body) =>
-      String(body)
-        .trimEnd()
-        .split('\n')
-        .map((line) => JSON.parse(line)),
-    );
+    return [...this.rejectsBucket.objects]
+      .filter(([key]) => !key.startsWith('envelopes/'))
+      .flatMap(([, body]) =>
+        String(body)
+          .trimEnd()
+          .split('\n')
+          .map((line) => JSON.parse(line)),
+      );
   }
 
   /** Each log line's fields, with `at` and `from`, the function's name. Lambda's own have `errorMessage`. */

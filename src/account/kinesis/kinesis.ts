@@ -8,6 +8,8 @@ import type {
   Shard as ListedShard,
   ListShardsInput,
   ListShardsOutput,
+  PutRecordInput,
+  PutRecordOutput,
   PutRecordsInput,
   PutRecordsOutput,
   PutRecordsResultEntry,
@@ -43,6 +45,7 @@ const MAX_PUT_BYTES = 10 * 1024 * 1024;
 const MAX_RECORD_BYTES = 1024 * 1024;
 const MAX_KEY_LENGTH = 256;
 const STALLED_READS = 40;
+const THROTTLED = 'ProvisionedThroughputExceededException';
 
 export class Kinesis implements ServiceModel {
   readonly #conditions: Conditions;
@@ -52,6 +55,7 @@ export class Kinesis implements ServiceModel {
     ListShards: (input: ListShardsInput): ListShardsOutput => this.#listShards(input),
     GetShardIterator: (input: GetShardIteratorInput): GetShardIteratorOutput => this.#getIterator(input),
     GetRecords: (input: GetRecordsInput): GetRecordsOutput => this.#getRecords(input),
+    PutRecord: (input: PutRecordInput): PutRecordOutput => this.#putRecord(input),
     PutRecords: (input: PutRecordsInput): PutRecordsOutput => this.#putRecords(input),
     DescribeStreamSummary: (input: DescribeStreamSummaryInput): object => {
       const { name, arn, createdAt, retentionMs, openShards } = this.#streamOf(input);
@@ -147,26 +151,38 @@ export class Kinesis implements ServiceModel {
     return { ...page, NextShardIterator: hasEnded ? undefined : next() };
   }
 
+  #putRecord(input: PutRecordInput): PutRecordOutput {
+    const { Data: data = '', PartitionKey: partitionKey = '', SequenceNumberForOrdering: after = '0' } = input;
+    const stream = this.#streamOf(input);
+    const size = sizeOf(input);
+    if (size > MAX_RECORD_BYTES) refuse('ValidationException', `A record has ${size} bytes, and may have 1 MiB.`);
+    if (!/^(0|[1-9]\d{0,128})$/.test(after)) refuse('ValidationException', `${after} is no sequence number.`);
+    if (!stream.admit(partitionKey, size)) refuse(THROTTLED, 'Rate exceeded.');
+    return stream.put(data, { partitionKey });
+  }
+
   #putRecords(input: PutRecordsInput): PutRecordsOutput {
     const stream = this.#streamOf(input);
     const { Records: records = [] } = input;
-    const sizes = records.map(({ Data: data, PartitionKey: key = '' }): number => {
-      if (key === '' || key.length > MAX_KEY_LENGTH) refuse('ValidationException', `A key has length ${key.length}.`);
-      return (data?.length ?? 0) + Buffer.byteLength(key);
-    });
+    const sizes = records.map(sizeOf);
     if (records.length === 0 || records.length > MAX_PUT_RECORDS || Math.max(...sizes) > MAX_RECORD_BYTES) {
       refuse('ValidationException', `PutRecords takes 1 to ${MAX_PUT_RECORDS} records of at most 1 MiB.`);
     }
     if (sizes.reduce((total, size): number => total + size) > MAX_PUT_BYTES) invalid('Records exceed 10 MiB.');
     const fails = this.#conditions.faults.entryFailures();
     const outcomes = records.map(
-      ({ Data: data = '', PartitionKey: partitionKey }): PutRecordsResultEntry =>
-        fails()
-          ? { ErrorCode: 'ProvisionedThroughputExceededException', ErrorMessage: 'Rate exceeded.' }
+      ({ Data: data = '', PartitionKey: partitionKey = '' }, index): PutRecordsResultEntry =>
+        fails() || !stream.admit(partitionKey, sizes[index] as number)
+          ? { ErrorCode: THROTTLED, ErrorMessage: 'Rate exceeded.' }
           : stream.put(data, { partitionKey }),
     );
     return { Records: outcomes, FailedRecordCount: outcomes.filter(({ ErrorCode }): boolean => !!ErrorCode).length };
   }
+}
+
+function sizeOf({ Data: data, PartitionKey: key = '' }: Pick<PutRecordInput, 'Data' | 'PartitionKey'>): number {
+  if (key === '' || key.length > MAX_KEY_LENGTH) refuse('ValidationException', `A key has length ${key.length}.`);
+  return (data?.length ?? 0) + Buffer.byteLength(key);
 }
 
 function invalid(message: string): never {

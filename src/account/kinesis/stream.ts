@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { hash32 } from '../../windowing/hash.ts';
 import type { Conditions } from '../conditions.ts';
 import { arnOf, refuse } from '../service.ts';
@@ -13,6 +14,8 @@ export interface StreamOptions {
   /** Each shard's records are numbered from this on, in place of numbers of 56 digits. */
   readonly firstSequenceNumber?: number;
   readonly arn?: string;
+  /** A shard takes 1 MiB and 1,000 records a second through the SDK's commands. Default: no limit. */
+  readonly limitsWrites?: boolean;
   /** Gives the first shards records that are made when they are read. */
   logOf?(shard: number): ShardLog;
 }
@@ -26,6 +29,9 @@ export interface PutOptions {
 }
 
 const DAY_MS = 86_400_000;
+const SHARD_BYTES_PER_SECOND = 1024 * 1024;
+const SHARD_RECORDS_PER_SECOND = 1000;
+const PAYLOAD_UNIT_BYTES = 25 * 1024;
 /** Keeps the plain numbers of a recreated stream apart from the old one's. */
 const PLAIN_NUMBERS_PER_LIFE = 1_000_000;
 
@@ -36,12 +42,15 @@ export class Stream {
   createdAt: number;
   /** How many times it has been deleted and created again. */
   life = 0;
+  /** What came through the SDK's commands. A provisioned stream bills each started 25 KB of a record as a unit. */
+  readonly usage = { records: 0, bytes: 0, payloadUnits: 0, throttled: 0 };
   /** Called with a shard that got a record, or with none when the shards have changed. */
   readonly watchers = new Set<(shard?: Shard) => void>();
   /** Hears of each record that is put. */
   onPut: ((record: StoredRecord) => void) | undefined;
   readonly #conditions: Conditions;
   readonly #options: StreamOptions;
+  readonly #written = new Map<Shard, { readonly second: number; bytes: number; records: number }>();
   #shards: Shard[] = [];
   #opened = 0;
 
@@ -77,14 +86,34 @@ export class Stream {
   put(data: Uint8Array | string, options: PutOptions = {}): { ShardId: string; SequenceNumber: string } {
     const { time, trace } = this.#conditions;
     const { shardId, partitionKey = 'key', arrivalTime = Math.floor(time.now) } = options;
-    const open = this.openShards;
-    const shard = this.#openShard(shardId ?? open[(hash32(partitionKey, 1) >>> 0) % open.length]?.id);
+    const shard = this.#openShard(shardId ?? this.#shardFor(partitionKey).id);
     const record = { data, partitionKey, arrivalTime: Math.max(arrivalTime, shard.records.at(-1)?.arrivalTime ?? 0) };
     const sequenceNumber = shard.sequenceNumber(shard.records.push(record) - 1);
-    trace?.(`${shard.id} of ${this.name} gets ${sequenceNumber}: ${JSON.stringify(Buffer.from(data).toString())}`);
+    trace?.(`${shard.id} of ${this.name} gets ${sequenceNumber}: ${outline(Buffer.from(data))}`);
     this.onPut?.(record);
     for (const watcher of this.watchers) watcher(shard);
     return { ShardId: shard.id, SequenceNumber: sequenceNumber };
+  }
+
+  /** Counts a record against its shard's limits. False if it has to be throttled. */
+  admit(partitionKey: string, bytes: number): boolean {
+    const { usage } = this;
+    const shard = this.#shardFor(partitionKey);
+    const second = Math.floor(this.#conditions.time.now / 1000);
+    const earlier = this.#written.get(shard);
+    const written = earlier?.second === second ? earlier : { second, bytes: 0, records: 0 };
+    const isOver = written.bytes + bytes > SHARD_BYTES_PER_SECOND || written.records >= SHARD_RECORDS_PER_SECOND;
+    if (isOver && this.#options.limitsWrites) {
+      usage.throttled++;
+      return false;
+    }
+    this.#written.set(shard, written);
+    for (const tally of [written, usage]) {
+      tally.records++;
+      tally.bytes += bytes;
+    }
+    usage.payloadUnits += Math.ceil(bytes / PAYLOAD_UNIT_BYTES);
+    return true;
   }
 
   /** Returns the two children's ids. */
@@ -116,6 +145,11 @@ export class Stream {
     return children;
   }
 
+  #shardFor(partitionKey: string): Shard {
+    const open = this.openShards;
+    return open[(hash32(partitionKey, 1) >>> 0) % open.length] as Shard;
+  }
+
   #openShard(id: string | undefined): Shard {
     const shard = this.shard(id);
     return shard.closedAt === undefined ? shard : refuse('InvalidArgumentException', `Shard ${id} is closed.`);
@@ -137,4 +171,8 @@ export class Stream {
     this.#shards.push(shard);
     return shard;
   }
+}
+
+function outline(data: Buffer): string {
+  return isUtf8(data) ? JSON.stringify(data.toString()) : `${data.length} bytes`;
 }

@@ -1,0 +1,41 @@
+import { judgeAlarms, type Template } from './cloudwatch/alarms.ts';
+import type { Deployment } from './deployment.ts';
+
+export interface AlarmSpell {
+  /** As in the alarm inventory, such as `Backlog`. */
+  readonly name: string;
+  readonly at: number;
+  /** Undefined if it is still going. */
+  readonly until: number | undefined;
+}
+
+const LOGICAL_ID_HASH = /[0-9A-F]{8}$/;
+
+export function alarmSpells(deployment: Deployment, template: Template, from: number): AlarmSpell[] {
+  const { cloudWatch, time } = deployment.account;
+  const dimension = (_name: string, value: unknown): string => resourceFor(deployment, template, value);
+  return judgeAlarms(template, { cloudWatch, from, to: time.now, dimension }).map(
+    ({ id, at, until }): AlarmSpell => ({
+      name: id.replace(LOGICAL_ID_HASH, '').replace(/^.*?Alarms/, ''),
+      at,
+      until,
+    }),
+  );
+}
+
+/** The only dimension that is no reference is the deployment's name. */
+function resourceFor(deployment: Deployment, template: Template, value: unknown): string {
+  if (typeof value === 'string') return deployment.config.deployment;
+  const { Ref: id, 'Fn::GetAtt': [owner = id] = [] } = value as { Ref: string; 'Fn::GetAtt'?: string[] };
+  const { Type: type, Properties: properties = {} } = template.Resources[owner] ?? {};
+  const name = owner.replace(LOGICAL_ID_HASH, '');
+  const writer = deployment.writers[Number(/(\d+)\D*$/.exec(name)?.[1])];
+  if (name.endsWith('Ingest')) return deployment.ingest.name;
+  if (name.endsWith('Fire')) return deployment.fire.name;
+  if (name.endsWith('WakeUpsDeadLetters')) return deployment.wakeUpDeadLetters.name;
+  if (name.endsWith('WakeUpsTimers')) return deployment.timerQueue.name;
+  if (writer && type === 'AWS::Lambda::Function') return writer.lambda.name;
+  if (writer && type === 'AWS::Kinesis::Stream') return writer.stream.name;
+  if (type !== 'AWS::SQS::Queue') throw new Error(`The account in memory has no metrics of ${owner}.`);
+  return 'RedrivePolicy' in properties ? deployment.queue.name : deployment.sourceDeadLetters.name;
+}

@@ -1,0 +1,57 @@
+import type { Config } from '../aws/config.ts';
+import type { Runtime } from '../runtime/runtime-api.ts';
+import type { Account } from './account.ts';
+import type { Stream } from './kinesis/stream.ts';
+import type { FunctionOptions, LambdaFunction } from './lambda/function.ts';
+import { StreamMapping, type StreamMappingOptions } from './lambda/stream-mapping.ts';
+import { arnOf } from './service.ts';
+
+export const WRITER_STREAM_PREFIX = arnOf('kinesis', 'stream/shuffle-');
+
+export interface WriterOptions extends StreamMappingOptions {
+  readonly limitsWrites: boolean;
+}
+
+/** One writer of a job with `shuffle`: a stream of one shard, and the only function that reads it. */
+export class DeployedWriter {
+  readonly stream: Stream;
+  readonly lambda: LambdaFunction;
+  readonly mapping: StreamMapping;
+
+  /** It reads nothing until it is given code. */
+  constructor(account: Account, index: number, { limitsWrites, ...batching }: WriterOptions) {
+    this.stream = account.kinesis.createStream(`shuffle-${index}`, { limitsWrites });
+    const load = (): never => {
+      throw new Error(`Writer ${index} has not been deployed yet.`);
+    };
+    this.lambda = account.createFunction(`writer-${index}`, { timeoutMs: 1000, load });
+    this.mapping = new StreamMapping(account, this.stream, this.lambda, batching);
+    this.mapping.hold();
+  }
+
+  deploy(code: FunctionOptions): void {
+    this.lambda.update(code);
+    this.mapping.release();
+  }
+
+  /** What is left in its stream is never read. */
+  remove(): void {
+    this.mapping.hold();
+  }
+}
+
+export function forWriter(config: Config, writer: number): Config {
+  return { ...config, shuffle: config.shuffle && { ...config.shuffle, writer } };
+}
+
+/** The first writer's, but it inspects and ends them all. That of the later stages ends when the others have. */
+export function jointRuntime(runtimes: readonly Runtime[], partitions: number): Runtime {
+  return {
+    ...(runtimes[0] as Runtime),
+    async endInput(deadline): Promise<void> {
+      for (const runtime of runtimes.slice(0, partitions)) await runtime.endInput(deadline);
+    },
+    inspect: async (): ReturnType<Runtime['inspect']> =>
+      (await Promise.all(runtimes.map((runtime) => runtime.inspect()))).flat(),
+  };
+}
