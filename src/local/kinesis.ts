@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   CreateStreamCommand,
+  DeleteStreamCommand,
   DescribeStreamSummaryCommand,
   KinesisClient,
   type Shard as KinesisShard,
@@ -10,6 +11,7 @@ import {
   MergeShardsCommand,
   SplitShardCommand,
 } from '@aws-sdk/client-kinesis';
+import { nameIn } from '../account/service.ts';
 import type { Clock } from '../runtime/ports.ts';
 import type { LocalClients } from './account.ts';
 import { ask, jsonOf, type LocalServer, operationOf, type Reply, type Request, serve } from './http.ts';
@@ -37,6 +39,7 @@ export class LocalKinesis {
   readonly #arrivals = new Map<string, Arrival[]>();
   readonly #kinesalite: Server = createRequire(import.meta.url)('kinesalite')({
     createStreamMs: 0,
+    deleteStreamMs: 0,
     updateStreamMs: 0,
     shardLimit: 10_000,
   });
@@ -57,6 +60,11 @@ export class LocalKinesis {
   async createStream(stream: string, shards: number): Promise<void> {
     await this.client.send(new CreateStreamCommand({ StreamName: stream, ShardCount: shards }));
     await this.#untilActive(stream);
+  }
+
+  async deleteStream(stream: string): Promise<void> {
+    await this.client.send(new DeleteStreamCommand({ StreamName: stream }));
+    for (const shard of this.#arrivals.keys()) if (shard.startsWith(`${stream}/`)) this.#arrivals.delete(shard);
   }
 
   async listShards(stream: string): Promise<KinesisShard[]> {
@@ -97,9 +105,10 @@ export class LocalKinesis {
     this.changes++;
   }
 
-  async #handle(request: Request): Promise<Reply> {
-    const operation = operationOf(request);
-    const isJson = request.headers['content-type']?.includes('json') === true;
+  async #handle(incoming: Request): Promise<Reply> {
+    const operation = operationOf(incoming);
+    const isJson = incoming.headers['content-type']?.includes('json') === true;
+    const request = isJson ? withStreamName(incoming) : incoming;
     const reply = await ask(
       this.#kinesalite,
       isJson && operation === 'GetShardIterator' ? this.#withoutTimestamp(request) : request,
@@ -141,6 +150,14 @@ export class LocalKinesis {
         : { ShardIteratorType: 'AFTER_SEQUENCE_NUMBER', StartingSequenceNumber: before.last };
     return { ...request, body: Buffer.from(JSON.stringify({ ...input, ...start })) };
   }
+}
+
+/** kinesalite predates `StreamARN`. */
+function withStreamName(request: Request): Request {
+  if (!request.body.includes('"StreamARN"')) return request;
+  const { StreamARN: arn, ...input } = jsonOf<Record<string, unknown>>(request);
+  if (typeof arn === 'string') input.StreamName ??= nameIn(arn);
+  return { ...request, body: Buffer.from(JSON.stringify(input)) };
 }
 
 /** The length of the leading run that passes `test`, by bisection. */

@@ -1,5 +1,6 @@
+import { randomUUID } from 'node:crypto';
 import type { Service } from '../aws/clients.ts';
-import type { Config, SinkConfig } from '../aws/config.ts';
+import type { Config, ShuffleConfig, SinkConfig } from '../aws/config.ts';
 import type { Clock } from '../runtime/ports.ts';
 import { LocalClients, localArn } from './account.ts';
 import { Agenda } from './agenda.ts';
@@ -8,7 +9,7 @@ import { FIRE_FUNCTION_ARN } from './functions.ts';
 import { type Reply, serve } from './http.ts';
 import { LocalKinesis } from './kinesis.ts';
 import type { LocalResource, PipelineOptions } from './options.ts';
-import { rejectsBucket } from './rejects-bucket.ts';
+import { localS3, REJECTS_BUCKET, SEGMENTS_BUCKET } from './s3.ts';
 import { LocalScheduler } from './scheduler.ts';
 import { LocalSqs } from './sqs.ts';
 import { LocalTimerQueue } from './timer-queue.ts';
@@ -31,6 +32,8 @@ export interface ServicesSetup {
   readonly jobName: string;
   readonly clock: Clock;
   readonly options: PipelineOptions;
+  /** For a job with `shuffle`: how many writers' streams to create. Default none. */
+  readonly writers?: number;
   /** Calls the fire function. Never throws. */
   fire(event: unknown): Promise<void>;
 }
@@ -41,7 +44,6 @@ interface Closeable {
 
 const STATE_TABLE = 'state';
 const RESULTS_TABLE = 'results';
-const REJECTS_BUCKET = 'rejects';
 const SCHEDULE_GROUP = 'wake-ups';
 /** The poller never gives up on a message, but it retries within seconds. */
 const REDELIVERY_SPAN_SECONDS = 3600;
@@ -64,7 +66,7 @@ export async function startServices(setup: ServicesSetup): Promise<LocalServices
 }
 
 async function startEach(
-  { jobName, clock, options, fire }: ServicesSetup,
+  { jobName, clock, options, writers = 0, fire }: ServicesSetup,
   keep: <Part extends Closeable>(part: Part) => Part,
 ): Promise<Omit<LocalServices, 'close'>> {
   const { source: sourceKind = 'kinesis', sinks: sinkKinds = [], sourcePort } = options;
@@ -79,17 +81,17 @@ async function startEach(
     deliver: async (target, payload): Promise<void> => (target === FIRE_FUNCTION_ARN ? fire(payload) : undefined),
     delaysMs: options.schedulerDelaysMs ?? ((): number[] => [0]),
   });
-  const bucket = rejectsBucket(REJECTS_BUCKET, (key, entries): void => {
+  const s3 = localS3((key, entries): void => {
     for (const entry of entries) options.onReject?.(entry, key);
   });
   const withQueues = kinds.some((kind): boolean => kind !== 'kinesis');
   const sqs = keep(await LocalSqs.start({ clients, clock, timerQueue, withQueues, port: queuePort }));
-  const needsKinesis = kinds.includes('kinesis') && options.kinesis === undefined;
+  const needsKinesis = (kinds.includes('kinesis') || writers > 0) && options.kinesis === undefined;
   const kinesis = needsKinesis ? keep(await LocalKinesis.start(clients, clock, streamPort)) : options.kinesis;
   const endpoints = {
     dynamodb: keep(await startDynamoDb(clients, [STATE_TABLE, RESULTS_TABLE])).endpoint,
     scheduler: keep(await serve((request): Reply => scheduler.handle(request))).endpoint,
-    s3: keep(await serve(bucket)).endpoint,
+    s3: keep(await serve(s3)).endpoint,
     sqs: sqs.endpoint,
     ...(kinesis && { kinesis: kinesis.endpoint }),
   };
@@ -102,6 +104,13 @@ async function startEach(
   );
   const sinks: SinkConfig[] = [];
   for (const kind of sinkKinds) sinks.push(await createResource({ kinesis, sqs }, kind, `results-${sinks.length}`, 1));
+  // A server that outlives the pipeline may still hold the streams of the one before.
+  const prefix = options.kinesis ? `shuffle-${randomUUID()}-` : 'shuffle-';
+  for (let writer = 0; writer < writers; writer++) {
+    await kinesis?.createStream(prefix + writer, 1);
+    if (options.kinesis) keep({ close: (): Promise<void> | undefined => kinesis?.deleteStream(prefix + writer) });
+  }
+  const shuffle: ShuffleConfig = { streamArnPrefix: localArn('kinesis', `stream/${prefix}`), bucket: SEGMENTS_BUCKET };
   const config: Config = {
     deployment: jobName,
     stateTable: STATE_TABLE,
@@ -119,6 +128,7 @@ async function startEach(
     sinks,
     rejectsBucket: REJECTS_BUCKET,
     metrics: options.metrics ?? 'alarms',
+    ...(writers > 0 && { shuffle }),
   };
   return { config, endpoints, clients, agenda, scheduler, timerQueue, kinesis, sqs };
 }
