@@ -40,8 +40,9 @@ export function powertoolsTelemetry(
   writeLog: WriteLog,
   canBeLate = true,
 ): Telemetry {
-  const logger = new LineLogger(config.deployment, writeLog);
-  const metrics = new Metrics({ namespace: METRICS_NAMESPACE, serviceName: config.deployment });
+  // Most containers never warn, and a healthy job publishes few metrics.
+  let logger: Logger | undefined;
+  let metrics: Metrics | undefined;
   const publishAll = config.metrics === 'all';
   const alarmed = new Set<string>(ALARM_METRICS);
   // It is published only for the share of late events.
@@ -53,14 +54,17 @@ export function powertoolsTelemetry(
       for (const [name, value] of Object.entries(measure(step))) {
         if (value === undefined || (value === 0 && !publishAll)) continue;
         const isAlarmed = alarmed.has(name) && value >= (WORTH_PUBLISHING[name as MetricName] ?? 0);
-        if (publishAll || isAlarmed) metrics.addMetric(name, unitOf(name), value);
-        else line[name] = value;
+        if (publishAll || isAlarmed) {
+          metrics ??= new Metrics({ namespace: METRICS_NAMESPACE, serviceName: config.deployment });
+          metrics.addMetric(name, unitOf(name), value);
+        } else line[name] = value;
       }
-      if (metrics.hasStoredMetrics()) Object.assign(line, metrics.serializeMetrics());
-      metrics.clearMetrics();
+      if (metrics?.hasStoredMetrics()) Object.assign(line, metrics.serializeMetrics());
+      metrics?.clearMetrics();
       writeLog(JSON.stringify(line));
     },
     warn(message: string, details: Record<string, unknown>): void {
+      logger ??= new LineLogger(config.deployment, writeLog);
       logger.warn(message, details);
     },
   };

@@ -82,13 +82,13 @@ function mapAttachments(head: Head, map: (bytes: Uint8Array) => Uint8Array): Hea
   };
 }
 
-function restoreInfinities(parsed: Record<string, unknown>): unknown {
-  for (const name in parsed) {
-    const value = parsed[name];
-    if (value === null) parsed[name] = Number.NEGATIVE_INFINITY;
-    else if (typeof value === 'object') restoreInfinities(value as Record<string, unknown>);
-  }
-  return parsed;
+function restoreInfinities(parsed: unknown): unknown {
+  if (parsed === null) return Number.NEGATIVE_INFINITY;
+  if (typeof parsed !== 'object') return parsed;
+  if (Array.isArray(parsed)) return parsed.map(restoreInfinities);
+  const fields = parsed as Record<string, unknown>;
+  for (const name in fields) fields[name] = restoreInfinities(fields[name]);
+  return fields;
 }
 
 export function packHead(version: number, { text, attachments }: HeadText): StoredHead {
