@@ -1,10 +1,15 @@
 import type { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { createFireHandler } from '../../functions/fire.ts';
+import { createForwardHandler } from '../../functions/forward.ts';
 import { createIngestHandler } from '../../functions/ingest.ts';
+import { createRouteHandler } from '../../functions/route.ts';
+import { createWriteHandler } from '../../functions/write.ts';
+import { forWriter, jointRuntime } from '../account/deployment-writers.ts';
 import type { Connect, Service } from '../aws/clients.ts';
 import type { Config } from '../aws/config.ts';
 import { createContainer, type HandlerExtras, type InvocationContext } from '../aws/container.ts';
-import type { Job } from '../job/job.ts';
+import { createWriter } from '../aws/shuffle/writer.ts';
+import { type Job, writerCount } from '../job/job.ts';
 import type { Clock, RefusedResult, ResultSink } from '../runtime/ports.ts';
 import type { Runtime } from '../runtime/runtime-api.ts';
 import { type LocalClientSettings, localArn } from './account.ts';
@@ -30,7 +35,8 @@ export class LocalFunctions {
   readonly meter: Meter;
   readonly #setup: FunctionsSetup;
   readonly #extras: HandlerExtras;
-  #idle: Record<FunctionName, Handler[]> = { ingest: [], fire: [] };
+  /** By function. Each writer is one of its own. */
+  readonly #idle = new Map<string, Handler[]>();
 
   constructor(setup: FunctionsSetup) {
     const { config, clock, options } = setup;
@@ -48,9 +54,9 @@ export class LocalFunctions {
     };
   }
 
-  async invoke(name: FunctionName, event: unknown): Promise<void> {
+  async invoke(name: FunctionName, event: unknown, writer = 0): Promise<void> {
     const { aroundInvocation, onError } = this.#setup.options;
-    const invoke = (given: unknown): Promise<void> => this.#run(name, given);
+    const invoke = (given: unknown): Promise<void> => this.#run(name, given, writer);
     try {
       await (aroundInvocation === undefined ? invoke(event) : aroundInvocation({ name, event }, invoke));
     } catch (error) {
@@ -61,29 +67,40 @@ export class LocalFunctions {
 
   /** Drops every container, so that the next invocations start cold. */
   coldStart(): void {
-    this.#idle = { ingest: [], fire: [] };
+    this.#idle.clear();
   }
 
   /** A runtime of the caller's own, for what no event can ask of a handler. */
   createRuntime(use: 'metered' | 'unmetered'): Runtime {
     const extras = use === 'metered' ? this.#extras : { ...this.#extras, connect: this.#connect(false) };
-    return createContainer(this.#setup.job, extras).runtime;
+    const { job, config } = this.#setup;
+    if (config.shuffle === undefined) return createContainer(job, extras).runtime;
+    const ofWriter = (_: unknown, writer: number): Runtime =>
+      createWriter(job, { ...extras, config: forWriter(config, writer) }).runtime;
+    return jointRuntime(Array.from({ length: writerCount(job) }, ofWriter), job.partitions);
   }
 
-  async #run(name: FunctionName, event: unknown): Promise<void> {
-    const { job, config, clock, options } = this.#setup;
-    const idle = this.#idle[name];
-    const handler: Handler =
-      idle.pop() ??
-      (name === 'ingest'
-        ? createIngestHandler(job, this.#extras)
-        : createFireHandler(job, { ...this.#extras, config: { ...config, fireFunctionArn: undefined } }));
+  #load(name: FunctionName, writer: number): Handler {
+    const { job, config } = this.#setup;
+    const extras = this.#extras;
+    if (name === 'writer') return createWriteHandler(job, { ...extras, config: forWriter(config, writer) });
+    if (name === 'ingest') return (config.shuffle ? createRouteHandler : createIngestHandler)(job, extras);
+    const create = config.shuffle ? createForwardHandler : createFireHandler;
+    return create(job, { ...extras, config: { ...config, fireFunctionArn: undefined } });
+  }
+
+  async #run(name: FunctionName, event: unknown, writer: number): Promise<void> {
+    const { clock, options } = this.#setup;
+    const functionName = name === 'writer' ? `${name}-${writer}` : name;
+    const idle = this.#idle.get(functionName) ?? [];
+    this.#idle.set(functionName, idle);
+    const handler = idle.pop() ?? this.#load(name, writer);
     const deadline = clock.now() + (options.timeoutMs ?? DEFAULT_TIMEOUT_MS);
     const used = this.meter.usage.invocations[name];
     const started = performance.now();
     try {
       await handler(event as never, {
-        invokedFunctionArn: localArn('lambda', `function:${name}`),
+        invokedFunctionArn: localArn('lambda', `function:${functionName}`),
         getRemainingTimeInMillis: (): number => deadline - clock.now(),
       });
     } finally {

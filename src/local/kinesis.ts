@@ -154,9 +154,9 @@ export class LocalKinesis {
 
 /** kinesalite predates `StreamARN`. */
 function withStreamName(request: Request): Request {
-  if (!request.body.includes('"StreamARN"')) return request;
   const { StreamARN: arn, ...input } = jsonOf<Record<string, unknown>>(request);
-  if (typeof arn === 'string') input.StreamName ??= nameIn(arn);
+  if (typeof arn !== 'string') return request;
+  input.StreamName ??= nameIn(arn);
   return { ...request, body: Buffer.from(JSON.stringify(input)) };
 }
 

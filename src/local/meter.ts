@@ -11,7 +11,8 @@ import { isNamed, type Service } from '../aws/clients.ts';
 import { PARTITION_KEY, SORT_KEY } from '../aws/config.ts';
 import { type Item, itemBytes } from '../aws/result-row.ts';
 
-export type FunctionName = 'ingest' | 'fire';
+/** With `shuffle`, `ingest` is the router and `fire` the forwarder. */
+export type FunctionName = 'ingest' | 'fire' | 'writer';
 
 /** One SDK call by a function. */
 export interface Call {
@@ -38,7 +39,11 @@ export interface Usage {
  */
 export class Meter {
   readonly usage: Usage = {
-    invocations: { ingest: { count: 0, milliseconds: 0 }, fire: { count: 0, milliseconds: 0 } },
+    invocations: {
+      ingest: { count: 0, milliseconds: 0 },
+      fire: { count: 0, milliseconds: 0 },
+      writer: { count: 0, milliseconds: 0 },
+    },
     calls: {},
     stateTable: { writeUnits: 0, readUnits: 0 },
     resultsTable: { writeUnits: 0, readUnits: 0 },

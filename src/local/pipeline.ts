@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ASYNC_RETRY_DELAYS_MS } from '../account/lambda/function.ts';
 import { type Poller, QueuePoller, StreamPoller } from '../account/lambda/pollers.ts';
+import { nameIn } from '../account/service.ts';
 import { isNamed, type Service } from '../aws/clients.ts';
 import { HEARTBEAT_PAYLOAD } from '../aws/config.ts';
-import type { Job } from '../job/job.ts';
+import { type Job, needsShuffle, writerCount } from '../job/job.ts';
 import type { Clock } from '../runtime/ports.ts';
 import type { PartitionView, Runtime } from '../runtime/runtime-api.ts';
 import { systemClock } from '../runtime/system-clock.ts';
@@ -35,7 +36,8 @@ export async function startLocalPipeline(job: Job, options: PipelineOptions = {}
   requireCount('The batch size', batchSize, maxBatchSize);
   requireCount('The number of shards', shards, MAX_SHARDS);
   const fire = (event: unknown): Promise<void> => pipeline.fire(event);
-  const services = await startServices({ jobName: job.name, clock, options, fire });
+  const writers = (options.shuffle ?? needsShuffle(job)) ? writerCount(job) : 0;
+  const services = await startServices({ jobName: job.name, clock, options, writers, fire });
   const pipeline: LocalPipeline = new LocalPipeline(job, services, { ...options, clock, batchSize });
   return pipeline;
 }
@@ -44,11 +46,15 @@ export class LocalPipeline {
   /** The servers, their endpoints, and the functions' configuration, which names every resource. */
   readonly services: LocalServices;
   readonly functions: LocalFunctions;
+  /** The source's. */
   readonly poller: Poller;
   readonly batchSize: number;
   /** Puts records into the source. */
   readonly put: Put;
   readonly #clock: Clock;
+  /** Of the writers' streams. Empty without `shuffle`. */
+  readonly #writers: Poller[] = [];
+  readonly #closing = new AbortController();
   readonly #stopping = new AbortController();
   readonly #loops: Promise<void>[] = [];
   #inspector: Runtime | undefined;
@@ -78,6 +84,12 @@ export class LocalPipeline {
     } else {
       this.poller = new QueuePoller(localQueueFeed(sqs, config.source.queueUrl), { arn, batchSize, invoke });
       this.put = queueProducer(sqs, config.source.queueUrl);
+    }
+    for (let writer = 0; config.shuffle && writer < writerCount(job); writer++) {
+      const streamArn = config.shuffle.streamArnPrefix + writer;
+      const feed = new LocalStreamFeed(services.kinesis as LocalKinesis, nameIn(streamArn));
+      const write = (event: unknown): Promise<void> => this.functions.invoke('writer', event, writer);
+      this.#writers.push(new StreamPoller(feed, { arn: streamArn, batchSize: DEFAULT_BATCH_SIZE, invoke: write }));
     }
     if (heartbeatMs !== false) this.#planHeartbeat(heartbeatMs);
     if (options.polling !== 'manual') this.#loops.push(this.#keepPolling());
@@ -111,16 +123,8 @@ export class LocalPipeline {
   }
 
   /** Delivers everything that is in the source. Throws a `JobError` at once, and another error if it persists. */
-  async drain(): Promise<void> {
-    for (let failures = 0; !this.#stopping.signal.aborted; ) {
-      try {
-        if (!(await this.#poll())) return;
-        failures = 0;
-      } catch (error) {
-        if (isNamed(error, 'JobError') || ++failures === DRAIN_ATTEMPTS) throw error;
-        await sleep(DRAIN_BACKOFF_MS * 2 ** failures);
-      }
-    }
+  drain(): Promise<void> {
+    return this.#drain([this.poller, ...this.#writers], this.#stopping.signal);
   }
 
   /** Invokes the fire function as Scheduler does: a failure goes to `onError`, and is retried later. */
@@ -132,6 +136,8 @@ export class LocalPipeline {
       if (delayMs === undefined || isNamed(error, 'JobError')) return;
       this.services.agenda.add(this.#clock.now() + delayMs, (): Promise<void> => this.fire(event, retries + 1));
     }
+    // The wake-up is now in a writer's stream. If that writer fails, `onError` is told, and the wake-up stays there.
+    if (this.#writers.length > 0) await this.#drain(this.#writers, this.#stopping.signal).catch((): void => {});
   }
 
   /** The committed state. Reading it is not metered. */
@@ -149,9 +155,12 @@ export class LocalPipeline {
     await this.drain();
     await this.#stop();
     await this.functions.createRuntime('metered').endInput(this.#clock.now() + END_OF_INPUT_MS);
+    // Later stages end when their writer has read that every partition has.
+    await this.#drain(this.#writers, this.#closing.signal);
   }
 
   async close(): Promise<void> {
+    this.#closing.abort();
     await this.#stop();
     await this.#inspections;
     await this.services.close();
@@ -162,9 +171,21 @@ export class LocalPipeline {
     await Promise.all([this.services.agenda.stop(), this.#polls, ...this.#loops]);
   }
 
+  async #drain(pollers: readonly Poller[], signal: AbortSignal): Promise<void> {
+    for (let failures = 0; !signal.aborted; ) {
+      try {
+        if (!(await this.#poll(pollers))) return;
+        failures = 0;
+      } catch (error) {
+        if (isNamed(error, 'JobError') || ++failures === DRAIN_ATTEMPTS) throw error;
+        await sleep(DRAIN_BACKOFF_MS * 2 ** failures);
+      }
+    }
+  }
+
   /** One round at a time, so that `drain` and the background loop never deliver a shard's records out of order. */
-  #poll(): Promise<boolean> {
-    const round = this.#polls.then((): Promise<boolean> => this.poller.poll());
+  #poll(pollers: readonly Poller[]): Promise<boolean> {
+    const round = this.#polls.then((): Promise<boolean> => pollInTurn(pollers));
     this.#polls = Promise.allSettled([round]);
     return round;
   }
@@ -173,7 +194,7 @@ export class LocalPipeline {
     const { signal } = this.#stopping;
     while (!signal.aborted) {
       try {
-        if (!(await this.#poll())) await systemClock.sleep(IDLE_POLL_MS, signal);
+        if (!(await this.#poll([this.poller, ...this.#writers]))) await systemClock.sleep(IDLE_POLL_MS, signal);
       } catch (error) {
         if (isNamed(error, 'JobError')) return;
         await systemClock.sleep(FAILED_POLL_MS, signal);
@@ -187,4 +208,14 @@ export class LocalPipeline {
       return this.fire(HEARTBEAT_PAYLOAD);
     });
   }
+}
+
+/** In turn, which makes a run repeatable. One that fails does not hold up the others. */
+async function pollInTurn(pollers: readonly Poller[]): Promise<boolean> {
+  const polls: Promise<boolean>[] = [];
+  for (const poller of pollers) {
+    polls.push(poller.poll());
+    await Promise.allSettled(polls.slice(-1));
+  }
+  return (await Promise.all(polls)).includes(true);
 }

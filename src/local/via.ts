@@ -12,6 +12,7 @@ export interface ViaOptions {
   readonly source: 'kinesis' | 'sqs';
   readonly batchSize?: number;
   readonly shards?: number;
+  readonly shuffle?: boolean;
   onResult(result: Result): void;
   onReject(entry: Reject | Failure): void;
   /** The functions' log lines, which hold each step's counts. */
@@ -75,6 +76,7 @@ export async function startVia(job: Job, options: ViaOptions): Promise<Via> {
     source: options.source,
     batchSize: options.batchSize,
     shards: options.shards,
+    shuffle: options.shuffle,
     // Nobody could read it, and its writes would take a large share of the run.
     resultsTable: false,
     clock: { ...systemClock, now: (): number => shared.frozenAt ?? systemClock.now() },

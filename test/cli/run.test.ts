@@ -177,6 +177,7 @@ describe('a wrong call or job exits with 2', () => {
       /export default sales;/,
     ],
     [() => [job(), file(SALES), { shards: 2 }], /--shards needs --via kinesis/],
+    [() => [job(), file(SALES), { shuffle: true }], /--shuffle needs --via/],
     [() => [job(), file(SALES), { encoding: 'klingon' }], /encoding "klingon" is unknown/],
     [() => [job(), file(SALES), { stats: join(folder, 'no/such') }], /Cannot write the --stats file/],
   ])('case %#', async (args, message) => {

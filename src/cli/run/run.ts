@@ -28,6 +28,7 @@ export interface RunOptions {
   readonly via?: 'kinesis' | 'sqs';
   readonly batchSize?: number;
   readonly shards?: number;
+  readonly shuffle?: boolean;
   readonly rejects?: string;
   readonly stats?: string;
   readonly encoding?: string;
@@ -96,9 +97,10 @@ function recordsOf(
   return sort ? sortRecords(chunks, (value: unknown): number => earliestTime(job, value, now)) : chunks;
 }
 
-function checkOptions({ via, batchSize, shards, encoding }: RunOptions): void {
+function checkOptions({ via, batchSize, shards, shuffle, encoding }: RunOptions): void {
   if (batchSize !== undefined && via === undefined) throw new UsageError('--batch-size needs --via kinesis or sqs.');
   if (shards !== undefined && via !== 'kinesis') throw new UsageError('--shards needs --via kinesis.');
+  if (shuffle && via === undefined) throw new UsageError('--shuffle needs --via kinesis or sqs.');
   if (encoding !== undefined) checkEncoding(encoding);
 }
 

@@ -20,6 +20,7 @@ interface ViaOptions {
   readonly via: 'kinesis' | 'sqs';
   readonly batchSize?: number;
   readonly shards?: number;
+  readonly shuffle?: boolean;
 }
 
 interface StreamRecord {
@@ -43,6 +44,7 @@ export async function runVia(
     source: options.via,
     batchSize: options.batchSize,
     shards: options.shards,
+    shuffle: options.shuffle,
     onLog: (line: string): void => tally.addLog(line),
     onResult: (result: Result): void => report.result(result),
     onReject: (entry: Reject | Failure): void => {

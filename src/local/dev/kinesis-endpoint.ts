@@ -3,7 +3,7 @@ import { createServer as createHttp2Server, type Http2ServerRequest, type Http2S
 import { createServer as createTcpServer, type Socket } from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { messageOf, show } from '../../windowing/errors.ts';
-import { jsonOf, operationOf, type Reply, type Request, ServiceError } from '../http.ts';
+import { operationOf, type Reply, type Request, ServiceError } from '../http.ts';
 import { isFromOtherOrigin, isOwnHost, listen, readBody } from './guard.ts';
 
 export interface KinesisEndpoint {
@@ -87,14 +87,7 @@ async function admit(incoming: IncomingMessage | Http2ServerRequest): Promise<Re
     const message = `earlyfire dev does not offer ${show(operationOf(request))}. Its stream exists already.`;
     throw new ServiceError('UnknownOperationException', message);
   }
-  return headers['content-type']?.includes('json') ? withStreamName(request) : request;
-}
-
-/** kinesalite predates `StreamARN`. */
-function withStreamName(request: Request): Request {
-  const { StreamARN: arn, ...input } = jsonOf<Record<string, unknown>>(request);
-  if (typeof arn === 'string') input.StreamName ??= arn.split('/').at(-1);
-  return { ...request, body: Buffer.from(JSON.stringify(input)) };
+  return request;
 }
 
 async function forward({ headers, body }: Request, upstream: string, agent: Agent): Promise<Reply> {
