@@ -9,16 +9,21 @@ export interface AlarmedJob {
   readonly hasSourceDeadLetterQueue: boolean;
   /** Absent for a stream. */
   readonly queue?: (QueueTiming & { readonly delaySeconds: number }) | undefined;
+  /** How many the job has. Absent without `shuffle`. */
+  readonly writers?: number;
 }
 
 /** Metrics that AWS publishes free of charge. */
 export type ServiceMetric =
   'ingestErrors' | 'fireErrors' | 'fireInvocations' | 'backlogAgeSeconds' | 'wakeUpDeadLetters' | 'sourceDeadLetters';
 
-/** CloudWatch bills each metric that an alarm reads. */
+type WriterMetric = 'writerErrors' | 'writerBacklogSeconds';
+
 export interface AlarmSpec {
   readonly id: string;
-  readonly metric: ServiceMetric | (typeof ALARM_METRICS)[number];
+  readonly metric: ServiceMetric | WriterMetric | (typeof ALARM_METRICS)[number];
+  /** The writers of which it reads a `WriterMetric` each. */
+  readonly writers?: readonly number[];
   /** The alarm is on `metric` as a percentage of itself and this one together. */
   readonly shareWith?: (typeof ALARM_METRICS)[number];
   readonly statistic: 'Sum' | 'Maximum';
@@ -27,11 +32,15 @@ export interface AlarmSpec {
   readonly threshold: number;
   /** How many periods in a row. */
   readonly periods: number;
+  /** Default: `ALARM_PERIOD_MINUTES`. */
+  readonly periodMinutes?: number;
   readonly description: string;
 }
 
 export const ALARM_PERIOD_MINUTES = 5;
 const TOLERATED_DELAY_SECONDS = 900;
+/** The most metrics that CloudWatch lets one alarm read. */
+const WRITERS_PER_ALARM = 10;
 
 const ANY = { when: 'at-least', threshold: 1, periods: 1 } as const;
 const SUSTAINED = { when: 'at-least', threshold: 1, periods: 3 } as const;
@@ -156,5 +165,41 @@ export function alarmInventory(job: AlarmedJob): AlarmSpec[] {
         'Messages of the source queue ran out of receives, and may be uncounted. Fix the cause, then redrive.',
     });
   }
+  const writers = [...Array(job.writers ?? 0).keys()];
+  while (writers.length > 0) alarms.push(...writerAlarms(writers.splice(0, WRITERS_PER_ALARM)));
   return alarms;
+}
+
+/** CloudWatch bills each metric that an alarm reads. */
+export function metricsReadBy({ writers, shareWith }: AlarmSpec): number {
+  return writers?.length ?? (shareWith === undefined ? 1 : 2);
+}
+
+/** They read Lambda's own metrics, since a writer that cannot start or is never called publishes nothing. */
+function writerAlarms(writers: readonly number[]): AlarmSpec[] {
+  const [first = 0, last] = [writers[0], writers.at(-1)];
+  const suffix = first === 0 ? '' : `From${first}`;
+  const who = first === last ? `Writer ${first}` : `One of the writers ${first} to ${last}`;
+  return [
+    {
+      id: `WriterFailing${suffix}`,
+      metric: 'writerErrors',
+      writers,
+      statistic: 'Sum',
+      ...SUSTAINED,
+      description: `${who} has been failing for 15 minutes. Events wait in its stream. Read the writers' log.`,
+    },
+    {
+      id: `WriterBacklog${suffix}`,
+      metric: 'writerBacklogSeconds',
+      writers,
+      statistic: 'Maximum',
+      ...ANY,
+      threshold: TOLERATED_DELAY_SECONDS,
+      // Long enough that each period has a heartbeat in it, so a writer with no data is one that is not running.
+      periodMinutes: 15,
+      periods: 2,
+      description: `${who} is 15 minutes behind, or is not running. Events are lost if they outlast shuffleRetention.`,
+    },
+  ];
 }

@@ -5,10 +5,16 @@ import { TEXT_LOADERS } from '../src/files/job-data.ts';
 import { type JobFiles, placeDataFiles } from './data-files.ts';
 import { withPlainS3Keys } from './shake-s3.ts';
 
-export type HandlerName = 'ingest' | 'fire';
+export type HandlerName = keyof typeof HANDLER_FACTORIES;
 
 const REQUIRE = "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);";
-const HANDLER_FACTORIES = { ingest: 'createIngestHandler', fire: 'createFireHandler' } as const;
+const HANDLER_FACTORIES = {
+  ingest: 'createIngestHandler',
+  fire: 'createFireHandler',
+  route: 'createRouteHandler',
+  forward: 'createForwardHandler',
+  write: 'createWriteHandler',
+} as const;
 
 /** The path of one of this package's modules: its source in a checkout, else its ES module build. */
 export function ownModule(path: string): string {

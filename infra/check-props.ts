@@ -8,6 +8,7 @@ import { refusal } from './refusal.ts';
 import type { Source } from './source.ts';
 
 export const HISTORY_WARNING = 'earlyfire:historyInFirstWindow';
+const HOUR_SECONDS = 3600;
 const DAY_SECONDS = 86_400;
 
 /** Refuses at synthesis what would otherwise fail in CloudFormation, or deploy and do nothing. */
@@ -36,10 +37,33 @@ export function checkProps(scope: Construct, props: WindowJobProps): void {
   checkRange(scope, 'resultsExpireAfter, in seconds,', inSeconds(props.resultsExpireAfter), 1, 36_500 * DAY_SECONDS);
   const rejectsSeconds = inSeconds(props.rejectsExpireAfter);
   checkRange(scope, 'rejectsExpireAfter, in days,', rejectsSeconds && rejectsSeconds / DAY_SECONDS, 1, 36_500);
+  checkShuffleProps(scope, props);
+}
+
+function checkShuffleProps(scope: Construct, props: WindowJobProps): void {
+  if (props.shuffle !== undefined && typeof props.shuffle !== 'boolean') {
+    throw refusal(scope, `shuffle is ${JSON.stringify(props.shuffle)}. Use true or false.`);
+  }
+  for (const name of ['shuffleRetention', 'shuffleBatchingWindow', 'routerMemorySize'] as const) {
+    if (props.shuffle || props[name] === undefined) continue;
+    throw refusal(scope, `${name} is set, but shuffle is off. Remove it, or set shuffle: true.`);
+  }
+  checkRange(scope, 'routerMemorySize', props.routerMemorySize, 128, 10_240);
+  checkRange(scope, 'shuffleBatchingWindow, in seconds,', inSeconds(props.shuffleBatchingWindow), 0, 300);
+  const [retention, expiry] = [inSeconds(props.shuffleRetention), inSeconds(props.rejectsExpireAfter)];
+  checkRange(scope, 'shuffleRetention, in hours,', retention && retention / HOUR_SECONDS, 24, 8760);
+  if (retention !== undefined && expiry !== undefined && expiry < retention) {
+    throw refusal(
+      scope,
+      `rejectsExpireAfter is ${expiry / HOUR_SECONDS} hours and shuffleRetention ${retention / HOUR_SECONDS}, but ` +
+        'very large records wait for their writer in the rejects bucket. Keep rejects for at least as long.',
+    );
+  }
 }
 
 /** Checks the props against the job that they are for. */
 export function checkJob(scope: Construct, props: WindowJobProps, job: JobSummary, source: Source): void {
+  if (job.whyShuffleIsNeeded !== undefined && !props.shuffle) throw refusal(scope, job.whyShuffleIsNeeded);
   if (props.resultsByWindow && !job.windows.areShared) {
     throw refusal(
       scope,

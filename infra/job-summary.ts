@@ -1,11 +1,15 @@
 import { writeFileSync } from 'node:fs';
-import { isJob } from '../src/job/job.ts';
+import { isJob, needsShuffle, shuffleNeededText, writerCount } from '../src/job/job.ts';
 import { type ResultWindows, resultWindowsOf } from '../src/job/result-windows.ts';
 
 /** What the construct needs to know of a job. */
 export interface JobSummary {
   readonly name: string;
   readonly partitions: number;
+  /** How many it has with `shuffle`. */
+  readonly writers: number;
+  /** Absent for a job that can run without `shuffle`. */
+  readonly whyShuffleIsNeeded?: string;
   readonly eventTime?: { readonly maxOutOfOrderMs: number; readonly idleTimeoutMs?: number | undefined };
   readonly firesOnlyAtEndOfInput: boolean;
   readonly windows: ResultWindows;
@@ -25,7 +29,11 @@ async function summarize(load: () => Promise<{ default?: unknown }>): Promise<Jo
     const job = (exported as { default?: unknown } | undefined)?.default ?? exported;
     if (!isJob(job)) return { problem: 'its default export is not a job. Write `export default defineJob({ ... })`.' };
     const { name, partitions, eventTime, firesOnlyAtEndOfInput } = job;
-    return { job: { name, partitions, eventTime, firesOnlyAtEndOfInput, windows: resultWindowsOf(job) } };
+    const shuffle = {
+      writers: writerCount(job),
+      ...(needsShuffle(job) && { whyShuffleIsNeeded: shuffleNeededText(job) }),
+    };
+    return { job: { name, partitions, ...shuffle, eventTime, firesOnlyAtEndOfInput, windows: resultWindowsOf(job) } };
   } catch (error) {
     const { code, path } = Object(error);
     const missingFile = code === 'ENOENT' && typeof path === 'string' ? path : undefined;

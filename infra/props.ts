@@ -98,7 +98,37 @@ export interface WindowJobProps {
   readonly maxConcurrency?: number;
 
   /**
-   * Each function's memory in MB. The job's open windows have to fit in it.
+   * Route events to one writer for each partition, for a job with many keys or shards. Each writer is a function with
+   * a stream of its own, which is billed by the hour. It can be turned on for a running job, but not off again.
+   *
+   * @default false
+   */
+  readonly shuffle?: boolean;
+
+  /**
+   * With `shuffle`, how long the writers' streams keep events: whole hours, from a day to a year.
+   * A writer that is down for longer loses events. Kinesis bills for retention beyond a day.
+   *
+   * @default - 24 hours
+   */
+  readonly shuffleRetention?: Duration;
+
+  /**
+   * With `shuffle`, how long Lambda gathers a batch for a writer. Longer is cheaper, and results come later.
+   *
+   * @default - 2 seconds
+   */
+  readonly shuffleBatchingWindow?: Duration;
+
+  /**
+   * With `shuffle`, the memory in MB of `ingest` and `fire`, which load the job's code and hold no windows.
+   *
+   * @default 512
+   */
+  readonly routerMemorySize?: number;
+
+  /**
+   * Each function's memory in MB, or with `shuffle` each writer's. The open windows have to fit in it.
    *
    * @default 1024
    */
@@ -140,14 +170,14 @@ export interface WindowJobProps {
   readonly logRetention?: RetentionDays;
 
   /**
-   * Encrypts the state table, the results table and the rejects bucket.
+   * Encrypts the tables, the buckets and the writers' streams.
    *
-   * @default - keys that AWS owns, at no charge
+   * @default - keys that AWS owns or manages
    */
   readonly encryptionKey?: IKey;
 
   /**
-   * What becomes of the tables, the bucket and the logs when the construct is removed.
+   * What becomes of the tables, the buckets and the logs when the construct is removed.
    *
    * @default RemovalPolicy.RETAIN
    */

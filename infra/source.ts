@@ -16,6 +16,16 @@ import { startOf } from './start-at.ts';
 
 const ADVISED_RECEIVE_COUNT = 5;
 
+export const STREAM_READ = ['kinesis:ListShards', 'kinesis:GetShardIterator', 'kinesis:GetRecords'];
+/** What Lambda's poller needs besides. */
+export const STREAM_DESCRIBE = ['kinesis:DescribeStream', 'kinesis:DescribeStreamSummary', 'kinesis:ListStreams'];
+export const IN_ORDER_FOR_EVER = {
+  // Offsets and watermarks are per shard, and rely on its records coming in order.
+  parallelizationFactor: 1,
+  // A bad record is a reject, never an error. So an error is an outage, and skipping the batch would lose data.
+  retryAttempts: -1,
+} as const;
+
 /** All that differs between a stream and a queue. */
 export interface Source {
   readonly config: SourceConfig;
@@ -54,21 +64,12 @@ function streamSource(scope: Construct, stream: IStream, props: WindowJobProps, 
   const start = startOf(scope, props.startAt);
   return {
     config: { kind: 'kinesis', arn: stream.streamArn, streamName: stream.streamName, startAtSeconds: start.seconds },
-    inspect: [
-      allow(['kinesis:ListShards', 'kinesis:GetShardIterator', 'kinesis:GetRecords'], stream.streamArn),
-      ...allowKey(KEY_READ, stream.encryptionKey),
-    ],
-    consume: [
-      allow(['kinesis:DescribeStream', 'kinesis:DescribeStreamSummary', 'kinesis:ListStreams'], stream.streamArn),
-      allow(['s3:ListBucket'], failureBucket.bucketArn, ownAccount),
-    ],
+    inspect: [allow(STREAM_READ, stream.streamArn), ...allowKey(KEY_READ, stream.encryptionKey)],
+    consume: [allow(STREAM_DESCRIBE, stream.streamArn), allow(['s3:ListBucket'], failureBucket.bucketArn, ownAccount)],
     mapping: {
       eventSourceArn: stream.streamArn,
       ...start.mapping,
-      // Offsets and watermarks are per shard, and rely on its records coming in order.
-      parallelizationFactor: 1,
-      // A bad record is a reject, never an error. So an error is an outage, and skipping the batch would lose data.
-      retryAttempts: -1,
+      ...IN_ORDER_FOR_EVER,
       batchSize: props.batchSize ?? DEFAULTS.batchSize,
       maxBatchingWindow: props.maxBatchingWindow ?? Duration.seconds(DEFAULTS.batchingWindowSeconds),
       // The CDK's own S3 destination would grant reading and deleting as well.

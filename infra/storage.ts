@@ -1,4 +1,4 @@
-import { RemovalPolicy, Validations } from 'aws-cdk-lib';
+import { type Duration, RemovalPolicy, Validations } from 'aws-cdk-lib';
 import { AttributeType, BillingMode, Table, TableEncryption, type TableProps } from 'aws-cdk-lib/aws-dynamodb';
 import type { PolicyStatement } from 'aws-cdk-lib/aws-iam';
 import { BlockPublicAccess, Bucket, BucketEncryption } from 'aws-cdk-lib/aws-s3';
@@ -40,20 +40,7 @@ export function createStorage(scope: Construct, props: WindowJobProps): Storage 
     });
   }
 
-  const rejectsBucket = new Bucket(scope, 'Rejects', {
-    blockPublicAccess: BlockPublicAccess.BLOCK_ALL,
-    enforceSSL: true,
-    ...(encryptionKey
-      ? { encryption: BucketEncryption.KMS, encryptionKey, bucketKeyEnabled: true }
-      : { encryption: BucketEncryption.S3_MANAGED }),
-    lifecycleRules: props.rejectsExpireAfter && [{ expiration: props.rejectsExpireAfter }],
-    removalPolicy,
-    autoDeleteObjects: removalPolicy === RemovalPolicy.DESTROY,
-  });
-  Validations.of(rejectsBucket).acknowledge({
-    id: 'AwsSolutions-S1',
-    reason: 'Only the job writes here. Access logs would need a second bucket per job; CloudTrail can audit reads.',
-  });
+  const rejectsBucket = createBucket(scope, 'Rejects', props, props.rejectsExpireAfter);
 
   const use = [
     allow(
@@ -65,4 +52,23 @@ export function createStorage(scope: Construct, props: WindowJobProps): Storage 
     ...allowKey(KEY_WRITE, encryptionKey),
   ];
   return { stateTable, resultsTable, rejectsBucket, use };
+}
+
+export function createBucket(scope: Construct, id: string, props: WindowJobProps, expiration?: Duration): Bucket {
+  const { encryptionKey, removalPolicy = RemovalPolicy.RETAIN } = props;
+  const bucket = new Bucket(scope, id, {
+    blockPublicAccess: BlockPublicAccess.BLOCK_ALL,
+    enforceSSL: true,
+    ...(encryptionKey
+      ? { encryption: BucketEncryption.KMS, encryptionKey, bucketKeyEnabled: true }
+      : { encryption: BucketEncryption.S3_MANAGED }),
+    lifecycleRules: expiration && [{ expiration }],
+    removalPolicy,
+    autoDeleteObjects: removalPolicy === RemovalPolicy.DESTROY,
+  });
+  Validations.of(bucket).acknowledge({
+    id: 'AwsSolutions-S1',
+    reason: 'Only the job writes here. Access logs would need a second bucket per job; CloudTrail can audit reads.',
+  });
+  return bucket;
 }

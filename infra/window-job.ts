@@ -7,11 +7,12 @@ import { Construct } from 'constructs';
 import { type Config, MANIFEST_OUTPUT_DESCRIPTION, type Manifest } from '../src/aws/config.ts';
 import { checkJob, checkProps } from './check-props.ts';
 import { DEFAULTS } from './defaults.ts';
-import { createJobFunction } from './job-function.ts';
+import { createFunctions, createShuffledFunctions } from './functions.ts';
 import type { JobSummary } from './job-summary.ts';
 import { loadJob } from './load-job.ts';
 import { createAlarms, createDashboard } from './monitoring.ts';
 import type { WindowJobProps } from './props.ts';
+import { checkWritersFit, createShuffle } from './shuffle.ts';
 import { describeSinks } from './sinks.ts';
 import { describeSource } from './source.ts';
 import { createStorage } from './storage.ts';
@@ -32,13 +33,16 @@ export class WindowJob extends Construct {
   readonly alarms: readonly Alarm[];
   /** Takes batches from the source. */
   readonly ingestFunction: LambdaFunction;
-  /** Runs the timers that are due. */
+  /** Runs the timers that are due, or with `shuffle` wakes the writers to do so. */
   readonly fireFunction: LambdaFunction;
+  /** Empty without `shuffle`. They share a role, so what is granted to one is granted to all. */
+  readonly writerFunctions: readonly LambdaFunction[];
 
   constructor(scope: Construct, id: string, props: WindowJobProps) {
     super(scope, id);
     checkProps(this, props);
-    const { stateTable, resultsTable, rejectsBucket, use } = createStorage(this, props);
+    const storage = createStorage(this, props);
+    const { stateTable, resultsTable, rejectsBucket, use } = storage;
     const source = describeSource(this, props, rejectsBucket);
     const sinks = describeSinks(this, props, source.config.arn);
     const job = loadJob(this, props);
@@ -49,6 +53,9 @@ export class WindowJob extends Construct {
     const fireTimeout = props.timeout ?? Duration.seconds(DEFAULTS.timeoutSeconds);
     const preciseTimers = props.preciseTimers ?? true;
     const wakeUps = new WakeUps(this, 'WakeUps', { groupName: deployment, preciseTimers, fireTimeout });
+    const shuffle = props.shuffle
+      ? createShuffle(this, props, { deployment, writers: job.writers }, storage)
+      : undefined;
     const expireAfterSeconds = props.resultsExpireAfter?.toSeconds();
     const config: Config = {
       deployment,
@@ -63,37 +70,30 @@ export class WindowJob extends Construct {
       sinks: sinks.map((sink) => sink.config),
       rejectsBucket: rejectsBucket.bucketName,
       metrics: props.metrics ?? 'alarms',
+      shuffle: shuffle?.config,
     };
 
     const step = [...use, ...source.inspect, ...wakeUps.arm, ...sinks.flatMap((sink) => sink.write)];
-    const fire = createJobFunction(this, props, {
-      handler: 'fire',
-      job,
-      config,
-      timeout: fireTimeout,
-      statements: [...step, ...wakeUps.receive],
-    });
-    wakeUps.connect(fire);
-    const ingest = createJobFunction(this, props, {
-      handler: 'ingest',
-      job,
-      config: { ...config, fireFunctionArn: fire.functionArn },
-      timeout: source.ingestTimeout,
-      statements: [...step, ...source.consume],
-    });
+    const wiring = { job, config, source, wakeUps, timeout: fireTimeout, step };
+    const functions = shuffle
+      ? createShuffledFunctions(this, props, wiring, shuffle)
+      : createFunctions(this, props, wiring);
+    const { ingest, fire, writers } = functions;
     // No record is read until the wake-ups that it arms can be delivered.
     ingest.addEventSourceMapping('Source', source.mapping).node.addDependency(wakeUps);
 
-    const monitored = { job, config, source, ingest, fire, stateTable, wakeUpDeadLetters: wakeUps.deadLetterQueue };
+    const monitored = { job, config, source, ...functions, stateTable, wakeUpDeadLetters: wakeUps.deadLetterQueue };
     const alarms = createAlarms(this, monitored);
     if (props.dashboard) createDashboard(this, monitored, alarms);
     createManifest(this, job, config);
+    if (shuffle) checkWritersFit(this, job);
 
     this.resultsTable = resultsTable;
     this.rejectsBucket = rejectsBucket;
     this.alarms = alarms;
     this.ingestFunction = ingest;
     this.fireFunction = fire;
+    this.writerFunctions = writers;
   }
 }
 

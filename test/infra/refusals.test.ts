@@ -26,6 +26,13 @@ const cases: [string, (stack: Stack, stream: Stream) => Partial<WindowJobProps>]
   ['timeout, in seconds, is 3. Use a whole number from 15 to 900.', () => ({ timeout: Duration.seconds(3) })],
   ['maxBatchingWindow, in seconds, is 0.5.', () => ({ maxBatchingWindow: Duration.millis(500) })],
   ['rejectsExpireAfter, in days, is 0.5.', () => ({ rejectsExpireAfter: Duration.hours(12) })],
+  ['shuffle is "yes". Use true or false.', () => ({ shuffle: 'yes' as never })],
+  ['shuffleRetention is set, but shuffle is off.', () => ({ shuffleRetention: Duration.days(2) })],
+  ['shuffleRetention, in hours, is 12.', () => ({ shuffle: true, shuffleRetention: Duration.hours(12) })],
+  [
+    'rejectsExpireAfter is 24 hours and shuffleRetention 48',
+    () => ({ shuffle: true, shuffleRetention: Duration.days(2), rejectsExpireAfter: Duration.days(1) }),
+  ],
   ['maxConcurrency is for a queue, and source is a stream', () => ({ maxConcurrency: 5 })],
   ['source is neither a Kinesis stream nor an SQS queue', (stack) => ({ source: new Topic(stack, 'T') as never })],
   [
