@@ -35,12 +35,6 @@ function withStage<Event, Sent>(
 ): JobFields<Event, Sent> {
   requireKnownOptions('next()', options, ['filter', 'key', 'window', 'trigger', 'aggregate']);
   const { filter, key, trigger } = options;
-  if (job.partitions > 1) {
-    throw new JobError(
-      `partitions is ${job.partitions}, but the stages of a job commit together, on one partition. ` +
-        'Leave partitions out, or send these results to a stream that another job reads.',
-    );
-  }
   if (filter !== undefined) requireFunction('The filter of next()', filter, '(result) => result.value > 0');
   if (key !== undefined) requireFunction('The key of next()', key, '(result) => result.keyParts[0]');
   const sharesWindows = options.window === undefined;

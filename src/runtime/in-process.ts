@@ -1,7 +1,8 @@
 import { type Admitted, admit } from '../job/admit.ts';
 import { aboutEvent, admitRecord, isRefusal } from '../job/admit-record.ts';
-import type { Job } from '../job/job.ts';
+import { type Job, needsShuffle } from '../job/job.ts';
 import type { Origin } from '../job/reject.ts';
+import { PipedOperator } from '../windowing/exchange/piped-operator.ts';
 import { WindowOperator } from '../windowing/operator.ts';
 import type { Refusal } from '../windowing/result.ts';
 import type { Output } from '../windowing/window-spec.ts';
@@ -55,7 +56,7 @@ export class InProcessRun<Event, Sent = Event> {
   constructor(job: Job<Event, unknown, Sent>, output: Pick<Output, 'result' | 'failure'>, options: InProcessOptions) {
     const { now, watermarks, waitsForUploads = true } = options;
     const rules = watermarks === 'auto' ? job.eventTime : undefined;
-    this.operator = new WindowOperator(job, output);
+    this.operator = needsShuffle(job) ? new PipedOperator(job, output) : new WindowOperator(job, output);
     this.operator.state.clock = now;
     this.#job = job;
     this.#isAuto = watermarks === 'auto';

@@ -2,6 +2,7 @@ import type { Admitted } from '../job/admit.ts';
 import { aboutEvent, isRefusal } from '../job/admit-record.ts';
 import type { Job } from '../job/job.ts';
 import { show } from '../windowing/errors.ts';
+import type { WindowOperator } from '../windowing/operator.ts';
 import type { Refusal } from '../windowing/result.ts';
 import { originOf, type ReadRecord, type Run, recordText, rejectOf } from './batch.ts';
 import { noCounts, takeOperatorCounts } from './counts.ts';
@@ -63,6 +64,25 @@ export class Operation {
   /** False if it stopped because the outputs are full. The head and `left` then say what remains. */
   run(runs: readonly Run[], endsInput: boolean): boolean {
     const { head, now, job } = this.#context;
+    return this.drive((operator) => {
+      let isDone = operator.advanceWatermark(operator.state.watermark) && operator.advanceClock(now, now - 1);
+      for (const run of runs) {
+        if (isDone) isDone = this.#applyRun(run);
+        else this.left.push(run);
+      }
+      if (isDone && job.eventTime !== undefined) liftMarks(head.progress, job.eventTime);
+      return (
+        isDone &&
+        operator.advanceWatermark(allowedWatermark(this.#context)) &&
+        operator.advanceClock(now, now - 1) &&
+        (!endsInput || operator.end(head.progress.greatest))
+      );
+    });
+  }
+
+  /** Gives the operator the head's time, and the head the time at which `work` leaves the operator. */
+  drive(work: (operator: WindowOperator<unknown>) => boolean): boolean {
+    const { head, now } = this.#context;
     const { time } = head;
     const { operator, eventIds, messageIds } = this.#live;
     const { state } = operator;
@@ -72,16 +92,7 @@ export class Operation {
     eventIds.expire(head.progress.idHorizon);
     messageIds.expire(head.progress.queue?.activeMs ?? 0);
 
-    let isDone = operator.advanceWatermark(state.watermark) && operator.advanceClock(now, now - 1);
-    for (const run of runs) {
-      if (isDone) isDone = this.#applyRun(run);
-      else this.left.push(run);
-    }
-    if (isDone && job.eventTime !== undefined) liftMarks(head.progress, job.eventTime);
-    isDone &&=
-      operator.advanceWatermark(allowedWatermark(this.#context)) &&
-      operator.advanceClock(now, now - 1) &&
-      (!endsInput || operator.end(head.progress.greatest));
+    const isDone = work(operator);
 
     takeOperatorCounts(this.counts, operator);
     time.watermark = state.watermark;

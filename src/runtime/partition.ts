@@ -272,14 +272,15 @@ export class Partition {
   }
 
   async #catchUp({ lineage, state }: Head, blobs: Blobs): Promise<LiveState> {
-    const { source } = this.#ports;
+    const { source, shuffle } = this.#ports;
     const cache = this.#cache;
     const canExtend =
       cache?.lineage === lineage && cache.version >= state.completeAfter && cache.version <= state.version;
     // Dropped before the read, so that two copies of a large state are never held at once.
     if (!canExtend) this.#cache = undefined;
     const changes = await readState(state, this.#cache?.version, blobs);
-    const live = this.#cache?.live ?? new LiveState(this.#job, source.kind === 'queue' ? source.redeliverySpanMs : 1);
+    const spanMs = source.kind === 'queue' ? source.redeliverySpanMs : 1;
+    const live = this.#cache?.live ?? new LiveState(this.#job, spanMs, shuffle?.exchange?.createOperator);
     this.#cache = undefined;
     for (const bytes of changes) live.apply(bytes);
     this.#cache = { live, lineage, version: state.version };

@@ -3,6 +3,7 @@ import type { Reject } from '../job/reject.ts';
 import type { Failure, Refusal, Result } from '../windowing/result.ts';
 import type { EventCounts } from './counts.ts';
 import type { ShareProbe } from './progress/quiet-check.ts';
+import type { Exchange } from './shuffle/exchange.ts';
 
 /** Everything that the runtime needs from outside. Any call may throw, and a write that threw may still land. */
 export interface Ports {
@@ -25,6 +26,8 @@ export interface Shuffle {
   readonly bucket: string;
   /** Has the source's shards probed once for all writers. */
   readonly shareProbe?: ShareProbe | undefined;
+  /** Where the job's stages are in different partitions. */
+  readonly exchange?: Exchange | undefined;
 }
 
 export interface Clock {

@@ -2,7 +2,7 @@ import type { Operation } from './operation.ts';
 import { ageMs, depthOf, failingForMs } from './outbox/outbox.ts';
 import type { Outputs } from './outbox/outputs.ts';
 import type { StepReport, Telemetry } from './ports.ts';
-import type { Head } from './storage/head.ts';
+import { type Head, outboxesOf } from './storage/head.ts';
 import { stateBytes } from './storage/state-log.ts';
 
 interface Commit {
@@ -55,9 +55,10 @@ export function noteCommit(report: StepReport, commit: Commit, telemetry: Teleme
   const isWaiting = head.time.nextEventTimer !== undefined && Number.isFinite(lagMs);
   report.watermarkLagMs = isWaiting ? Math.max(lagMs, 0) : undefined;
   report.stateBytes = stateBytes(head.state);
-  report.outboxDepth = depthOf(head.results) + depthOf(head.rejects);
-  report.outboxAgeMs = Math.max(ageMs(head.results, now), ageMs(head.rejects, now));
-  report.sinkFailingMs = Math.max(failingForMs(head.results, now), failingForMs(head.rejects, now));
+  const outboxes = outboxesOf(head);
+  report.outboxDepth = outboxes.reduce((depth, outbox) => depth + depthOf(outbox), 0);
+  report.outboxAgeMs = Math.max(...outboxes.map((outbox) => ageMs(outbox, now)));
+  report.sinkFailingMs = Math.max(...outboxes.map((outbox) => failingForMs(outbox, now)));
 }
 
 function noteCounts(report: StepReport, { counts, possibleRepeats }: Operation, telemetry: Telemetry): void {

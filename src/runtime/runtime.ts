@@ -8,7 +8,7 @@ import { Partition } from './partition.ts';
 import type { Ports, Shard, WakeUp } from './ports.ts';
 import type { OpenWindow, PartitionView, Runtime } from './runtime-api.ts';
 import { Step, type StepWork } from './step.ts';
-import { blobsOf, type Head } from './storage/head.ts';
+import { blobsOf, type Head, outboxesOf } from './storage/head.ts';
 import type { LiveState } from './storage/live-state.ts';
 import { DEFAULT_TUNING, type Tuning } from './tuning.ts';
 
@@ -126,6 +126,6 @@ function viewOf(partition: number, head: Head, live: LiveState): PartitionView {
     nextEventTimer,
     nextProcessingTimer,
     windows: [...windows.values()],
-    outboxDepth: depthOf(head.results) + depthOf(head.rejects),
+    outboxDepth: outboxesOf(head).reduce((depth, outbox) => depth + depthOf(outbox), 0),
   };
 }

@@ -24,8 +24,9 @@ import {
 } from './progress/quiet-check.ts';
 import { applySurvey, needsSurvey, type Survey, survey } from './progress/survey.ts';
 import { emptyReport, noteCommit } from './report.ts';
+import type { HandoverEnvelope } from './shuffle/exchange.ts';
 import { compressJson } from './storage/bytes.ts';
-import type { Head } from './storage/head.ts';
+import { type Head, outboxesOf } from './storage/head.ts';
 import { dropExpired } from './storage/state-log.ts';
 import type { Tuning } from './tuning.ts';
 import { noteArmed, plan, spend } from './wake-ups.ts';
@@ -45,10 +46,17 @@ export interface StepWork {
   readonly wakeUps?: readonly WakeUp[] | undefined;
   /** With `shuffle`: every envelope that reached the writer's stream before this time is applied, or is in `runs`. */
   readonly receivedThrough?: number;
+  /** From other partitions' stages. */
+  readonly handovers?: readonly HandoverEnvelope[];
   readonly endsInput?: boolean;
   readonly deadline: number;
   /** Shared by the partitions of one invocation. */
   listShards(): Promise<readonly Shard[]>;
+}
+
+export interface Operated {
+  readonly operation?: Operation;
+  readonly isDone: boolean;
 }
 
 /** What a committed attempt did, and left. */
@@ -57,6 +65,7 @@ interface Round extends Attempt {
   readonly outputs: Outputs;
   readonly operation: Operation | undefined;
   readonly timerDelayMs: number | undefined;
+  readonly hasOperated: boolean;
   readonly isDone: boolean;
   readonly goesOn: boolean;
   readonly acknowledged: readonly Route[];
@@ -90,6 +99,7 @@ export class Step {
   readonly #isBatch: boolean;
   /** The work's records, until they are all committed. */
   #runs: readonly Run[];
+  #handovers: readonly HandoverEnvelope[];
   #survey: Survey | undefined;
   #findings: Findings | undefined;
   #hasChecked = false;
@@ -105,6 +115,7 @@ export class Step {
     this.#startedAt = setting.ports.clock.now();
     this.#stopBy = work.deadline - CLOSING_MS;
     this.#runs = work.runs ?? [];
+    this.#handovers = work.handovers ?? [];
     this.#isBatch = this.#runs.length > 0;
   }
 
@@ -115,7 +126,8 @@ export class Step {
       const last = await this.#commitAll();
       // Failing has a wake-up repeated. A batch must not be held up for that, and leaves it to the heartbeat.
       if (this.#armError !== undefined && this.#work.runs === undefined) throw this.#armError;
-      if (this.#runs.length > 0 || (this.#work.endsInput && !last.isDone)) throw this.#unfinished(last.head);
+      const isLeft = this.#runs.length + this.#handovers.length > 0;
+      if (isLeft || (this.#work.endsInput && !last.isDone)) throw this.#unfinished(last.head);
       if (wantsCompaction(last.head.state, ports.clock.now(), this.#stopBy)) {
         await compact(this.#partition, ports, tuning, this.#stopBy).catch((error: unknown) =>
           ports.telemetry.warn('A new base was not written, and will be tried again', { error: messageOf(error) }),
@@ -124,7 +136,8 @@ export class Step {
       return last.head;
     } catch (error) {
       // A batch that fails may end in the dead-letter queue, and come back from there under new ids.
-      const isCommittedBatch = ports.source.kind === 'queue' && this.#isBatch && this.#runs.length === 0;
+      const isCommittedBatch =
+        ports.source.kind === 'queue' && ports.shuffle === undefined && this.#isBatch && this.#runs.length === 0;
       if (!isCommittedBatch || this.#lastHead === undefined) throw error;
       ports.telemetry.warn('A batch is committed, and the rest is left to the heartbeat', { error: messageOf(error) });
       return this.#lastHead;
@@ -144,6 +157,7 @@ export class Step {
       noteCommit(this.#report, round, this.#setting.ports.telemetry);
       this.#lastHead = round.head;
       this.#runs = round.operation?.left ?? this.#runs;
+      if (round.hasOperated) this.#handovers = [];
       if (round.isDone) this.#findings = undefined;
       this.#relay.proceed(round.head, round.blobs, round.acknowledged, round.leased, this.#stopBy);
       if (!round.goesOn && !this.#relay.isBusy) return round;
@@ -164,12 +178,12 @@ export class Step {
     for (const wakeUp of this.#work.wakeUps ?? []) spend(head.wakeUps, wakeUp);
     dropExpired(head.state, now);
     const acknowledged = this.#relay.acknowledge(head, now, (failure) => outputs.failure(failure));
-    const mayOperate = hasTime && !this.#isOutboxFull(head);
-    const { operation, isDone } = mayOperate ? await this.#operate(attempt, outputs, now) : { isDone: false };
+    const hasOperated = hasTime && !this.#isOutboxFull(head);
+    const { operation, isDone } = hasOperated ? await this.#operate(attempt, outputs, now) : { isDone: false };
     await this.#post(attempt, outputs, now);
     noteOverdue(head, job, now);
 
-    const hasOwnWork = !this.#isBatch || this.#runs.length > 0 || outputs.results.length > 0;
+    const hasOwnWork = !this.#isBatch || this.#runs.length > 0 || outputs.results.length + outputs.calls.length > 0;
     const mayDeliver = hasTime && (hasOwnWork || now - this.#startedAt < INGEST_DELIVERY_MS);
     const leased = mayDeliver ? this.#relay.lease(head, now, acknowledged, this.#stopBy) : [];
     const isCheckDue =
@@ -178,7 +192,7 @@ export class Step {
     const goesOn = hasTime && !this.#isOutboxFull(head) && (!isDone || isCheckDue);
     const notBefore = !hasTime && this.#report.conflicts > 0 ? now + CONTENDED_PAUSE_MS : Number.NEGATIVE_INFINITY;
     if (!goesOn) await this.#arm(head, now, leased, notBefore);
-    return { ...attempt, now, outputs, operation, timerDelayMs, isDone, goesOn, acknowledged, leased };
+    return { ...attempt, now, outputs, operation, timerDelayMs, hasOperated, isDone, goesOn, acknowledged, leased };
   }
 
   /** Makes the calls to the source that this head shows to be needed. True if it made any. */
@@ -200,8 +214,23 @@ export class Step {
     return true;
   }
 
-  async #operate(attempt: Attempt, outputs: Outputs, now: number): Promise<{ operation?: Operation; isDone: boolean }> {
-    const { job, ports, tuning } = this.#setting;
+  #operate(attempt: Attempt, outputs: Outputs, now: number): Promise<Operated> {
+    const takeInput = (): Promise<Operated> => this.#takeInput(attempt, outputs, now);
+    const exchange = this.#setting.ports.shuffle?.exchange;
+    if (exchange === undefined) return takeInput();
+    return exchange.operate({
+      ...attempt,
+      outputs,
+      now,
+      envelopes: this.#handovers,
+      endsInput: this.#work.endsInput === true,
+      takeInput,
+      drive: (work) => this.#onState(attempt, outputs, now, (operation) => operation.drive(work)),
+    });
+  }
+
+  async #takeInput(attempt: Attempt, outputs: Outputs, now: number): Promise<Operated> {
+    const { job, ports } = this.#setting;
     const { head } = attempt;
     const { time, progress } = head;
     const endsInput = this.#work.endsInput === true;
@@ -217,12 +246,18 @@ export class Step {
         return { isDone: true };
       }
     }
+    return this.#onState(attempt, outputs, now, (operation) => operation.run(this.#runs, endsInput));
+  }
+
+  async #onState(attempt: Attempt, outputs: Outputs, now: number, run: (on: Operation) => boolean): Promise<Operated> {
+    const { job, ports, tuning } = this.#setting;
+    const { head } = attempt;
     const queue = ports.source.kind === 'queue' ? ports.source : undefined;
     const context = { job, tuning, partition: this.#partition.index, head, outputs, now, queue };
     const operation = new Operation(context, await attempt.openState(outputs));
     const stopAt = ports.clock.now() + OPERATE_MS;
     outputs.isOutOfTime = (): boolean => ports.clock.now() >= stopAt;
-    const work = (): boolean => operation.run(this.#runs, endsInput);
+    const work = (): boolean => run(operation);
     return { operation, isDone: watched(ports, this.#work.deadline, work, () => operation.subject) };
   }
 
@@ -263,8 +298,8 @@ export class Step {
     }
   }
 
-  #isOutboxFull({ results, rejects }: Head): boolean {
-    return isFull(results, this.#setting.tuning) || isFull(rejects, this.#setting.tuning);
+  #isOutboxFull(head: Head): boolean {
+    return outboxesOf(head).some((outbox) => isFull(outbox, this.#setting.tuning));
   }
 
   #unfinished(head: Head): Error {

@@ -1,7 +1,7 @@
 import { messageOf, show, synchronous } from './errors.ts';
 import { toJsonValue } from './json-value.ts';
 import type { Json, Result, Timing, WindowBounds } from './result.ts';
-import type { Handover } from './stages/handover.ts';
+import type { NextStage } from './stages/handover.ts';
 import type { Cell, Notes } from './state/cell.ts';
 import type { OperatorState } from './state/operator-state.ts';
 import type { Output, WindowSpec } from './window-spec.ts';
@@ -26,7 +26,7 @@ export function idPrefix(job: string, stateVersion: number, window: WindowBounds
 /** Turns one stage's firings into results, and whatever goes wrong into failures. */
 export class Emitter {
   /** Where the results go, unless this is the last stage. */
-  readonly next: Handover | undefined;
+  readonly next: NextStage | undefined;
   readonly #spec: WindowSpec<never>;
   readonly #state: OperatorState;
   readonly #output: Output;
@@ -40,7 +40,7 @@ export class Emitter {
   /** That window's bounds, for results that go no further than the next stage. */
   #sharedBounds: WindowBounds | null = null;
 
-  constructor(spec: WindowSpec<never>, state: OperatorState, output: Output, stageNumber: number, next?: Handover) {
+  constructor(spec: WindowSpec<never>, state: OperatorState, output: Output, stageNumber: number, next?: NextStage) {
     const { window, processStages } = spec;
     this.next = next;
     this.#spec = spec;

@@ -1,7 +1,7 @@
 import { type EventRefused, messageOf } from './errors.ts';
 import type { Key } from './key.ts';
 import type { Refusal } from './result.ts';
-import type { Handover } from './stages/handover.ts';
+import type { NextStage } from './stages/handover.ts';
 import { linkStages } from './stages/link-stages.ts';
 import type { Stage } from './stages/stage.ts';
 import { type Cell, compareCells } from './state/cell.ts';
@@ -38,15 +38,17 @@ export class WindowOperator<Event> {
   readonly #stages: readonly Stage[];
   /** As in Flink, a watermark reaches a group of stages once the groups before have run all that it released. */
   readonly #groups: readonly (readonly Stage[])[];
-  readonly #handovers: readonly Handover[];
+  readonly #handovers: readonly NextStage[];
 
-  constructor(spec: WindowSpec<Event>, output: Output) {
+  /** `link` builds the stages that it runs, which are all of the job's unless some are in another partition. */
+  constructor(spec: WindowSpec<Event>, output: Output, link: typeof linkStages<Event> = linkStages) {
     this.state = new OperatorState(spec.timeDomain);
-    const { groups, handovers } = linkStages(spec, this.state, output);
+    const { groups, handovers } = link(spec, this.state, output);
     this.#spec = spec;
     this.#output = output;
     this.#groups = groups;
     this.#stages = groups.flat();
+    this.state.stages.push(...this.#stages.map((stage) => stage.state));
     this.#entrance = (this.#stages[0] as Stage).entrance;
     this.#eventTimers = this.#stages.map((stage) => stage.state.eventTimers);
     this.#handovers = handovers;
@@ -109,12 +111,14 @@ export class WindowOperator<Event> {
     const isEndless = [this.#spec, ...this.#spec.laterStages].map(({ window }) => window.kind === 'global');
     if (!isEndless.includes(true) && !this.advanceWatermark(END_OF_TIME)) return false;
     try {
+      state.isEnding = true;
       for (const group of this.#groups) {
         if (state.timeDomain === 'event') for (const stage of group) stage.state.holdWatermark(END_OF_TIME);
         if (!this.#runTimers(group, 'event', END_OF_TIME - 1)) return false;
         if (!group.every((stage) => this.#closeAll(stage))) return false;
       }
     } finally {
+      state.isEnding = false;
       for (const stage of this.#stages) stage.state.holdWatermark(undefined);
     }
     return isEndless[0] || this.advanceWatermark(END_OF_TIME);

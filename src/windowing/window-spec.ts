@@ -1,5 +1,6 @@
 import type { Aggregator } from './aggregates/aggregator.ts';
 import type { Emitter } from './emitter.ts';
+import type { StampedCall } from './exchange/moment.ts';
 import type { Key } from './key.ts';
 import type { Failure, FiringInfo, Result } from './result.ts';
 import type { Stage } from './stages/stage.ts';
@@ -56,6 +57,8 @@ export interface WindowSpec<Event = unknown> extends StageSpec<Event> {
 export interface Output {
   result(result: Result): void;
   failure(failure: Failure): void;
+  /** Takes the first stage's results, where the next stage is in another partition. */
+  handOver?(call: StampedCall): void;
   /** Asked between cells, with the number of timers run so far: while it is true, the operator runs no more. */
   isFull?(timersRun: number): boolean;
 }

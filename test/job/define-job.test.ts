@@ -61,7 +61,6 @@ describe('a job that cannot work', () => {
     [() => jobWith({ window }).having(5), /argument of having\(\) must be a function/],
     [() => next({ allowedLateness: 1 }), /next\(\) has no option "allowedLateness"/],
     [() => next({}, { window: session(5) }), /each key has sessions of its own\. Give it a window/],
-    [() => next({}, { partitions: 2 }), /partitions is 2, but the stages of a job commit together/],
     [() => next({ window: session(5), aggregate: unmergeable }), /has no merge/],
     [() => defineProcess({ name: 'p' }), /onEvent must be a function/],
     [() => defineProcess({ name: 'p', onEvent() {}, window }), /defineProcess\(\) has no option "window"/],

@@ -15,7 +15,8 @@ export function salesJob(options = {}) {
   });
 }
 
-export const shuffled = (job, options = {}) => deploy(job, { now: START, shuffle: true, polling: 'auto', ...options });
+export const shuffled = (job, options = {}) =>
+  deploy(job, { now: START + 1000, shuffle: true, polling: 'auto', ...options });
 
 /** The last final result for each key and window. */
 export function finalsOf(aws) {

@@ -6,9 +6,11 @@ import {
   type S3Client,
 } from '@aws-sdk/client-s3';
 import type { StateStore } from '../../runtime/ports.ts';
-import { isInBucket } from '../../runtime/storage/segments.ts';
+import { isInBucket, newNonce } from '../../runtime/storage/segments.ts';
 import { forEachConcurrently } from '../batching.ts';
 import { isNamed } from '../clients.ts';
+import type { Surroundings } from '../surroundings.ts';
+import { seal } from './streams.ts';
 
 const CONCURRENT_CALLS = 16;
 
@@ -21,6 +23,17 @@ export async function readObject(client: S3Client, bucket: string, key: string):
     if (isNamed(error, 'NoSuchKey')) return undefined;
     throw error;
   }
+}
+
+/** Puts an envelope that is too large for a record where it will expire, and gives one that says where it is. */
+export async function storeEnvelope(
+  client: S3Client,
+  { config, clock }: Surroundings,
+  bytes: Uint8Array,
+): Promise<Uint8Array> {
+  const key = `envelopes/${Math.floor(clock.now())}-${newNonce(clock)}`;
+  await client.send(new PutObjectCommand({ Bucket: config.rejectsBucket, Key: key, Body: bytes }));
+  return seal({ kind: 'stored', key });
 }
 
 /** Keeps in S3 the segments that are named for it. Heads and the other segments stay in `table`. */

@@ -1,17 +1,17 @@
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
-import { PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
+import { S3Client } from '@aws-sdk/client-s3';
 import type { Job } from '../../job/job.ts';
 import { recordText } from '../../runtime/batch.ts';
 import type { SourceRecord } from '../../runtime/ports.ts';
 import { halve, toEnvelope } from '../../runtime/shuffle/envelope.ts';
 import { fence } from '../../runtime/shuffle/fence.ts';
 import { Dealer, type Share } from '../../runtime/shuffle/route.ts';
-import { newNonce } from '../../runtime/storage/segments.ts';
 import { shapeOf } from '../../runtime/storage/shape.ts';
 import { watched } from '../../runtime/watchdog.ts';
 import { forEachConcurrently } from '../batching.ts';
 import { DynamoStateStore } from '../state-store.ts';
 import type { Surroundings } from '../surroundings.ts';
+import { storeEnvelope } from './bucket.ts';
 import { ENVELOPE_BYTES, seal, shuffleOf, WriterStreams } from './streams.ts';
 
 const CONCURRENT_CALLS = 32;
@@ -45,27 +45,22 @@ export class Router {
     };
     watched(this.#surroundings, deadline, deal, () => recordText(current));
     for (const dealer of dealers.values()) {
-      await forEachConcurrently([...dealer.shares().entries()], CONCURRENT_CALLS, async ([writer, share]) => {
-        await this.#send(writer, share, undefined);
-      });
+      await forEachConcurrently([...dealer.shares().entries()], CONCURRENT_CALLS, ([writer, share]) =>
+        this.#send(writer, share),
+      );
     }
   }
 
   /** One piece at a time, since an offset takes whatever comes out of order for a repeat. */
-  async #send(writer: number, share: Share, after: string | undefined): Promise<string> {
+  async #send(writer: number, share: Share): Promise<void> {
     const bytes = seal(toEnvelope(share, this.#job));
-    if (bytes.length <= this.#envelopeBytes) return this.#streams.put(writer, bytes, after);
+    if (bytes.length <= this.#envelopeBytes) return this.#streams.put(writer, bytes);
     const halves = halve(share);
-    if (halves === undefined) return this.#streams.put(writer, await this.#store(bytes), after);
-    return this.#send(writer, halves[1], await this.#send(writer, halves[0], after));
-  }
-
-  async #store(bytes: Uint8Array): Promise<Uint8Array> {
-    const { config, connect, clock } = this.#surroundings;
-    const key = `envelopes/${Math.floor(clock.now())}-${newNonce(clock)}`;
-    this.#s3 ??= connect('s3', (settings) => new S3Client(settings));
-    await this.#s3.send(new PutObjectCommand({ Bucket: config.rejectsBucket, Key: key, Body: bytes }));
-    return seal({ kind: 'stored', key });
+    if (halves === undefined) {
+      this.#s3 ??= this.#surroundings.connect('s3', (settings) => new S3Client(settings));
+      return this.#streams.put(writer, await storeEnvelope(this.#s3, this.#surroundings, bytes));
+    }
+    for (const half of halves) await this.#send(writer, half);
   }
 
   async #fence(): Promise<void> {

@@ -1,5 +1,6 @@
 import { KinesisClient, PutRecordCommand } from '@aws-sdk/client-kinesis';
 import type { RecordsEnvelope } from '../../runtime/shuffle/envelope.ts';
+import type { HandoverEnvelope } from '../../runtime/shuffle/exchange.ts';
 import { compressJson, decompressJson } from '../../runtime/storage/bytes.ts';
 import { retryLeftovers } from '../batching.ts';
 import { isNamed } from '../clients.ts';
@@ -9,6 +10,7 @@ import type { Surroundings } from '../surroundings.ts';
 /** What a writer's stream carries. */
 export type Envelope =
   | RecordsEnvelope
+  | HandoverEnvelope
   /** As Scheduler or the timer queue gave it to the forwarder. */
   | { readonly kind: 'wake-up'; readonly payload: unknown }
   /** The envelope is too large for a record, and is this object of the rejects bucket. */
@@ -42,6 +44,7 @@ export class WriterStreams {
   readonly #surroundings: Surroundings;
   readonly #prefix: string;
   readonly #client: KinesisClient;
+  readonly #lastPut = new Map<number, string>();
 
   constructor(surroundings: Surroundings) {
     this.#surroundings = surroundings;
@@ -49,8 +52,9 @@ export class WriterStreams {
     this.#client = surroundings.connect('kinesis', (settings) => new KinesisClient(settings), this.#prefix);
   }
 
-  /** Resolves to the record's sequence number. One that is put `after` it is sure to be read after it. */
-  async put(writer: number, bytes: Uint8Array, after?: string): Promise<string> {
+  /** Kinesis orders a record after the last that was put from here, whose sequence number it is told. */
+  async put(writer: number, bytes: Uint8Array): Promise<void> {
+    const after = this.#lastPut.get(writer);
     const stream = this.#prefix + writer;
     const input = { StreamARN: stream, PartitionKey: 'k', Data: bytes, SequenceNumberForOrdering: after };
     let sequence: string | undefined;
@@ -64,7 +68,7 @@ export class WriterStreams {
       }
     };
     await retryLeftovers([bytes], attempt, THROTTLED_ATTEMPTS, this.#surroundings.clock);
-    if (sequence !== undefined) return sequence;
+    if (sequence !== undefined) return void this.#lastPut.set(writer, sequence);
     throw new Error(
       `${stream} stayed full, so the batch will be sent again. Its partition is sent more than 1 MB or 1,000 ` +
         "envelopes a second: raise the job's partitions, or spread its hottest key.",

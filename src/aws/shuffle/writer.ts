@@ -1,16 +1,18 @@
 import { S3Client } from '@aws-sdk/client-s3';
-import type { Job } from '../../job/job.ts';
+import { type Job, needsShuffle } from '../../job/job.ts';
 import type { Ports } from '../../runtime/ports.ts';
 import { createRuntime, type Stepper } from '../../runtime/runtime.ts';
 import { Delivery } from '../../runtime/shuffle/delivery.ts';
 import { lastPositionOf, type RecordsEnvelope } from '../../runtime/shuffle/envelope.ts';
+import { createExchange, type Post } from '../../runtime/shuffle/exchange.ts';
 import { sharedProbe } from '../../runtime/shuffle/shared-probe.ts';
+import { DEFAULT_TUNING } from '../../runtime/tuning.ts';
 import { type HandlerExtras, type InvocationContext, portsOf } from '../container.ts';
 import type { KinesisEventRecord } from '../source-records.ts';
 import { deadlineOf, surroundingsOf } from '../surroundings.ts';
 import { decodeWakeUp } from '../wake-up-payload.ts';
-import { readObject, withBucket } from './bucket.ts';
-import { type Envelope, seal, shuffleOf, unseal, WriterStreams } from './streams.ts';
+import { readObject, storeEnvelope, withBucket } from './bucket.ts';
+import { ENVELOPE_BYTES, type Envelope, seal, shuffleOf, unseal, WriterStreams } from './streams.ts';
 
 export interface Writer {
   readonly runtime: Stepper;
@@ -26,12 +28,19 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
   const streams = new WriterStreams(surroundings);
   const usual = portsOf(job, extras);
   const shareProbe = job.partitions > 1 ? sharedProbe(usual.store, clock, usual.source.id) : undefined;
+  const { tuning = DEFAULT_TUNING } = extras;
+  const post: Post = async (to, envelope) => {
+    const bytes = seal(envelope);
+    const fits = bytes.length <= (tuning.envelopeBytes ?? ENVELOPE_BYTES);
+    await streams.put(to, fits ? bytes : await storeEnvelope(s3, surroundings, bytes));
+  };
+  const exchange = needsShuffle(job) ? createExchange(job, writer, post, tuning) : undefined;
   const ports: Ports = {
     ...usual,
     store: withBucket(usual.store, s3, bucket),
-    shuffle: { writer, bucket, shareProbe },
+    shuffle: { writer, bucket, shareProbe, exchange },
   };
-  const runtime = createRuntime(job, ports, extras.tuning);
+  const runtime = createRuntime(job, ports, tuning);
 
   async function open({ eventSourceARN: arn, kinesis }: KinesisEventRecord): Promise<Envelope> {
     if (arn !== streamArnPrefix + writer) {
@@ -60,6 +69,7 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
       for (const record of records) {
         const envelope = await open(record);
         if (envelope.kind === 'wake-up') delivery.wake(decodeWakeUp(envelope.payload));
+        else if (envelope.kind === 'handover') await delivery.handOver(envelope);
         else if (envelope.kind === 'records') {
           await delivery.add(envelope);
           await tellNewPartitions(envelope);

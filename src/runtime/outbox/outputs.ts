@@ -1,4 +1,5 @@
 import type { Reject } from '../../job/reject.ts';
+import type { StampedCall } from '../../windowing/exchange/moment.ts';
 import type { Failure, Result } from '../../windowing/result.ts';
 import type { Output } from '../../windowing/window-spec.ts';
 import type { Tuning } from '../tuning.ts';
@@ -7,6 +8,7 @@ import type { Tuning } from '../tuning.ts';
 export class Outputs implements Output {
   readonly results: Result[] = [];
   readonly rejects: (Reject | Failure)[] = [];
+  readonly calls: StampedCall[] = [];
   readonly #tuning: Tuning;
   #bytes = 0;
   /** Slow callbacks must not make one commit's work outlast the function. */
@@ -19,6 +21,12 @@ export class Outputs implements Output {
   result(result: Result): void {
     this.results.push(result);
     if (typeof result.value !== 'number') this.#bytes += JSON.stringify(result.value).length;
+  }
+
+  handOver(stamped: StampedCall): void {
+    const { call } = stamped;
+    this.calls.push(stamped);
+    if (call[3] === 'pass' && typeof call[7][0] !== 'number') this.#bytes += JSON.stringify(call[7][0]).length;
   }
 
   reject(reject: Reject): void {
@@ -34,6 +42,7 @@ export class Outputs implements Output {
   isFull(timersRun: number): boolean {
     const { outputsPerCommit, outputBytesPerCommit, timersPerCommit } = this.#tuning;
     if (timersRun >= timersPerCommit || this.isOutOfTime()) return true;
-    return this.results.length + this.rejects.length >= outputsPerCommit || this.#bytes >= outputBytesPerCommit;
+    const count = this.results.length + this.rejects.length + this.calls.length;
+    return count >= outputsPerCommit || this.#bytes >= outputBytesPerCommit;
   }
 }

@@ -44,13 +44,14 @@ export class Relay {
   /** Records finished deliveries in a head, and returns them. What sinks refused goes to `keep`. */
   acknowledge(head: Head, now: number, keep: (failure: Failure) => void): Route[] {
     for (const [route, delivered] of this.#delivered) {
-      const outbox = head[route.outbox];
+      const outbox = outboxOf(route, head);
       for (const [position, failure] of delivered.refused) if (position > sentTo(outbox, route.sink)) keep(failure);
       acknowledge(outbox, route.sink, this.#holder, delivered, now);
     }
-    for (const name of ['results', 'rejects'] as const) {
+    for (const name of ['results', 'rejects', 'handovers'] as const) {
       const sinks = this.#routes.filter((route) => route.outbox === name).map((route) => route.sink);
-      dropDelivered(head[name], sinks);
+      const outbox = head[name];
+      if (outbox !== undefined) dropDelivered(outbox, sinks);
     }
     return [...this.#delivered.keys()];
   }
@@ -59,12 +60,12 @@ export class Relay {
   lease(head: Head, now: number, acknowledged: readonly Route[], stopBy: number): Route[] {
     const leased = this.#routes.filter((route) => {
       if (stopBy - now < route.neededMs()) return false;
-      const outbox = head[route.outbox];
+      const outbox = outboxOf(route, head);
       const isIdle = !this.#running.has(route) && (!this.#delivered.has(route) || acknowledged.includes(route));
       return isIdle && (freeAt(outbox, route.sink) <= now || isHeldBy(outbox, route.sink, this.#holder));
     });
     for (const route of leased) {
-      lease(head[route.outbox], route.sink, this.#holder, now + 2 * SEND_FOR_MS + LEASE_MARGIN_MS);
+      lease(outboxOf(route, head), route.sink, this.#holder, now + 2 * SEND_FOR_MS + LEASE_MARGIN_MS);
     }
     return leased;
   }
@@ -72,14 +73,14 @@ export class Relay {
   /** When some step should look at the outbox, leaving out the sinks that this one will come back to. */
   nextAttemptAt(head: Head, leased: readonly Route[]): number {
     const unattended = this.#routes.filter((route) => !leased.includes(route) && !this.#running.has(route));
-    return Math.min(...unattended.map((route) => freeAt(head[route.outbox], route.sink)));
+    return Math.min(...unattended.map((route) => freeAt(outboxOf(route, head), route.sink)));
   }
 
   /** To be called once the head with these acknowledgements and leases is committed. */
   proceed(head: Head, blobs: Blobs, acknowledged: readonly Route[], leased: readonly Route[], stopBy: number): void {
     for (const route of acknowledged) this.#delivered.delete(route);
     for (const route of leased) {
-      const delivery = this.#deliver(route, head[route.outbox], blobs, stopBy).then((delivered) => {
+      const delivery = this.#deliver(route, outboxOf(route, head), blobs, stopBy).then((delivered) => {
         this.#running.delete(route);
         this.#delivered.set(route, delivered);
       });
@@ -138,4 +139,9 @@ export class Relay {
   #within<Value>(ms: number, work: Promise<Value>): Promise<Value | undefined> {
     return within(this.#ports.clock, ms, work, this.#stop.signal);
   }
+}
+
+/** A job has a route for handovers only if its heads have that outbox. */
+function outboxOf(route: Route, head: Head): Outbox {
+  return head[route.outbox] as Outbox;
 }

@@ -11,9 +11,9 @@ export interface Send {
   send(signal: AbortSignal): Promise<Failure[]>;
 }
 
-/** The way from one of a head's two outboxes to one sink. */
+/** The way from one of a head's outboxes to one sink. */
 export interface Route {
-  readonly outbox: 'results' | 'rejects';
+  readonly outbox: 'results' | 'rejects' | 'handovers';
   readonly sink: string;
   /** The time that a send should be given, judging by the last. */
   neededMs(): number;
@@ -32,7 +32,7 @@ const MOST_NEEDED_MS = 8000;
 const FIRST_SEND = 100;
 const LEAST_SEND = 25;
 
-export function routesOf({ sinks, rejects, clock }: Ports, tuning: Tuning): Route[] {
+export function routesOf({ sinks, rejects, clock, shuffle }: Ports, tuning: Tuning): Route[] {
   const rejectRoute: Route = {
     outbox: 'rejects',
     sink: 'rejects',
@@ -42,7 +42,8 @@ export function routesOf({ sinks, rejects, clock }: Ports, tuning: Tuning): Rout
       { position, send: (signal) => rejects.send(decompressJson<RejectBatch>(bytes), signal).then(() => []) },
     ],
   };
-  return [...sinks.map((sink) => resultRoute(sink, tuning.resultsPerSend, clock)), rejectRoute];
+  const routes = [...sinks.map((sink) => resultRoute(sink, tuning.resultsPerSend, clock)), rejectRoute];
+  return shuffle?.exchange === undefined ? routes : [...routes, shuffle.exchange.route];
 }
 
 function resultRoute(sink: ResultSink, resultsPerSend: number, clock: Clock): Route {

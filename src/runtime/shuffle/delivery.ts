@@ -5,6 +5,7 @@ import type { Ports, WakeUp } from '../ports.ts';
 import { isAfter, type Offset } from '../progress/progress.ts';
 import type { Stepper } from '../runtime.ts';
 import { type RecordsEnvelope, toRun } from './envelope.ts';
+import type { HandoverEnvelope } from './exchange.ts';
 
 /** A batch of envelopes can unpack to far more than a function's memory. */
 const STEP_RECORDS = 100_000;
@@ -21,6 +22,7 @@ export class Delivery {
   readonly #ends = new Map<string, Offset>();
   #runs: Run[] = [];
   #wakeUps: WakeUp[] = [];
+  #handovers: HandoverEnvelope[] = [];
   #isHeartbeat = false;
   #records = 0;
   #characters = 0;
@@ -35,6 +37,15 @@ export class Delivery {
   wake(wakeUp: WakeUp | 'heartbeat'): void {
     if (wakeUp === 'heartbeat') this.#isHeartbeat = true;
     else this.#wakeUps.push(wakeUp);
+  }
+
+  /** One of an earlier `stateVersion` was meant for windows that have been dropped. */
+  async handOver(envelope: HandoverEnvelope): Promise<void> {
+    checkSender({ ...envelope, partitions: this.#job.partitions }, this.#job);
+    if (envelope.stateVersion < this.#job.stateVersion) return;
+    if (this.#characters >= STEP_CHARACTERS) await this.flush();
+    this.#handovers.push(envelope);
+    for (const { calls } of envelope.moments) this.#characters += calls.length;
   }
 
   async add(envelope: RecordsEnvelope): Promise<void> {
@@ -53,8 +64,15 @@ export class Delivery {
 
   async flush(): Promise<void> {
     const { receivedThrough } = this;
-    const work = { runs: this.#runs, wakeUps: this.#wakeUps, isHeartbeat: this.#isHeartbeat, receivedThrough };
+    const work = {
+      runs: this.#runs,
+      handovers: this.#handovers,
+      wakeUps: this.#wakeUps,
+      isHeartbeat: this.#isHeartbeat,
+      receivedThrough,
+    };
     this.#runs = [];
+    this.#handovers = [];
     this.#wakeUps = [];
     this.#isHeartbeat = false;
     this.#records = this.#characters = 0;
@@ -69,7 +87,7 @@ export class Delivery {
 }
 
 /** An envelope of an earlier `stateVersion` is applied, as its records would have been had they come a moment later. */
-function checkSender({ stateVersion, partitions }: RecordsEnvelope, job: Job): void {
+function checkSender({ stateVersion, partitions }: Pick<Job, 'stateVersion' | 'partitions'>, job: Job): void {
   if (stateVersion < job.stateVersion || (stateVersion === job.stateVersion && partitions === job.partitions)) return;
   throw new JobError(
     `An envelope is for stateVersion ${stateVersion} with ${partitions} partitions, but this writer has ` +

@@ -2,6 +2,7 @@ import { JobError } from '../../windowing/errors.ts';
 import type { Outbox } from '../outbox/outbox.ts';
 import type { StoredHead } from '../ports.ts';
 import type { Offset, Progress } from '../progress/progress.ts';
+import type { ExchangeState } from '../shuffle/exchange.ts';
 import type { WakeUps } from '../wake-ups.ts';
 import { compressText, decompressText, joinFrames, splitFrames } from './bytes.ts';
 import type { Log } from './log.ts';
@@ -31,6 +32,9 @@ export interface Head {
   results: Outbox;
   rejects: Outbox;
   wakeUps: WakeUps;
+  /** Only where the stages are in different partitions: what this one has to send to others, and what it knows of them. */
+  handovers?: Outbox | undefined;
+  exchange?: ExchangeState | undefined;
 }
 
 export interface Time {
@@ -68,7 +72,7 @@ export function headFromText({ text, attachments }: HeadText): Head {
 }
 
 function mapAttachments(head: Head, map: (bytes: Uint8Array) => Uint8Array): Head {
-  const { state, results, rejects } = head;
+  const { state, results, rejects, handovers } = head;
   const mapLog = ({ links, tail }: Log): Log => ({
     links,
     tail: tail.map(({ position, bytes }) => ({ position, bytes: map(bytes) })),
@@ -79,6 +83,7 @@ function mapAttachments(head: Head, map: (bytes: Uint8Array) => Uint8Array): Hea
     state: { ...state, base, deltas: mapLog(state.deltas) },
     results: { ...results, log: mapLog(results.log) },
     rejects: { ...rejects, log: mapLog(rejects.log) },
+    handovers: handovers && { ...handovers, log: mapLog(handovers.log) },
   };
 }
 
@@ -106,13 +111,13 @@ export function unpackHead(stored: StoredHead): HeadText {
   return { text: decompressText(text as Uint8Array), attachments };
 }
 
-export function blobsOf({ state, results, rejects }: Head): Blob[] {
-  return [
-    ...(state.base.blob ? [state.base.blob] : []),
-    ...state.deltas.links,
-    ...results.log.links,
-    ...rejects.log.links,
-  ];
+export function outboxesOf({ results, rejects, handovers }: Head): Outbox[] {
+  return handovers === undefined ? [results, rejects] : [results, rejects, handovers];
+}
+
+export function blobsOf(head: Head): Blob[] {
+  const { base, deltas } = head.state;
+  return [...(base.blob ? [base.blob] : []), ...deltas.links, ...outboxesOf(head).flatMap(({ log }) => log.links)];
 }
 
 /**

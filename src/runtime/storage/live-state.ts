@@ -33,12 +33,14 @@ export class LiveState {
   #output: Output | undefined;
   #journal: Journal | undefined;
 
-  constructor(job: Job, redeliverySpanMs: number) {
-    this.operator = new WindowOperator(job, {
+  constructor(job: Job, redeliverySpanMs: number, createOperator?: (output: Output) => WindowOperator<unknown>) {
+    const output: Output = {
       result: (result) => this.#output?.result(result),
       failure: (failure) => this.#output?.failure(failure),
       isFull: (timersRun) => this.#output?.isFull?.(timersRun) ?? false,
-    });
+      handOver: (call) => this.#output?.handOver?.(call),
+    };
+    this.operator = createOperator?.(output) ?? new WindowOperator(job, output);
     this.eventIds = new RecentIds(job.dedupeForMs);
     this.messageIds = new RecentIds(redeliverySpanMs);
   }

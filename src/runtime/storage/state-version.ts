@@ -1,4 +1,4 @@
-import { type Job, writerCount } from '../../job/job.ts';
+import { type Job, needsShuffle, writerCount } from '../../job/job.ts';
 import { JobError } from '../../windowing/errors.ts';
 import { END_OF_TIME } from '../../windowing/windows/window.ts';
 import { emptyOutbox } from '../outbox/outbox.ts';
@@ -59,6 +59,8 @@ export function freshHead(
     state: emptyStateLog(old.version),
     results: old.head?.results ?? emptyOutbox(),
     rejects: old.head?.rejects ?? emptyOutbox(),
+    // What was on its way to the later stages belongs to their open windows, and is dropped with them.
+    handovers: needsShuffle(job) ? emptyOutbox() : undefined,
     wakeUps: old.head?.wakeUps ?? { generation: 0, pending: [] },
   };
 }

@@ -7,12 +7,24 @@ import { END_OF_TIME } from '../windows/window.ts';
 import type { HeldPanes, Pane } from './held-panes.ts';
 import type { WindowStage } from './window-stage.ts';
 
+/** Where a stage's results go: to a {@link Handover}, or on their way to one in another partition. */
+export interface NextStage {
+  /** `isLast`: no later pane will include this one. */
+  pass(from: Firing, result: Result, isLast: boolean): void;
+  /** Takes the cell's latest pane away. `hasMerged`: it was a session's, which is now part of another. */
+  withdraw(from: Firing, time: number, hasMerged?: boolean): void;
+  /** The cell is purged or closed, so its latest pane stays for good. */
+  settle(from: Firing): void;
+  endRecord(): void;
+  forgetRecord(): void;
+}
+
 /**
  * Takes one stage's results to the next, so that a later pane takes the place of the earlier one.
  * Invariant: the next stage holds an open pane under a cell's serial only while that cell's notes say where.
  * The cell has been touched by whoever calls, so its notes may be replaced.
  */
-export class Handover {
+export class Handover implements NextStage {
   readonly #later: LaterStageSpec;
   readonly #spec: WindowSpec<Result>;
   readonly #stage: WindowStage<Result>;
@@ -26,9 +38,9 @@ export class Handover {
     this.#stage = stage;
   }
 
-  /** `isLast`: no later pane will include this one. */
-  pass(from: Firing, result: Result, isLast: boolean): void {
-    const timestamp = this.#timestampOf(result);
+  /** `watermark` is the one that was in force where the result fired. */
+  pass(from: Firing, result: Result, isLast: boolean, watermark = this.#stage.state.watermark): void {
+    const timestamp = this.#timestampOf(result, watermark);
     try {
       const admitted = this.#later.admit(result, timestamp);
       if (admitted === undefined) this.#withdraw(from, result.time, false);
@@ -41,13 +53,11 @@ export class Handover {
     this.#flushAtTimer();
   }
 
-  /** Takes the cell's latest pane away. `hasMerged`: it was a session's, which is now part of another. */
   withdraw(from: Firing, time: number, hasMerged = false): void {
     this.#withdraw(from, time, hasMerged);
     this.#flushAtTimer();
   }
 
-  /** The cell is purged or closed, so its latest pane stays for good. */
   settle(from: Firing): void {
     if (from.notes?.heldKey === undefined) return;
     for (const cell of this.#release(from)) {
@@ -159,10 +169,10 @@ export class Handover {
     if (this.#pending.size > 0 && this.#stage.state.shared.timerDomain !== undefined) this.endRecord();
   }
 
-  #timestampOf({ window, time }: Result): number {
+  #timestampOf({ window, time }: Result, watermark: number): number {
     if (window !== null) return window.end - 1;
     if (this.#later.sharesWindows) return time;
-    const { watermark, shared } = this.#stage.state;
+    const { shared } = this.#stage.state;
     if (shared.timeDomain === 'processing') return shared.clock;
     // Neither a time on the clock nor the end of time is an event's time.
     if (shared.timerDomain !== 'processing' && time < END_OF_TIME) return Math.max(Math.floor(time), watermark + 1);

@@ -2,33 +2,47 @@ import { Emitter } from '../emitter.ts';
 import type { Result } from '../result.ts';
 import type { OperatorState } from '../state/operator-state.ts';
 import type { Output, WindowSpec } from '../window-spec.ts';
-import { Handover } from './handover.ts';
+import { Handover, type NextStage } from './handover.ts';
 import type { Stage } from './stage.ts';
 import { type OwnSpec, WindowStage } from './window-stage.ts';
 
 export interface LinkedStages {
   /** A stage with the stages that keep time with it: those that follow it, or a process after its buffer. */
   readonly groups: Stage[][];
-  readonly handovers: Handover[];
+  readonly handovers: NextStage[];
 }
 
-/** Builds a job's stages, from the last to the first, since each has to know where its results go. */
 export function linkStages<Event>(job: WindowSpec<Event>, state: OperatorState, output: Output): LinkedStages {
-  const groups: Stage[][] = [];
+  const { groups, handovers } = linkLaterStages(job, state, output);
+  groups[0]?.unshift(...firstStages(job, state, output, handovers[0]));
+  return { groups, handovers };
+}
+
+/** From the last to the first, since each has to know where its results go. The first group follows the first stage. */
+export function linkLaterStages<Event>(
+  job: WindowSpec<Event>,
+  state: OperatorState,
+  output: Output,
+): LinkedStages & { readonly handovers: Handover[] } {
+  const groups: Stage[][] = [[]];
   const handovers: Handover[] = [];
-  let group: Stage[] = [];
   for (const [index, later] of [...job.laterStages.entries()].reverse()) {
     const spec: OwnSpec<Result> = { ...job, processStages: undefined, ...later };
     const stage = new WindowStage(spec, state, new Emitter(spec, state, output, index + 2, handovers[0]));
     handovers.unshift(new Handover(later, spec, stage));
-    group.unshift(stage);
-    if (later.followsPrevious) continue;
-    groups.unshift(group);
-    group = [];
+    groups[0]?.unshift(stage);
+    if (!later.followsPrevious) groups.unshift([]);
   }
-  const spec: OwnSpec<Event> = { ...job };
-  const emitter = new Emitter(spec, state, output, 1, handovers[0]);
-  groups.unshift([...(job.processStages?.(state, emitter) ?? [new WindowStage(spec, state, emitter)]), ...group]);
-  state.stages.push(...groups.flat().map((stage) => stage.state));
   return { groups, handovers };
+}
+
+export function firstStages<Event>(
+  job: WindowSpec<Event>,
+  state: OperatorState,
+  output: Output,
+  next: NextStage | undefined,
+): Stage[] {
+  const spec: OwnSpec<Event> = { ...job };
+  const emitter = new Emitter(spec, state, output, 1, next);
+  return job.processStages?.(state, emitter) ?? [new WindowStage(spec, state, emitter)];
 }

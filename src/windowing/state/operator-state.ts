@@ -49,6 +49,8 @@ export class OperatorState {
   /** The domain and time of the timers that are running. The domain is undefined while none is. */
   timerDomain: TimeDomain | undefined = undefined;
   timerTime = Number.NEGATIVE_INFINITY;
+  /** The end of input is closing whatever the watermark cannot. */
+  isEnding = false;
   /** The time through which the clock's timers are being run. */
   clockTarget = Number.NEGATIVE_INFINITY;
   /** A real clock runs a timer once it has passed it. This is where a test's clock stopped and ran those due there. */

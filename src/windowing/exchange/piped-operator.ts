@@ -1,0 +1,57 @@
+import { WindowOperator } from '../operator.ts';
+import type { Output, WindowSpec } from '../window-spec.ts';
+import { later, NOWHERE, type StampedCall, toMoments } from './moment.ts';
+import { Receiver } from './receiver.ts';
+import { linkSender } from './sender.ts';
+
+/** A job whose stages are in different partitions, run in one process so that it gives what it would when deployed. */
+export class PipedOperator<Event> extends WindowOperator<Event> {
+  readonly #calls: StampedCall[];
+  readonly #receiver: Receiver<Event>;
+  #reach = NOWHERE;
+  #isEnding = false;
+
+  constructor(job: WindowSpec<Event>, output: Pick<Output, 'result' | 'failure'>) {
+    const calls: StampedCall[] = [];
+    const failure: Output['failure'] = (failed) => output.failure(failed);
+    super(job, { result: () => {}, failure, handOver: (call) => calls.push(call) }, linkSender);
+    this.#calls = calls;
+    this.#receiver = new Receiver(job, output);
+    // So that their timers are among those that the caller waits for.
+    this.state.stages.push(...this.#receiver.state.stages);
+  }
+
+  override endRecord(): void {
+    super.endRecord();
+    if (this.#calls.length > 0) this.#pipe();
+  }
+
+  override advanceWatermark(watermark: number): boolean {
+    super.advanceWatermark(watermark);
+    return this.#isEnding || this.#pipe();
+  }
+
+  override advanceClock(now: number, through: number): boolean {
+    super.advanceClock(now, through);
+    return this.#pipe();
+  }
+
+  override end(latestTimestamp?: number): boolean {
+    this.#isEnding = true;
+    super.end(latestTimestamp);
+    this.#isEnding = false;
+    return this.#pipe(true);
+  }
+
+  #pipe(hasEnded = false): boolean {
+    const { state } = this;
+    const receiver = this.#receiver;
+    const { moments, reach } = toMoments(this.#calls.splice(0), this.#reach);
+    this.#reach = later(reach, { event: state.watermark, processing: state.clockPassed });
+    receiver.take(0, moments);
+    receiver.drain([{ reach: this.#reach, hasEnded }]);
+    state.skippedTicks += receiver.state.skippedTicks;
+    receiver.state.skippedTicks = 0;
+    return true;
+  }
+}

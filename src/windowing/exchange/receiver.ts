@@ -1,0 +1,142 @@
+import { wholeStorage } from '../aggregates/aggregator.ts';
+import { WindowOperator } from '../operator.ts';
+import type { Json } from '../result.ts';
+import type { Handover } from '../stages/handover.ts';
+import { linkLaterStages } from '../stages/link-stages.ts';
+import type { Cell } from '../state/cell.ts';
+import { StageState } from '../state/stage-state.ts';
+import type { TimeDomain } from '../triggers/trigger.ts';
+import type { Output, WindowSpec } from '../window-spec.ts';
+import { END_OF_TIME, windowOf } from '../windows/window.ts';
+import { type Call, type Moment, NEVER, type Reach, type Report } from './moment.ts';
+import { Replayer } from './replayer.ts';
+
+const BUFFER = {
+  storage: wholeStorage<unknown>(
+    (moment) => moment as Json,
+    (saved) => saved,
+  ),
+  cleanupDelayMs: Number.POSITIVE_INFINITY,
+  expires: false,
+  isBuffer: true,
+};
+
+/**
+ * The later stages, fed by the first stage of every partition. Each sender's moments are taken in its own order.
+ * One of timers waits until every sender has passed its time, so that a tick gives one result over all keys.
+ * Time here follows the slowest sender, and never passes a moment that is waiting.
+ */
+export class Receiver<Event> extends WindowOperator<Event> {
+  readonly #output: Output;
+  readonly #replayer: Replayer;
+  /** A cell for each moment that waits, keyed by its sender. */
+  readonly #inbox: StageState;
+
+  constructor(job: WindowSpec<Event>, output: Output) {
+    let handover: Handover | undefined;
+    super(job, output, (_, state) => {
+      const linked = linkLaterStages(job, state, output);
+      handover = linked.handovers[0];
+      return linked;
+    });
+    const standIns = new StageState(this.state, BUFFER);
+    this.#output = output;
+    this.#replayer = new Replayer(job, handover as Handover, standIns);
+    this.#inbox = new StageState(this.state, BUFFER);
+    this.state.stages.push(this.#inbox, standIns);
+  }
+
+  take(sender: number, moments: readonly Moment[]): void {
+    let place = this.#inbox.cells.newest(sender)?.window.end ?? 0;
+    for (const moment of moments) this.#inbox.create(sender, windowOf(place, ++place), moment);
+  }
+
+  /** Does all that the senders' latest reports allow. False if it stopped because the output was full. */
+  drain(reports: readonly Report[]): boolean {
+    const queues = reports.map((_, sender) => this.#waiting(sender));
+    const haveEnded = reports.every((report) => report.hasEnded);
+    for (;;) {
+      const firsts = queues.map((queue) => queue.at(-1)?.contents as Moment | undefined);
+      const least = (domain: TimeDomain): number =>
+        Math.min(...reports.map(({ reach }, sender) => (firsts[sender]?.after ?? reach)[domain]));
+      const [event, processing] = [least('event'), least('processing')];
+      // The end of input has an order of its own, in which the watermark comes last.
+      const isHeld = event === NEVER || (haveEnded && event >= END_OF_TIME);
+      if (!this.advanceWatermark(isHeld ? this.state.watermark : event)) return false;
+      if (processing > NEVER && !this.advanceClock(processing + 1, processing)) return false;
+      const next = this.#nextOf(firsts, reports);
+      if (next === undefined) return !haveEnded || this.end();
+      if (this.#output.isFull?.(this.timersRun)) return false;
+      if (next.cause === 'record') this.#replay(next, [queues[firsts.indexOf(next)]?.pop() as Cell]);
+      else
+        this.#replay(
+          next,
+          queues.flatMap((queue) => takeAlike(queue, next)),
+        );
+    }
+  }
+
+  /** How far the senders must get, in each domain, for there to be more to do. */
+  wanted(senders: number): Reach {
+    const { eventTimers, processingTimers, watermark } = this.state;
+    // A timer that was set in the past runs when the watermark next moves.
+    const wanted = { event: Math.max(eventTimers.next(), watermark + 1), processing: processingTimers.next() };
+    for (let sender = 0; sender < senders; sender++) {
+      const first = this.#waiting(sender).at(-1)?.contents as Moment | undefined;
+      if (first?.cause !== 'event' && first?.cause !== 'processing') continue;
+      wanted[first.cause] = Math.min(wanted[first.cause], first.after[first.cause] + 1);
+    }
+    return { event: Math.min(wanted.event, END_OF_TIME), processing: Math.min(wanted.processing, END_OF_TIME) };
+  }
+
+  /** The newest first. */
+  #waiting(sender: number): Cell[] {
+    const cells: Cell[] = [];
+    for (let cell = this.#inbox.cells.newest(sender); cell !== undefined; cell = cell.older) cells.push(cell);
+    return cells;
+  }
+
+  /** The earliest that is ready. What happened at a time goes before the timers that come just after it. */
+  #nextOf(firsts: readonly (Moment | undefined)[], reports: readonly Report[]): Moment | undefined {
+    const { timeDomain } = this.state;
+    const isReady = ({ cause, after }: Moment): boolean =>
+      cause === 'record' ||
+      reports.every(({ reach, hasEnded }) => hasEnded || (cause !== 'end' && reach[cause] >= after[cause] + 1));
+    const rank = ({ cause }: Moment): number => Number(cause === timeDomain);
+    const ready = firsts.filter((moment): moment is Moment => moment !== undefined && isReady(moment));
+    const ends = (moment: Moment): number => Number(moment.cause === 'end');
+    return ready.sort((a, b) => ends(a) - ends(b) || a.after[timeDomain] - b.after[timeDomain] || rank(a) - rank(b))[0];
+  }
+
+  #replay({ cause }: Moment, cells: readonly Cell[]): void {
+    const { state } = this;
+    const { clock } = state;
+    const calls = cells.flatMap((cell) => {
+      const { after, calls: text } = cell.contents as Moment;
+      const sender = Number(cell.key);
+      this.#inbox.remove(cell);
+      return (JSON.parse(text) as Call[]).map((call) => ({ sender, after, call }));
+    });
+    // The order of keys is the one order that does not depend on which partition each is in.
+    if (cause !== 'record') calls.sort(({ call: [a] }, { call: [b] }) => (a < b ? -1 : Number(a > b)));
+    state.timerDomain = cause === 'event' || cause === 'processing' ? cause : undefined;
+    for (const { sender, after, call } of calls) {
+      state.timerTime = call[2];
+      state.clock = after.processing + 1;
+      this.#replayer.replay(sender, call, after.event === NEVER ? Number.NEGATIVE_INFINITY : after.event);
+    }
+    state.timerDomain = undefined;
+    if (cause === 'record') this.endRecord();
+    state.clock = clock;
+    this.timersRun += calls.length;
+  }
+}
+
+/** Takes from the front of a queue the moments that are part of the same one as `moment`. */
+function takeAlike(queue: Cell[], { cause, after }: Moment): Cell[] {
+  const isAlike = (other: Moment | undefined): boolean =>
+    other?.cause === cause && (cause === 'end' || cause === 'record' || other.after[cause] === after[cause]);
+  const taken: Cell[] = [];
+  while (isAlike(queue.at(-1)?.contents as Moment | undefined)) taken.push(queue.pop() as Cell);
+  return taken;
+}
