@@ -1,6 +1,5 @@
 import assert from 'node:assert/strict';
-import type { Table } from '../src/account/dynamodb/table.ts';
-import type { VirtualTime } from '../src/account/virtual-time.ts';
+import type { Deployment } from '../src/account/deployment.ts';
 import { PARTITION_KEY, SORT_KEY } from '../src/aws/config.ts';
 import type { Item } from '../src/aws/result-row.ts';
 import { blobsOf, type Head, headFromText, unpackHead } from '../src/runtime/storage/head.ts';
@@ -22,32 +21,49 @@ export class Commits {
   onCommit: ((commit: Commit) => void) | undefined;
   readonly #stored = new Map<number, Set<string>>();
 
-  constructor(table: Table, time: VirtualTime, onBreach: (error: unknown) => void) {
-    table.onStore = (key, item): void => {
+  constructor({ stateTable, segmentsBucket, account }: Deployment, onBreach: (error: unknown) => void) {
+    const checked = (note: () => void): void => {
       try {
-        this.#note(key, item, time.now);
+        note();
       } catch (error) {
         onBreach(error);
       }
     };
+    stateTable.onStore = (key, item): void => checked(() => this.#noteItem(key, item, account.time.now));
+    segmentsBucket.onPut = (key): void => checked(() => this.#noteObject(key, true));
+    segmentsBucket.onDelete = (key): void => checked(() => this.#noteObject(key, false));
   }
 
-  /** The names of the segments that the table holds. */
+  /** The names of the segments that the table and the bucket hold. */
   stored(partition: number): Set<string> {
     if (!this.#stored.has(partition)) this.#stored.set(partition, new Set());
     return this.#stored.get(partition) as Set<string>;
   }
 
-  #note(key: Item, item: Item | undefined, at: number): void {
+  #noteItem(key: Item, item: Item | undefined, at: number): void {
     const [kind, number] = String(key[PARTITION_KEY]?.S).split('#');
     const partition = Number(number);
+    // The item through which writers share their quiet checks is no head.
+    if (partition < 0) return;
+    if (kind === 'segments') this.#noteSegment(partition, key[SORT_KEY]?.S as string, item !== undefined);
+    else this.#noteHead(partition, item as Item, at);
+  }
+
+  #noteObject(key: string, exists: boolean): void {
+    const [, partition, name] = key.split('/');
+    this.#noteSegment(Number(partition), name as string, exists);
+  }
+
+  #noteSegment(partition: number, name: string, exists: boolean): void {
+    if (exists) this.stored(partition).add(name);
+    else this.stored(partition).delete(name);
+    this.#checkSegments(partition);
+  }
+
+  #checkSegments(partition: number): void {
     const stored = this.stored(partition);
-    if (kind !== 'segments') this.#noteHead(partition, item as Item, at);
-    else if (item === undefined) stored.delete(key[SORT_KEY]?.S as string);
-    else stored.add(key[SORT_KEY]?.S as string);
-    for (const name of this.latest[partition]?.segments ?? []) {
-      assert.ok(stored.has(name), `the head names only segments that exist: ${name}`);
-    }
+    const missing = this.latest[partition]?.segments.find((name) => !stored.has(name));
+    assert.equal(missing, undefined, `the head names only segments that exist: ${missing}`);
   }
 
   #noteHead(partition: number, item: Item, at: number): void {
@@ -63,5 +79,6 @@ export class Commits {
     assert.equal(version, (before?.version ?? 0) + 1, 'each commit follows the one before');
     assert.ok(head.time.watermark >= (before?.head.time.watermark ?? -Infinity), 'the watermark never goes back');
     assert.ok(head.time.passed >= (before?.head.time.passed ?? -Infinity), "a partition's clock never goes back");
+    this.#checkSegments(partition);
   }
 }

@@ -16,12 +16,13 @@ const SLOW_BASE_MS = [100_000, 220_000] as const;
 const TRICKLE_MS = 45_000;
 
 /** As unhelpful as AWS may be without anything being wrong with it. */
-export function behaviourOf({ faultChance, theme, queue }: Scenario, random: Random): Partial<Behaviour> {
+export function behaviourOf({ faultChance, theme, queue, shuffle }: Scenario, random: Random): Partial<Behaviour> {
   const countsAges = { never: () => 0, always: () => 60_000, 'at random': () => random.int(0, 60_000) };
   return {
     callMs: () => [random.int(1, 30), random.chance(0.7) ? 0 : random.int(1, 20)],
     schedulerDelayMs: () => random.int(0, 59_000),
     keepsSpentNames: true,
+    objectsPerPage: shuffle ? random.pick([2, 1000]) : 1000,
     shardsPerPage: random.pick([1, 2, 1000]),
     drainsParentsFirst: random.chance(0.3),
     pollEveryMs: 0,
@@ -38,11 +39,12 @@ export function behaviourOf({ faultChance, theme, queue }: Scenario, random: Ran
 
 export function injectFaults(world: World): void {
   const { faults, network } = world.account;
-  const { faultChance, healAt, secondSink, theme } = world.scenario;
+  const { faultChance, healAt, secondSink, theme, shuffle } = world.scenario;
   const { second } = world.deployment.sinks;
   faults.chance = faultChance;
   faults.until = healAt;
   for (const name of ['results', 'rejects', ...world.sinks.map((sink) => sink.name)]) network.outages.set(name, 0);
+  if (shuffle) for (const name of ['segments', 'shuffle-0', 'shuffle-1', 'shuffle-2']) network.outages.set(name, 0);
   if (second && secondSink !== 'kinesis') second.refuses = isRefused;
   if (theme === 'slow shards') slowShards(world);
   if (theme === 'slow segments') slowBases(world);
@@ -75,17 +77,19 @@ function slowShards({ account, deployment, source, commits }: World): void {
     time.after(SLOW_SHARD_MS, () => mapping.release(shardId));
     return shardId;
   };
-  commits.onCommit = ({ head }): void => {
+  commits.onCommit = ({ head, partition }): void => {
     const isMidRecord = Object.values(head.progress.inputs).some(({ offset }) => offset?.partial);
-    if (isMidRecord && !faults.areOver && random.chance(0.3)) deployment.ingest.kill();
+    if (isMidRecord && !faults.areOver && random.chance(0.3))
+      (deployment.writers[partition]?.lambda ?? deployment.ingest).kill();
   };
 }
 
 /** The segments of a new base may take longer to write than the claim on them lasts. */
 function slowBases({ account: { faults, network, random }, commits }: World): void {
-  network.slow.set('BatchWriteItem', ({ input }): number => {
+  const delayMs = ({ input }: Call): number => {
     const claims = commits.latest.flatMap(({ head }) => head.state.compaction?.nonce ?? []);
     const isBase = claims.some((nonce) => JSON.stringify(input).includes(nonce));
     return isBase && !faults.areOver && random.chance(0.3) ? random.int(...SLOW_BASE_MS) : 0;
-  });
+  };
+  for (const selector of ['BatchWriteItem', 'segments:PutObject']) network.slow.set(selector, delayMs);
 }

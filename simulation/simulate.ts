@@ -1,9 +1,8 @@
 import assert from 'node:assert/strict';
-import { Random } from '../src/account/random.ts';
 import { checkOutputs } from './checks/outputs.ts';
 import { allowanceMs, checkPromptness, recoveryMs } from './checks/promptness.ts';
 import { checkStorage, checkWakeUps } from './checks/upkeep.ts';
-import { drawScenario, sometime } from './scenario/scenario.ts';
+import { drawScenario, type Seed, sometime } from './scenario/scenario.ts';
 import { DAY_MS, START } from './scenario/traffic.ts';
 import { World } from './world.ts';
 
@@ -14,9 +13,8 @@ const HEARTBEAT_MS = 300_000;
 const POLL_MS = 10_000;
 
 /** Plays one seed: faults, then healing, then the checks. Throws if any fails, and else says which faults it had. */
-export async function simulate(seed: number, trace?: (line: string) => void): Promise<Record<string, number>> {
-  const random = new Random(seed);
-  const scenario = drawScenario(random);
+export async function simulate(seed: Seed, trace?: (line: string) => void): Promise<Record<string, number>> {
+  const { scenario, random } = drawScenario(seed);
   trace?.(JSON.stringify({ ...scenario, traffic: undefined }));
   const world = new World(scenario, random, trace);
   const { time, scheduler, faults } = world.account;
@@ -52,7 +50,7 @@ export async function simulate(seed: number, trace?: (line: string) => void): Pr
 }
 
 function schedule(world: World): void {
-  const { scenario, source, deployment } = world;
+  const { scenario, source } = world;
   const { theme, traffic, producer } = scenario;
   const { time, random } = world.account;
   const at = (when: number, action: () => void): void => void time.after(when - START, action);
@@ -62,9 +60,9 @@ function schedule(world: World): void {
     if (random.chance(0.1)) at(record.arrival + random.int(0, 100), () => world.heartbeat());
   }
   for (let count = 0; count < scenario.reshards; count++) at(sometime(random, scenario), () => source.reshard());
-  for (let count = 0; count < scenario.deployments; count++)
-    at(sometime(random, scenario), () => deployment.redeploy());
+  for (let count = 0; count < scenario.deployments; count++) at(sometime(random, scenario), () => world.redeploy());
   if (theme === 'raised stateVersion') at(sometime(random, scenario), () => world.raiseStateVersion());
+  if (theme === 'shuffle turned on') at(sometime(random, scenario), () => world.redeploy({ shuffle: true }));
   if (theme === 'recreated stream') at(traffic.pausedAt + producer.pauseMs / 2, () => world.recreateStream());
 }
 

@@ -1,7 +1,8 @@
-import { createFireHandler } from '../functions/fire.ts';
 import { createIngestHandler } from '../functions/ingest.ts';
+import { createWriteHandler } from '../functions/write.ts';
 import { Account } from '../src/account/account.ts';
 import { Deployment } from '../src/account/deployment.ts';
+import type { FunctionSettings } from '../src/account/deployment-options.ts';
 import type { DeployedSink } from '../src/account/deployment-sinks.ts';
 import { type Handler, TIMED_OUT } from '../src/account/lambda/function.ts';
 import type { Random } from '../src/account/random.ts';
@@ -52,7 +53,7 @@ export class World {
   #isHeartbeatOwed = false;
 
   constructor(scenario: Scenario, random: Random, trace?: (line: string) => void) {
-    const { queue, secondSink, resultsTable, preciseTimers, tuning, timeoutMs, batchSize } = scenario;
+    const { queue, shuffle, theme, secondSink, resultsTable, preciseTimers, tuning, timeoutMs, batchSize } = scenario;
     const behaviour = behaviourOf(scenario, random);
     this.scenario = scenario;
     this.account = new Account({ now: START, random, behaviour, keepsHistory: false, trace });
@@ -67,11 +68,17 @@ export class World {
       batchingWindowMs: queue?.batchingWindowMs ?? 0,
       // The simulation sends its own, to show that wake-ups do without them.
       heartbeat: false,
-      handlers: { createFireHandler, createIngestHandler: (job, extras) => this.#watchedIngest(job, extras) },
+      handlers: {
+        createIngestHandler: (job, extras) => this.#watchedIngest(job, extras),
+        createWriteHandler: (job, extras) => createWriteHandler(job, this.#watched(extras)),
+      },
+      shuffle: shuffle !== undefined && theme !== 'shuffle turned on',
+      shuffleBatchSize: shuffle?.batchSize,
+      shuffleWindowMs: shuffle?.windowMs,
       ...{ resultsTable, preciseTimers, tuning, timeoutMs, batchSize },
     });
     this.source = new Source(this.deployment, queue !== undefined);
-    this.commits = new Commits(this.deployment.stateTable, this.account.time, (error) => this.surprises.push(error));
+    this.commits = new Commits(this.deployment, (error) => this.surprises.push(error));
     this.sinks = Object.values(this.deployment.sinks);
     injectFaults(this);
     this.#listen();
@@ -91,7 +98,12 @@ export class World {
   }
 
   raiseStateVersion(): void {
-    this.deployment.redeploy(this.#job(2));
+    this.redeploy({}, this.#job(2));
+  }
+
+  redeploy(changes: FunctionSettings = {}, job?: Job): void {
+    this.deployment.redeploy(job, changes, this.scenario.shuffle?.writersAfterMs);
+    this.#listenForErrors();
   }
 
   /** Only a stream that has been read to its end is deleted. The new one's plain sequence numbers are lower. */
@@ -102,17 +114,22 @@ export class World {
   }
 
   #job(stateVersion: number): Job {
-    const { design, theme } = this.scenario;
+    const { design, theme, shuffle } = this.scenario;
     const work = theme === 'slow code' ? (): void => this.account.time.spend(SLOW_CALLBACK_MS) : undefined;
-    return jobOf(design, { stateVersion, work });
+    const partitions = (stateVersion > 1 && shuffle?.raisedPartitions) || design.partitions;
+    return jobOf({ ...design, partitions }, { stateVersion, work });
   }
 
-  #watchedIngest(job: Job, extras: HandlerExtras): Handler {
+  #watched(extras: HandlerExtras): HandlerExtras {
     const writeLog = (line: string): void => {
       this.#isHeartbeatOwed ||= LEFT_TO_HEARTBEAT.test(line);
       extras.writeLog?.(line);
     };
-    const handler = createIngestHandler(job, { ...extras, writeLog });
+    return { ...extras, writeLog };
+  }
+
+  #watchedIngest(job: Job, extras: HandlerExtras): Handler {
+    const handler = createIngestHandler(job, this.#watched(extras));
     return async (event: SourceEvent, context): Promise<void> => {
       const noteSuccess = this.source.noteBatch(event);
       await handler(event, context);
@@ -122,16 +139,26 @@ export class World {
 
   #listen(): void {
     const { network, time } = this.account;
-    const { ingest, fire, errands, rejectsBucket } = this.deployment;
-    rejectsBucket.onPut = (key, body): void => void this.rejectObjects.push({ key, body: String(body) });
+    const { rejectsBucket, segmentsBucket } = this.deployment;
+    rejectsBucket.onPut = (key, body): void => {
+      if (!key.startsWith('envelopes/')) this.rejectObjects.push({ key, body: String(body) });
+    };
     network.before.set('first', ({ input }: Call): void => {
       for (const { id } of input as Result[]) if (!this.offeredAt.has(id)) this.offeredAt.set(id, time.now);
     });
-    network.onRefusal = (error, { service }): void => {
-      const expected = service === 'kinesis' && mayLoseShards(this.scenario) ? GONE : EXPECTED_REFUSALS;
+    network.onRefusal = (error, { service, resource }): void => {
+      // A segment may be collected while it is being read.
+      if (resource === segmentsBucket.name && isNamed(error, 'NoSuchKey')) return;
+      const expected =
+        resource === 'events' && service === 'kinesis' && mayLoseShards(this.scenario) ? GONE : EXPECTED_REFUSALS;
       if (!expected.some((name) => isNamed(error, name))) this.surprises.push(error);
     };
-    for (const deployed of [ingest, fire, errands]) {
+    this.#listenForErrors();
+  }
+
+  #listenForErrors(): void {
+    const { ingest, fire, errands, writers } = this.deployment;
+    for (const deployed of [ingest, fire, errands, ...writers.map(({ lambda }) => lambda)]) {
       deployed.onError = (error): void => {
         const isFault = error instanceof InjectedError || isNamed(error, TIMED_OUT);
         if (!isFault && !RETRIED.test(String(error)) && !OUTDATED.test(String(error))) this.surprises.push(error);

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { DEFAULTS } from '../../infra/defaults.ts';
 import type { Result } from '../../src/windowing/result.ts';
-import type { EventTimeDesign } from '../scenario/design.ts';
+import { type EventTimeDesign, hasLaterStage } from '../scenario/design.ts';
 import { mayLoseShards, type Theme } from '../scenario/scenario.ts';
 import { producerTime, START } from '../scenario/traffic.ts';
 import type { World } from '../world.ts';
@@ -22,18 +22,29 @@ const SCHEDULER_MS = 62_000;
 const CHECK_PAUSE_MS = 30_000;
 /** A queue must be seen empty for over a minute, by counts that are a minute old, and is then clear to a minute ago. */
 const QUEUE_MS = 3 * 60_000 + 2 * 16_000;
-const TROUBLED: readonly Theme[] = ['slow code', 'slow segments', 'slow shards', 'raised stateVersion'];
+/** What a way through a writer's stream takes beside the batching window, and how many a later stage's result may need. */
+const HOP_MS = 1500;
+const STAGE_HOPS = 4;
+const TROUBLED: readonly Theme[] = [
+  'slow code',
+  'slow segments',
+  'slow shards',
+  'raised stateVersion',
+  'shuffle turned on',
+];
 
 /** What a healthy job may take. Each generation of shards is found by a check of its own. */
 export function allowanceMs({ scenario }: World): number {
-  const { preciseTimers, queue, reshards, design, theme } = scenario;
+  const { preciseTimers, queue, reshards, design, theme, shuffle } = scenario;
   // The timer queue reaches 15 minutes ahead, and is polled as slowly as the source's.
   const isPrecise = preciseTimers && design.window !== 'calendar' && theme !== 'queue backlog';
-  const wakeUpMs = isPrecise ? PRECISE_MS : SCHEDULER_MS;
-  if (design.time === undefined) return wakeUpMs;
+  const hopMs = shuffle === undefined ? 0 : shuffle.windowMs + HOP_MS;
+  const wakeUpMs = (isPrecise ? PRECISE_MS : SCHEDULER_MS) + hopMs;
+  const crossingMs = hasLaterStage(design) ? STAGE_HOPS * hopMs : 0;
+  if (design.time === undefined) return wakeUpMs + crossingMs;
   if (queue !== undefined) return QUEUE_MS + 3 * wakeUpMs;
   const rounds = 1 + reshards + (mayLoseShards(scenario) ? 2 : 0);
-  return rounds * (CHECK_PAUSE_MS + wakeUpMs) + wakeUpMs;
+  return rounds * (CHECK_PAUSE_MS + wakeUpMs) + wakeUpMs + crossingMs;
 }
 
 /** What the last faults may cost: a time-out, both of Lambda's retries, and a sink's back-off. */

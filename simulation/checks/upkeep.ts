@@ -16,12 +16,12 @@ export function checkStorage({ commits }: World): void {
 /** Wake-ups follow the times at which something is due, the faults and the waiting; nothing multiplies them. */
 export function checkWakeUps({ scenario, sinks, commits, account }: World): void {
   const { scheduler, faults } = account;
-  const { design, traffic } = scenario;
+  const { traffic } = scenario;
   const dueTimes = new Set(sinks[0]?.received.map(({ time }) => Math.ceil(time / 1000))).size;
   const waits = commits.all.map(({ at }, index) =>
     Math.min(at - (commits.all[index - 1]?.at ?? START), LONGEST_WAIT_MS),
   );
   const busyMs = waits.reduce((total, ms) => total + ms, 0);
-  const limit = design.partitions * (2 * (dueTimes + traffic.records.length + faults.total) + busyMs / 2500);
+  const limit = commits.latest.length * (2 * (dueTimes + traffic.records.length + faults.total) + busyMs / 2500);
   assert.ok(scheduler.created <= limit, `${scheduler.created} wake-ups, where ${Math.floor(limit)} should do`);
 }

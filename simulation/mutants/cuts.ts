@@ -1,5 +1,4 @@
 import { readFileSync } from 'node:fs';
-import { Random } from '../../src/account/random.ts';
 import { drawScenario, type Theme } from '../scenario/scenario.ts';
 import { type Mutant, ROOT } from './instrument.ts';
 import { Seeds } from './seeds.ts';
@@ -90,7 +89,7 @@ function mutantOf([name, [file, rule, replacement]]: [string, Cut]): Mutant {
 
 function* seedsOf(theme: Theme | undefined): Generator<number> {
   for (let seed = 1; seed <= MAX_SEEDS; seed++) {
-    if (theme === undefined || drawScenario(new Random(seed)).theme === theme) yield seed;
+    if (theme === undefined || drawScenario({ seed }).scenario.theme === theme) yield seed;
   }
 }
 

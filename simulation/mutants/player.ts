@@ -1,11 +1,11 @@
 import { parentPort } from 'node:worker_threads';
+import type { Seed } from '../scenario/scenario.ts';
 import { simulate } from '../simulate.ts';
 import { MutantSwitch } from './switch.ts';
 
 /* The thread in which `Seeds` plays the instrumented code. */
 
-export interface Request {
-  readonly seed: number;
+export interface Request extends Seed {
   readonly mutant: number | undefined;
 }
 
@@ -16,7 +16,7 @@ export interface Outcome {
 
 const mutantSwitch = MutantSwitch.install();
 
-parentPort?.on('message', async ({ seed, mutant }: Request): Promise<void> => {
+parentPort?.on('message', async ({ mutant, ...seed }: Request): Promise<void> => {
   mutantSwitch.select(mutant);
   const failure = await simulate(seed).then(
     (): undefined => undefined,

@@ -54,11 +54,11 @@ export class Seeds {
   }
 
   /** The first of `seeds` that fails with the mutant and passes without it, and why. */
-  async notice(mutant: number, seeds: Iterable<number>): Promise<string | undefined> {
+  async notice(mutant: number, seeds: Iterable<number>, shuffle = false): Promise<string | undefined> {
     for (const seed of seeds) {
-      const { failure } = await this.play({ seed, mutant });
+      const { failure } = await this.play({ seed, shuffle, mutant });
       if (failure === undefined) continue;
-      const { failure: anyway } = await this.play({ seed, mutant: undefined });
+      const { failure: anyway } = await this.play({ seed, shuffle, mutant: undefined });
       if (anyway === undefined) return `seed ${seed}: ${failure.slice(0, 100)}`;
       console.error(`Seed ${seed} fails with no mutant: ${anyway}`);
     }

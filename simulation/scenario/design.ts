@@ -97,6 +97,10 @@ export function drawDesign(random: Random, needs: Needs): Design {
   };
 }
 
+export function hasLaterStage({ extra }: Design): boolean {
+  return extra === 'stage' || extra === 'roll-up';
+}
+
 function drawTime(random: Random, { hasNoClock, isLong, isHasty }: Needs): EventTimeDesign {
   const followClock = !hasNoClock && random.chance(0.75);
   if (isHasty) return { boundMs: 1000, idleTimeout: 5000, followClock };

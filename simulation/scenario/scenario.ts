@@ -1,7 +1,8 @@
 import type { SinkKind } from '../../src/account/deployment-sinks.ts';
-import type { Random } from '../../src/account/random.ts';
+import { Random } from '../../src/account/random.ts';
 import { DEFAULT_TUNING, type Tuning } from '../../src/runtime/tuning.ts';
 import { type Design, drawDesign } from './design.ts';
+import { drawShuffle, type ShuffleSettings, tinyShuffleTuning } from './shuffle.ts';
 import { DAY_MS, drawTraffic, type Producer, type Sent, START, type Traffic } from './traffic.ts';
 
 /** What a seed is about, beside the faults that any may have. Most troubles need a setting of their own to show. */
@@ -20,7 +21,23 @@ const THEMES = {
   'slow shards': 5,
 };
 
-export type Theme = keyof typeof THEMES;
+/** Only a stream can be shuffled. */
+const SHUFFLE_THEMES = {
+  ...THEMES,
+  queue: 0,
+  'queue backlog': 0,
+  'dead letters': 0,
+  'raised stateVersion': 12,
+  'shuffle turned on': 13,
+};
+
+export type Theme = keyof typeof SHUFFLE_THEMES;
+
+/** A number plays one scenario without `shuffle`, and quite another with it. */
+export interface Seed {
+  readonly seed: number;
+  readonly shuffle?: boolean | undefined;
+}
 
 export interface QueueSettings {
   readonly visibilityMs: number;
@@ -37,6 +54,7 @@ export interface Scenario {
   readonly traffic: Traffic;
   /** Undefined for a stream. */
   readonly queue: QueueSettings | undefined;
+  readonly shuffle: ShuffleSettings | undefined;
   readonly shards: number;
   readonly reshards: number;
   readonly batchSize: number;
@@ -52,7 +70,9 @@ export interface Scenario {
   readonly tuning: Tuning;
 }
 
-const DECK = Object.entries(THEMES).flatMap(([theme, share]): Theme[] => Array(share).fill(theme));
+const [DECK, SHUFFLE_DECK] = [THEMES, SHUFFLE_THEMES].map((themes) =>
+  Object.entries(themes).flatMap(([theme, share]): Theme[] => Array(share).fill(theme)),
+) as [Theme[], Theme[]];
 const TIMEOUTS_MS: Partial<Record<Theme, number>> = { 'slow code': 20_000, 'slow segments': 300_000 };
 const PAUSES_MS: Partial<Record<Theme, readonly number[]>> = {
   queue: [0, 100_000, 140_000],
@@ -61,8 +81,17 @@ const PAUSES_MS: Partial<Record<Theme, readonly number[]>> = {
   'slow segments': [130_000],
 };
 
-export function drawScenario(random: Random): Scenario {
-  const theme = random.pick(DECK);
+/** Also gives the generator, for the rest of the seed's choices. */
+export function drawScenario({ seed, shuffle }: Seed): { scenario: Scenario; random: Random } {
+  const random = new Random(seed, shuffle ? 1 : 0);
+  const plain = drawWithoutShuffle(random, random.pick(shuffle ? SHUFFLE_DECK : DECK), !shuffle);
+  if (!shuffle) return { scenario: plain, random };
+  const { partitions, ...settings } = drawShuffle(random, plain);
+  const tuning = plain.tuning === DEFAULT_TUNING ? plain.tuning : { ...plain.tuning, ...tinyShuffleTuning(random) };
+  return { scenario: { ...plain, design: { ...plain.design, partitions }, shuffle: settings, tuning }, random };
+}
+
+function drawWithoutShuffle(random: Random, theme: Theme, mayBeQueue: boolean): Scenario {
   const isPlain = theme === 'no clock';
   const design = drawDesign(random, {
     hasNoClock: isPlain,
@@ -76,13 +105,14 @@ export function drawScenario(random: Random): Scenario {
   const traffic = drawTraffic(random, design, producer);
   const isQueue =
     ['queue', 'queue backlog', 'dead letters'].includes(theme) ||
-    (['uploads', 'raised stateVersion'].includes(theme) && random.chance(0.2));
+    (mayBeQueue && ['uploads', 'raised stateVersion'].includes(theme) && random.chance(0.2));
   return {
     theme,
     design,
     producer,
     traffic,
     queue: isQueue ? drawQueue(random, theme) : undefined,
+    shuffle: undefined,
     shards: isPlain || isQueue ? 1 : random.pick(theme.startsWith('slow s') ? [2, 3] : [1, 2, 2, 3]),
     reshards: isPlain || isQueue ? 0 : random.pick(theme === 'recreated stream' ? [0, 1, 2] : [0, 0, 1, 2]),
     batchSize: theme === 'queue backlog' ? 1 : random.pick([1, 3, 100, 100]),

@@ -14,13 +14,13 @@ const FOUND_A_FAULT = [
 it.each([...Array.from({ length: 100 }, (_, index) => index + 1), ...FOUND_A_FAULT])(
   'survives the faults of seed %i',
   async (seed) => {
-    await expect(simulate(seed)).resolves.toBeDefined();
+    await expect(simulate({ seed })).resolves.toBeDefined();
   },
 );
 
 it('plays a seed the same way twice', async () => {
   const traces = [[], []];
-  for (const trace of traces) await simulate(76, (line) => trace.push(line));
+  for (const trace of traces) await simulate({ seed: 76 }, (line) => trace.push(line));
   expect(traces[0].length).toBeGreaterThan(20);
   expect(traces[1]).toEqual(traces[0]);
 });
