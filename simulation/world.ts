@@ -1,4 +1,5 @@
-import { createIngestHandler } from '../functions/ingest.ts';
+import { createIngestHandler, type IngestHandler } from '../functions/ingest.ts';
+import { createRouteHandler } from '../functions/route.ts';
 import { createWriteHandler } from '../functions/write.ts';
 import { Account } from '../src/account/account.ts';
 import { Deployment } from '../src/account/deployment.ts';
@@ -16,15 +17,18 @@ import type { Result } from '../src/windowing/result.ts';
 import { Commits } from './commits.ts';
 import { behaviourOf, injectFaults } from './faults.ts';
 import { jobOf } from './scenario/job.ts';
-import { mayLoseShards, type Scenario } from './scenario/scenario.ts';
+import { mayLoseShards, type Scenario, type Theme } from './scenario/scenario.ts';
 import { START } from './scenario/traffic.ts';
 import { Source } from './source.ts';
 
 /** The failures by which the handlers ask to be called again. */
 const RETRIED =
   /left part of its work for a retry|kept losing its commit|DynamoDB kept leaving|Scheduler gave no answer/;
-/** What the code of before a deployment says when it meets the new state. */
-const OUTDATED = /stateVersion is 1, but the stored state's is 2/;
+/** What the code of before a deployment says when it meets the new state, and a writer that is ahead of the others. */
+const DEPLOYING: Partial<Record<Theme, RegExp>> = {
+  'raised stateVersion': /stateVersion is 1, but the stored state's is 2|is for stateVersion 2|waits for partition 0/,
+  'shuffle turned on': /partitions was \d, shuffled/,
+};
 /** The warnings by which `ingest` leaves its work to the heartbeat. */
 const LEFT_TO_HEARTBEAT = /wait for the heartbeat|the rest is left to the heartbeat/;
 /** The refusals that the handlers ask for on purpose, and those by which they learn that a shard or an offset is gone. */
@@ -49,6 +53,8 @@ export class World {
   readonly rejectObjects: { readonly key: string; readonly body: string }[] = [];
   /** Errors that no injected fault explains, and breaches of what must always hold. */
   readonly surprises: unknown[] = [];
+  /** When a deployment changed the number of partitions. */
+  keysMovedAt = -Infinity;
   readonly #stream: { shards: number; firstSequenceNumber?: number };
   #isHeartbeatOwed = false;
 
@@ -69,7 +75,8 @@ export class World {
       // The simulation sends its own, to show that wake-ups do without them.
       heartbeat: false,
       handlers: {
-        createIngestHandler: (job, extras) => this.#watchedIngest(job, extras),
+        createIngestHandler: (job, extras) => this.#notingBatches(createIngestHandler(job, this.#watched(extras))),
+        createRouteHandler: (job, extras) => this.#notingBatches(createRouteHandler(job, extras)),
         createWriteHandler: (job, extras) => createWriteHandler(job, this.#watched(extras)),
       },
       shuffle: shuffle !== undefined && theme !== 'shuffle turned on',
@@ -98,7 +105,9 @@ export class World {
   }
 
   raiseStateVersion(): void {
-    this.redeploy({}, this.#job(2));
+    const job = this.#job(2);
+    if (job.partitions !== this.scenario.design.partitions) this.keysMovedAt = this.account.time.now;
+    this.redeploy({}, job);
   }
 
   redeploy(changes: FunctionSettings = {}, job?: Job): void {
@@ -128,8 +137,7 @@ export class World {
     return { ...extras, writeLog };
   }
 
-  #watchedIngest(job: Job, extras: HandlerExtras): Handler {
-    const handler = createIngestHandler(job, this.#watched(extras));
+  #notingBatches(handler: IngestHandler): Handler {
     return async (event: SourceEvent, context): Promise<void> => {
       const noteSuccess = this.source.noteBatch(event);
       await handler(event, context);
@@ -161,7 +169,8 @@ export class World {
     for (const deployed of [ingest, fire, errands, ...writers.map(({ lambda }) => lambda)]) {
       deployed.onError = (error): void => {
         const isFault = error instanceof InjectedError || isNamed(error, TIMED_OUT);
-        if (!isFault && !RETRIED.test(String(error)) && !OUTDATED.test(String(error))) this.surprises.push(error);
+        const isExpected = [RETRIED, DEPLOYING[this.scenario.theme]].some((known) => known?.test(String(error)));
+        if (!isFault && !isExpected) this.surprises.push(error);
       };
     }
   }

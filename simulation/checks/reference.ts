@@ -1,5 +1,6 @@
+import { partitionOf } from '../../src/runtime/batch.ts';
 import type { WindowBounds } from '../../src/windowing/result.ts';
-import type { Design } from '../scenario/design.ts';
+import { type Design, hasLaterStage } from '../scenario/design.ts';
 import { gapOf, ZONE } from '../scenario/job.ts';
 import { DAY_MS, type Event } from '../scenario/traffic.ts';
 
@@ -43,8 +44,15 @@ export function lateFrom(design: Design, event: Event): number {
 }
 
 /** The key of the results that an event ends up in. */
-export function keyOf({ extra, hasArrayKey }: Design, { key }: Event): string {
-  if (extra === 'stage' || extra === 'roll-up') return '';
+export function keyOf(design: Design, event: Event): string {
+  return hasLaterStage(design) ? '' : firstKeyOf(design, event);
+}
+
+export function ownerOf(design: Design, event: Event, partitions: number): number {
+  return partitionOf(firstKeyOf(design, event), partitions);
+}
+
+function firstKeyOf({ hasArrayKey }: Design, { key }: Event): string {
   return hasArrayKey ? JSON.stringify([key, '7']) : key;
 }
 

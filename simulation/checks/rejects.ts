@@ -29,7 +29,13 @@ export function checkRejects(world: World, rejects: readonly Reject[], limits: L
   const mayRepeat = theme === 'dead letters' || (queue !== undefined && theme === 'raised stateVersion');
   const mostRejects = (put: Put): number => (mayRepeat ? put.deliveries.length : 1);
   const lines = new Map(puts.flatMap((put) => put.lines.map((line): [string, Line] => [line.text, line])));
-  const rejected = rejects.map((reject) => ({ reason: reject.reason, ...rejectedEvent(reject, lines) }));
+  // An envelope that was dealt for the old number of partitions may reach a writer that has the new one.
+  const misrouted = rejects.filter(({ message }) => message.includes('than when it was shuffled'));
+  for (const { record } of misrouted) {
+    const isOld = puts.some((put) => put.arrival <= world.keysMovedAt && put.lines.some(({ text }) => text === record));
+    assert.ok(isOld, `only a record from before the partitions changed is misrouted: ${record}`);
+  }
+  const rejected = rejects.filter((reject) => !misrouted.includes(reject)).map((reject) => ({ reason: reject.reason, ...rejectedEvent(reject, lines) }));
   const copies = puts.flatMap((put) =>
     put.lines.flatMap((line) => line.events.map((one): Copy => ({ ...one, put, limit: limits(line, Infinity) }))),
   );
@@ -42,7 +48,7 @@ export function checkRejects(world: World, rejects: readonly Reject[], limits: L
     const reasons = rejected.filter((reject) => reject.event === event).map(({ reason }) => reason);
     const most = own.reduce((total, copy) => total + mostRejects(copy.put), 0);
     const what = JSON.stringify(event);
-    const mayBeDropped = put.arrival <= (lastOldCommit?.at ?? -Infinity);
+    const mayBeDropped = put.arrival <= Math.max(lastOldCommit?.at ?? -Infinity, world.keysMovedAt);
     const isBad = kind === 'invalid' || kind === 'future';
     assert.ok(reasons.length <= most, `a record is rejected once: ${what}`);
     assert.ok(
@@ -51,7 +57,7 @@ export function checkRejects(world: World, rejects: readonly Reject[], limits: L
     );
     if (isBad)
       assert.ok(
-        reasons.length > 0 || (mayBeDropped && design.partitions > 1),
+        reasons.length > 0 || (mayBeDropped && world.commits.latest.length > 1),
         `each ${kind} record is rejected: ${what}`,
       );
     if (kind === 'filtered') assert.equal(reasons.length, 0, `a filtered record is no reject: ${what}`);

@@ -1,10 +1,12 @@
 import assert from 'node:assert/strict';
+import { partitionsIn } from '../../src/runtime/storage/shape.ts';
 import { END_OF_TIME } from '../../src/windowing/windows/window.ts';
 import type { EventTimeDesign } from '../scenario/design.ts';
 import type { QueueSettings } from '../scenario/scenario.ts';
 import { type Line, type Produced, type Sent, SKEW_MS } from '../scenario/traffic.ts';
 import type { Put } from '../source.ts';
 import type { World } from '../world.ts';
+import { ownerOf } from './reference.ts';
 
 /*
  * How far the watermark may have gone by the time that a record is applied. This is worked out from the traffic alone,
@@ -24,9 +26,13 @@ export function eventsOf({ lines }: Sent): Produced[] {
   return lines.flatMap((line) => line.events);
 }
 
+function isUsable(kind: Produced['kind']): boolean {
+  return !['filtered', 'invalid', 'future'].includes(kind);
+}
+
 /** The greatest timestamp of a record's usable events, capped at its arrival. */
 export function markOf(record: Sent, arrival = record.arrival): number {
-  const usable = eventsOf(record).filter(({ kind }) => !['filtered', 'invalid', 'future'].includes(kind));
+  const usable = eventsOf(record).filter(({ kind }) => isUsable(kind));
   return Math.min(Math.max(...usable.map(({ event }) => event.time)), arrival);
 }
 
@@ -97,9 +103,9 @@ function mayBePassedOverFrom(put: Put, puts: readonly Put[], queue: QueueSetting
 }
 
 /** No commit takes the watermark past what a line that is still to be applied allows, even if no window closes. */
-export function checkCommittedWatermarks({ commits, source, scenario }: World, limits: Limits): void {
+export function checkCommittedWatermarks({ commits, source, scenario, keysMovedAt }: World, limits: Limits): void {
   const lines = source.puts.flatMap((put) => put.lines.map((line, index) => ({ put, line, index })));
-  const waiting = Array.from({ length: scenario.design.partitions }, () => lines);
+  const waiting = commits.latest.map(() => lines);
   for (const { at, partition, head } of commits.all) {
     const { watermark } = head.time;
     const offsets = lines.filter(({ put, index }) => {
@@ -113,7 +119,13 @@ export function checkCommittedWatermarks({ commits, source, scenario }: World, l
         !offsets.some((read) => read.put.shard === unread.put.shard && lines.indexOf(read) >= lines.indexOf(unread)),
     );
     waiting[partition] = left;
-    const passed = left.find(({ line }) => watermark > limits(line, at));
+    const partitions = partitionsIn(head.shape);
+    // A writer may hear of another's event, and commit, before its offset has passed that event.
+    const isAwaited = ({ put, line }: (typeof lines)[number]): boolean =>
+      scenario.shuffle === undefined ||
+      (put.arrival > keysMovedAt &&
+        line.events.some(({ kind, event }) => isUsable(kind) && ownerOf(scenario.design, event, partitions) === partition));
+    const passed = left.find((unread) => watermark > limits(unread.line, at) && isAwaited(unread));
     if (passed !== undefined && watermark < END_OF_TIME) {
       assert.fail(`the watermark waits for what is unread: ${watermark} at ${at} passed ${passed.line.text}`);
     }

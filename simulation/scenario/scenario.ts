@@ -21,15 +21,7 @@ const THEMES = {
   'slow shards': 5,
 };
 
-/** Only a stream can be shuffled. */
-const SHUFFLE_THEMES = {
-  ...THEMES,
-  queue: 0,
-  'queue backlog': 0,
-  'dead letters': 0,
-  'raised stateVersion': 12,
-  'shuffle turned on': 13,
-};
+const SHUFFLE_THEMES = { ...THEMES, ordinary: 26, 'raised stateVersion': 12, 'shuffle turned on': 10 };
 
 export type Theme = keyof typeof SHUFFLE_THEMES;
 
@@ -84,14 +76,14 @@ const PAUSES_MS: Partial<Record<Theme, readonly number[]>> = {
 /** Also gives the generator, for the rest of the seed's choices. */
 export function drawScenario({ seed, shuffle }: Seed): { scenario: Scenario; random: Random } {
   const random = new Random(seed, shuffle ? 1 : 0);
-  const plain = drawWithoutShuffle(random, random.pick(shuffle ? SHUFFLE_DECK : DECK), !shuffle);
+  const plain = drawWithoutShuffle(random, random.pick(shuffle ? SHUFFLE_DECK : DECK));
   if (!shuffle) return { scenario: plain, random };
   const { partitions, ...settings } = drawShuffle(random, plain);
   const tuning = plain.tuning === DEFAULT_TUNING ? plain.tuning : { ...plain.tuning, ...tinyShuffleTuning(random) };
   return { scenario: { ...plain, design: { ...plain.design, partitions }, shuffle: settings, tuning }, random };
 }
 
-function drawWithoutShuffle(random: Random, theme: Theme, mayBeQueue: boolean): Scenario {
+function drawWithoutShuffle(random: Random, theme: Theme): Scenario {
   const isPlain = theme === 'no clock';
   const design = drawDesign(random, {
     hasNoClock: isPlain,
@@ -105,7 +97,7 @@ function drawWithoutShuffle(random: Random, theme: Theme, mayBeQueue: boolean): 
   const traffic = drawTraffic(random, design, producer);
   const isQueue =
     ['queue', 'queue backlog', 'dead letters'].includes(theme) ||
-    (mayBeQueue && ['uploads', 'raised stateVersion'].includes(theme) && random.chance(0.2));
+    (['uploads', 'raised stateVersion', 'shuffle turned on'].includes(theme) && random.chance(0.2));
   return {
     theme,
     design,
