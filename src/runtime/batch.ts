@@ -13,7 +13,7 @@ import { watched } from './watchdog.ts';
 
 const PARTITION_SEED = 0x2545f491;
 const READ_AHEAD_MS = 3000;
-/** The clock is read this seldom, since most records take a microsecond or two. */
+/** Once this many have been quick, the clock is read this seldom, since most take a microsecond or two. */
 const RECORDS_PER_LOOK = 16;
 const MISROUTED: Refusal = {
   reason: 'invalid',
@@ -109,7 +109,10 @@ export function readAhead(all: readonly ReadRecord[], ports: Ports, deadline: nu
   const stopAt = ports.clock.now() + READ_AHEAD_MS;
   let at = 0;
   const read = (): void => {
-    for (; at < all.length && (at % RECORDS_PER_LOOK > 0 || ports.clock.now() < stopAt); at++) all[at]?.verdict();
+    for (; at < all.length; at++) {
+      if ((at < RECORDS_PER_LOOK || at % RECORDS_PER_LOOK === 0) && ports.clock.now() >= stopAt) return;
+      all[at]?.verdict();
+    }
   };
   watched(ports, deadline, read, () => recordText((all[at] as ReadRecord).record));
 }

@@ -68,8 +68,11 @@ export class Router {
     const client = connect('dynamodb', (settings) => new DynamoDBClient(settings));
     const store = new DynamoStateStore(client, config.stateTable, clock);
     const shape = shapeOf(this.#job, config.source.arn, shuffleOf(config).bucket);
+    const identity = { shape, lineage: newNonce(clock) };
     const partitions = [...Array(this.#job.partitions).keys()];
-    await forEachConcurrently(partitions, CONCURRENT_CALLS, (partition) => fence(store, partition, this.#job, shape));
+    await forEachConcurrently(partitions, CONCURRENT_CALLS, (partition) =>
+      fence(store, partition, this.#job, identity),
+    );
     this.#isFenced = true;
   }
 }

@@ -1,7 +1,7 @@
 import type { Job } from '../../job/job.ts';
 import type { StateStore } from '../ports.ts';
-import { headFromText, headToText, packHead, unpackHead } from '../storage/head.ts';
-import { checkCompatible } from '../storage/state-version.ts';
+import { type Head, headFromText, headToText, packHead, unpackHead } from '../storage/head.ts';
+import { checkCompatible, freshHead } from '../storage/state-version.ts';
 
 /**
  * Marks a partition's head as shuffled, before anything is routed to it. A function from before the deployment then
@@ -12,14 +12,18 @@ export async function fence(
   store: StateStore,
   partition: number,
   job: Job,
-  shape: Record<string, string>,
+  identity: Pick<Head, 'shape' | 'lineage'>,
 ): Promise<void> {
+  const { shape } = identity;
   for (;;) {
     const stored = await store.readHead(partition);
-    if (stored === undefined) return;
-    const head = headFromText(unpackHead(stored));
+    // Only partition 0's head tells a later stateVersion how many partitions there were, so it must be the first.
+    if (stored === undefined && partition > 0) return;
+    const head = stored
+      ? headFromText(unpackHead(stored))
+      : freshHead(job, identity, { head: undefined, version: 0 }, new Map());
     checkCompatible(head, job, shape);
-    if (head.stateVersion !== job.stateVersion || head.shape.partitions === shape.partitions) return;
-    if (await store.writeHead(partition, packHead(stored.version + 1, headToText({ ...head, shape })))) return;
+    if (stored && (head.stateVersion !== job.stateVersion || head.shape.partitions === shape.partitions)) return;
+    if (await store.writeHead(partition, packHead((stored?.version ?? 0) + 1, headToText({ ...head, shape })))) return;
   }
 }

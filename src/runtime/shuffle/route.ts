@@ -60,6 +60,8 @@ export class Dealer {
       if (this.#job.eventTime !== undefined) timestamps.push(event.timestamp);
     }
     const isFiltered = recipients.length === 0 && !isRefusal(verdict) && verdict.length === 1;
+    // As without the shuffle. Were it another's, turning that on between two tries of a batch would lose or repeat it.
+    if (isRefusal(verdict)) recipients.push(0);
     if (recipients.length === 0) recipients.push(partitionOf(record.position, this.#hands.length));
     for (const partition of recipients) this.#hands[partition]?.take(record, recipients, this.#greatest, isFiltered);
     // The watermark moves once for a record, to the greatest of its timestamps.
