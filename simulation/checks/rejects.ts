@@ -35,7 +35,9 @@ export function checkRejects(world: World, rejects: readonly Reject[], limits: L
     const isOld = puts.some((put) => put.arrival <= world.keysMovedAt && put.lines.some(({ text }) => text === record));
     assert.ok(isOld, `only a record from before the partitions changed is misrouted: ${record}`);
   }
-  const rejected = rejects.filter((reject) => !misrouted.includes(reject)).map((reject) => ({ reason: reject.reason, ...rejectedEvent(reject, lines) }));
+  const rejected = rejects
+    .filter((reject) => !misrouted.includes(reject))
+    .map((reject) => ({ reason: reject.reason, ...rejectedEvent(reject, lines) }));
   const copies = puts.flatMap((put) =>
     put.lines.flatMap((line) => line.events.map((one): Copy => ({ ...one, put, limit: limits(line, Infinity) }))),
   );

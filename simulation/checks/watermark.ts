@@ -124,7 +124,9 @@ export function checkCommittedWatermarks({ commits, source, scenario, keysMovedA
     const isAwaited = ({ put, line }: (typeof lines)[number]): boolean =>
       scenario.shuffle === undefined ||
       (put.arrival > keysMovedAt &&
-        line.events.some(({ kind, event }) => isUsable(kind) && ownerOf(scenario.design, event, partitions) === partition));
+        line.events.some(
+          ({ kind, event }) => isUsable(kind) && ownerOf(scenario.design, event, partitions) === partition,
+        ));
     const passed = left.find((unread) => watermark > limits(unread.line, at) && isAwaited(unread));
     if (passed !== undefined && watermark < END_OF_TIME) {
       assert.fail(`the watermark waits for what is unread: ${watermark} at ${at} passed ${passed.line.text}`);

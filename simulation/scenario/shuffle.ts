@@ -23,7 +23,8 @@ export function drawShuffle(
     batchSize: random.pick([1, 3, 100, 100]),
     windowMs: random.pick([0, 2000]),
     writersAfterMs: random.pick([0, 3000, 30_000]),
-    raisedPartitions: theme === 'raised stateVersion' && !hasLaterStage(design) && random.chance(0.6) ? random.int(1, 3) : partitions,
+    raisedPartitions:
+      theme === 'raised stateVersion' && !hasLaterStage(design) && random.chance(0.6) ? random.int(1, 3) : partitions,
   };
 }
 

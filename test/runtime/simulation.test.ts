@@ -18,6 +18,10 @@ it.each([...Array.from({ length: 100 }, (_, index) => index + 1), ...FOUND_A_FAU
   },
 );
 
+it.each(Array.from({ length: 25 }, (_, index) => index + 1))('survives those of seed %i with shuffle', async (seed) => {
+  await expect(simulate({ seed, shuffle: true })).resolves.toBeDefined();
+});
+
 it('plays a seed the same way twice', async () => {
   const traces = [[], []];
   for (const trace of traces) await simulate({ seed: 76 }, (line) => trace.push(line));
