@@ -6,6 +6,7 @@ import type { SourceRecord } from '../../runtime/ports.ts';
 import { halve, toEnvelope } from '../../runtime/shuffle/envelope.ts';
 import { fence } from '../../runtime/shuffle/fence.ts';
 import { Dealer, type Share } from '../../runtime/shuffle/route.ts';
+import { newNonce } from '../../runtime/storage/segments.ts';
 import { shapeOf } from '../../runtime/storage/shape.ts';
 import { watched } from '../../runtime/watchdog.ts';
 import { forEachConcurrently } from '../batching.ts';
