@@ -24,6 +24,8 @@ export interface ShuffleConfig {
   readonly streamArnPrefix: string;
   /** Holds large segments. */
   readonly bucket: string;
+  /** Of the writers' streams. Default: a day. */
+  readonly retentionSeconds?: number;
   /** Which writer this function is. Absent in `ingest` and `fire`. */
   readonly writer?: number;
 }

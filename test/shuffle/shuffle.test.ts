@@ -104,6 +104,20 @@ describe('a job with shuffle', () => {
     expect(aws.segmentsBucket.objects.size).toBe(0);
   });
 
+  it.each([
+    [23, 0],
+    [25, 1],
+  ])('says that totals may be short after a writer was down for %i hours: %i times', async (hours, times) => {
+    const aws = shuffled(salesJob({ partitions: 1 }));
+    aws.writers[0].mapping.hold();
+    await trade(aws, 2);
+    await aws.wait(hours * 60 * MINUTE);
+    aws.writers[0].mapping.release();
+    await aws.wait(MINUTE);
+    expect(aws.logs.filter(({ message }) => /totals may then be short/.test(message))).toHaveLength(times);
+    expect(aws.logs.filter(({ Failures }) => Failures)).toHaveLength(times);
+  });
+
   it('rejects unreadable records once, with their text and their place in the source', async () => {
     const aws = shuffled(salesJob());
     aws.put('a', '{"user":', { user: null, at: aws.time.now, amount: 1 });

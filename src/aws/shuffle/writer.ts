@@ -1,6 +1,7 @@
 import { S3Client } from '@aws-sdk/client-s3';
 import { type Job, needsShuffle } from '../../job/job.ts';
 import type { Ports } from '../../runtime/ports.ts';
+import { emptyReport } from '../../runtime/report.ts';
 import { createRuntime, type Stepper } from '../../runtime/runtime.ts';
 import { Delivery } from '../../runtime/shuffle/delivery.ts';
 import { lastPositionOf, type RecordsEnvelope } from '../../runtime/shuffle/envelope.ts';
@@ -20,10 +21,14 @@ export interface Writer {
   write(records: readonly KinesisEventRecord[], context: InvocationContext): Promise<void>;
 }
 
+const DAY_SECONDS = 86_400;
+/** A heartbeat passes through the stream more often than this, so if anything has expired, a record is this near to it. */
+const NEARLY_EXPIRED_MS = 900_000;
+
 export function createWriter(job: Job, extras: HandlerExtras): Writer {
   const surroundings = surroundingsOf(extras);
   const { config, connect, clock } = surroundings;
-  const { bucket, writer = 0, streamArnPrefix } = shuffleOf(config);
+  const { bucket, writer = 0, streamArnPrefix, retentionSeconds = DAY_SECONDS } = shuffleOf(config);
   const s3 = connect('s3', (settings) => new S3Client(settings));
   const streams = new WriterStreams(surroundings);
   const usual = portsOf(job, extras);
@@ -61,11 +66,24 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
     }
   }
 
+  /** Envelopes have no numbers by which a gap would show, so nearness to expiry is all that there is to go by. */
+  function warnIfExpiring({ kinesis }: KinesisEventRecord): void {
+    const ageMs = clock.now() - kinesis.approximateArrivalTimestamp * 1000;
+    if (ageMs < retentionSeconds * 1000 - NEARLY_EXPIRED_MS) return;
+    ports.telemetry.warn(
+      "The writer is as far behind as its stream's retention. Envelopes may have expired, and its totals may then be " +
+        'short. Count the source again with a second job, and raise shuffleRetention',
+      { partition: writer, behindSeconds: Math.round(ageMs / 1000) },
+    );
+    ports.telemetry.report({ ...emptyReport(writer), failures: 1 });
+  }
+
   return {
     runtime,
     async write(records, context): Promise<void> {
       const deadline = deadlineOf(context, clock);
       const delivery = new Delivery(job, ports, runtime, deadline);
+      if (records[0] !== undefined) warnIfExpiring(records[0]);
       for (const record of records) {
         const envelope = await open(record);
         if (envelope.kind === 'wake-up') delivery.wake(decodeWakeUp(envelope.payload));
