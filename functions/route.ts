@@ -13,8 +13,6 @@ export function createRouteHandler(job: Job, extras: HandlerExtras = {}): Ingest
     surroundings ??= surroundingsOf(extras);
     router ??= new Router(job, surroundings, extras.tuning?.envelopeBytes);
     const deadline = deadlineOf(context, surroundings.clock);
-    for (const records of sourceRecordGroups(event, surroundings.config.source, job.input)) {
-      await router.route(records, deadline);
-    }
+    await router.route(sourceRecordGroups(event, surroundings.config.source, job.input), deadline);
   };
 }

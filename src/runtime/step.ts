@@ -209,7 +209,8 @@ export class Step {
     const quiet = this.#hasChecked || hasWork ? [] : inputsToCheck(head, job, now);
     if (quiet.length === 0) return false;
     this.#hasChecked = true;
-    const searchUntil = Math.min(now + (this.#isBatch ? 0 : SEARCH_MS), this.#stopBy - 2 * MIN_WORK_MS);
+    const maySearch = !this.#isBatch || Boolean(this.#work.wakeUps?.length);
+    const searchUntil = Math.min(now + (maySearch ? SEARCH_MS : 0), this.#stopBy - 2 * MIN_WORK_MS);
     this.#findings = await check(head, job, quiet, ports, Math.min(searchUntil, nextProcessingTimer));
     return true;
   }

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { describe, expect, it } from 'vitest';
+import { StreamMapping } from '../../src/account/lambda/stream-mapping.ts';
 import { DEFAULT_TUNING } from '../../src/runtime/tuning.ts';
 import { MINUTE } from '../support/traffic.ts';
 import { finalsOf, salesJob, shuffled, totalsOf, trade } from './support.ts';
@@ -114,8 +115,16 @@ describe('a job with shuffle', () => {
     await aws.wait(hours * 60 * MINUTE);
     aws.writers[0].mapping.release();
     await aws.wait(MINUTE);
-    expect(aws.logs.filter(({ message }) => /totals may then be short/.test(message))).toHaveLength(times);
+    expect(aws.logs.filter(({ message }) => /Totals may be short/.test(message))).toHaveLength(times);
     expect(aws.logs.filter(({ Failures }) => Failures)).toHaveLength(times);
+  });
+
+  it('gets through a batch whose callbacks take longer than the router has', async () => {
+    const aws = shuffled(salesJob({ filter: () => !aws.time.spend(150) }));
+    const sales = await trade(aws, 1, { perSecond: 600 });
+    await aws.wait(20 * MINUTE);
+    expect(errorsOf(aws)).toMatch(/router left part of a batch for a retry/);
+    expect(finalsOf(aws)).toEqual(totalsOf(sales));
   });
 
   it('rejects unreadable records once, with their text and their place in the source', async () => {
@@ -160,6 +169,22 @@ describe('a deployment that changes shuffle', () => {
     aws.redeploy(undefined, { shuffle: true });
     await aws.wait(10 * MINUTE);
     expect(finalsOf(aws)).toEqual(totalsOf([...first, ...second, ...third]));
+  });
+
+  it("does not take a new source's records for repeats of the old one's envelopes", async () => {
+    const jobAt = (stateVersion) => salesJob({ eventTime: undefined, partitions: 1, stateVersion });
+    const aws = shuffled(jobAt(1), { stream: { firstSequenceNumber: 9000 } });
+    const other = aws.account.kinesis.createStream('other', { shards: ['a'], firstSequenceNumber: 1000 });
+    other.put(JSON.stringify({ user: 'new', amount: 100 }), { shardId: 'a' });
+    await aws.wait(5000);
+    aws.put('a', { user: 'old', amount: 1 });
+    await aws.wait(3500);
+    aws.mapping.hold();
+    const source = { kind: 'kinesis', arn: other.arn, streamName: 'other' };
+    aws.redeploy(jobAt(2), { config: (usual) => ({ ...usual, source }) });
+    new StreamMapping(aws.account, other, aws.ingest, { batchSize: 100, batchingWindowMs: 3000 });
+    await aws.wait(5 * MINUTE);
+    expect(aws.finals()).toEqual([100]);
   });
 
   it('adds partitions with a new stateVersion, and a shard that then goes quiet holds none of them back', async () => {

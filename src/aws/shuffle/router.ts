@@ -5,7 +5,7 @@ import { recordText } from '../../runtime/batch.ts';
 import type { SourceRecord } from '../../runtime/ports.ts';
 import { halve, toEnvelope } from '../../runtime/shuffle/envelope.ts';
 import { fence } from '../../runtime/shuffle/fence.ts';
-import { Dealer, type Share } from '../../runtime/shuffle/route.ts';
+import { Dealer, positionOf, type Share } from '../../runtime/shuffle/route.ts';
 import { newNonce } from '../../runtime/storage/segments.ts';
 import { shapeOf } from '../../runtime/storage/shape.ts';
 import { watched } from '../../runtime/watchdog.ts';
@@ -16,13 +16,20 @@ import { storeEnvelope } from './bucket.ts';
 import { ENVELOPE_BYTES, seal, shuffleOf, WriterStreams } from './streams.ts';
 
 const CONCURRENT_CALLS = 32;
+const DEAL_MS = 3000;
+const SEND_MS = 4000;
+const UNFINISHED =
+  "The router left part of a batch for a retry, because the function's time ran out. If this keeps happening, " +
+  'raise routerMemorySize or the timeout, or lower the batch size.';
 
-/** Sends each partition its share of a batch. It keeps nothing: after a failure the whole batch is sent again. */
+/** Sends each partition its share of a batch. It stores nothing: after a failure the batch is sent again. */
 export class Router {
   readonly #job: Job;
   readonly #surroundings: Surroundings;
   readonly #envelopeBytes: number;
   readonly #streams: WriterStreams;
+  /** By shard, what was sent of a batch that did not fit the time. Without it, no retry would get any further. */
+  readonly #sentBefore = new Map<string | undefined, ReadonlySet<string>>();
   #s3: S3Client | undefined;
   #isFenced = false;
 
@@ -34,27 +41,49 @@ export class Router {
   }
 
   /** Resolves once every writer's stream has its share, so that the shard's next batch cannot overtake this one. */
-  async route(records: readonly SourceRecord[], deadline: number): Promise<void> {
+  async route(groups: Iterable<readonly SourceRecord[]>, deadline: number): Promise<void> {
     if (!this.#isFenced) await this.#fence();
-    const dealers = new Map<string | undefined, Dealer>();
-    let current = records[0] as SourceRecord;
+    const sent: SourceRecord[][] = [];
+    let inputId: string | undefined;
+    for (const group of groups) {
+      inputId = group[0]?.shardId;
+      const known = this.#sentBefore.get(inputId);
+      for (let left = known ? group.filter((record) => !known.has(nameOf(record))) : group; left.length > 0; ) {
+        if (sent.length > 0 && this.#surroundings.clock.now() + DEAL_MS + SEND_MS > deadline) {
+          this.#sentBefore.set(inputId, new Set([...(known ?? []), ...sent.flat().map(nameOf)]));
+          throw new Error(UNFINISHED);
+        }
+        const count = await this.#routeSome(left, deadline);
+        sent.push(left.slice(0, count).map(positionOf));
+        left = left.slice(count);
+      }
+    }
+    this.#sentBefore.delete(inputId);
+  }
+
+  /** Sends the first records, as many as the job's callbacks get through in a while, and gives their number. */
+  async #routeSome(records: readonly SourceRecord[], deadline: number): Promise<number> {
+    const { clock } = this.#surroundings;
+    const { shardId } = records[0] as SourceRecord;
+    const dealer = new Dealer(this.#job);
+    const stopAt = clock.now() + DEAL_MS;
+    let count = 0;
     const deal = (): void => {
-      for (current of records) {
-        if (!dealers.has(current.shardId)) dealers.set(current.shardId, new Dealer(this.#job));
-        dealers.get(current.shardId)?.deal(current);
+      for (const record of records) {
+        if (record.shardId !== shardId || (count > 0 && record.index === 0 && clock.now() >= stopAt)) return;
+        dealer.deal(record);
+        count++;
       }
     };
-    watched(this.#surroundings, deadline, deal, () => recordText(current));
-    for (const dealer of dealers.values()) {
-      await forEachConcurrently([...dealer.shares().entries()], CONCURRENT_CALLS, ([writer, share]) =>
-        this.#send(writer, share),
-      );
-    }
+    watched(this.#surroundings, deadline, deal, () => recordText(records[count] as SourceRecord));
+    const shares = [...dealer.shares().entries()];
+    await forEachConcurrently(shares, CONCURRENT_CALLS, ([writer, share]) => this.#send(writer, share));
+    return count;
   }
 
   /** One piece at a time, since an offset takes whatever comes out of order for a repeat. */
   async #send(writer: number, share: Share): Promise<void> {
-    const bytes = seal(toEnvelope(share, this.#job));
+    const bytes = seal(toEnvelope(share, this.#job, this.#surroundings.config.source.arn));
     if (bytes.length <= this.#envelopeBytes) return this.#streams.put(writer, bytes);
     const halves = halve(share);
     if (halves === undefined) {
@@ -76,4 +105,8 @@ export class Router {
     );
     this.#isFenced = true;
   }
+}
+
+function nameOf({ position, arrivalTime }: SourceRecord): string {
+  return `${position} ${arrivalTime}`;
 }

@@ -24,6 +24,12 @@ export interface Writer {
 const DAY_SECONDS = 86_400;
 /** A heartbeat passes through the stream more often than this, so if anything has expired, a record is this near to it. */
 const NEARLY_EXPIRED_MS = 900_000;
+const EXPIRED =
+  "The writer is as far behind as its stream's retention, so envelopes may have expired. Count the source again " +
+  'with a second job, and raise shuffleRetention';
+const FEWER_WRITERS =
+  'The router is still sending to writers that the deployment takes away. Distrust every window that spans this time';
+const OTHER_SOURCE = "Records of the job's former source were on their way, and were dropped with its open windows";
 
 export function createWriter(job: Job, extras: HandlerExtras): Writer {
   const surroundings = surroundingsOf(extras);
@@ -66,16 +72,26 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
     }
   }
 
-  /** Envelopes have no numbers by which a gap would show, so nearness to expiry is all that there is to go by. */
-  function warnIfExpiring({ kinesis }: KinesisEventRecord): void {
-    const ageMs = clock.now() - kinesis.approximateArrivalTimestamp * 1000;
-    if (ageMs < retentionSeconds * 1000 - NEARLY_EXPIRED_MS) return;
-    ports.telemetry.warn(
-      "The writer is as far behind as its stream's retention. Envelopes may have expired, and its totals may then be " +
-        'short. Count the source again with a second job, and raise shuffleRetention',
-      { partition: writer, behindSeconds: Math.round(ageMs / 1000) },
-    );
+  function sayShort(why: string, details: Record<string, unknown>): void {
+    ports.telemetry.warn(`Totals may be short. ${why}`, { partition: writer, ...details });
     ports.telemetry.report({ ...emptyReport(writer), failures: 1 });
+  }
+
+  /** Envelopes have no numbers by which a gap would show, so nearness to expiry is all that there is to go by. */
+  function checkAge({ kinesis }: KinesisEventRecord): void {
+    const ageMs = clock.now() - kinesis.approximateArrivalTimestamp * 1000;
+    if (ageMs >= retentionSeconds * 1000 - NEARLY_EXPIRED_MS) sayShort(EXPIRED, { behindMs: Math.round(ageMs) });
+  }
+
+  async function take(envelope: RecordsEnvelope, delivery: Delivery): Promise<void> {
+    const { source, stateVersion, partitions } = envelope;
+    if (stateVersion < job.stateVersion) {
+      // Its positions would make the new source's records pass for repeats.
+      if (source !== config.source.arn) return ports.telemetry.warn(OTHER_SOURCE, { source });
+      if (partitions > job.partitions && writer === 0) sayShort(FEWER_WRITERS, { stateVersion, partitions });
+    }
+    await delivery.add(envelope);
+    await tellNewPartitions(envelope);
   }
 
   return {
@@ -83,15 +99,12 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
     async write(records, context): Promise<void> {
       const deadline = deadlineOf(context, clock);
       const delivery = new Delivery(job, ports, runtime, deadline);
-      if (records[0] !== undefined) warnIfExpiring(records[0]);
+      if (records[0] !== undefined) checkAge(records[0]);
       for (const record of records) {
         const envelope = await open(record);
         if (envelope.kind === 'wake-up') delivery.wake(decodeWakeUp(envelope.payload));
         else if (envelope.kind === 'handover') await delivery.handOver(envelope);
-        else if (envelope.kind === 'records') {
-          await delivery.add(envelope);
-          await tellNewPartitions(envelope);
-        }
+        else if (envelope.kind === 'records') await take(envelope, delivery);
         delivery.receivedThrough = Math.round(record.kinesis.approximateArrivalTimestamp * 1000);
       }
       await delivery.flush();

@@ -50,6 +50,12 @@ export class Delivery {
 
   async add(envelope: RecordsEnvelope): Promise<void> {
     checkSender(envelope, this.#job);
+    if (envelope.source !== this.#ports.source.id) {
+      throw new JobError(
+        `An envelope is from ${envelope.source}, but this writer's source is ${this.#ports.source.id}. Nothing was ` +
+          `changed. Deploy the job as it was, or with stateVersion ${envelope.stateVersion + 1}.`,
+      );
+    }
     const run = toRun(envelope, this.#job, this.#ports.shuffle?.writer ?? 0);
     const first = (run.records[0] as ReadRecord).record;
     const last = (run.records.at(-1) as ReadRecord).record;

@@ -7,6 +7,8 @@ import { positionOf, type Routed, type Share } from './route.ts';
 /** One partition's share of a batch, or a piece of that. It is laid out in columns of differences, which compress. */
 export interface RecordsEnvelope {
   readonly kind: 'records';
+  /** Positions mean nothing in any other. */
+  readonly source: string;
   readonly stateVersion: number;
   readonly partitions: number;
   readonly shardId?: string | undefined;
@@ -26,7 +28,11 @@ export interface RecordsEnvelope {
 type Details = Pick<SourceRecord, 'encoding' | 'problem' | 'empty' | 'envelope' | 'redelivered'> &
   Partial<Pick<Routed, 'recipients' | 'filtered'>>;
 
-export function toEnvelope({ records, messages }: Share, { stateVersion, partitions }: Job): RecordsEnvelope {
+export function toEnvelope(
+  { records, messages }: Share,
+  { stateVersion, partitions }: Job,
+  source: string,
+): RecordsEnvelope {
   const shardId = records[0]?.record.shardId;
   const [positions, texts]: [string[], string[]] = [[], []];
   const [indexes, arrivals, stampCounts, stamps]: [number[], number[], number[], number[]] = [[], [], [], []];
@@ -50,7 +56,7 @@ export function toEnvelope({ records, messages }: Share, { stateVersion, partiti
     arrival = arrivalTime;
   }
   const columns = { positions, indexes, arrivals, texts, stampCounts, stamps, details };
-  return { kind: 'records', stateVersion, partitions, shardId, messages, ...columns };
+  return { kind: 'records', source, stateVersion, partitions, shardId, messages, ...columns };
 }
 
 function detailsOf({ record, recipients, filtered }: Routed): Details | undefined {
@@ -85,7 +91,11 @@ export function toRun(envelope: RecordsEnvelope, job: Job, partition: number): R
 /** An envelope that only moves an offset to where the given one ends. */
 export function lastPositionOf(envelope: RecordsEnvelope, job: Job): RecordsEnvelope {
   const last = toRun(envelope, job, 0).records.at(-1) as ReadRecord;
-  return toEnvelope({ records: [{ record: positionOf(last.record), recipients: [], stamps: [] }] }, job);
+  return toEnvelope(
+    { records: [{ record: positionOf(last.record), recipients: [], stamps: [] }] },
+    job,
+    envelope.source,
+  );
 }
 
 /** Cuts a share near its middle, but not within a position, where an offset must not rest. Undefined if it cannot. */
