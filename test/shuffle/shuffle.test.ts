@@ -127,6 +127,20 @@ describe('a job with shuffle', () => {
     expect(finalsOf(aws)).toEqual(totalsOf(sales));
   });
 
+  it('takes a flood of repeated envelopes in a few steps', async () => {
+    const aws = shuffled(salesJob({ partitions: 2 }));
+    aws.writers[0].mapping.hold();
+    aws.down.add('shuffle-1:PutRecord');
+    const sales = await trade(aws, 2);
+    await aws.wait(4 * MINUTE);
+    aws.down.clear();
+    expect(aws.writers[0].stream.usage.records).toBeGreaterThan(50);
+    aws.writers[0].mapping.release();
+    await aws.wait(3 * MINUTE);
+    expect(aws.logs.filter(({ Repeats, from }) => Repeats && from === 'writer-0').length).toBeLessThan(3);
+    expect(finalsOf(aws)).toEqual(totalsOf(sales));
+  });
+
   it('rejects unreadable records once, with their text and their place in the source', async () => {
     const aws = shuffled(salesJob());
     aws.put('a', '{"user":', { user: null, at: aws.time.now, amount: 1 });

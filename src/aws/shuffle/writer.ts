@@ -94,20 +94,33 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
     await tellNewPartitions(envelope);
   }
 
+  async function deliver(records: readonly KinesisEventRecord[], delivery: Delivery): Promise<void> {
+    if (records[0] !== undefined) checkAge(records[0]);
+    for (const record of records) {
+      const envelope = await open(record);
+      if (envelope.kind === 'wake-up') delivery.wake(decodeWakeUp(envelope.payload));
+      else if (envelope.kind === 'handover') await delivery.handOver(envelope);
+      else if (envelope.kind === 'records') await take(envelope, delivery);
+      delivery.noteReceived(Math.round(record.kinesis.approximateArrivalTimestamp * 1000));
+    }
+    await delivery.flush();
+  }
+
+  /** Of a batch that failed. Finding its committed part to be repeats could take all of the time of every retry. */
+  let unfinished: { readonly first: string | undefined; readonly committed: number } | undefined;
   return {
     runtime,
     async write(records, context): Promise<void> {
-      const deadline = deadlineOf(context, clock);
-      const delivery = new Delivery(job, ports, runtime, deadline);
-      if (records[0] !== undefined) checkAge(records[0]);
-      for (const record of records) {
-        const envelope = await open(record);
-        if (envelope.kind === 'wake-up') delivery.wake(decodeWakeUp(envelope.payload));
-        else if (envelope.kind === 'handover') await delivery.handOver(envelope);
-        else if (envelope.kind === 'records') await take(envelope, delivery);
-        delivery.receivedThrough = Math.round(record.kinesis.approximateArrivalTimestamp * 1000);
+      const delivery = new Delivery(job, ports, runtime, deadlineOf(context, clock));
+      const first = records[0]?.kinesis.sequenceNumber;
+      const skipped = unfinished !== undefined && unfinished.first === first ? unfinished.committed : 0;
+      try {
+        await deliver(records.slice(skipped), delivery);
+        unfinished = undefined;
+      } catch (error) {
+        unfinished = { first, committed: skipped + delivery.committed };
+        throw error;
       }
-      await delivery.flush();
     },
   };
 }

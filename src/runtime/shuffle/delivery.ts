@@ -1,8 +1,9 @@
 import type { Job } from '../../job/job.ts';
 import { JobError } from '../../windowing/errors.ts';
 import { type ReadRecord, type Run, readAhead } from '../batch.ts';
-import type { Ports, WakeUp } from '../ports.ts';
-import { isAfter, type Offset } from '../progress/progress.ts';
+import type { Ports, SourceRecord, WakeUp } from '../ports.ts';
+import { ARRIVAL_JITTER_MS } from '../progress/marks.ts';
+import { isAfter } from '../progress/progress.ts';
 import type { Stepper } from '../runtime.ts';
 import { type RecordsEnvelope, toRun } from './envelope.ts';
 import type { HandoverEnvelope } from './exchange.ts';
@@ -13,17 +14,19 @@ const STEP_CHARACTERS = 16 * 1024 * 1024;
 
 /** Gathers what one invocation of a writer was sent into steps. */
 export class Delivery {
-  /** When the last envelope that has been added reached the stream. */
-  receivedThrough = Number.NEGATIVE_INFINITY;
+  /** How many of the envelopes have been committed. */
+  committed = 0;
   readonly #job: Job;
   readonly #ports: Ports;
   readonly #stepper: Stepper;
   readonly #deadline: number;
-  readonly #ends = new Map<string, Offset>();
+  readonly #ends = new Map<string, SourceRecord>();
   #runs: Run[] = [];
   #wakeUps: WakeUp[] = [];
   #handovers: HandoverEnvelope[] = [];
   #isHeartbeat = false;
+  #received = 0;
+  #receivedThrough = Number.NEGATIVE_INFINITY;
   #records = 0;
   #characters = 0;
 
@@ -32,6 +35,12 @@ export class Delivery {
     this.#ports = ports;
     this.#stepper = stepper;
     this.#deadline = deadline;
+  }
+
+  /** To be called after each envelope, with the time at which it reached the stream. */
+  noteReceived(arrival: number): void {
+    this.#received++;
+    this.#receivedThrough = arrival;
   }
 
   wake(wakeUp: WakeUp | 'heartbeat'): void {
@@ -59,17 +68,17 @@ export class Delivery {
     const run = toRun(envelope, this.#job, this.#ports.shuffle?.writer ?? 0);
     const first = (run.records[0] as ReadRecord).record;
     const last = (run.records.at(-1) as ReadRecord).record;
-    // A position that goes back is a retry, or a stream that was created again. Only a committed offset can tell which.
-    const goesBack = first.shardId !== undefined && !isAfter(first.position, first.index, this.#ends.get(run.inputId));
-    if (goesBack || this.#records >= STEP_RECORDS || this.#characters >= STEP_CHARACTERS) await this.flush();
+    const end = this.#ends.get(run.inputId);
+    const isFull = this.#records >= STEP_RECORDS || this.#characters >= STEP_CHARACTERS;
+    if (isFull || (end !== undefined && maySpanStreams(end, first))) await this.flush();
     this.#runs.push(run);
-    this.#ends.set(run.inputId, { sequence: last.position, index: last.index });
+    this.#ends.set(run.inputId, last);
     this.#records += run.records.length;
     for (const text of envelope.texts) this.#characters += text.length;
   }
 
   async flush(): Promise<void> {
-    const { receivedThrough } = this;
+    const receivedThrough = this.#receivedThrough;
     const work = {
       runs: this.#runs,
       handovers: this.#handovers,
@@ -89,7 +98,14 @@ export class Delivery {
       this.#deadline,
     );
     await this.#stepper.step({ ...work, deadline: this.#deadline });
+    this.committed = this.#received;
   }
+}
+
+/** A later record with an earlier position is from a stream that was created again. A survey needs that committed. */
+function maySpanStreams(before: SourceRecord, next: SourceRecord): boolean {
+  if (next.shardId === undefined || next.arrivalTime <= before.arrivalTime + ARRIVAL_JITTER_MS) return false;
+  return !isAfter(next.position, next.index, { sequence: before.position, index: before.index });
 }
 
 /** An envelope of an earlier `stateVersion` is applied, as its records would have been had they come a moment later. */
