@@ -98,6 +98,19 @@ describe('stages across partitions', () => {
     expect(aws.results.main.map(({ value }) => value.reduce((a, b) => a + b))).toEqual([200]);
   });
 
+  it('go on, and say that totals may be short, when a sender with records waiting becomes the receiver', async () => {
+    const aws = shuffled(salesJob().next(total), { shuffleBatchSize: 1 });
+    for (const { mapping } of aws.writers) mapping.hold();
+    await trade(aws, 10);
+    await aws.wait(5000);
+    aws.redeploy(salesJob({ partitions: 2, stateVersion: 2 }).next(total));
+    await aws.wait(2 * MINUTE);
+    const sales = await trade(aws, 10);
+    await aws.wait(5 * MINUTE);
+    expect(aws.finals().at(-1)).toBe(sales.reduce((all, { amount }) => all + amount, 0));
+    expect(aws.logs.some(({ message }) => /Totals may be short/.test(message))).toBe(true);
+  });
+
   it('are refused without shuffle, with the cure', async () => {
     const aws = shuffled(salesJob().next(total), { shuffle: false, polling: 'manual' });
     await expect(aws.send('a', {})).rejects.toThrow(/has stages and 3 partitions.*Turn shuffle on/);

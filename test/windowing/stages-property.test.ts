@@ -57,14 +57,14 @@ const cases = fc
 const passesHaving = (value) => value % 3 !== 0;
 const passesFilter = ({ value }) => value % 5 !== 0;
 
-function firstStage({ window, trigger, purges, lateness, onClose }, onMerge?) {
+function firstStage({ window, trigger, purges, lateness, onClose, partitions }, onMerge?) {
   let own = TRIGGERS[trigger];
   if (purges) own = purgingTrigger(own ?? eventTimeTrigger());
   if (onMerge && window === 'session') {
     const inner = own ?? eventTimeTrigger();
     own = { ...inner, onMerge: (merged, context) => onMerge(merged) ?? inner.onMerge(merged, context) };
   }
-  return jobWith({ window: FIRST_WINDOWS[window], trigger: own, allowedLateness: lateness, onClose });
+  return jobWith({ window: FIRST_WINDOWS[window], trigger: own, allowedLateness: lateness, onClose, partitions });
 }
 
 function bothStages(options) {
@@ -180,6 +180,25 @@ it("the last stage's finals are those of a batch computation, whatever the early
       const third = second.next({ window: globalWindow(), aggregate: sum(({ value }) => total(value ?? [])) });
       const grandTotal = playBothWays(third, steps).results.at(-1)?.value ?? 0;
       expect(grandTotal).toBe(total(Object.values(expected).flat()));
+    }),
+    RUNS,
+  );
+});
+
+it('stages across partitions end with the values of one partition, and close the same windows', () => {
+  check(
+    fc.property(cases, randomSteps({ disorder: 9, lag: 3 }), (options, script) => {
+      const [one, several] = [1, 3].map((partitions) => {
+        const driver = createTestDriver(bothStages({ ...options, partitions }), { now: 0, watermarks: 'manual' });
+        for (const step of [...script, 'end']) take(driver, step);
+        return driver;
+      });
+      const finals = ({ results }) => withoutEmpty(lastValues(results.filter(({ final }) => final)));
+      const { results } = several;
+      expect(withoutEmpty(lastValues(results))).toEqual(withoutEmpty(lastValues(one.results)));
+      if (options.later === 'same') expect(finals(several)).toEqual(finals(one));
+      expect(several.rejects).toEqual(one.rejects);
+      expect(results.every(({ final }, at) => !final || results.findLastIndex(sameRow(results[at])) === at)).toBe(true);
     }),
     RUNS,
   );

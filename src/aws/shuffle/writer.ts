@@ -89,6 +89,8 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
       // Its positions would make the new source's records pass for repeats.
       if (source !== config.source.arn) return ports.telemetry.warn(OTHER_SOURCE, { source });
       if (partitions > job.partitions && writer === 0) sayShort(FEWER_WRITERS, { stateVersion, partitions });
+      // This writer now runs the later stages, and is as good as taken away.
+      if (writer >= job.partitions) return;
     }
     await delivery.add(envelope);
     await tellNewPartitions(envelope);
