@@ -155,7 +155,7 @@ function summarize(batches: readonly Usage[]): Batches {
   };
 }
 
-function liveBytes(): number {
+export function liveBytes(): number {
   if (globalThis.gc === undefined) throw new Error('Run Node with --expose-gc.');
   globalThis.gc();
   globalThis.gc();
@@ -163,6 +163,6 @@ function liveBytes(): number {
   return heapUsed + arrayBuffers;
 }
 
-function peakRssBytes(): number {
+export function peakRssBytes(): number {
   return process.resourceUsage().maxRSS * 1024;
 }

@@ -2,6 +2,7 @@ import { areaSalesEstimate } from './bill.ts';
 import { replay, schedulerCalls, slideCost, warmBatchCalls } from './counts.ts';
 import { coldLoad, distinctIds, footprint, openWindows } from './scale.ts';
 import { tryShards } from './shards.ts';
+import { drainWriter, fillWriter, spendingEstimate, tryShuffle } from './shuffle.ts';
 
 const MEASUREMENTS = {
   replay,
@@ -14,6 +15,10 @@ const MEASUREMENTS = {
   footprint,
   tryShards,
   areaSalesEstimate,
+  spendingEstimate,
+  tryShuffle,
+  fillWriter,
+  drainWriter,
 };
 
 export type Measurements = typeof MEASUREMENTS;

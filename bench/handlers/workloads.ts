@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { Random } from '../../src/account/random.ts';
-import type { Traffic } from '../../src/cost/deployment.ts';
+import type { Traffic } from '../../src/cost/traffic.ts';
 import { count, csv, defineJob, type Job, type JobOptions, tumbling } from '../../src/index.ts';
 
 export interface Action {

@@ -42,7 +42,9 @@ export interface Behaviour {
   /** The share of its memory that a container says it is using. */
   memoryInUse: number;
   /** If set, the handlers' real CPU time is measured, and takes `slowdown` times as long in virtual time. */
-  cpu: { readonly slowdown: number; readonly msPerCall: number; readonly msPerMegabyte: number } | undefined;
+  cpu:
+    | { slowdown(functionName: string): number; readonly msPerCall: number; readonly msPerMegabyte: number }
+    | undefined;
 }
 
 const AT_ONCE = [0, 0] as const;

@@ -1,8 +1,9 @@
 import { alarmInventory } from '../../infra/alarm-inventory.ts';
 import { DEFAULTS } from '../../infra/defaults.ts';
-import type { Job } from '../job/job.ts';
-import type { Settings } from './deployment.ts';
+import { needsShuffle, writerCount } from '../job/job.ts';
+import { frontMemoryMb } from './behaviour.ts';
 import { MODEL } from './model.ts';
+import type { Run } from './month.ts';
 import { FLINK_MONTHLY_DOLLARS, HOURS_PER_MONTH, PRICES } from './prices.ts';
 import type { Usage } from './usage.ts';
 
@@ -10,6 +11,8 @@ export interface Month {
   readonly usage: Usage;
   /** The state table at its largest. */
   readonly stateBytes: number;
+  /** The shuffle's bucket at its largest. */
+  readonly segmentBytes: number;
   /** Custom metrics that are given values. */
   readonly metrics: number;
 }
@@ -26,30 +29,32 @@ export interface BillLine {
   readonly dollars: number;
 }
 
+type Billed = Pick<Run, 'job' | 'load' | 'settings'>;
 type Item = [quantity: number, unit: string, price: number, per: number, basis: BillLine['basis']];
 
 const GB = 2 ** 30;
 const MILLION = 1e6;
+const EMPTY_POLLS = MODEL.emptyPollsPerMinute * 60 * HOURS_PER_MONTH;
 /** A timer message is sent, received and deleted. */
 const REQUESTS_PER_TIMER_MESSAGE = 3;
 
 /** What only accumulates, such as results, is billed at its size after one month. */
-export function billOf(job: Job, { usage, stateBytes, metrics }: Month, settings: Settings): BillLine[] {
-  const invocations = usage.ingestInvocations + usage.fireInvocations;
-  const gbSeconds = (usage.billedMs / 1000) * (settings.memoryMb / 1024);
+export function billOf(run: Billed, month: Month): BillLine[] {
+  const { job, settings } = run;
+  const { usage, stateBytes, metrics } = month;
+  const frontInvocations = usage.ingestInvocations + usage.fireInvocations;
+  const invocations = frontInvocations + usage.writerInvocations;
   const tableGbPrice = PRICES.dynamoDbGb + PRICES.dynamoDbRecoveryGb;
-  const polls = settings.preciseTimers ? MODEL.timerQueuePollsPerMinute * 60 * HOURS_PER_MONTH : 0;
-  const queueRequests = usage.timerMessages * REQUESTS_PER_TIMER_MESSAGE + polls;
+  const queueRequests = usage.timerMessages * REQUESTS_PER_TIMER_MESSAGE + (settings.preciseTimers ? EMPTY_POLLS : 0);
   // CloudWatch bills an alarm once for each metric that it reads.
-  const alarms = alarmInventory({ eventTime: job.eventTime, hasSourceDeadLetterQueue: false });
+  const alarms = alarmInventory({ eventTime: job.eventTime, hasSourceDeadLetterQueue: settings.source === 'sqs' });
   const alarmMetrics = alarms.length + alarms.filter(({ shareWith }): boolean => shareWith !== undefined).length;
   const logGb = (usage.logBytes + invocations * MODEL.logBytesPerInvocation) / GB;
   const keptLogGb = (logGb * DEFAULTS.logRetentionDays * 24) / HOURS_PER_MONTH;
   const groups: Record<string, Item[]> = {
-    Lambda: [
-      [invocations, 'requests', PRICES.lambdaMillionRequests, MILLION, 'measured'],
-      [gbSeconds, 'GB-seconds', PRICES.lambdaGbSecond, 1, 'modelled'],
-    ],
+    ...(settings.source === 'sqs' && { 'Source queue': queueItems(usage) }),
+    Lambda: lambdaItems(frontInvocations, usage.billedMs - usage.writerMs, frontMemoryMb(settings)),
+    ...(settings.shuffle && shuffleGroups(run, month)),
     State: [
       [usage.stateWriteUnits, 'write units', PRICES.dynamoDbMillionWriteUnits, MILLION, 'measured'],
       [usage.stateReadUnits, 'read units', PRICES.dynamoDbMillionReadUnits, MILLION, 'measured'],
@@ -81,6 +86,45 @@ export function billOf(job: Job, { usage, stateBytes, metrics }: Month, settings
       return { group, quantity, unit, price, per, basis, dollars: (quantity / per) * price };
     }),
   );
+}
+
+function lambdaItems(invocations: number, billedMs: number, memoryMb: number): Item[] {
+  return [
+    [invocations, 'requests', PRICES.lambdaMillionRequests, MILLION, 'measured'],
+    [(billedMs / 1000) * (memoryMb / 1024), 'GB-seconds', PRICES.lambdaGbSecond, 1, 'modelled'],
+  ];
+}
+
+/** The least that Lambda's pollers can use: every request is as full as its batch allows. */
+function queueItems({ records, messageBytes, ingestInvocations, queueReadings }: Usage): Item[] {
+  const deletes = Math.max(records / MODEL.messagesPerRequest, ingestInvocations);
+  const receives = Math.max(deletes, messageBytes / MODEL.bytesPerRequest, EMPTY_POLLS);
+  return [
+    [receives + deletes, 'receives and deletes', PRICES.sqsMillionRequests, MILLION, 'modelled'],
+    [queueReadings, 'readings of its counts', PRICES.sqsMillionRequests, MILLION, 'measured'],
+  ];
+}
+
+function shuffleGroups({ job, load, settings }: Billed, { usage, segmentBytes }: Month): Record<string, Item[]> {
+  const shardHours = writerCount(job) * HOURS_PER_MONTH;
+  const routers = settings.source === 'sqs' ? DEFAULTS.queueConcurrency : load.shards;
+  // The forwarder and the stream's reader ask for keys too. So do the writers, where they send to a later stage's.
+  const keyRequests =
+    ((load.rate > 0 ? routers : 0) + 2) * shardHours * MODEL.keyRequestsPerHour +
+    (needsShuffle(job) ? 2 * job.partitions * HOURS_PER_MONTH * MODEL.keyRequestsPerHour : 0);
+  return {
+    Writers: lambdaItems(usage.writerInvocations, usage.writerMs, settings.memoryMb),
+    "Writers' streams": [
+      [shardHours, 'shard-hours', PRICES.kinesisShardHour, 1, 'measured'],
+      [usage.payloadUnits, 'payload units', PRICES.kinesisMillionPayloadUnits, MILLION, 'measured'],
+      [keyRequests, 'KMS requests', PRICES.kmsMillionRequests, MILLION, 'modelled'],
+    ],
+    Segments: [
+      [usage.segmentPuts + usage.segmentLists, 'puts and lists', PRICES.s3MillionPuts, MILLION, 'measured'],
+      [usage.objectGets, 'gets', PRICES.s3MillionGets, MILLION, 'measured'],
+      [segmentBytes / GB, 'GB stored', PRICES.s3Gb, 1, 'measured'],
+    ],
+  };
 }
 
 export function totalOf(lines: readonly BillLine[]): number {

@@ -1,25 +1,17 @@
 import { DEFAULTS } from '../../infra/defaults.ts';
 import { Account } from '../account/account.ts';
-import type { Behaviour } from '../account/conditions.ts';
 import { Deployment } from '../account/deployment.ts';
-import type { ShardLog } from '../account/kinesis/shard.ts';
+import type { DeployedWriter } from '../account/deployment-writers.ts';
+import type { ShardLog, StoredRecord } from '../account/kinesis/shard.ts';
+import type { LambdaFunction } from '../account/lambda/function.ts';
 import type { StreamMapping } from '../account/lambda/stream-mapping.ts';
-import { Random } from '../account/random.ts';
 import type { Config } from '../aws/config.ts';
 import type { Item } from '../aws/result-row.ts';
 import type { Job } from '../job/job.ts';
+import { modelled, modelTransfers } from './behaviour.ts';
 import { MODEL } from './model.ts';
+import { pacedLog, QueueFeeder, type Traffic } from './traffic.ts';
 import { noUsage, type Usage, weightedSum } from './usage.ts';
-
-/** Records that arrive evenly, and are dealt to the shards in turn. */
-export interface Traffic {
-  readonly shards: number;
-  /** Records a second, over all shards. */
-  readonly rate: number;
-  /** Default: no end. */
-  readonly count?: number;
-  text(index: number, arrivalTime: number): string;
-}
 
 /** The construct's props that bear on cost and speed. */
 export interface Settings {
@@ -30,6 +22,8 @@ export interface Settings {
   readonly resultsByWindow: boolean;
   readonly preciseTimers: boolean;
   readonly metrics: Config['metrics'];
+  readonly source: 'kinesis' | 'sqs';
+  readonly shuffle: boolean;
 }
 
 export const DEFAULT_SETTINGS: Settings = {
@@ -40,6 +34,8 @@ export const DEFAULT_SETTINGS: Settings = {
   resultsByWindow: false,
   preciseTimers: true,
   metrics: 'alarms',
+  source: 'kinesis',
+  shuffle: false,
 };
 
 export interface RunOptions extends Partial<Settings> {
@@ -50,11 +46,10 @@ export interface RunOptions extends Partial<Settings> {
   readonly state?: readonly Item[];
   /** Keeps every call and log line, which a long run has no room for. */
   readonly keepsHistory?: boolean;
+  /** What an earlier run left in the segments bucket. */
+  readonly objects?: ReadonlyMap<string, Buffer>;
 }
 
-const POLL_EVERY_MS = 1000;
-/** Without it, shards that began in step would stay so, and those that did not would never meet. */
-const POLL_JITTER_MS = 200;
 /** DynamoDB adds this to each item when it bills storage. */
 const STORED_ITEM_OVERHEAD_BYTES = 100;
 
@@ -67,30 +62,41 @@ export class MeteredDeployment extends Deployment {
   lastError: unknown;
   readonly #logged = noUsage();
   readonly #outboxDepths: number[] = [];
+  readonly #feeder: QueueFeeder | undefined;
 
   constructor(job: Job, traffic: Traffic, options: RunOptions) {
-    const { start, deterministic = false, state = [], keepsHistory = false, ...changed } = options;
+    const { start, deterministic = false, state = [], objects = [], keepsHistory = false, ...changed } = options;
     const settings = { ...DEFAULT_SETTINGS, ...changed };
     super(new Account({ now: start, keepsHistory, behaviour: modelled(settings, deterministic) }), job, {
       ...settings,
       batchingWindowMs: settings.batchingWindowSeconds * 1000,
       stream: { shards: traffic.shards, logOf: (shard): ShardLog => pacedLog(traffic, shard, start) },
+      ...(settings.source === 'sqs' && { queue: {} }),
+      limitsShuffleWrites: true,
       stateThroughput: { writeUnits: MODEL.writeUnitsPerSecond, readUnits: MODEL.readUnitsPerSecond },
       firstHeartbeatMs: (DEFAULTS.heartbeatMinutes * 60_000) / 2,
     });
     this.settings = settings;
     for (const item of state) this.stateTable.store(item, item);
+    for (const [key, bytes] of objects) this.segmentsBucket.objects.set(key, bytes);
+    this.#feeder = settings.source === 'sqs' ? new QueueFeeder(this.queue, traffic, this.account.time) : undefined;
+    modelTransfers(this.account, this.segmentsBucket);
     this.account.cloudWatch.onLog = ({ text }): void => this.#readLog(text);
-    for (const deployed of [this.ingest, this.fire]) {
+    for (const deployed of this.#functions) {
       deployed.onError = (error): void => {
         this.lastError = error;
       };
     }
   }
 
-  /** How long the oldest record that is not yet handled has waited. */
+  /** How long the oldest record that is not yet handled has waited. With `shuffle`, at most that long. */
   get backlogMs(): number {
-    return (this.mapping as StreamMapping).backlogMs;
+    return (this.#feeder ?? (this.mapping as StreamMapping)).backlogMs + this.writersBacklogMs;
+  }
+
+  /** How long the oldest envelope that is not yet handled has waited in a writer's stream. */
+  get writersBacklogMs(): number {
+    return Math.max(0, ...this.writers.map(({ mapping }): number => mapping.backlogMs));
   }
 
   /** Results and rejects not yet delivered, as last logged. */
@@ -102,25 +108,67 @@ export class MeteredDeployment extends Deployment {
     return this.stateTable.usage.bytes;
   }
 
+  get segmentBytes(): number {
+    return [...this.segmentsBucket.objects.values()].reduce((total, { length }): number => total + length, 0);
+  }
+
+  /**
+   * For how long each thing that cannot be widened has been in use so far: every writer, and its stream as if filled
+   * at its limit. Without writers, a queue's few invocations are that.
+   */
+  get busyMs(): { readonly functions: number[]; readonly streams: number[] } {
+    const secondsOf = ({ bytes, records }: { bytes: number; records: number }): number =>
+      Math.max(bytes / MODEL.bytesPerShardSecond, records / MODEL.recordsPerShardSecond);
+    const functions = this.writers.map(({ lambda }): number => lambda.usage.billedMs);
+    if (this.#feeder) functions.push(this.ingest.usage.billedMs / DEFAULTS.queueConcurrency);
+    return { functions, streams: this.writers.map(({ stream }): number => 1000 * secondsOf(stream.usage)) };
+  }
+
   /** Resolves to what was used in that time. */
   async run(durationMs: number): Promise<Usage> {
     const { time } = this.account;
     const before = this.#usage();
     await time.runUntil(time.now + durationMs);
+    this.#forgetReadEnvelopes();
     return weightedSum([this.#usage(), 1], [before, -1]);
   }
 
+  get #functions(): LambdaFunction[] {
+    return [this.ingest, this.fire, ...this.writers.map(({ lambda }): LambdaFunction => lambda)];
+  }
+
+  /** A stream keeps them for a day, which this process has no room for. */
+  #forgetReadEnvelopes(): void {
+    for (const { stream, mapping } of this.writers) {
+      const { records = [] } = stream.shards[0] ?? {};
+      for (let index = mapping.usage.records - 1; records[index]?.data; index--) {
+        records[index] = { ...(records[index] as StoredRecord), data: '' };
+      }
+    }
+  }
+
   #usage(): Usage {
-    const [ingest, fire] = [this.ingest.usage, this.fire.usage];
     const [state, results] = [this.stateTable.usage, this.resultsTable.usage];
+    const ofFunctions = (name: keyof LambdaFunction['usage']): number =>
+      this.#functions.reduce((total, { usage }): number => total + usage[name], 0);
+    const ofWriters = (part: (writer: DeployedWriter) => number): number =>
+      this.writers.reduce((total, writer): number => total + part(writer), 0);
     return {
       ...this.#logged,
-      ...(this.mapping as StreamMapping).usage,
-      ingestInvocations: ingest.invocations,
-      fireInvocations: fire.invocations,
-      failedInvocations: ingest.errors + fire.errors,
-      billedMs: ingest.billedMs + fire.billedMs,
-      cpuMs: ingest.cpuMs + fire.cpuMs,
+      ...(this.#feeder ?? (this.mapping as StreamMapping)).usage,
+      ingestInvocations: this.ingest.usage.invocations,
+      fireInvocations: this.fire.usage.invocations,
+      writerInvocations: ofWriters(({ lambda }): number => lambda.usage.invocations),
+      failedInvocations: ofFunctions('errors'),
+      billedMs: ofFunctions('billedMs'),
+      writerMs: ofWriters(({ lambda }): number => lambda.usage.billedMs),
+      cpuMs: ofFunctions('cpuMs'),
+      payloadUnits: ofWriters(({ stream }): number => stream.usage.payloadUnits),
+      envelopeBytes: ofWriters(({ stream }): number => stream.usage.bytes),
+      segmentPuts: this.segmentsBucket.usage.puts,
+      segmentLists: this.segmentsBucket.usage.lists,
+      objectGets: this.segmentsBucket.usage.gets + this.rejectsBucket.usage.gets,
+      queueReadings: this.account.network.counts['sqs:GetQueueAttributes'] ?? 0,
       stateWriteUnits: state.writeUnits,
       stateReadUnits: state.readUnits,
       stateBytesWritten: state.bytesWritten,
@@ -147,37 +195,4 @@ export class MeteredDeployment extends Deployment {
     usage.conflicts += entry.Conflicts ?? 0;
     for (const { Name: name } of entry._aws?.CloudWatchMetrics[0].Metrics ?? []) this.metricNames.add(name);
   }
-}
-
-function modelled({ memoryMb, batchingWindowSeconds }: Settings, deterministic: boolean): Partial<Behaviour> {
-  const random = new Random(1);
-  const slowdown = deterministic ? 0 : Math.max(MODEL.memoryMbPerCore / memoryMb, 1);
-  return {
-    cpu: { slowdown, msPerCall: MODEL.sdkCpuMsPerCall, msPerMegabyte: MODEL.sdkCpuMsPerMegabyte },
-    containers: 'per-shard',
-    schedulerDelayMs: (): number => MODEL.schedulerDelayMs,
-    pollEveryMs: POLL_EVERY_MS,
-    callMs({ service }): [number, number] {
-      const oneWayMs = (service === 'dynamodb' ? MODEL.dynamoDbCallMs : MODEL.otherCallMs) / 2;
-      return [oneWayMs, oneWayMs];
-    },
-    pollJitterMs(shard, isFirstBatch): number {
-      if (!isFirstBatch) return (random.next() - 0.5) * POLL_JITTER_MS;
-      // The first window is cut short by chance, since nothing puts Lambda's pollers in step.
-      return shard === 0 ? 0 : -random.next() * Math.max(batchingWindowSeconds * 1000, POLL_EVERY_MS);
-    },
-  };
-}
-
-/** One shard's share of the traffic. Its records are made when they are read, so a long run takes no memory. */
-function pacedLog({ shards, rate, count = Infinity, text }: Traffic, shard: number, start: number): ShardLog {
-  const arrivalTime = (offset: number): number => {
-    const index = offset * shards + shard;
-    return rate > 0 && index < count ? start + Math.floor((index * 1000) / rate) : Infinity;
-  };
-  return {
-    arrivalTime,
-    partitionKey: String,
-    data: (offset): string => text(offset * shards + shard, arrivalTime(offset)),
-  };
 }

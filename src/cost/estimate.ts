@@ -29,7 +29,7 @@ export function shardsFor(rate: number): number {
 
 export async function estimate(run: Run): Promise<Estimate> {
   const month = await measureMonth(run);
-  const lines = billOf(run.job, month, run.settings);
+  const lines = billOf(run, month);
   return { rate: run.load.rate, dollars: totalOf(lines), month, lines };
 }
 

@@ -6,9 +6,9 @@ import { messageOf } from '../windowing/errors.ts';
 import type { WindowAssigner } from '../windowing/windows/assigner.ts';
 import { windowLookup } from '../windowing/windows/assigners.ts';
 import type { Month } from './bill.ts';
-import type { Traffic } from './deployment.ts';
 import { MeteredDeployment, type Settings } from './deployment.ts';
 import { MONTH_MS } from './prices.ts';
+import type { Traffic } from './traffic.ts';
 import { noUsage, type Usage, weightedSum } from './usage.ts';
 
 export interface Load {
@@ -35,6 +35,8 @@ export interface MeasuredMonth extends Month {
   readonly isShorterThanWindow: boolean;
   /** Why the job did not keep up, if it did not. */
   readonly overload: string | undefined;
+  /** The share of the time for which the busiest writer, or a queue's invocations, and the fullest stream were in use. */
+  readonly busy: { readonly functions: number; readonly streams: number };
 }
 
 interface Cycle {
@@ -72,7 +74,8 @@ export async function measureMonth(run: Run): Promise<MeasuredMonth> {
     const pilot = new RunMeter(deploy(run, REFERENCE_TIME));
     const tried = await pilot.measure(leadMs);
     if (pilot.overload !== undefined) return pilot.month([tried, MONTH_MS / leadMs]);
-    const work = tried.records + tried.ingestInvocations * RECORDS_PER_INVOCATION + tried.results * RECORDS_PER_RESULT;
+    const batches = tried.ingestInvocations + tried.writerInvocations;
+    const work = tried.records + batches * RECORDS_PER_INVOCATION + tried.results * RECORDS_PER_RESULT;
     affordableMs = wholeMinutes(Math.min((effort / work) * leadMs, DAY_MS));
   }
   // An hour has room for several heartbeats, and a trickle needs longer still to show a fair number of records.
@@ -118,6 +121,8 @@ class RunMeter {
   #measured = noUsage();
   #measuredMs = 0;
   #stateBytes = 0;
+  #segmentBytes = 0;
+  #ranMs = 0;
 
   constructor(deployment: MeteredDeployment) {
     this.#deployment = deployment;
@@ -142,6 +147,7 @@ class RunMeter {
 
   async warmUp(durationMs: number): Promise<void> {
     await this.#deployment.run(durationMs);
+    this.#ranMs += durationMs;
   }
 
   async measure(durationMs: number): Promise<Usage> {
@@ -149,7 +155,9 @@ class RunMeter {
     for (let leftMs = durationMs; leftMs > 0; leftMs -= MINUTE_MS) {
       usage = weightedSum([usage, 1], [await this.#deployment.run(Math.min(leftMs, MINUTE_MS)), 1]);
       this.#stateBytes = Math.max(this.#stateBytes, this.#deployment.stateBytes);
+      this.#segmentBytes = Math.max(this.#segmentBytes, this.#deployment.segmentBytes);
     }
+    this.#ranMs += durationMs;
     this.#measuredMs += durationMs;
     this.#measured = weightedSum([this.#measured, 1], [usage, 1]);
     return usage;
@@ -157,10 +165,13 @@ class RunMeter {
 
   /** Each span comes with the number of times that it fits a month. */
   month(...spans: readonly [Usage, number][]): MeasuredMonth {
+    const { functions, streams } = this.#deployment.busyMs;
     return {
       // A short run may see no heartbeat, or one too many.
       usage: { ...weightedSum(...spans), heartbeats: MONTH_MS / (DEFAULTS.heartbeatMinutes * MINUTE_MS) },
       stateBytes: this.#stateBytes,
+      segmentBytes: this.#segmentBytes,
+      busy: { functions: Math.max(0, ...functions) / this.#ranMs, streams: Math.max(0, ...streams) / this.#ranMs },
       metrics: this.#deployment.metricNames.size,
       measuredMs: this.#measuredMs,
       measuredRecords: this.#measured.records,

@@ -9,9 +9,12 @@ const NOTHING = {
   conflicts: 0,
   ingestInvocations: 0,
   fireInvocations: 0,
+  writerInvocations: 0,
   failedInvocations: 0,
-  /** Both functions' duration, in virtual time. */
+  /** Every function's duration, in virtual time. */
   billedMs: 0,
+  /** The writers' part of that. */
+  writerMs: 0,
   /** The handlers' CPU time on this machine. */
   cpuMs: 0,
   /** For each batch, how long its oldest record had waited when the invocation ended. */
@@ -26,6 +29,16 @@ const NOTHING = {
   resultBytes: 0,
   rejectObjects: 0,
   rejectBytes: 0,
+  /** What was put on the writers' streams. */
+  payloadUnits: 0,
+  envelopeBytes: 0,
+  segmentPuts: 0,
+  segmentLists: 0,
+  /** Of segments, and of envelopes too large for a stream. */
+  objectGets: 0,
+  /** What was sent to a source queue, and how often the job read its counts. */
+  messageBytes: 0,
+  queueReadings: 0,
   schedules: 0,
   heartbeats: 0,
   timerMessages: 0,

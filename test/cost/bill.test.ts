@@ -41,7 +41,10 @@ describe('the arithmetic', () => {
       timerMessages: 81_000,
       logBytes: 2 * GB - 700_000_000,
     };
-    const lines = billOf(areaSales, { usage, stateBytes: 2 * GB, metrics: 3 }, { ...DEFAULT_SETTINGS, memoryMb: 512 });
+    const lines = billOf(
+      { job: areaSales, load: { rate: 1, shards: 1 }, settings: { ...DEFAULT_SETTINGS, memoryMb: 512 } },
+      { usage, stateBytes: 2 * GB, segmentBytes: 0, metrics: 3 },
+    );
     expect(lines.map((line) => `${line.group}, ${line.unit}: ${line.dollars.toFixed(4)}`)).toEqual([
       'Lambda, requests: 0.4000',
       'Lambda, GB-seconds: 2.0000',

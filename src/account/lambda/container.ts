@@ -35,7 +35,7 @@ export class Container implements Caller {
     const { time, random, behaviour } = surroundings.conditions;
     const skewMs = behaviour.clockSkewMs();
     this.name = `${functionName}-${serial}`;
-    this.processor = { slowdown: behaviour.cpu?.slowdown, busyUntil: 0, cpuMs: 0 };
+    this.processor = { slowdown: behaviour.cpu?.slowdown(functionName), busyUntil: 0, cpuMs: 0 };
     this.#functionName = functionName;
     this.#surroundings = surroundings;
     this.clock = {

@@ -10,7 +10,8 @@ import { ProgressBar } from '../terminal/progress-bar.ts';
 import { describeError, EXIT_WRONG_CALL, printable, type Terminal, UsageError } from '../terminal/terminal.ts';
 import { formatBill, formatBreakEven, formatCautions } from './report.ts';
 
-export interface CostOptions extends Omit<Settings, 'memoryMb' | 'batchingWindowSeconds' | 'resultsByWindow'> {
+export interface CostOptions
+  extends Omit<Settings, 'memoryMb' | 'batchingWindowSeconds' | 'resultsByWindow' | 'source' | 'shuffle'> {
   readonly resultsByWindow?: boolean;
   readonly rate: number;
   readonly shards?: number;
@@ -50,7 +51,15 @@ export async function costJob(
     const job = await loadJob(jobPath);
     const sample = await readSample(job, await openFile(samplePath), { encoding, notice: say });
     const sizes = { batchSize, memoryMb: options.memory, batchingWindowSeconds: options.batchingWindow };
-    const settings: Settings = { ...sizes, resultsTable, resultsByWindow, preciseTimers, metrics };
+    const settings: Settings = {
+      ...sizes,
+      resultsTable,
+      resultsByWindow,
+      preciseTimers,
+      metrics,
+      source: 'kinesis',
+      shuffle: false,
+    };
     const run: Run = { job, sample: sample.texts, load: { rate, shards }, settings, effort, onProgress };
 
     say('running the sample through the handlers…');
