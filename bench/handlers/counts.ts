@@ -1,5 +1,5 @@
-import type { Traffic } from '../../src/cost/deployment.ts';
 import { MeteredDeployment } from '../../src/cost/deployment.ts';
+import type { Traffic } from '../../src/cost/traffic.ts';
 import { type Usage, weightedSum } from '../../src/cost/usage.ts';
 import { continuousProcessingTimeTrigger, distinctCount, type Job, sliding, tumbling } from '../../src/index.ts';
 import { type Action, actionLines, actionsJob, HOUR_MS, liveActions, MINUTE_MS, START } from './workloads.ts';

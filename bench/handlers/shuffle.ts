@@ -1,16 +1,24 @@
 import type { DeployedWriter } from '../../src/account/deployment-writers.ts';
-import { noUsage, type Usage, weightedSum } from '../../src/cost/usage.ts';
 import { Random } from '../../src/account/random.ts';
 import type { Item } from '../../src/aws/result-row.ts';
 import { DEFAULT_SETTINGS, MeteredDeployment, type Settings } from '../../src/cost/deployment.ts';
+import { DEFAULT_EFFORT, type Estimate, estimate, shardsFor } from '../../src/cost/estimate.ts';
 import { MODEL } from '../../src/cost/model.ts';
+import { noUsage, type Usage, weightedSum } from '../../src/cost/usage.ts';
+import {
+  continuousEventTimeTrigger,
+  defineJob,
+  eventTimeTrigger,
+  type Job,
+  json,
+  sum,
+  tumbling,
+} from '../../src/index.ts';
 import { partitionOf } from '../../src/runtime/batch.ts';
 import { messageOf } from '../../src/windowing/errors.ts';
+import type { FlatOrder } from '../flink/orders.ts';
 import { liveBytes, peakRssBytes } from './scale.ts';
 import { type Outcome, sustain } from './shards.ts';
-import { DEFAULT_EFFORT, type Estimate, estimate, shardsFor } from '../../src/cost/estimate.ts';
-import { continuousEventTimeTrigger, defineJob, eventTimeTrigger, type Job, json, sum, tumbling } from '../../src/index.ts';
-import type { FlatOrder } from '../flink/orders.ts';
 import { HOUR_MS, idOf, START } from './workloads.ts';
 
 const USERS = 90_000;
@@ -63,7 +71,13 @@ export interface ShuffleOutcome extends Outcome {
 }
 
 /** Full shards, with a tick of every key a third of the way through. */
-export async function tryShuffle({ shards, keys, partitions, seconds, ...changed }: ShuffleTrial): Promise<ShuffleOutcome> {
+export async function tryShuffle({
+  shards,
+  keys,
+  partitions,
+  seconds,
+  ...changed
+}: ShuffleTrial): Promise<ShuffleOutcome> {
   const traffic = { shards, rate: shards * MODEL.recordsPerShardSecond, text: orderText(anyOf(keys)) };
   const start = START + 55_000 - (1000 * seconds) / 3;
   const options = { shuffle: true, resultsTable: false, ...changed, start };
@@ -130,10 +144,21 @@ export async function fillWriter(share: Share): Promise<Held & { liveBytes: numb
   let stored: Stored | undefined;
   segmentsBucket.onPut = (key, { length }): void => {
     if (length < share.keys) return;
-    stored ??= { state: stateTable.items(), objects: new Map([...segmentsBucket.objects].filter(([name]) => name !== key)) };
+    stored ??= {
+      state: stateTable.items(),
+      objects: new Map([...segmentsBucket.objects].filter(([name]) => name !== key)),
+    };
   };
-  const updatingMs = await runUntil(deployment, (): boolean => stored !== undefined && deployment.writersBacklogMs < 3000);
-  return { liveBytes: live, stored: stored as Stored, worstWaitMs: Math.max(fillingMs, updatingMs), peakRssBytes: peakRssBytes() };
+  const updatingMs = await runUntil(
+    deployment,
+    (): boolean => stored !== undefined && deployment.writersBacklogMs < 3000,
+  );
+  return {
+    liveBytes: live,
+    stored: stored as Stored,
+    worstWaitMs: Math.max(fillingMs, updatingMs),
+    peakRssBytes: peakRssBytes(),
+  };
 }
 
 /** A new container loads that state shortly before the hour ends, and closes every window. */

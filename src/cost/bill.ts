@@ -1,4 +1,4 @@
-import { alarmInventory } from '../../infra/alarm-inventory.ts';
+import { alarmInventory, metricsReadBy } from '../../infra/alarm-inventory.ts';
 import { DEFAULTS } from '../../infra/defaults.ts';
 import { needsShuffle, writerCount } from '../job/job.ts';
 import { frontMemoryMb } from './behaviour.ts';
@@ -46,9 +46,12 @@ export function billOf(run: Billed, month: Month): BillLine[] {
   const invocations = frontInvocations + usage.writerInvocations;
   const tableGbPrice = PRICES.dynamoDbGb + PRICES.dynamoDbRecoveryGb;
   const queueRequests = usage.timerMessages * REQUESTS_PER_TIMER_MESSAGE + (settings.preciseTimers ? EMPTY_POLLS : 0);
-  // CloudWatch bills an alarm once for each metric that it reads.
-  const alarms = alarmInventory({ eventTime: job.eventTime, hasSourceDeadLetterQueue: settings.source === 'sqs' });
-  const alarmMetrics = alarms.length + alarms.filter(({ shareWith }): boolean => shareWith !== undefined).length;
+  const alarms = alarmInventory({
+    eventTime: job.eventTime,
+    hasSourceDeadLetterQueue: settings.source === 'sqs',
+    writers: settings.shuffle ? writerCount(job) : 0,
+  });
+  const alarmMetrics = alarms.reduce((total, alarm): number => total + metricsReadBy(alarm), 0);
   const logGb = (usage.logBytes + invocations * MODEL.logBytesPerInvocation) / GB;
   const keptLogGb = (logGb * DEFAULTS.logRetentionDays * 24) / HOURS_PER_MONTH;
   const groups: Record<string, Item[]> = {

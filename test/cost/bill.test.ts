@@ -2,10 +2,10 @@ import { describe, expect, test } from 'vitest';
 import { areaSalesEstimate } from '../../bench/handlers/bill.ts';
 import { actionsJob } from '../../bench/handlers/workloads.ts';
 import areaSales from '../../examples/area-sales/job.ts';
-import { formatBreakEven } from '../../src/cli/cost/report.ts';
+import { formatBreakEven, formatComparison } from '../../src/cli/cost/report.ts';
 import { billOf, breakEvenRate, totalOf } from '../../src/cost/bill.ts';
 import { DEFAULT_SETTINGS } from '../../src/cost/deployment.ts';
-import { type Estimate, findBreakEven, shardsFor } from '../../src/cost/estimate.ts';
+import { type Estimate, findBreakEven, otherDesign, shardsFor } from '../../src/cost/estimate.ts';
 import { measureMonth, type Run } from '../../src/cost/month.ts';
 import { FLINK_MONTHLY_DOLLARS } from '../../src/cost/prices.ts';
 import { noUsage } from '../../src/cost/usage.ts';
@@ -67,6 +67,40 @@ describe('the arithmetic', () => {
     expect(FLINK_MONTHLY_DOLLARS).toBeCloseTo(165.6);
   });
 
+  test('so is each line of a shuffled job', () => {
+    const usage = {
+      ...noUsage(),
+      ingestInvocations: 8_000_000,
+      writerInvocations: 2_000_000,
+      billedMs: 900_000_000,
+      writerMs: 300_000_000,
+      payloadUnits: 50_000_000,
+      segmentPuts: 1_900_000,
+      segmentLists: 100_000,
+      objectGets: 500_000,
+    };
+    const settings = { ...DEFAULT_SETTINGS, shuffle: true, memoryMb: 2048 };
+    const run = { job: { ...areaSales, partitions: 2 }, load: { rate: 8000, shards: 8 }, settings };
+    const lines = billOf(run, { usage, stateBytes: 0, segmentBytes: 10 * GB, metrics: 0 });
+    const billed = lines.filter(({ dollars, group }) => dollars > 0 && group !== 'Timers');
+    expect(billed.map((line) => `${line.group}, ${line.unit}: ${line.dollars.toFixed(2)}`)).toEqual([
+      'Lambda, requests: 1.60',
+      // 600,000 seconds of the router's half a gigabyte, and 300,000 of the writers' two.
+      'Lambda, GB-seconds: 4.00',
+      'Writers, requests: 0.40',
+      'Writers, GB-seconds: 8.00',
+      "Writers' streams, shard-hours: 21.90",
+      "Writers' streams, payload units: 0.70",
+      "Writers' streams, KMS requests: 0.53",
+      'Segments, puts and lists: 10.00',
+      'Segments, gets: 0.20',
+      'Segments, GB stored: 0.23',
+      'Metrics and alarms, alarm metrics: 1.70',
+      'Logs, GB ingested: 1.63',
+      'Logs, GB stored: 0.10',
+    ]);
+  });
+
   test.each([
     ['past the last two points', { 0: 1, 1000: 15.6, 4000: 45.6 }, 16_000],
     ['between the two around it', { 400: 265.6, 25: 5, 100: 65.6, 1600: 900 }, 250],
@@ -88,12 +122,57 @@ test.each([
   ['a cheap job', 8000, 0.01, 'about 16,000 records a second, extrapolated from $25.60 at 2,000, $85.60 at 8,000.'],
   ['a dear job', 1600, 1, 'about 160 records a second, interpolated from $105.60 at 100, $405.60 at 400,'],
 ])('the search for break-even, from %s', async (_name, rate, dollarsPerRate, expected) => {
+  expect(await breakEvenOf(rate, dollarsPerRate)).toContain(expected);
+});
+
+test.each([
+  ['small state', {}, {}, 'They break even at about 40,000'],
+  ['small state in short batches', { batchingWindowSeconds: 1 }, {}, 'ceiling of about 21,000'],
+  ['large state', {}, { stateBytes: 1e6 }, 'ceiling of about 16,000'],
+  [
+    'an idle writer',
+    { shuffle: true },
+    { stateBytes: 1e6, busy: { functions: 0.05, streams: 0.01 } },
+    'even at about 40,000',
+  ],
+  [
+    'a busy writer',
+    { shuffle: true },
+    { busy: { functions: 0.2, streams: 0.1 } },
+    /ceiling of about 20,000.*\n.*busiest writer/,
+  ],
+  [
+    'a full stream',
+    { shuffle: true },
+    { busy: { functions: 0.2, streams: 0.5 } },
+    /ceiling of about 8,000.*\n.*stream is full/,
+  ],
+  ['a probe that falls behind', {}, { overload: 'it ended behind' }, /ceiling of about 2,000.*\n.*fell behind/],
+])('no break-even lies past the ceiling, with %s', async (_name, settings, monthAt4000, expected) => {
+  expect(await breakEvenOf(1000, 0.004, settings, monthAt4000)).toMatch(expected);
+});
+
+async function breakEvenOf(rate: number, dollarsPerRate: number, settings = {}, monthAt4000 = {}) {
   const straightLine = async ({ load }: Run) => {
     expect(load.shards * 1000).toBeGreaterThanOrEqual(load.rate);
-    return { rate: load.rate, dollars: 5.6 + load.rate * dollarsPerRate, month: {} } as Estimate;
+    const month = load.rate === 4000 ? monthAt4000 : {};
+    return { rate: load.rate, dollars: 5.6 + load.rate * dollarsPerRate, month } as Estimate;
   };
-  const run = { load: { rate, shards: shardsFor(rate) } } as Run;
-  expect(formatBreakEven(await findBreakEven(run, await straightLine(run), straightLine))).toContain(expected);
+  const run = { load: { rate, shards: shardsFor(rate) }, settings: { ...DEFAULT_SETTINGS, ...settings } } as Run;
+  return formatBreakEven(await findBreakEven(run, await straightLine(run), straightLine));
+}
+
+test.each([
+  [50, undefined, undefined, 'It is cheaper with shuffle: $50.00 against $400.00.'],
+  [500, undefined, undefined, 'It is cheaper without shuffle: $400.00 against $500.00.'],
+  [50, undefined, 'it ended 40 s behind', 'It does not keep up with shuffle: it ended 40 s behind.'],
+  [500, 'it ended 40 s behind', undefined, 'It keeps up with shuffle, for $500.00 a month.'],
+])('$400 of state is compared with $%d with shuffle (%s, %s)', async (dollars, ownOverload, overload, expected) => {
+  const run = { job: areaSales, settings: DEFAULT_SETTINGS } as Run;
+  const own = { dollars: 400, lines: [{ group: 'State', dollars: 400 }], month: { overload: ownOverload } } as never;
+  const shuffled = async ({ settings }: Run) =>
+    ({ dollars: settings.shuffle && dollars, month: { overload } }) as Estimate;
+  expect(formatComparison(run, own, await otherDesign(run, own, shuffled))).toBe(`${expected}\n`);
 });
 
 describe('a month from a short run', () => {

@@ -65,8 +65,31 @@ test("the construct's settings change their lines", async () => {
   expect(out).toContain('batches of 30 s');
 });
 
+test('with shuffle the writers, their streams and their alarms are billed, and the other design is run too', async () => {
+  const { status, out } = await cost(SAMPLE, '--rate 5 --shuffle --batching-window 30 --no-break-even');
+  expect(status).toBe(0);
+  expect(out).toContain('on 1 shard, shuffled to 1 writer,');
+  expect(out).toMatch(/^Writers +[\d,]{6,} {2}requests/m);
+  expect(out).toMatch(/^Writers' streams +730 {2}shard-hours .* \$10\.95/m);
+  expect(out).toMatch(/ [\d,]{6,} {2}payload units/);
+  expect(out).toMatch(/ 15 {2}alarm metrics/);
+  expect(out).toMatch(/^Results table +87,600 {2}write units/m);
+  const total = /^Total +(\S+)$/m.exec(out)?.[1];
+  expect(out).toMatch(new RegExp(`It is cheaper without shuffle: \\$\\d\\.\\d\\d against \\${total}\\.`));
+});
+
+test("a queue's requests are billed, and its dead letters' alarm", async () => {
+  const { out } = await cost(SAMPLE, '--rate 5 --source sqs --batching-window 30 --no-break-even');
+  expect(out).toContain('5 records a second on a queue');
+  // A receive and a delete for every ten of 13,140,000 messages.
+  const requests = Number(/^Source queue +([\d,]+) {2}receives and deletes/m.exec(out)?.[1]?.replaceAll(',', ''));
+  expect(requests / 2_628_000).toBeCloseTo(1, 0.7);
+  expect(out).toMatch(/ 14 {2}alarm metrics/);
+  expect(out).toContain('It is cheaper without shuffle, whose streams alone cost $10.95');
+});
+
 test('a job that falls behind gets no bill', async () => {
-  const { status, out, err } = await cost(SAMPLE, '--rate 100 --batch-size 1');
+  const { status, out, err } = await cost(SAMPLE, '--rate 100 --batch-size 1 --no-compare');
   expect([status, out]).toEqual([1, '']);
   expect(err).toMatch(/cannot keep up with this rate: it ended \d+ s behind/);
 });
@@ -75,6 +98,8 @@ test.each([
   ['', '--rate 1', 'It has no records.'],
   ['o1,1767272165000,g1,lots,north\n', '--rate 1', 'sample.csv:1: '],
   ['o1,1767272165000,g1,1,north\n', '--rate 2500 --shards 2', 'Give --shards 3 or more.'],
+  ['', '--rate 1 --source sqs --shards 2', 'A queue has no shards.'],
+  ['', '--rate 1 --source sqs --batching-window 0', 'Give --batch-size 10.'],
 ])('%j with %s is refused', async (text, flags, message) => {
   const { status, out, err } = await cost(fileOf(text), flags);
   expect([status, out]).toEqual([2, '']);

@@ -31,13 +31,16 @@ function parseRate(text: string): number {
 export function registerCost(program: Command): void {
   const { batchSize, batchingWindowSeconds, memoryMb } = DEFAULTS;
   const metrics = new Option('--metrics <which>', 'custom metrics to publish').choices(['alarms', 'all']);
+  const source = new Option('--source <kind>', 'a stream, or a standard queue').choices(['kinesis', 'sqs']);
   const seconds = wholeNumberBetween(0, MAX_WINDOW_SECONDS);
   program
     .command('cost')
-    .description("estimate a job's monthly bill on Kinesis, from a sample of its events")
+    .description("estimate a job's monthly bill, from a sample of its events")
     .argument('<job>', 'a .ts, .js or .mjs file whose default export is the job')
     .argument('<sample>', 'a file of typical events, with as many different keys as the stream will have')
     .requiredOption('--rate <n>', 'records a second, day and night; 0 for an idle job', parseRate)
+    .addOption(source.default('kinesis'))
+    .option('--shuffle', 'as with shuffle: true', false)
     .option('--shards <n>', 'shards in the stream (default: the fewest for the rate)', wholeNumberUpTo(MAX_SHARDS))
     .option('--batch-size <n>', "the construct's batchSize", wholeNumberUpTo(MAX_BATCH_SIZE), batchSize)
     .option('--batching-window <seconds>', "the construct's maxBatchingWindow", seconds, batchingWindowSeconds)
@@ -47,6 +50,7 @@ export function registerCost(program: Command): void {
     .option('--results-by-window', 'as with resultsByWindow: true', false)
     .option('--no-precise-timers', 'as with preciseTimers: false')
     .option('--no-break-even', 'skip the runs at other rates')
+    .option('--no-compare', 'skip the run with shuffle the other way')
     .option('--encoding <name>', "the sample's encoding, such as windows-1252 (default: UTF-8 or UTF-16)")
     .action(async (job: string, sample: string, options: CostOptions): Promise<void> => {
       const { costJob } = await import('./cost.ts');

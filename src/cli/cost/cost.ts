@@ -1,23 +1,25 @@
+import { FIFO_BATCH_SIZE } from '../../../infra/defaults.ts';
 import type { Settings } from '../../cost/deployment.ts';
-import { DEFAULT_EFFORT, estimate, findBreakEven, shardsFor } from '../../cost/estimate.ts';
+import { DEFAULT_EFFORT, type Estimate, estimate, findBreakEven, otherDesign, shardsFor } from '../../cost/estimate.ts';
 import { MODEL } from '../../cost/model.ts';
 import type { Run } from '../../cost/month.ts';
 import { readSample } from '../../cost/sample.ts';
 import { openFile } from '../../files/source.ts';
 import { checkEncoding } from '../../files/text.ts';
+import { needsShuffle, shuffleNeededText } from '../../job/job.ts';
 import { loadJob } from '../load-job.ts';
 import { ProgressBar } from '../terminal/progress-bar.ts';
 import { describeError, EXIT_WRONG_CALL, printable, type Terminal, UsageError } from '../terminal/terminal.ts';
-import { formatBill, formatBreakEven, formatCautions } from './report.ts';
+import { formatBill, formatBreakEven, formatCautions, formatComparison } from './report.ts';
 
-export interface CostOptions
-  extends Omit<Settings, 'memoryMb' | 'batchingWindowSeconds' | 'resultsByWindow' | 'source' | 'shuffle'> {
+export interface CostOptions extends Omit<Settings, 'memoryMb' | 'batchingWindowSeconds' | 'resultsByWindow'> {
   readonly resultsByWindow?: boolean;
   readonly rate: number;
   readonly shards?: number;
   readonly memory: number;
   readonly batchingWindow: number;
   readonly breakEven: boolean;
+  readonly compare: boolean;
   readonly encoding?: string;
 }
 
@@ -37,6 +39,10 @@ export async function costJob(
   const onProgress = (done: number, rate: number): void => bar.draw(done, rate, 'records a second');
   try {
     const { rate, shards = shardsFor(rate), encoding, batchSize, resultsTable, preciseTimers, metrics } = options;
+    const { source, shuffle } = options;
+    if (source === 'sqs' && options.shards !== undefined) {
+      throw new UsageError('A queue has no shards. Leave out --shards, or --source sqs.');
+    }
     if (shards < shardsFor(rate)) {
       throw new UsageError(
         `--rate ${rate} is more than --shards ${shards} can carry, at ${MODEL.recordsPerShardSecond} records a second ` +
@@ -47,8 +53,14 @@ export async function costJob(
     if (resultsByWindow && !resultsTable) {
       throw new UsageError('--results-by-window is an index on the results table. Leave out --no-results-table.');
     }
+    if (source === 'sqs' && options.batchingWindow === 0 && batchSize > FIFO_BATCH_SIZE) {
+      throw new UsageError(
+        `With no batching window, Lambda takes at most ${FIFO_BATCH_SIZE} messages at a time. Give --batch-size ${FIFO_BATCH_SIZE}.`,
+      );
+    }
     if (encoding !== undefined) checkEncoding(encoding);
     const job = await loadJob(jobPath);
+    if (needsShuffle(job) && !shuffle) throw new UsageError(`${shuffleNeededText(job)} Here the flag is --shuffle.`);
     const sample = await readSample(job, await openFile(samplePath), { encoding, notice: say });
     const sizes = { batchSize, memoryMb: options.memory, batchingWindowSeconds: options.batchingWindow };
     const settings: Settings = {
@@ -57,18 +69,26 @@ export async function costJob(
       resultsByWindow,
       preciseTimers,
       metrics,
-      source: 'kinesis',
-      shuffle: false,
+      source,
+      shuffle,
     };
     const run: Run = { job, sample: sample.texts, load: { rate, shards }, settings, effort, onProgress };
 
     say('running the sample through the handlers…');
     const bill = await withBar(estimate(run));
+    const measureOther = (other: Run): Promise<Estimate> => {
+      say(`running it ${shuffle ? 'without' : 'with'} shuffle, to compare…`);
+      return withBar(estimate(other));
+    };
+    const compare = async (): Promise<string> =>
+      options.compare ? formatComparison(run, bill, await otherDesign(run, bill, measureOther)) : '';
     if (bill.month.overload !== undefined) {
+      const remedy = shuffle ? 'more partitions' : 'a larger --batch-size';
       say(
         `the job cannot keep up with this rate: ${bill.month.overload.replace(/\.$/, '')}. ` +
-          'Try a larger --batch-size or more --memory, or have the job keep less state or give fewer results.',
+          `Try ${remedy} or more --memory, or have the job keep less state or give fewer results.`,
       );
+      if (!shuffle) err.write(await compare());
       return EXIT_OVERLOADED;
     }
     out.write(formatBill(run, bill));
@@ -76,6 +96,7 @@ export async function costJob(
       say('trying other rates, to find where Flink is as cheap…');
       out.write(formatBreakEven(await withBar(findBreakEven(run, bill))));
     }
+    out.write(await compare());
     out.write(formatCautions(run, sample, bill));
     return 0;
   } catch (error) {

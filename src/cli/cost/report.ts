@@ -1,12 +1,21 @@
 import type { BillLine } from '../../cost/bill.ts';
-import type { BreakEven, Estimate } from '../../cost/estimate.ts';
+import type { Ceiling } from '../../cost/ceiling.ts';
+import type { BreakEven, Estimate, OtherDesign } from '../../cost/estimate.ts';
 import { MODEL } from '../../cost/model.ts';
 import type { Run } from '../../cost/month.ts';
 import { FLINK_MONTHLY_DOLLARS, HOURS_PER_MONTH, PRICES, PRICES_AS_OF } from '../../cost/prices.ts';
 import type { Sample } from '../../cost/sample.ts';
+import { writerCount } from '../../job/job.ts';
 import { printable } from '../terminal/terminal.ts';
 
 const RIGHT_ALIGNED = [1, 4];
+const CEILING_CAUSES: Record<Ceiling['cause'], string> = {
+  commits: 'Above that, the shards may lose too many races for the same commit. shuffle lifts this ceiling.',
+  queue: "Above that, the queue's invocations may not keep up. Use a stream.",
+  writer: 'Above that, the busiest writer may not keep up. More memory or more partitions raise this ceiling.',
+  stream: "Above that, a writer's stream is full. More partitions raise this ceiling.",
+  'fell behind': 'The job fell behind at the next rate that was tried.',
+};
 
 export function formatBill({ job, load, settings }: Run, { lines, dollars }: Estimate): string {
   const rows = [
@@ -23,8 +32,10 @@ export function formatBill({ job, load, settings }: Run, { lines, dollars }: Est
     [],
     ['Managed Flink', '2', 'KPUs, and 50 GB', `$${PRICES.flinkKpuHour} an hour`, money(FLINK_MONTHLY_DOLLARS), ''],
   ];
+  const source = settings.source === 'sqs' ? 'a queue' : counted(load.shards, 'shard');
+  const writers = settings.shuffle ? `shuffled to ${counted(writerCount(job), 'writer')}, ` : '';
   return [
-    `${job.name} at ${counted(load.rate, 'record')} a second on ${counted(load.shards, 'shard')}, ` +
+    `${job.name} at ${counted(load.rate, 'record')} a second on ${source}, ${writers}` +
       `with ${settings.memoryMb} MB and batches of ${settings.batchingWindowSeconds} s or ` +
       counted(settings.batchSize, 'record'),
     '',
@@ -35,21 +46,50 @@ export function formatBill({ job, load, settings }: Run, { lines, dollars }: Est
   ].join('\n');
 }
 
-export function formatBreakEven({ rate, points }: BreakEven): string {
+/** Which of the two designs is the cheaper. */
+export function formatComparison({ settings }: Run, own: Estimate, other: OtherDesign): string {
+  if (other === 'needs shuffle') return 'The job needs shuffle, since it has stages and several partitions.\n';
+  if ('streamsDollars' in other) {
+    return `It is cheaper without shuffle, whose streams alone cost ${money(other.streamsDollars)}: more than it could save.\n`;
+  }
+  const [ownWay, otherWay] = settings.shuffle ? ['with', 'without'] : ['without', 'with'];
+  if (other.month.overload !== undefined) {
+    return `It does not keep up ${otherWay} shuffle: ${printable(other.month.overload).replace(/\.$/, '')}.\n`;
+  }
+  if (own.month.overload !== undefined)
+    return `It keeps up ${otherWay} shuffle, for ${money(other.dollars)} a month.\n`;
+  const [less, more] = [Math.min(own.dollars, other.dollars), Math.max(own.dollars, other.dollars)];
+  return `It is cheaper ${own.dollars === less ? ownWay : otherWay} shuffle: ${money(less)} against ${money(more)}.\n`;
+}
+
+export function formatBreakEven({ rate, ceiling, points }: BreakEven): string {
   const measured = points.map((point): string => `${money(point.dollars)} at ${quantity(point.rate)}`).join(', ');
+  if (ceiling !== undefined) {
+    return (
+      `earlyfire is cheaper than Flink up to this design's ceiling of about ${quantity(ceiling.rate, 2)} records a second ` +
+      `(${measured}).\n${CEILING_CAUSES[ceiling.cause]}\n`
+    );
+  }
   if (rate === undefined) return `No rate was found at which they break even (${measured}).\n`;
   const how = rate > (points.at(-1)?.rate ?? 0) ? 'extrapolated' : 'interpolated';
   return `They break even at about ${quantity(rate, 2)} records a second, ${how} from ${measured}.\n`;
 }
 
 /** What the figures rest on, and where this sample may mislead. */
-export function formatCautions({ job, load }: Run, sample: Sample, { month }: Estimate): string {
+export function formatCautions({ job, load, settings }: Run, sample: Sample, { month }: Estimate): string {
+  const isQueue = settings.source === 'sqs';
+  const leftOut = isQueue ? "The producer's requests" : 'The source stream';
   const notes = [
-    `Prices: ${PRICES_AS_OF}; ${HOURS_PER_MONTH} hours, no free tier. The stream and other sinks are left out.`,
+    `Prices: ${PRICES_AS_OF}; ${HOURS_PER_MONTH} hours, no free tier. ${leftOut} and other sinks are left out.`,
     `Measured: counted in ${quantity(month.measuredMs / 60_000)} simulated minutes of the real handlers. Nothing ran on AWS.`,
     `Modelled: this machine's CPU, ${MODEL.dynamoDbCallMs} ms a DynamoDB call, Lambda's polls and logs, and one month's storage.`,
     `The sample has ${counted(sample.texts.length, 'record')} and ${counted(sample.keys, 'key')}. Each event was timed by its arrival, so none was late.`,
   ];
+  if (isQueue && load.rate > 0) {
+    notes.push(
+      'Each receive is taken to be as full as its batch allows. With one message to a receive, they cost up to ten times as much.',
+    );
+  }
   if (month.measuredRecords > sample.texts.length) {
     notes.push('The sample was repeated. A stream with more keys or more distinct values will cost more.');
   } else if (month.isShorterThanWindow) {
