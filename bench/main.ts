@@ -6,6 +6,7 @@ import { messageOf } from '../src/windowing/errors.ts';
 import { flinkReport, withFlinkFlags } from './flink/options.ts';
 import { bill, calls, millionIds, millionWindows, scaling, slides, writeUnits } from './handlers/parts.ts';
 import { shards, sweep } from './handlers/shard-parts.ts';
+import { shuffleBill, shuffleDelay, shuffleHotKey, shuffleShards, shuffleWindows } from './handlers/shuffle-parts.ts';
 import { ingestCpu } from './ingest/index.ts';
 import { MISSED, type Part, type PartOptions } from './report.ts';
 
@@ -22,6 +23,11 @@ const PARTS = {
   ingest: { description: "The ingest function's CPU time for a warm batch of 5,000 JSON records", run: ingestCpu },
   flink: { description: 'Beside Apache Flink (needs Maven and Java) and DuckDB', run: flinkReport },
   sweep: { description: 'Shards again, with each setting varied (slow: runs only when named)', run: sweep },
+  'shuffle-bill': { description: 'The monthly bill of 90,000 keys, with shuffle and without', run: shuffleBill },
+  'shuffle-delay': { description: 'The delay that shuffle adds', run: shuffleDelay },
+  'shuffle-shards': { description: '200 shards and a million keys, with shuffle', run: shuffleShards },
+  'shuffle-hot-key': { description: 'What one key can take, with shuffle', run: shuffleHotKey },
+  'shuffle-windows': { description: "One writer's share of 20 million key-windows", run: shuffleWindows },
 } satisfies Record<string, Part>;
 
 type PartName = keyof typeof PARTS;
@@ -36,15 +42,23 @@ async function bundles(): Promise<string> {
 const names = Object.keys(PARTS) as PartName[];
 const command = withFlinkFlags(new Command('npm run bench --'))
   .description('Prints each figure beside its target. Ends with 1 if a target is missed, or 2 if a part cannot run.')
-  .addArgument(new Argument('[parts...]', 'run only these').choices(names))
+  .addArgument(
+    new Argument(
+      '[parts...]',
+      'run only these; shuffle is all five of its parts, which are slow and run only when named',
+    ).choices([...names, 'shuffle']),
+  )
   .option('--data <file>', 'for units: CSV of user, item, category, behaviour and epoch seconds, in time order')
   .addHelpText(
     'after',
-    `\nParts:\n${names.map((name): string => `  ${name.padEnd(10)}${PARTS[name].description}`).join('\n')}`,
+    `\nParts:\n${names.map((name): string => `  ${name.padEnd(17)}${PARTS[name].description}`).join('\n')}`,
   )
   .parse();
+const ofShuffle = names.filter((name): boolean => name.startsWith('shuffle-'));
 const chosen =
-  command.args.length > 0 ? (command.args as PartName[]) : names.filter((name): boolean => name !== 'sweep');
+  command.args.length > 0
+    ? command.args.flatMap((name): PartName[] => (name === 'shuffle' ? ofShuffle : [name as PartName]))
+    : names.filter((name): boolean => name !== 'sweep' && !ofShuffle.includes(name));
 const missed: PartName[] = [];
 const failed: PartName[] = [];
 

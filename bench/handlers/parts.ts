@@ -1,3 +1,5 @@
+import { totalOf } from '../../src/cost/bill.ts';
+import type { Estimate } from '../../src/cost/estimate.ts';
 import { FLINK_MONTHLY_DOLLARS } from '../../src/cost/prices.ts';
 import { atMost, type Cell, figure, MISSED, megabytes, type PartOptions, table } from '../report.ts';
 import { WRITE_UNIT_ROWS } from './counts.ts';
@@ -150,21 +152,23 @@ export async function slides(): Promise<string> {
   return table(header, rows);
 }
 
+/** A row for each group of lines, and one for the total. Each estimate is a column. */
+export function billRows(estimates: readonly Estimate[]): Cell[][] {
+  const groups = new Set(estimates.flatMap(({ lines }): string[] => lines.map(({ group }): string => group)));
+  const rows = [...groups].map((group): Cell[] => [
+    group,
+    ...estimates.map(({ lines }): string => totalOf(lines.filter((line): boolean => line.group === group)).toFixed(2)),
+  ]);
+  return [...rows, ['total', ...estimates.map(({ dollars }): string => dollars.toFixed(2))]];
+}
+
 export async function bill(): Promise<string> {
   const [idle, busy] = [await measure('areaSalesEstimate', 0), await measure('areaSalesEstimate', 1000)];
-  const groups = [...new Set(busy.lines.map((line): string => line.group))];
-  const rows = groups.map((group): Cell[] => [
-    group,
-    ...[idle, busy].map(({ lines }): string =>
-      lines.reduce((total, line): number => total + (line.group === group ? line.dollars : 0), 0).toFixed(2),
-    ),
-  ]);
   const verdict = busy.month.overload === undefined ? atMost(busy.dollars, 16)[1] : `${MISSED}: ${busy.month.overload}`;
   return table(
     ['dollars a month', 'idle', '1,000 events/s'],
     [
-      ...rows,
-      ['total', idle.dollars.toFixed(2), busy.dollars.toFixed(2)],
+      ...billRows([idle, busy]),
       ['target', atMost(idle.dollars, 3)[1], verdict],
       ['Managed Flink', FLINK_MONTHLY_DOLLARS.toFixed(2), FLINK_MONTHLY_DOLLARS.toFixed(2)],
     ],
