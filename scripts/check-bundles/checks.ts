@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Result } from '../../src/windowing/result.ts';
 import type { Cloud } from './cloud.ts';
+import { ENVELOPE } from './containers.ts';
 import { slotOf } from './input.ts';
 
 /** The key of the event that closes the last window. Its own results are not checked. */
@@ -57,12 +58,15 @@ export async function checkResults(cloud: Cloud, expected: Map<string, string>, 
 
 export async function checkPermissions(cloud: Cloud): Promise<void> {
   const { fire, heartbeat } = cloud.deployment;
-  await cloud.stopInvoking();
+  await cloud.stopInvoking('ingest');
+  await cloud.stopInvoking('fire');
   await cloud.invoke(fire, heartbeat);
+  await until(cloud, 'envelopes', 20, () => cloud.envelopesWaiting);
+  await cloud.stopInvoking();
   assert.deepEqual(cloud.proxy.denied, [], 'A bundle made a call that its role does not allow.');
   console.log(`allowed by the template:\n${tally([...cloud.proxy.allowed])}`);
 
-  const removed = 'dynamodb:GetItem';
+  const removed = fire.isShuffled ? ENVELOPE : 'dynamodb:GetItem';
   fire.statements = fire.statements.map((statement) => ({
     ...statement,
     Action: [statement.Action].flat().filter((action) => action !== removed),

@@ -2,10 +2,14 @@ import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DynamoDBClient, paginateScan } from '@aws-sdk/client-dynamodb';
+import { type Poller, StreamPoller } from '../../src/account/lambda/pollers.ts';
 import type { Random } from '../../src/account/random.ts';
+import { nameIn } from '../../src/account/service.ts';
 import type { SourceEvent } from '../../src/aws/source-records.ts';
 import type { Reject } from '../../src/job/reject.ts';
+import { LocalStreamFeed } from '../../src/local/feeds.ts';
 import { type LocalServer, serve } from '../../src/local/http.ts';
+import type { LocalKinesis } from '../../src/local/kinesis.ts';
 import { type LocalServices, startServices } from '../../src/local/services.ts';
 import { systemClock } from '../../src/runtime/system-clock.ts';
 import type { Failure } from '../../src/windowing/result.ts';
@@ -19,6 +23,11 @@ import { type Source, type SourceKind, sourceOf } from './source.ts';
 const FIRE_ATTEMPTS = 3;
 /** Enough for wake-ups to overlap. Without a limit, cold starts on a small machine slow each other into time-outs. */
 const FIRE_CONCURRENCY = 2;
+
+/** Few, for many commits to be killed in, but enough that some of them need a segment in S3. */
+const ENVELOPES_PER_BATCH = 4;
+
+type FunctionName = DeployedFunction['name'];
 
 /** Local servers and child processes, to which a synthesized stack is deployed. */
 export class Cloud {
@@ -36,7 +45,10 @@ export class Cloud {
   #services!: LocalServices;
   #server!: LocalServer;
   #deadLettersUrl!: string;
-  readonly #loops = new Map<'ingest' | 'fire', { isStopped: boolean; done: Promise<unknown> }>();
+  readonly #loops = new Set<{ name: FunctionName; isStopped: boolean; done: Promise<unknown> }>();
+  /** By the stream's ARN. They keep their positions from one deployment to the next. */
+  readonly #writerPollers = new Map<string, Poller>();
+  #envelopesRead = 0;
 
   static async start(directory: string, random: Random, source: SourceKind): Promise<Cloud> {
     const cloud = new Cloud(directory, random);
@@ -62,11 +74,23 @@ export class Cloud {
     void this.#services.agenda.keepRunning();
   }
 
-  /** Creates or updates the stack, and lets Lambda and Scheduler call its functions. */
-  async deploy(stack: Synthesized): Promise<void> {
+  get envelopesWaiting(): number {
+    return this.proxy.envelopes - this.#envelopesRead;
+  }
+
+  /**
+   * Creates or updates the stack, and lets Lambda and Scheduler call its functions.
+   * `butIngest` stops short of the last function that CloudFormation updates.
+   */
+  async deploy(stack: Synthesized, { butIngest = false } = {}): Promise<void> {
     await this.stopInvoking();
     this.containers.stop();
-    this.deployment = deploy(stack, this.#services.config, this.#deadLettersUrl);
+    const next = deploy(stack, this.#services.config, this.#deadLettersUrl);
+    this.deployment = butIngest ? { ...next, ingest: this.deployment.ingest } : next;
+    for (const arn of next.writers.keys()) {
+      const poller = this.#writerPollers.get(arn) ?? (await this.#createWriterStream(arn));
+      this.#keep('writer', 1, () => poller.poll().catch(() => false));
+    }
     this.#keep('fire', FIRE_CONCURRENCY, () => this.#fireNext());
     // The containers keep the errors; the poller's part is to offer the batch again.
     this.#keep('ingest', 1, () => this.source.poller.poll().catch(() => false));
@@ -89,9 +113,9 @@ export class Cloud {
     return finals;
   }
 
-  /** Stops calling one function, or both. Resolves when the invocations under way have ended. */
-  async stopInvoking(only?: 'ingest' | 'fire'): Promise<void> {
-    const loops = [...this.#loops].filter(([name]) => name === (only ?? name)).map(([, loop]) => loop);
+  /** Stops calling one function, or all. Resolves when the invocations under way have ended. */
+  async stopInvoking(only?: FunctionName): Promise<void> {
+    const loops = [...this.#loops].filter(({ name }) => name === (only ?? name));
     for (const loop of loops) loop.isStopped = true;
     await Promise.all(loops.map(({ done }) => done));
   }
@@ -106,13 +130,26 @@ export class Cloud {
   }
 
   /** `step` says whether it found anything to do. */
-  #keep(name: 'ingest' | 'fire', concurrency: number, step: () => Promise<boolean>): void {
+  #keep(name: FunctionName, concurrency: number, step: () => Promise<boolean>): void {
     const run = async (): Promise<void> => {
       await sleep(0);
       while (!loop.isStopped) if (!(await step())) await sleep(20);
     };
-    const loop = { isStopped: false, done: Promise.all(Array.from({ length: concurrency }, run)) };
-    this.#loops.set(name, loop);
+    const loop = { name, isStopped: false, done: Promise.all(Array.from({ length: concurrency }, run)) };
+    this.#loops.add(loop);
+  }
+
+  async #createWriterStream(arn: string): Promise<Poller> {
+    const kinesis = this.#services.kinesis as LocalKinesis;
+    await kinesis.createStream(nameIn(arn), 1);
+    const invoke = async (event: SourceEvent): Promise<void> => {
+      await this.invoke(this.deployment.writers.get(arn) as DeployedFunction, event);
+      this.#envelopesRead += event.Records.length;
+    };
+    const feed = new LocalStreamFeed(kinesis, nameIn(arn));
+    const poller = new StreamPoller(feed, { arn, batchSize: ENVELOPES_PER_BATCH, invoke });
+    this.#writerPollers.set(arn, poller);
+    return poller;
   }
 
   async #fireNext(): Promise<boolean> {

@@ -26,6 +26,8 @@ type Doom =
 type Phase = 'before' | 'after';
 
 export const COMMIT = 'dynamodb:PutItem table/state';
+export const ENVELOPE = 'kinesis:PutRecord';
+export const SEGMENT_PUT = 's3:PutObject segments';
 /** The results table and the other sinks all have this in their local names. */
 export const DELIVERY = /\bresults\b/;
 /** Drawn evenly. A call drawn from all alike would seldom be one of the few that matter most. */
@@ -37,6 +39,13 @@ const FATAL_CALLS = [
   /PutObject/,
   DELIVERY,
 ];
+
+const FATAL_ENVELOPE = new RegExp(`${ENVELOPE}$`);
+/** With `shuffle`, `ingest` and `fire` make hardly any other call. */
+const FATAL_ROUTER_CALLS = [/./, FATAL_ENVELOPE];
+/** They keep nothing, so their deaths are much alike, and each costs a cold start. */
+const ROUTER_SHARE_OF_KILLS = 0.3;
+const FATAL_WRITER_CALLS = [...FATAL_CALLS, new RegExp(COMMIT), /s3:\w+ segments/, FATAL_ENVELOPE];
 
 export class KilledError extends Error {}
 
@@ -131,7 +140,7 @@ export class Containers {
     this.#busy.add(container);
     this.invocations++;
     try {
-      await container.invoke(event, this.#drawDoom());
+      await container.invoke(event, this.#drawDoom(deployed));
     } catch (error) {
       (error instanceof KilledError ? this.kills : this.errors).push((error as Error).message);
       throw error;
@@ -151,17 +160,27 @@ export class Containers {
     return container;
   }
 
-  #drawDoom(): Doom | undefined {
+  #drawDoom(deployed: DeployedFunction): Doom | undefined {
+    const { name, isShuffled } = deployed;
     const random = this.#random;
-    // Few invocations deliver anything, so until one has died doing so, those that would be spared are not.
-    const deliveryWanted = this.killRate > 0 && !this.kills.some((moment) => DELIVERY.test(moment));
-    if (random.next() >= this.killRate) {
-      return deliveryWanted ? { kind: 'call', calls: DELIVERY, phase: 'after', toSpare: 10 } : undefined;
-    }
+    const isRouter = isShuffled && name !== 'writer';
+    if (random.next() >= this.killRate * (isRouter ? ROUTER_SHARE_OF_KILLS : 1)) return this.#wantedDoom(deployed);
     if (random.next() < 0.15) return { kind: 'timer', afterMs: random.next() * 300 };
     if (random.next() < 0.1) return { kind: 'done' };
-    const calls = random.pick(FATAL_CALLS);
+    const calls = random.pick(name === 'writer' ? FATAL_WRITER_CALLS : isRouter ? FATAL_ROUTER_CALLS : FATAL_CALLS);
     const toSpare = random.next() < 0.6 ? 0 : Math.floor(random.next() ** 3 * 40);
     return { kind: 'call', calls, phase: random.next() < 0.3 ? 'before' : 'after', toSpare };
+  }
+
+  /** Some moments are too rare to leave to chance, so until one has had its kill, those that would be spared are not. */
+  #wantedDoom({ name, isShuffled }: DeployedFunction): Doom | undefined {
+    if (this.killRate === 0) return undefined;
+    const wanted = name === 'writer' ? [COMMIT, SEGMENT_PUT] : isShuffled ? [ENVELOPE] : [];
+    const call = wanted.find((each) => !this.kills.includes(`after ${each}`));
+    if (call !== undefined && this.#random.next() < 0.7) {
+      return { kind: 'call', calls: new RegExp(`${call}$`), phase: 'after', toSpare: 0 };
+    }
+    const isDelivered = this.kills.some((moment) => DELIVERY.test(moment));
+    return isDelivered ? undefined : { kind: 'call', calls: DELIVERY, phase: 'after', toSpare: 10 };
   }
 }

@@ -8,6 +8,8 @@ import { WindowJob } from '../../infra/index.ts';
 import { nameIn } from '../../src/account/service.ts';
 import type { Config } from '../../src/aws/config.ts';
 import { LOCAL_REGION, localArn } from '../../src/local/account.ts';
+import { SEGMENTS_BUCKET } from '../../src/local/s3.ts';
+import type { Design } from './design.ts';
 import type { Statement } from './iam.ts';
 import { nodeOf } from './lambda-node.ts';
 import type { SourceKind } from './source.ts';
@@ -16,7 +18,8 @@ import type { SourceKind } from './source.ts';
 type Json = any;
 
 export interface DeployedFunction {
-  readonly name: 'ingest' | 'fire';
+  readonly name: 'ingest' | 'fire' | 'writer';
+  readonly isShuffled: boolean;
   readonly arn: string;
   /** The binary of the template's runtime. */
   readonly node: string;
@@ -30,6 +33,8 @@ export interface DeployedFunction {
 export interface Deployment {
   readonly ingest: DeployedFunction;
   readonly fire: DeployedFunction;
+  /** By the ARN of the stream that each is mapped to. */
+  readonly writers: ReadonlyMap<string, DeployedFunction>;
   readonly heartbeat: unknown;
 }
 
@@ -38,20 +43,21 @@ export interface Synthesized {
   readonly outdir: string;
 }
 
-/** A release's construct, and the copy of the job that it is to bundle. */
+/** A release's construct, and the folder with the copy of the jobs that it is to bundle. */
 export interface Release {
   readonly WindowJob: typeof WindowJob;
-  readonly entry: string;
+  readonly jobs: string;
 }
 
-export const THIS_RELEASE: Release = { WindowJob, entry: join(import.meta.dirname, 'job.ts') };
+export const THIS_RELEASE: Release = { WindowJob, jobs: import.meta.dirname };
 
 /** A job with every kind of sink. */
-export function synthesize(release: Release, source: SourceKind, outdir: string): Synthesized {
+export function synthesize(release: Release, source: SourceKind, design: Design, outdir: string): Synthesized {
   const app = new App({ outdir, context: { 'aws:cdk:enable-asset-metadata': true } });
   const stack = new Stack(app, 'Check');
   new release.WindowJob(stack, 'Job', {
-    entry: release.entry,
+    entry: join(release.jobs, design.jobFile),
+    shuffle: design.shuffle,
     source: source === 'kinesis' ? new Stream(stack, 'Events') : sourceQueue(stack),
     sinks: [new Stream(stack, 'OutStream'), new Queue(stack, 'OutQueue'), new EventBus(stack, 'OutBus')],
   });
@@ -67,7 +73,13 @@ function sourceQueue(stack: Stack): Queue {
 /** Does CloudFormation's part: each reference becomes the name or ARN of the local resource that `local` describes. */
 export function deploy({ resources, outdir }: Synthesized, local: Config, deadLettersUrl: string): Deployment {
   const deadLetters = { Ref: deadLettersUrl, Arn: localArn('sqs', nameIn(deadLettersUrl)) };
-  const physical = { ...physicalResources(local), EventsDeadLetters: deadLetters };
+  const physical: Physical = { ...physicalResources(local), EventsDeadLetters: deadLetters };
+  for (const [id, { Type, Properties }] of Object.entries<Json>(resources)) {
+    // These keep the template's own names, which its configuration and its policies have to agree with.
+    if (Type === 'AWS::Kinesis::Stream' && Properties.Name !== undefined) {
+      physical[withoutHash(id)] = { Arn: localArn('kinesis', `stream/${Properties.Name}`) };
+    }
+  }
   const resolved = (name: string): Json => {
     const id = Object.keys(resources).find((candidate) => withoutHash(candidate) === name);
     return resources[id ?? ''];
@@ -81,6 +93,7 @@ export function deploy({ resources, outdir }: Synthesized, local: Config, deadLe
     );
     return {
       name,
+      isShuffled: resolved('JobSegments') !== undefined,
       arn: localArn('lambda', `function:${name}`),
       node: nodeOf(properties.Runtime),
       file: join(outdir, metadata['aws:asset:path'], `${module}.mjs`),
@@ -90,7 +103,14 @@ export function deploy({ resources, outdir }: Synthesized, local: Config, deadLe
       statements: policies.flatMap(({ Properties }) => resolve(Properties.PolicyDocument.Statement, physical)),
     };
   };
+  const writers = new Map<string, DeployedFunction>();
+  for (const { Type, Properties } of Object.values<Json>(resources)) {
+    const id = Type === 'AWS::Lambda::EventSourceMapping' ? withoutHash(Properties.FunctionName.Ref) : '';
+    if (id.startsWith('JobWriter'))
+      writers.set(resolve(Properties.EventSourceArn, physical), deployFunction('writer', id));
+  }
   return {
+    writers,
     ingest: deployFunction('ingest', 'JobIngest'),
     fire: deployFunction('fire', 'JobFire'),
     heartbeat: JSON.parse(resolved('JobWakeUpsHeartbeat').Properties.Target.Input),
@@ -117,12 +137,14 @@ function physicalResources(local: Config): Physical {
     JobState: table(stateTable),
     JobResults: table(resultsTable?.name),
     JobRejects: { Ref: rejectsBucket, Arn: `arn:aws:s3:::${rejectsBucket}` },
+    JobSegments: { Ref: SEGMENTS_BUCKET, Arn: `arn:aws:s3:::${SEGMENTS_BUCKET}` },
     JobWakeUpsGroup: { Ref: scheduler.group },
     JobWakeUpsRole: { Arn: scheduler.roleArn },
     JobWakeUpsTimers: { Ref: local.timerQueueUrl, Arn: localArn('sqs', 'timers') },
     JobWakeUpsDeadLetters: { Arn: localArn('sqs', 'dead-letters') },
     JobFire: { Arn: local.fireFunctionArn },
     JobFireLogs: { Arn: localArn('logs', 'log-group:fire:*') },
+    JobWriterLogs: { Arn: localArn('logs', 'log-group:writer:*') },
     JobIngestLogs: { Arn: localArn('logs', 'log-group:ingest:*') },
   };
 }

@@ -5,6 +5,7 @@ import { secondsOf } from './input.ts';
 const LINES_PER_PUT = 500;
 /** How far the producer may run ahead, so that what it does next happens in the midst of the processing. */
 const MAX_BACKLOG = 2000;
+const MAX_ENVELOPES_WAITING = 30;
 const UNREADABLE_EVERY_PUTS = 10;
 
 /** Puts a file's lines into the source, with unreadable ones mixed in. */
@@ -25,6 +26,7 @@ export class Feeder {
     const cloud = this.#cloud;
     for (; this.#puts * LINES_PER_PUT < share * this.#lines.length; this.#puts++) {
       await until(cloud, 'records', 20, () => this.#sent - cloud.consumed - MAX_BACKLOG);
+      await until(cloud, 'envelopes', 20, () => cloud.envelopesWaiting - MAX_ENVELOPES_WAITING);
       const lines = this.#lines.slice(this.#puts * LINES_PER_PUT, (this.#puts + 1) * LINES_PER_PUT);
       if (this.#puts % UNREADABLE_EVERY_PUTS === 0) {
         this.unreadable.push(`unreadable ${this.#puts}`);
@@ -35,8 +37,9 @@ export class Feeder {
     }
   }
 
-  drained(): Promise<void> {
-    return until(this.#cloud, 'records', 100, () => this.#sent - this.#cloud.consumed);
+  async drained(): Promise<void> {
+    await until(this.#cloud, 'records', 100, () => this.#sent - this.#cloud.consumed);
+    await until(this.#cloud, 'envelopes', 20, () => this.#cloud.envelopesWaiting);
   }
 
   /** Nothing can tell a deployed job that its input has ended, so a later event closes the last window. */

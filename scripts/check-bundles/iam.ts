@@ -26,13 +26,21 @@ interface Input {
   readonly Entries?: readonly { readonly EventBusName: string }[];
 }
 
+const S3_ACTIONS: Readonly<Record<string, string>> = {
+  'PUT PutObject': 's3:PutObject',
+  'GET GetObject': 's3:GetObject',
+  'DELETE DeleteObject': 's3:DeleteObject',
+  'GET list-type=2': 's3:ListBucket',
+};
+
 /** What a request needs. One that is not understood needs an action that no policy gives. */
 export function accessesOf(service: string, request: Request): Access[] {
   const path = decodeURIComponent(request.url.split('?')[0] ?? '');
   const unknown = [{ action: `${service}:Unknown`, resource: `${request.method} ${request.url}` }];
   if (service === 's3') {
-    const isPut = request.method === 'PUT' && request.url.endsWith('?x-id=PutObject');
-    return isPut ? [{ action: 's3:PutObject', resource: `arn:aws:s3:::${path.slice(1)}` }] : unknown;
+    const query = new URLSearchParams(request.url.split('?')[1]);
+    const action = S3_ACTIONS[`${request.method} ${query.get('x-id') ?? `list-type=${query.get('list-type')}`}`];
+    return action ? [{ action, resource: `arn:aws:s3:::${path.slice(1).replace(/\/$/, '')}` }] : unknown;
   }
   const input = jsonOf<Input>(request);
   if (service === 'scheduler') {

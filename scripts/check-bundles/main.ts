@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { checkPermissions, checkResults, reportInvocations, until } from './checks.ts';
-import { COMMIT, DELIVERY } from './containers.ts';
+import { COMMIT, DELIVERY, ENVELOPE, SEGMENT_PUT } from './containers.ts';
 import { synthesize, THIS_RELEASE } from './deployment.ts';
 import { runCheck, type Trial } from './trial.ts';
 
@@ -21,17 +21,27 @@ async function feedAndKill({ cloud, feeder }: Trial): Promise<void> {
   assert(containers.kills.includes(`after ${COMMIT}`), 'The input is too short for a kill just after a commit.');
 }
 
+function requireShuffleWasTried({ cloud: { containers, proxy }, source }: Trial): void {
+  for (const call of [ENVELOPE, SEGMENT_PUT]) {
+    assert(containers.kills.includes(`after ${call}`), `The input is too short for a kill just after ${call}.`);
+  }
+  const calls = ['s3:GetObject segments', 's3:DeleteObject segments', 's3:ListBucket segments'];
+  if (source === 'kinesis') calls.push('s3:GetObject rejects');
+  for (const call of calls) assert(proxy.allowed.has(`writer ${call}`), `The input is too short for ${call}.`);
+}
+
 await runCheck({
   script: 'check:bundles',
   description:
     "Runs the synthesized bundles on Lambda's Node against the local servers, and kills them at random while a file " +
-    'goes in and a shard splits. It requires exact finals in every sink, and a policy for every AWS call.',
-  generatedLines: 30_000,
+    'goes in and a shard splits, with and without shuffle. It requires exact finals in every sink, and a policy for every AWS call.',
+  generatedLines: { plain: 30_000, shuffled: 20_000, staged: 15_000 },
   async run(trial): Promise<void> {
-    const { cloud, source, directory, feeder, expected } = trial;
-    await cloud.deploy(synthesize(THIS_RELEASE, source, join(directory, 'cdk.out')));
+    const { cloud, source, design, directory, feeder, expected } = trial;
+    await cloud.deploy(synthesize(THIS_RELEASE, source, design, join(directory, 'cdk.out')));
     await feedAndKill(trial).finally(() => reportInvocations(cloud));
     await checkResults(cloud, expected, feeder.unreadable);
     await checkPermissions(cloud);
+    if (design.shuffle) requireShuffleWasTried(trial);
   },
 });

@@ -3,8 +3,8 @@ import { request as httpRequest } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { jsonOf, jsonReply, operationOf, type Reply, type Request, ServiceError } from '../../src/local/http.ts';
 import type { Result } from '../../src/windowing/result.ts';
-import { type Containers, DELIVERY } from './containers.ts';
-import { accessesOf, isAllowed } from './iam.ts';
+import { type Containers, DELIVERY, ENVELOPE } from './containers.ts';
+import { type Access, accessesOf, isAllowed } from './iam.ts';
 
 interface Batch {
   readonly Records?: readonly { readonly Data: string }[];
@@ -13,13 +13,15 @@ interface Batch {
 
 /** The only endpoint that the containers know. It does IAM's part, records each call, and passes it on. */
 export class RecordingProxy {
-  /** How often each function used each action, under `function action`. */
+  /** How often each function used each action, under `function action`, with the bucket if it is one of S3's. */
   readonly allowed = new Map<string, number>();
   readonly denied: string[] = [];
   /** Every result that each kind of sink accepted, repeats included. */
   readonly delivered: Record<string, Result[]> = { kinesis: [], sqs: [], events: [] };
   /** The keys of the final rows that were put in the results table: a measure of progress that costs no scan. */
   readonly finalRows = new Set<string>();
+  /** How many the writers' streams have taken. */
+  envelopes = 0;
   /** While this is set, every sink is down, and the results that were turned away collect in it. */
   turnedAway: Result[] | undefined;
   readonly #endpoints: Partial<Record<string, string>>;
@@ -38,14 +40,12 @@ export class RecordingProxy {
     const { name, statements } = container.deployed;
     const accesses = accessesOf(service, request);
     for (const access of accesses) {
-      const use = `${name} ${access.action}`;
+      const use = `${name} ${service === 's3' ? callOf(access) : access.action}`;
       if (!isAllowed(statements, access)) this.#deny(`${use} on ${access.resource}`);
       this.allowed.set(use, (this.allowed.get(use) ?? 0) + 1);
     }
 
-    const [{ action, resource } = { action: '', resource: '' }] = accesses;
-    // Schedules and objects are named at run time, so their names would only clutter the report.
-    const call = service === 's3' || service === 'scheduler' ? action : `${action} ${resource.split(':').at(-1)}`;
+    const call = callOf(accesses[0] as Access);
     if (container.diesAt('before', call)) throw new ServiceError('Lost', 'The call never arrived.');
     if (this.turnedAway !== undefined && DELIVERY.test(call)) {
       this.turnedAway.push(...resultsIn(request));
@@ -53,6 +53,7 @@ export class RecordingProxy {
     }
     const reply = service === 'events' ? acceptEvents(request) : await forward(this.#endpoints[service], request);
     if (reply.status === 200) this.#noteResults(service, request);
+    if (reply.status === 200 && call === ENVELOPE) this.envelopes++;
     container.diesAt('after', call);
     return reply;
   }
@@ -69,6 +70,13 @@ export class RecordingProxy {
     }
     this.delivered[service]?.push(...resultsIn(request));
   }
+}
+
+/** Without the names of schedules, objects and writers, which would only clutter the report. */
+function callOf({ action, resource }: Access): string {
+  const name = resource.split(':').at(-1) ?? '';
+  if (action.startsWith('s3:')) return `${action} ${name.split('/')[0]}`;
+  return action.startsWith('scheduler:') || action === ENVELOPE ? action : `${action} ${name}`;
 }
 
 function resultsIn(request: Request): Result[] {

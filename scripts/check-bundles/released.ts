@@ -34,10 +34,9 @@ export async function checkOutRelease(directory: string): Promise<Release> {
   const archive = execFileSync('git', ['archive', RELEASED_COMMIT, ...paths], { cwd: ROOT, maxBuffer: 2 ** 28 });
   execFileSync('tar', ['-x', '-f', '-'], { cwd: directory, input: archive });
   symlinkSync(join(ROOT, 'node_modules'), join(directory, 'node_modules'), 'junction');
-  const entry = join(directory, 'job.ts');
-  copyFileSync(THIS_RELEASE.entry, entry);
+  copyFileSync(join(THIS_RELEASE.jobs, 'job.ts'), join(directory, 'job.ts'));
   const { WindowJob } = await import(pathToFileURL(join(directory, 'infra/index.ts')).href);
-  return { WindowJob, entry };
+  return { WindowJob, jobs: directory };
 }
 
 /** Throws if updating the stack would delete or replace a resource that holds something. Says how many it kept. */

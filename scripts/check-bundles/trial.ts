@@ -5,14 +5,16 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import { Random } from '../../src/account/random.ts';
 import { messageOf } from '../../src/windowing/errors.ts';
 import { Cloud } from './cloud.ts';
+import { DESIGNS, type Design, type DesignName } from './design.ts';
 import { Feeder } from './feeder.ts';
-import { expectedFinals, generateLines } from './input.ts';
+import { generateLines, withOneHugeLine } from './input.ts';
 import { versionOf } from './lambda-node.ts';
 import { SOURCE_KINDS, type SourceKind } from './source.ts';
 
-/** One check's run on one kind of source. */
+/** One check's run on one design and one kind of source. */
 export interface Trial {
   readonly source: SourceKind;
+  readonly design: Design;
   /** It is kept if the trial fails. */
   readonly directory: string;
   readonly cloud: Cloud;
@@ -23,8 +25,15 @@ export interface Trial {
 export interface Check {
   readonly script: string;
   readonly description: string;
-  readonly generatedLines: number;
+  /** The designs that it can try, and how many lines to generate for each. */
+  readonly generatedLines: Partial<Record<DesignName, number>>;
   run(trial: Trial): Promise<void>;
+}
+
+interface Options {
+  readonly seed?: number;
+  readonly design?: DesignName;
+  readonly source?: SourceKind;
 }
 
 function wholeNumber(text: string): number {
@@ -32,30 +41,43 @@ function wholeNumber(text: string): number {
   throw new InvalidArgumentError('Give a whole number.');
 }
 
-/** Reads the command line, and runs the check on each kind of source until one fails. */
+/** Reads the command line, and runs the check on each design and kind of source until one fails. */
 export async function runCheck(check: Check): Promise<void> {
+  const designs = Object.keys(check.generatedLines) as DesignName[];
   const command = new Command(`npm run ${check.script} --`)
     .description(check.description)
     .argument('[file]', 'lines of user, item, category, behaviour and epoch seconds, in order to within ten minutes')
     .option('--seed <n>', 'fixes the data and the kills; how processes interleave is up to the machine', wholeNumber)
-    .addOption(new Option('--source <kind>', 'only this kind of source (default: both)').choices(SOURCE_KINDS))
+    .addOption(new Option('--design <name>', 'only this design (default: all)').choices(designs))
+    .addOption(
+      new Option('--source <kind>', 'only this source (default: both, or with shuffle a stream)').choices(SOURCE_KINDS),
+    )
     .parse();
-  const { seed = Date.now() % 1_000_000, source: only } = command.opts<{ seed?: number; source?: SourceKind }>();
+  const { seed = Date.now() % 1_000_000, ...only } = command.opts<Options>();
   const [file] = command.args;
-  for (const source of only ? [only] : SOURCE_KINDS) {
+  const trials = (only.design ? [only.design] : designs).flatMap((name) => {
+    const usual = DESIGNS[name].shuffle ? (['kinesis'] as const) : SOURCE_KINDS;
+    return (only.source ? [only.source] : usual).map((source) => ({ name, source }));
+  });
+  for (const { name, source } of trials) {
+    const design = DESIGNS[name];
     const random = new Random(seed);
-    const lines = file ? readFileSync(file, 'utf8').trim().split(/\r?\n/) : generateLines(random, check.generatedLines);
-    console.log(`\nseed ${seed}: ${lines.length} events from ${file ?? 'the generator'}, through ${source}`);
+    const given = file
+      ? readFileSync(file, 'utf8').trim().split(/\r?\n/)
+      : generateLines(random, check.generatedLines[name] ?? 0);
+    const lines = design.shuffle && source === 'kinesis' ? withOneHugeLine(given) : given;
+    console.log(`\nseed ${seed}: ${lines.length} events from ${file ?? 'the generator'}, ${name}, through ${source}`);
     const started = performance.now();
     const directory = mkdtempSync(join(tmpdir(), 'earlyfire-bundles-'));
     const cloud = await Cloud.start(directory, random, source);
     try {
-      await check.run({ source, directory, cloud, feeder: new Feeder(cloud, lines), expected: expectedFinals(lines) });
+      const feeder = new Feeder(cloud, lines);
+      await check.run({ source, design, directory, cloud, feeder, expected: design.expected(lines) });
       const seconds = Math.round((performance.now() - started) / 1000);
       console.log(`Passed on Node ${versionOf(cloud.deployment.ingest.node)} in ${seconds} s.`);
     } catch (error) {
       console.error(
-        `${messageOf(error)}\nSeed ${seed} failed on ${source}. The bundles and their log are in ${directory}`,
+        `${messageOf(error)}\nSeed ${seed} failed, ${name}, on ${source}. The bundles and their log are in ${directory}`,
       );
       process.exitCode = 1;
       return;

@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import type { Result } from '../../src/windowing/result.ts';
 import { checkResults, until } from './checks.ts';
 import type { Cloud } from './cloud.ts';
-import { synthesize, THIS_RELEASE } from './deployment.ts';
+import { type Synthesized, synthesize, THIS_RELEASE } from './deployment.ts';
+import { DESIGNS } from './design.ts';
 import { checkOutRelease, hasReleasedCommit, RELEASED_COMMIT, requireNoReplacement } from './released.ts';
 import { runCheck, type Trial } from './trial.ts';
 
@@ -47,10 +48,29 @@ async function runOldRelease({ cloud, feeder }: Trial): Promise<Result[]> {
   return turnedAway;
 }
 
+/** CloudFormation switches `ingest` last, so the old one goes on beside the writers until their state turns it away. */
+async function runBesideWriters({ cloud, feeder }: Trial, after: Synthesized): Promise<void> {
+  const { errors } = cloud.containers;
+  await cloud.deploy(after, { butIngest: true });
+  await until(
+    cloud,
+    'wake-ups',
+    100,
+    () => cloud.wakeUps.length + cloud.envelopesWaiting + Number(!cloud.proxy.envelopes),
+  );
+  await feeder.feed(0.58);
+  await until(cloud, 'refusal by the old ingest', 20, () => (errors.length > 0 ? 0 : 1));
+  await cloud.stopInvoking();
+  const refusals = errors.splice(0);
+  for (const error of refusals) assert.match(error, /^ingest: .*no longer fits its stored state: partitions/);
+  console.log(`beside the writers, its ingest gets to ${cloud.consumed} lines, and is then refused`);
+}
+
 async function upgrade(trial: Trial): Promise<void> {
-  const { cloud, source, directory, feeder, expected } = trial;
-  const before = synthesize(await checkOutRelease(join(directory, 'released')), source, join(directory, 'before.out'));
-  const after = synthesize(THIS_RELEASE, source, join(directory, 'after.out'));
+  const { cloud, source, design, directory, feeder, expected } = trial;
+  const released = await checkOutRelease(join(directory, 'released'));
+  const before = synthesize(released, source, DESIGNS.plain, join(directory, 'before.out'));
+  const after = synthesize(THIS_RELEASE, source, design, join(directory, 'after.out'));
   console.log(`${requireNoReplacement(before, after)} stateful resources keep their logical ids, and none is replaced`);
 
   await cloud.deploy(before);
@@ -61,6 +81,7 @@ async function upgrade(trial: Trial): Promise<void> {
       `${schedules} Scheduler calls and ${messages} timer messages in flight, and a batch to come again`,
   );
 
+  if (design.shuffle) await runBesideWriters(trial, after);
   await cloud.deploy(after);
   for (const [sink, results] of Object.entries(cloud.proxy.delivered)) {
     const arrived = (): Result[] => results.filter(({ id }) => undelivered.has(id));
@@ -85,8 +106,8 @@ if (hasReleasedCommit()) {
     script: 'check:upgrade',
     description:
       `Runs the bundles of the release at ${RELEASED_COMMIT} into the middle of a window, then deploys today's over ` +
-      'them. It requires exact finals in every sink, and that no resource that holds anything is replaced.',
-    generatedLines: 12_000,
+      'them, with and without shuffle. It requires exact finals in every sink, and that no resource that holds anything is replaced.',
+    generatedLines: { plain: 12_000, shuffled: 12_000 },
     run: upgrade,
   });
 } else {

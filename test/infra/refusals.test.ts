@@ -26,6 +26,13 @@ const cases: [string, (stack: Stack, stream: Stream) => Partial<WindowJobProps>]
   ['timeout, in seconds, is 3. Use a whole number from 15 to 900.', () => ({ timeout: Duration.seconds(3) })],
   ['maxBatchingWindow, in seconds, is 0.5.', () => ({ maxBatchingWindow: Duration.millis(500) })],
   ['rejectsExpireAfter, in days, is 0.5.', () => ({ rejectsExpireAfter: Duration.hours(12) })],
+  [
+    'has stages and 2 partitions, so its results have to travel between them. Turn shuffle on',
+    () => ({
+      entry: jobFile(`${IMPORTS} export default defineJob({ name: 'x', key: (event) => event.user, partitions: 2,
+        window: tumbling('1m'), aggregate: count() }).next({ aggregate: count() });`),
+    }),
+  ],
   ['shuffle is "yes". Use true or false.', () => ({ shuffle: 'yes' as never })],
   ['shuffleRetention is set, but shuffle is off.', () => ({ shuffleRetention: Duration.days(2) })],
   ['shuffleRetention, in hours, is 12.', () => ({ shuffle: true, shuffleRetention: Duration.hours(12) })],
