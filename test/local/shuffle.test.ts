@@ -2,10 +2,11 @@ import { randomBytes } from 'node:crypto';
 import { ListStreamsCommand } from '@aws-sdk/client-kinesis';
 import { ListObjectsV2Command, S3Client } from '@aws-sdk/client-s3';
 import { expect, onTestFinished, test } from 'vitest';
-import { collect } from '../../src/index.ts';
+import { collect, sum } from '../../src/index.ts';
+import { Run } from '../../src/local/dev/run.ts';
 import { startStream } from '../../src/local/dev/stream.ts';
 import { NOON } from '../aws/manual-clock.ts';
-import { disorderedRecords, startManual, sumJob } from './harness.ts';
+import { disorderedRecords, finalsOf, startManual, sumJob } from './harness.ts';
 
 const eventTime = { of: (event) => event.time, maxOutOfOrder: '5s' };
 
@@ -40,12 +41,18 @@ test('a large envelope and large state go through the buckets, and the state is 
   expect(await segments('segments/0/')).toBeUndefined();
 });
 
-test("the writers' streams go when a pipeline on a lasting server closes", async () => {
-  const { kinesis, close } = await startStream();
-  onTestFinished(close);
-  const names = async () => (await kinesis.client.send(new ListStreamsCommand())).StreamNames;
-  const { pipeline } = await startManual(sumJob({ partitions: 2 }), { shuffle: true, kinesis });
-  expect(await names()).toHaveLength(3);
-  await pipeline.close();
+test("dev shuffles stages in partitions unasked, shows the first stage's time, and takes its streams away", async () => {
+  const stream = await startStream();
+  onTestFinished(stream.close);
+  const results = [];
+  const job = sumJob({ partitions: 2 }).next({ aggregate: sum((result) => result.value) });
+  const run = await Run.start(job, stream, { onResult: (result) => results.push(result) });
+  onTestFinished(() => run.close());
+  await stream.put(['a,1,0', 'b,2,0', 'c,4,0', 'd,8,30000']);
+  await run.end();
+  expect(finalsOf(results)).toEqual({ ' 0': 15 });
+  expect(run.endedAt).toBe(29_999);
+  await run.close();
+  const names = async () => (await stream.kinesis.client.send(new ListStreamsCommand())).StreamNames;
   await expect.poll(names).toEqual(['events']);
 });

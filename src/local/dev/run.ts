@@ -64,7 +64,7 @@ export class Run {
     this.#inspectAfter = Infinity;
     const earlier = this.#partitions;
     this.#partitions = this.#pipeline
-      .then((pipeline): Promise<PartitionView[]> => pipeline.inspect())
+      .then((pipeline): Promise<PartitionView[]> => this.#firstStage(pipeline))
       // Whatever is wrong with the state also fails the functions, which report it.
       .catch((): Promise<PartitionView[]> => earlier)
       .finally((): void => {
@@ -84,7 +84,7 @@ export class Run {
   async end(): Promise<void> {
     const pipeline = await this.#pipeline;
     await pipeline.drain();
-    this.endedAt = this.timeIn(await pipeline.inspect());
+    this.endedAt = this.timeIn(await this.#firstStage(pipeline));
     await pipeline.endInput();
     this.hasEnded = true;
   }
@@ -93,6 +93,11 @@ export class Run {
   async close(): Promise<void> {
     this.#events = {};
     await (await this.#pipeline).close();
+  }
+
+  /** Leaves out a writer of later stages, whose windows are not the first stage's and whose time moves only on demand. */
+  async #firstStage(pipeline: LocalPipeline): Promise<PartitionView[]> {
+    return (await pipeline.inspect()).filter(({ partition }): boolean => partition < this.job.partitions);
   }
 
   #hooks(): PipelineOptions {
