@@ -23,6 +23,8 @@ const JOBS = {
     salesJob(options).next({ key: (sales) => sales.key.length, window: tumbling('3m'), ...total }),
   'a count of sessions': (options) =>
     salesJob({ ...options, window: session('2s') }).next({ window: tumbling('1m'), aggregate: count() }),
+  'streaks of active minutes': (options) =>
+    salesJob(options).next({ key: (sales) => sales.key, window: session('1m'), aggregate: count() }),
   'three stages': (options) =>
     salesJob({ ...options, trigger: continuousEventTimeTrigger('20s') })
       .next({ key: (sales) => sales.key.length, ...total })

@@ -62,7 +62,8 @@ export class Receiver<Event> extends WindowOperator<Event> {
       const [event, processing] = [least('event'), least('processing')];
       // The end of input has an order of its own, in which the watermark comes last.
       const isHeld = event === NEVER || (haveEnded && event >= END_OF_TIME);
-      if (!this.advanceWatermark(isHeld ? this.state.watermark : event)) return false;
+      const watermark = firsts.some((first) => isTimerAfter(first, event)) ? event - 1 : event;
+      if (!this.advanceWatermark(isHeld ? this.state.watermark : watermark)) return false;
       if (processing > NEVER && !this.advanceClock(processing + 1, processing)) return false;
       const next = this.#nextOf(firsts, reports);
       if (next === undefined) return !haveEnded || this.end();
@@ -81,8 +82,12 @@ export class Receiver<Event> extends WindowOperator<Event> {
     const { eventTimers, processingTimers, watermark } = this.state;
     // A timer that was set in the past runs when the watermark next moves.
     const wanted = { event: Math.max(eventTimers.next(), watermark + 1), processing: processingTimers.next() };
-    for (let sender = 0; sender < senders; sender++) {
-      const first = this.#waiting(sender).at(-1)?.contents as Moment | undefined;
+    const firsts = Array.from(
+      { length: senders },
+      (_, sender) => this.#waiting(sender).at(-1)?.contents as Moment | undefined,
+    );
+    if (firsts.some((first) => isTimerAfter(first, wanted.event))) wanted.event++;
+    for (const first of firsts) {
       if (first?.cause !== 'event' && first?.cause !== 'processing') continue;
       wanted[first.cause] = Math.min(wanted[first.cause], first.after[first.cause] + 1);
     }
@@ -130,6 +135,14 @@ export class Receiver<Event> extends WindowOperator<Event> {
     state.clock = clock;
     this.timersRun += calls.length;
   }
+}
+
+/**
+ * The watermark does not stop on the millisecond before a waiting timer. That is the last one of a session which the
+ * timer's result would extend, if the gap is as long as the first stage's windows.
+ */
+function isTimerAfter(moment: Moment | undefined, watermark: number): boolean {
+  return moment?.cause === 'event' && moment.after.event === watermark;
 }
 
 /** Takes from the front of a queue the moments that are part of the same one as `moment`. */
