@@ -44,7 +44,8 @@ export function injectFaults(world: World): void {
   faults.chance = faultChance;
   faults.until = healAt;
   for (const name of ['results', 'rejects', ...world.sinks.map((sink) => sink.name)]) network.outages.set(name, 0);
-  if (shuffle) for (const name of ['segments', 'shuffle-0', 'shuffle-1', 'shuffle-2']) network.outages.set(name, 0);
+  if (shuffle)
+    for (const name of ['segments', 'shuffle-0', 'shuffle-1', 'shuffle-2', 'shuffle-3']) network.outages.set(name, 0);
   if (second && secondSink !== 'kinesis') second.refuses = isRefused;
   if (theme === 'slow shards') slowShards(world);
   if (theme === 'slow segments') slowBases(world);

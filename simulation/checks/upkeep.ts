@@ -9,7 +9,11 @@ const LONGEST_WAIT_MS = 300_000;
 export function checkStorage({ commits }: World): void {
   for (const { partition, head, segments } of commits.latest.filter(Boolean)) {
     assert.deepEqual([...commits.stored(partition)].sort(), segments.toSorted(), 'no segment leaked or missing');
-    assert.equal(head.time.nextEventTimer ?? head.time.nextProcessingTimer, undefined, 'no timer is left');
+    const { time, exchange } = head;
+    // The end of input leaves a process's watermark short of what the later stages last asked to hear of.
+    const isAsked = exchange?.told.hasEnded && time.nextEventTimer === exchange.heard[0]?.reach.event;
+    const timer = (isAsked ? undefined : time.nextEventTimer) ?? time.nextProcessingTimer;
+    assert.equal(timer, undefined, `no timer is left in partition ${partition}`);
   }
 }
 

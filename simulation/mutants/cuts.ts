@@ -1,105 +1,39 @@
 import { readFileSync } from 'node:fs';
-import { drawScenario, type Theme } from '../scenario/scenario.ts';
+import { drawScenario } from '../scenario/scenario.ts';
 import { type Mutant, ROOT } from './instrument.ts';
+import { CUTS, type Cut } from './rules.ts';
 import { Seeds } from './seeds.ts';
+import { SHUFFLE_CUTS } from './shuffle-rules.ts';
 
 /* Shows that the simulation can fail: each safety rule is cut out of the code, and some seed must notice. */
 
-/** The rule is an expression in the file. With a theme, the seeds of other themes are skipped to save time. */
-type Cut = [file: string, rule: string, without: string, theme?: Theme];
-
-const OPERATION = 'src/runtime/operation.ts';
-const STEP = 'src/runtime/step.ts';
-const PROGRESS = 'src/runtime/progress/progress.ts';
-const QUIET_CHECK = 'src/runtime/progress/quiet-check.ts';
-const QUEUE_FLOW = 'src/runtime/progress/queue-flow.ts';
-const EVENT_CLOCK = 'src/runtime/progress/event-clock.ts';
-const STATE_VERSION = 'src/runtime/storage/state-version.ts';
-
-const CUTS: Record<string, Cut> = {
-  offsets: [OPERATION, '!isUnread(record, input)', 'false'],
-  'the version condition': [
-    'src/aws/state-store.ts',
-    '{ TableName: this.#table, Item: item, ...condition }',
-    '{ TableName: this.#table, Item: item }',
-  ],
-  'the collection rule': ['src/runtime/storage/head.ts', 'version <= headVersion', 'true'],
-  'the peek': [QUIET_CHECK, "answer?.found !== 'nothing'", 'false'],
-  arming: [STEP, 'ports.waker.arm(wakeUp)', 'Promise.resolve()'],
-  'message ids': [OPERATION, 'messageIds.has(id, flow.activeMs)', 'false'],
-  'rolling back a lost race': ['src/runtime/partition.ts', 'live.rollBack()', 'live.keep()'],
-  'spending a wake-up': [STEP, 'spend(head.wakeUps, this.#work.wakeUp)', 'undefined'],
-  'listing shards': ['src/runtime/progress/survey.ts', 'await listing', '[]'],
-
-  "a backlog's holding a queue": [QUEUE_FLOW, 'waiting <= 2 * applied', 'true', 'queue backlog'],
-  'counting messages in flight': [QUEUE_FLOW, 'visible + inFlight', 'visible', 'queue'],
-  'the cap at arrival': [EVENT_CLOCK, 'Math.min(timestamp, arrival)', 'timestamp'],
-  'lifting only to what was known before the peek': [
-    QUIET_CHECK,
-    'applyPeek(input, answer, findings, idleMs !== undefined)',
-    'applyPeek(input, answer, { ...findings, greatest: progress.greatest }, idleMs !== undefined)',
-    'slow shards',
-  ],
-  'dropping a lapsed claim': [
-    'src/runtime/compaction.ts',
-    'state.compaction?.nonce !== nonce',
-    'false',
-    'slow segments',
-  ],
-
-  'a minute of zero counts': [
-    QUEUE_FLOW,
-    'at - emptySince > STALE_MS',
-    'flow.emptySince !== undefined',
-    'dead letters',
-  ],
-  "the counts' age": [QUEUE_FLOW, 'through = at - STALE_MS', 'through = at', 'queue'],
-  'the wait for a failed batch': [QUEUE_FLOW, 'Math.max(visibilityMs, STALE_MS)', 'STALE_MS', 'queue'],
-  'the wait for dead letters': ['src/aws/queue-source.ts', 'deadLetterQueueUrl === undefined', 'true', 'dead letters'],
-  'the wait for uploads': [EVENT_CLOCK, 'lagOf(clock.uploads, clock, rules)', '0'],
-  'followClock: false': [EVENT_CLOCK, "clock === 'never'", 'false'],
-  'the watermark of an earlier stateVersion': [STATE_VERSION, 'closedThrough(head, job) ?? never', 'never'],
-  'the offsets of an earlier stateVersion': [STATE_VERSION, 'offsetsOf(head.progress)', '{}'],
-  'knowing a recreated stream by its offsets': [
-    'src/runtime/progress/survey.ts',
-    'await source.disowns?.(inputId, sequence)',
-    'false',
-    'recreated stream',
-  ],
-  'knowing a recreated stream by its shards': [
-    PROGRESS,
-    '!shard.closed || (input.start ?? shard.start) !== shard.start',
-    'false',
-    'recreated stream',
-  ],
-  "a child's joining when its parent ends": [PROGRESS, 'inputs[id].retiredAt === undefined', 'true'],
-  "a packed record's unread rest": [QUIET_CHECK, 'input.offset?.partial', 'false', 'slow shards'],
-  "the bound on a commit's time": ['src/runtime/outbox/outputs.ts', 'this.isOutOfTime()', 'false', 'slow code'],
-};
+const ALL = { ...CUTS, ...SHUFFLE_CUTS };
 const MAX_SEEDS = Number(process.env.MAX_SEEDS ?? 20_000);
 
 function mutantOf([name, [file, rule, replacement]]: [string, Cut]): Mutant {
   const source = readFileSync(ROOT + file, 'utf8');
   const start = source.indexOf(rule);
   if (start < 0 || source.includes(rule, start + 1)) {
-    throw new Error(`${file} no longer has "${rule}" exactly once. Update the cut in simulation/mutants/cuts.ts.`);
+    throw new Error(`${file} no longer has "${rule}" exactly once. Update the cut in simulation/mutants.`);
   }
   return { name, file, start, end: start + rule.length, replacement, isPure: false, isCondition: false };
 }
 
-function* seedsOf(theme: Theme | undefined): Generator<number> {
+function* seedsOf(wanted: Cut[3], shuffle: boolean): Generator<number> {
   for (let seed = 1; seed <= MAX_SEEDS; seed++) {
-    if (theme === undefined || drawScenario({ seed }).scenario.theme === theme) yield seed;
+    const { scenario } = drawScenario({ seed, shuffle });
+    if (typeof wanted === 'string' ? scenario.theme === wanted : (wanted?.(scenario) ?? true)) yield seed;
   }
 }
 
 const words = process.argv.slice(2);
-const mutants = Object.entries(CUTS)
+const mutants = Object.entries(ALL)
   .map(mutantOf)
   .filter(({ name }) => words.length === 0 || words.some((word) => name.includes(word)));
 const seeds = await Seeds.build('cuts', mutants);
 for (const [index, { name }] of mutants.entries()) {
-  const verdict = await seeds.notice(index, seedsOf(CUTS[name]?.[3]));
+  const shuffle = name in SHUFFLE_CUTS;
+  const verdict = await seeds.notice(index, seedsOf(ALL[name]?.[3], shuffle), shuffle);
   console.log(`Without ${name}: ${verdict ?? `NOT NOTICED in ${MAX_SEEDS} seeds`}`);
   if (verdict === undefined) process.exitCode = 1;
 }

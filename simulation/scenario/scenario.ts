@@ -21,7 +21,7 @@ const THEMES = {
   'slow shards': 5,
 };
 
-const SHUFFLE_THEMES = { ...THEMES, ordinary: 26, 'raised stateVersion': 12, 'shuffle turned on': 10 };
+const SHUFFLE_THEMES = { ...THEMES, ordinary: 24, bursts: 4, 'raised stateVersion': 12, 'shuffle turned on': 8 };
 
 export type Theme = keyof typeof SHUFFLE_THEMES;
 
@@ -84,7 +84,7 @@ export function drawScenario({ seed, shuffle }: Seed): { scenario: Scenario; ran
 }
 
 function drawWithoutShuffle(random: Random, theme: Theme): Scenario {
-  const isPlain = theme === 'no clock';
+  const isPlain = theme === 'no clock' || (theme === 'bursts' && random.chance(0.7));
   const design = drawDesign(random, {
     hasNoClock: isPlain,
     hasEventTime: isPlain || ['uploads', 'queue backlog', 'slow shards'].includes(theme),
@@ -134,6 +134,7 @@ function drawProducer(random: Random, theme: Theme): Producer {
   const pauseMs = random.pick(PAUSES_MS[theme] ?? [0]);
   const records = theme === 'queue backlog' ? random.int(14, 18) : random.int(theme.startsWith('slow s') ? 10 : 3, 14);
   const leastGapMs = theme === 'slow shards' ? 3000 : 0;
+  if (theme === 'bursts') return { pace: 'bursts', records: random.int(2, 3), pauseMs, leastGapMs };
   if (theme === 'uploads') return { pace: 'buffered', records, pauseMs, leastGapMs: 0 };
   return { pace: pauseMs < DAY_MS && random.chance(0.3) ? 'replay' : 'live', records, pauseMs, leastGapMs };
 }

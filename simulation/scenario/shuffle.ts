@@ -17,14 +17,13 @@ export function drawShuffle(
   { design, theme }: { readonly design: Design; readonly theme: string },
 ): ShuffleSettings & { readonly partitions: number } {
   // Without shuffle, a job with later stages has one partition.
-  const partitions = hasLaterStage(design) ? 1 : random.pick([1, 2, 2, 3]);
+  const partitions = theme === 'shuffle turned on' && hasLaterStage(design) ? 1 : random.pick([1, 2, 2, 3]);
   return {
     partitions,
     batchSize: random.pick([1, 3, 100, 100]),
     windowMs: random.pick([0, 2000]),
     writersAfterMs: random.pick([0, 3000, 30_000]),
-    raisedPartitions:
-      theme === 'raised stateVersion' && !hasLaterStage(design) && random.chance(0.6) ? random.int(1, 3) : partitions,
+    raisedPartitions: theme === 'raised stateVersion' && random.chance(0.6) ? random.int(1, 3) : partitions,
   };
 }
 

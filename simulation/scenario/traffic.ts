@@ -33,8 +33,11 @@ export interface Sent {
 }
 
 export interface Producer {
-  /** A replay's timestamps are old, and run faster than the clock. A buffer is uploaded now and then, in order. */
-  readonly pace: 'live' | 'replay' | 'buffered';
+  /**
+   * A replay's timestamps are old, and run faster than the clock. A buffer is uploaded now and then, in order.
+   * A burst has more events in a second than a router tells every partition of.
+   */
+  readonly pace: 'live' | 'replay' | 'buffered' | 'bursts';
   readonly records: number;
   readonly leastGapMs: number;
   /** One long silence, after about half of the records. */
@@ -56,6 +59,7 @@ interface Slot {
 export function drawTraffic(random: Random, design: Design, producer: Producer): Traffic {
   const slots = producer.pace === 'buffered' ? uploadSlots(random) : steadySlots(random, design, producer);
   const keys = ['', 'a', 'b', 'c'].slice(0, random.int(1, 4));
+  const isDense = producer.pace === 'bursts';
   const sent: Produced[] = [];
   const unusual: Produced['kind'][] = ['filtered', 'filtered', 'invalid'];
   if (design.time !== undefined) unusual.push('future');
@@ -70,7 +74,7 @@ export function drawTraffic(random: Random, design: Design, producer: Producer):
     let time = onTime;
     if (kind === 'future') time = arrival + DAY_MS;
     if (kind === 'ahead') time = arrival + random.int(1, 90_000);
-    if (kind === 'straggler') time -= random.int(0, 90_000);
+    if (kind === 'straggler') time -= random.int(0, isDense ? (design.time?.boundMs ?? 0) + 100 : 90_000);
     const event = {
       id: sent.length,
       key: random.pick(keys),
@@ -82,7 +86,7 @@ export function drawTraffic(random: Random, design: Design, producer: Producer):
   };
 
   const records = slots.map(({ arrival, timeOf }): Sent => {
-    const count = random.chance(0.25) ? random.int(2, 4) : 1;
+    const count = isDense ? random.int(16, 22) : random.chance(0.25) ? random.int(2, 4) : 1;
     const events: Produced[] = [];
     for (let index = 0; index < count; index++) {
       const produced = produce(timeOf(index, count), arrival);
@@ -120,8 +124,10 @@ function steadySlots(random: Random, { time }: Design, producer: Producer): Slot
   let arrival = START;
   return Array.from({ length: records }, (_, index): Slot => {
     arrival += random.chance(0.08) ? random.int(10_000, 50_000) : random.pick([1, 30, random.int(1, 6000)]);
+    if (producer.pace === 'bursts') arrival += 400;
     arrival += leastGapMs + (index === Math.floor(records / 2) ? pauseMs : 0);
     const now = producerTime(producer, arrival);
+    if (producer.pace === 'bursts') return { arrival, timeOf: (place, count) => now - 15 * (count - place) };
     return { arrival, timeOf: () => now - random.int(0, disorderMs) };
   });
 }

@@ -1,0 +1,122 @@
+import { hasLaterStage } from '../scenario/design.ts';
+import type { Scenario } from '../scenario/scenario.ts';
+import type { Cut } from './rules.ts';
+
+const ROUTE = 'src/runtime/shuffle/route.ts';
+const ROUTER = 'src/aws/shuffle/router.ts';
+const DELIVERY = 'src/runtime/shuffle/delivery.ts';
+const PROBE = 'src/runtime/shuffle/shared-probe.ts';
+const QUIET_CHECK = 'src/runtime/progress/quiet-check.ts';
+const BUCKET = 'src/aws/shuffle/bucket.ts';
+const EXCHANGE = 'src/runtime/shuffle/exchange.ts';
+const RECEIVER = 'src/windowing/exchange/receiver.ts';
+
+const isSpread = ({ design }: Scenario): boolean => design.partitions > 1;
+const crosses = (scenario: Scenario): boolean => isSpread(scenario) && hasLaterStage(scenario.design);
+const sharesProbes = (scenario: Scenario): boolean => isSpread(scenario) && !scenario.queue && !!scenario.design.time;
+const isCutUp = ({ tuning, queue }: Scenario): boolean => !queue && (tuning.envelopeBytes ?? Infinity) < 1000;
+const movesKeys = ({ design, shuffle }: Scenario): boolean => shuffle?.raisedPartitions !== design.partitions;
+const addsPartitions = ({ design, shuffle, queue }: Scenario): boolean =>
+  !queue && (shuffle?.raisedPartitions ?? 0) > design.partitions;
+
+/** The safety rules that only a job with `shuffle` has. */
+export const SHUFFLE_CUTS: Record<string, Cut> = {
+  "shuffle: the batch's last position": [
+    ROUTE,
+    'hand.take(positionOf(last), NONE, this.#greatest)',
+    'undefined',
+    isSpread,
+  ],
+  "shuffle: the others' timestamps": [ROUTE, 'hand.hear(stamp, before)', 'undefined', isSpread],
+  'shuffle: the greatest timestamp before a record': [
+    ROUTE,
+    'markOf(greatest) <= markOf(this.known)',
+    'true',
+    (scenario) => isSpread(scenario) && scenario.theme === 'bursts',
+  ],
+  'shuffle: refusals in partition 0': [
+    ROUTE,
+    'recipients.push(0)',
+    'undefined',
+    (scenario) => isSpread(scenario) && scenario.theme === 'shuffle turned on',
+  ],
+  'shuffle: one piece at a time': [
+    ROUTER,
+    'await this.#send(writer, half)',
+    'void this.#send(writer, half).catch(() => {})',
+    isCutUp,
+  ],
+  'shuffle: no cut within a position': [
+    'src/runtime/shuffle/envelope.ts',
+    'records[at]?.record.position !== records[at - 1]?.record.position',
+    'true',
+    isCutUp,
+  ],
+  'shuffle: the fence': [
+    'src/runtime/shuffle/fence.ts',
+    'head.shape.partitions === shape.partitions',
+    'true',
+    'shuffle turned on',
+  ],
+  "shuffle: partition 0's head first": ['src/runtime/shuffle/fence.ts', 'partition > 0', 'true', movesKeys],
+  'shuffle: a commit before a position that goes back': [
+    DELIVERY,
+    'first.shardId !== undefined',
+    'false',
+    'recreated stream',
+  ],
+  'shuffle: refusing a later stateVersion': [DELIVERY, 'checkSender(envelope, this.#job)', 'undefined', movesKeys],
+  'shuffle: rejecting a misrouted record': ['src/runtime/batch.ts', '!recipients.includes(owner)', 'false', movesKeys],
+  'shuffle: telling new partitions': ['src/aws/shuffle/writer.ts', 'added < job.partitions', 'false', addsPartitions],
+  'shuffle: waiting for partition 0': ['src/runtime/partition.ts', 'this.index > 0', 'false', addsPartitions],
+
+  "shuffle: a shared probe's offset": [PROBE, 'found.after !== offset?.sequence', 'false', sharesProbes],
+  "shuffle: a shared probe's time": [
+    PROBE,
+    '{ at: posted.at, greatest, peeks }',
+    '{ at: posted.at + FRESH_MS, greatest, peeks }',
+    sharesProbes,
+  ],
+  "shuffle: a shared probe's greatest timestamp": [
+    PROBE,
+    'posted.greatest ?? Number.NEGATIVE_INFINITY',
+    'question.greatest',
+    sharesProbes,
+  ],
+  "shuffle: a queue's envelopes on their way": [
+    QUIET_CHECK,
+    'ports.shuffle === undefined',
+    'true',
+    ({ queue }) => !!queue,
+  ],
+
+  'shuffle: waiting for a put to the bucket': [
+    BUCKET,
+    'client.send(new PutObjectCommand({ ...place(partition, name), Body: bytes }))',
+    'void client.send(new PutObjectCommand({ ...place(partition, name), Body: bytes })).catch(() => {})',
+  ],
+  'shuffle: sweeping the bucket': [BUCKET, 'names.push(key.slice(prefix.length))', 'undefined'],
+  "shuffle: every page of the bucket's listing": [BUCKET, 'page.NextContinuationToken', 'undefined'],
+
+  "shuffle: a handover's position": [EXCHANGE, 'position <= last.position', 'false', crosses],
+  'shuffle: dropping handovers of an earlier stateVersion': [
+    DELIVERY,
+    'envelope.stateVersion < this.#job.stateVersion',
+    'false',
+    (scenario) => crosses(scenario) && scenario.theme === 'raised stateVersion',
+  ],
+  "shuffle: a sender's clock after a report": [EXCHANGE, 'Math.max(time.passed, now)', 'time.passed', crosses],
+  "shuffle: a sender's waiting for the later stages": [
+    EXCHANGE,
+    "soonest(time.nextEventTimer, 'event')",
+    'time.nextEventTimer',
+    crosses,
+  ],
+  'shuffle: following the slowest sender': [
+    RECEIVER,
+    'Math.min(...reports.map(({ reach }, sender) => (firsts[sender]?.after ?? reach)[domain]))',
+    'Math.max(...reports.map(({ reach }, sender) => (firsts[sender]?.after ?? reach)[domain]))',
+    crosses,
+  ],
+  'shuffle: holding a timer for every sender': [RECEIVER, 'reach[cause] >= after[cause] + 1', 'true', crosses],
+};
