@@ -37,7 +37,7 @@ export class Source {
   }
 
   get isDrained(): boolean {
-    return this.#deployment.isDrained && !this.#isRedrivePlanned;
+    return this.#deployment.isDrained && !this.#deployment.isBeingUpdated && !this.#isRedrivePlanned;
   }
 
   put(sent: Sent): void {

@@ -23,7 +23,7 @@ import { Source } from './source.ts';
 
 /** The failures by which the handlers ask to be called again. */
 const RETRIED =
-  /left part of its work for a retry|kept losing its commit|DynamoDB kept leaving|Scheduler gave no answer/;
+  /left part of (its work|a batch) for a retry|kept losing its commit|DynamoDB kept leaving|Scheduler gave no answer/;
 /** What the code of before a deployment says when it meets the new state, and a writer that is ahead of the others. */
 const DEPLOYING: Partial<Record<Theme, RegExp>> = {
   'raised stateVersion': /stateVersion is 1, but the stored state's is 2|is for stateVersion 2|waits for partition 0/,
@@ -53,7 +53,7 @@ export class World {
   readonly rejectObjects: { readonly key: string; readonly body: string }[] = [];
   /** Errors that no injected fault explains, and breaches of what must always hold. */
   readonly surprises: unknown[] = [];
-  /** When a deployment changed the number of partitions. */
+  /** The last time at which a router could have had the old number of partitions. */
   keysMovedAt = -Infinity;
   readonly #stream: { shards: number; firstSequenceNumber?: number };
   #isHeartbeatOwed = false;
@@ -105,13 +105,16 @@ export class World {
   }
 
   raiseStateVersion(): void {
-    const job = this.#job(2);
-    if (job.partitions !== this.scenario.design.partitions) this.keysMovedAt = this.account.time.now;
-    this.redeploy({}, job);
+    this.redeploy({}, this.#job(2));
   }
 
   redeploy(changes: FunctionSettings = {}, job?: Job): void {
-    this.deployment.redeploy(job, changes, this.scenario.shuffle?.writersAfterMs);
+    const { design, shuffle } = this.scenario;
+    const now = this.account.time.now;
+    // Another deployment puts off the end of one that is under way.
+    const movesKeys = job === undefined ? now <= this.keysMovedAt : job.partitions !== design.partitions;
+    if (movesKeys) this.keysMovedAt = now - Math.min(shuffle?.writersAfterMs ?? 0, 0);
+    this.deployment.redeploy(job, changes, shuffle?.writersAfterMs);
     this.#listenForErrors();
   }
 

@@ -61,7 +61,7 @@ export const SHUFFLE_CUTS: Record<string, Cut> = {
   "shuffle: partition 0's head first": ['src/runtime/shuffle/fence.ts', 'partition > 0', 'true', movesKeys],
   'shuffle: a commit before a position that goes back': [
     DELIVERY,
-    'first.shardId !== undefined',
+    'maySpanStreams(end, first)',
     'false',
     'recreated stream',
   ],
@@ -69,6 +69,18 @@ export const SHUFFLE_CUTS: Record<string, Cut> = {
   'shuffle: rejecting a misrouted record': ['src/runtime/batch.ts', '!recipients.includes(owner)', 'false', movesKeys],
   'shuffle: telling new partitions': ['src/aws/shuffle/writer.ts', 'added < job.partitions', 'false', addsPartitions],
   'shuffle: waiting for partition 0': ['src/runtime/partition.ts', 'this.index > 0', 'false', addsPartitions],
+
+  "shuffle: dropping a former sender's records": [
+    'src/aws/shuffle/writer.ts',
+    'writer >= job.partitions',
+    'false',
+    (scenario) => movesKeys(scenario) && crosses(scenario),
+  ],
+  'shuffle: skipping only what was committed': [
+    'src/aws/shuffle/writer.ts',
+    'skipped + delivery.committed',
+    'records.length',
+  ],
 
   "shuffle: a shared probe's offset": [PROBE, 'found.after !== offset?.sequence', 'false', sharesProbes],
   "shuffle: a shared probe's time": [

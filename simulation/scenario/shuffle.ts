@@ -6,7 +6,7 @@ export interface ShuffleSettings {
   /** Of the writers' mappings. */
   readonly batchSize: number;
   readonly windowMs: number;
-  /** How long after the router a deployment reaches the writers. */
+  /** How long after the router a deployment reaches the writers. CloudFormation takes the writers first. */
   readonly writersAfterMs: number;
   /** What a raised stateVersion comes with. */
   readonly raisedPartitions: number;
@@ -22,7 +22,7 @@ export function drawShuffle(
     partitions,
     batchSize: random.pick([1, 3, 100, 100]),
     windowMs: random.pick([0, 2000]),
-    writersAfterMs: random.pick([0, 3000, 30_000]),
+    writersAfterMs: random.pick([-90_000, -20_000, -3000, 0, 3000, 30_000]),
     raisedPartitions: theme === 'raised stateVersion' && random.chance(0.6) ? random.int(1, 3) : partitions,
   };
 }

@@ -30,6 +30,12 @@ import type { Queue } from './sqs/queue.ts';
 
 type Errand = (runtime: Runtime, deadline: number) => Promise<void>;
 
+interface Code {
+  readonly job: Job;
+  readonly options: DeploymentOptions;
+  readonly config: Config;
+}
+
 const DEAD_LETTERS_KEPT_MS = 14 * 86_400_000;
 const WINDOW_INDEXES = [
   { name: WINDOW_INDEX.name, partitionKey: WINDOW_INDEX.partitionKey.name, sortKey: WINDOW_INDEX.sortKey.name },
@@ -61,7 +67,10 @@ export class Deployment {
   readonly #createdAt: number;
   /** Those that a redeployment took away too. */
   readonly #everyWriter: DeployedWriter[] = [];
-  #cancelWritersUpdate: (() => void) | undefined;
+  /** Set while a deployment has reached only the writers, or only the other functions. */
+  #cancelUpdate: (() => void) | undefined;
+  /** What ingest and fire still run, while the writers are ahead of them. */
+  #former: Code | undefined;
   #job: Job;
   #options: DeploymentOptions;
 
@@ -99,7 +108,7 @@ export class Deployment {
     const timers = { batchSize: 1, batchingWindowMs: 0, maxConcurrency: 1000, hasFaults: false };
     new QueueMapping(account, this.timerQueue, this.fire, timers);
     this.#planHeartbeat(options.firstHeartbeatMs);
-    this.#deployWriters(0);
+    this.#createWriters()();
   }
 
   get stream(): Stream {
@@ -140,6 +149,10 @@ export class Deployment {
     return config?.(usual) ?? usual;
   }
 
+  get isBeingUpdated(): boolean {
+    return this.#cancelUpdate !== undefined;
+  }
+
   /** Nothing is waiting in the source, or on its way to a writer. */
   get isDrained(): boolean {
     return this.mapping.isDrained && this.writers.every(({ mapping }): boolean => mapping.isDrained);
@@ -147,16 +160,32 @@ export class Deployment {
 
   /**
    * Later invocations start cold, with this job and these settings. Those under way finish as they were.
-   * Writers are updated after the router, by `writersAfterMs`.
+   * Writers are updated after the router by `writersAfterMs`, or before it if that is negative.
    */
   redeploy(job = this.#job, changes: FunctionSettings = {}, writersAfterMs = 0): void {
     const { timeoutMs } = changes;
     const wasBeating = this.#options.heartbeat !== false;
+    if (writersAfterMs < 0) this.#former ??= this.#code;
     this.#job = job;
     this.#options = { ...this.#options, ...changes };
     if (!wasBeating) this.#planHeartbeat();
-    for (const deployed of [this.ingest, this.fire, this.errands]) deployed.update(timeoutMs ? { timeoutMs } : {});
-    this.#deployWriters(writersAfterMs);
+    const settings = timeoutMs ? { timeoutMs } : {};
+    const updateWriters = this.#createWriters();
+    const updateOthers = (): void => {
+      this.#former = undefined;
+      for (const deployed of [this.ingest, this.fire]) deployed.update(settings);
+    };
+    const [first, second] = writersAfterMs < 0 ? [updateWriters, updateOthers] : [updateOthers, updateWriters];
+    const finish = (): void => {
+      this.#cancelUpdate = undefined;
+      second();
+      for (const writer of this.#everyWriter.slice(this.writers.length)) writer.remove();
+    };
+    this.#cancelUpdate?.();
+    this.errands.update(settings);
+    first();
+    if (writersAfterMs === 0) finish();
+    else this.#cancelUpdate = this.account.time.after(Math.abs(writersAfterMs), finish);
   }
 
   /** An invocation for what no event can ask of a handler, such as ending the input. */
@@ -167,6 +196,10 @@ export class Deployment {
   /** The spells for which a synthesized job's alarms would have gone off so far, in order. */
   alarms(template: Template): AlarmSpell[] {
     return alarmSpells(this, template, this.#createdAt);
+  }
+
+  get #code(): Code {
+    return { job: this.#job, options: this.#options, config: this.config };
   }
 
   get #batchingWindowMs(): number {
@@ -200,8 +233,9 @@ export class Deployment {
       : new QueueMapping(this.account, this.queue, this.ingest, { batchSize, batchingWindowMs, maxConcurrency });
   }
 
-  #deployWriters(afterMs: number): void {
-    const [job, options, config, all] = [this.#job, this.#options, this.config, this.#everyWriter];
+  /** Gives what puts the present code on them. */
+  #createWriters(): () => void {
+    const [{ job, options, config }, all] = [this.#code, this.#everyWriter];
     const { timeoutMs = DEFAULTS.timeoutSeconds * 1000, limitsShuffleWrites: limitsWrites = false } = options;
     const { shuffleWindowMs: batchingWindowMs = DEFAULTS.shuffleWindowSeconds * 1000 } = options;
     const { shuffleBatchSize: batchSize = DEFAULTS.batchSize } = options;
@@ -210,31 +244,28 @@ export class Deployment {
       all.push(new DeployedWriter(this.account, all.length, { batchSize, batchingWindowMs, limitsWrites }));
     }
     this.writers = all.slice(0, count);
-    const update = (): void => {
-      for (const [index, writer] of all.entries()) {
+    return (): void => {
+      for (const [index, writer] of all.slice(0, count).entries()) {
         const load = (container: Container): Handler =>
           (options.handlers?.createWriteHandler ?? createWriteHandler)(
             job,
             this.#extras(container, forWriter(config, index), options),
           );
-        if (index < count) writer.deploy({ timeoutMs, load });
-        else writer.remove();
+        writer.deploy({ timeoutMs, load });
       }
     };
-    this.#cancelWritersUpdate?.();
-    if (afterMs > 0) this.#cancelWritersUpdate = this.account.time.after(afterMs, update);
-    else update();
   }
 
   #load(name: 'ingest' | 'fire' | 'errands', container: Container): Handler {
-    const { shuffle, handlers } = this.#options;
-    const config = name === 'fire' ? { ...this.config, fireFunctionArn: undefined } : this.config;
+    const { job, options, config: whole } = this.#former ?? this.#code;
+    const { shuffle, handlers } = options;
+    const config = name === 'fire' ? { ...whole, fireFunctionArn: undefined } : whole;
     if (name === 'errands') return this.#loadErrands(container);
     const all = { createIngestHandler, createFireHandler, createRouteHandler, createForwardHandler, ...handlers };
     const creators = shuffle
       ? { ingest: all.createRouteHandler, fire: all.createForwardHandler }
       : { ingest: all.createIngestHandler, fire: all.createFireHandler };
-    return creators[name](this.#job, this.#extras(container, config));
+    return creators[name](job, this.#extras(container, config, options));
   }
 
   #loadErrands(container: Container): Handler {
