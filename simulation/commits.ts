@@ -4,6 +4,7 @@ import { PARTITION_KEY, SORT_KEY } from '../src/aws/config.ts';
 import type { Item } from '../src/aws/result-row.ts';
 import { blobsOf, type Head, headFromText, unpackHead } from '../src/runtime/storage/head.ts';
 import { segmentNames } from '../src/runtime/storage/segments.ts';
+import { partitionsIn } from '../src/runtime/storage/shape.ts';
 
 export interface Commit {
   readonly at: number;
@@ -77,7 +78,10 @@ export class Commits {
     this.latest[partition] = commit;
     this.onCommit?.(commit);
     assert.equal(version, (before?.version ?? 0) + 1, 'each commit follows the one before');
-    assert.ok(head.time.watermark >= (before?.head.time.watermark ?? -Infinity), 'the watermark never goes back');
+    // The writer of the later stages follows its senders from the start of each stateVersion.
+    const hasFollowed = before?.head.exchange !== undefined && before.head.lineage === head.lineage;
+    const least = partition >= partitionsIn(head.shape) && !hasFollowed ? undefined : before?.head.time.watermark;
+    assert.ok(head.time.watermark >= (least ?? -Infinity), 'the watermark never goes back');
     assert.ok(head.time.passed >= (before?.head.time.passed ?? -Infinity), "a partition's clock never goes back");
     this.#checkSegments(partition);
   }
