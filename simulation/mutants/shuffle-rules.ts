@@ -23,8 +23,8 @@ const addsPartitions = ({ design, shuffle, queue }: Scenario): boolean =>
 export const SHUFFLE_CUTS: Record<string, Cut> = {
   "shuffle: the batch's last position": [
     ROUTE,
-    'hand.take(positionOf(last), NONE, this.#greatest)',
-    'undefined',
+    'hand.records.at(-1)?.record.position !== last.position || hand.records.at(-1)?.record.index !== last.index',
+    'hand.records.length === 0',
     isSpread,
   ],
   "shuffle: the others' timestamps": [ROUTE, 'hand.hear(stamp, before)', 'undefined', isSpread],

@@ -12,8 +12,8 @@ import { cappedAtArrival, noteEvent, type TimeRules, watermarkAt } from './progr
 import { lateRefusal, noteMove, originText } from './progress/lateness.ts';
 import { leastOf, liftMarks, noteGreatest } from './progress/marks.ts';
 import { advanceIdClock, mayBeForgotten } from './progress/message-ids.ts';
-import { type InputProgress, inputOf, isUnread } from './progress/progress.ts';
-import { newQueueFlow, noteMessages, oldestLately, type QueueFlow } from './progress/queue-flow.ts';
+import { type InputProgress, inputOf, isUnread, joinQueue } from './progress/progress.ts';
+import { noteMessages, oldestLately, type QueueFlow } from './progress/queue-flow.ts';
 import { hashEventId, hashId } from './recent-ids.ts';
 import type { Head } from './storage/head.ts';
 import type { LiveState } from './storage/live-state.ts';
@@ -112,10 +112,7 @@ export class Operation {
     const { progress } = head;
     const { operator } = this.#live;
     const input = inputOf(progress, inputId, now);
-    if (queue !== undefined) {
-      progress.listed = true;
-      progress.queue ??= newQueueFlow();
-    }
+    if (queue !== undefined) joinQueue(progress, now);
     const othersMark = leastOf(progress, 'mark', input);
     const applied: SourceRecord[] = [];
     let isDone = true;

@@ -12,6 +12,7 @@ import type { Route } from './outbox/routes.ts';
 import { type Attempt, type Partition, RETRY } from './partition.ts';
 import type { Ports, RejectBatch, Shard, StepReport, WakeUp } from './ports.ts';
 import { liftMarks } from './progress/marks.ts';
+import { joinQueue } from './progress/progress.ts';
 import {
   applyFindings,
   canConfirm,
@@ -236,6 +237,8 @@ export class Step {
     const { time, progress } = head;
     const endsInput = this.#work.endsInput === true;
     if (this.#survey !== undefined && this.#runs.length > 0) applySurvey(progress, this.#survey, now);
+    // The later stages may wait for a sender that has had no message since its stateVersion began.
+    if (ports.source.kind === 'queue' && this.#handovers.length > 0) joinQueue(progress, now);
     if (this.#runs.length === 0) confirmClear(progress, this.#work.receivedThrough);
     if (this.#findings?.lineage === head.lineage) applyFindings(progress, this.#findings, job, ports, now);
 
