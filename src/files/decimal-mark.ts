@@ -31,6 +31,7 @@ export class DecimalEvidence {
   add(cells: readonly string[]): void {
     for (const position of this.#positions) {
       const cell = cells[position] ?? '';
+      if (!cell.includes('.') && !cell.includes(',')) continue;
       const mark = markShownBy(cell);
       if (mark !== undefined) this.#marks.add(mark);
       else this.#hasRefused ||= (this.rule === 'unknown' ? /\d[.,]\d{3}\s*$/ : /\d,\d{3}\s*$/).test(cell);

@@ -32,6 +32,9 @@ export interface Origins {
   origin(index: number): Origin;
 }
 
+/** Undefined for an event that was counted. */
+type Outcome = Refusal | 'repeat' | undefined;
+
 /** Records that are known only by how many were sent before them. */
 const NUMBERED: Origins = { origin: (index) => ({ sent: index + 1 }) };
 const NONE: readonly Refusal[] = [];
@@ -121,25 +124,38 @@ export class InProcessRun<Event, Sent = Event> {
       this.#counts.filtered++;
       return undefined;
     }
-    const { key, timestamp, event, input, eventId } = admitted;
-    const now = this.operator.state.clock;
-    const id = eventId === undefined ? undefined : hashEventId(key, eventId);
-    const isRepeat = id !== undefined && this.#eventIds.has(id, now);
-    let refusal = isRepeat ? undefined : this.operator.add(key, timestamp, event, input);
-    if (isRepeat) this.#counts.repeats++;
-    else if (refusal === undefined) {
-      this.#counts.counted++;
-      if (id !== undefined) this.#eventIds.add(id, now);
-    } else if (refusal.reason === 'late') refusal = this.#late(timestamp);
+    const { timestamp, eventId } = admitted;
+    const outcome = eventId === undefined ? this.#count(admitted) : this.#countOnce(admitted, eventId);
+    if (this.#rules !== undefined) this.#noteTime(timestamp, outcome, this.#rules, origins, index);
+    return outcome === 'repeat' ? undefined : outcome;
+  }
 
-    if (this.#rules !== undefined) {
-      const { greatest } = this.#eventClock;
-      const capped = cappedAtArrival(timestamp, now);
-      noteEvent(this.#eventClock, this.#rules, capped, now, !isRepeat && refusal === undefined);
-      if (capped > greatest) noteMove(this.#moves, greatest, capped, origins, index);
-      else if (greatest - capped > this.maxDisorderMs && !isRepeat) this.maxDisorderMs = greatest - capped;
+  #count({ key, timestamp, event, input }: Admitted<Event>): Refusal | undefined {
+    const refusal = this.operator.add(key, timestamp, event, input);
+    if (refusal !== undefined) return refusal.reason === 'late' ? this.#late(timestamp) : refusal;
+    this.#counts.counted++;
+    return undefined;
+  }
+
+  #countOnce(admitted: Admitted<Event>, eventId: string): Outcome {
+    const id = hashEventId(admitted.key, eventId);
+    const now = this.operator.state.clock;
+    if (this.#eventIds.has(id, now)) {
+      this.#counts.repeats++;
+      return 'repeat';
     }
+    const refusal = this.#count(admitted);
+    if (refusal === undefined) this.#eventIds.add(id, now);
     return refusal;
+  }
+
+  #noteTime(timestamp: number, outcome: Outcome, rules: TimeRules, origins: Origins, index: number): void {
+    const { greatest } = this.#eventClock;
+    const now = this.operator.state.clock;
+    const capped = cappedAtArrival(timestamp, now);
+    noteEvent(this.#eventClock, rules, capped, now, outcome === undefined);
+    if (capped > greatest) noteMove(this.#moves, greatest, capped, origins, index);
+    else if (greatest - capped > this.maxDisorderMs && outcome !== 'repeat') this.maxDisorderMs = greatest - capped;
   }
 
   #endRecord(): void {

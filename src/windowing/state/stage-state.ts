@@ -27,8 +27,8 @@ export class StageState {
   readonly cells = new CellIndex();
   readonly eventTimers: TimerQueue;
   readonly processingTimers: TimerQueue;
-  /** NaN for none: if this could hold anything but a number, each read of the watermark would allocate. */
-  #ownWatermark = Number.NaN;
+  /** The job's, unless the stage is held at a watermark of its own. */
+  #time: { readonly watermark: number };
 
   constructor(shared: OperatorState, { storage, cleanupDelayMs, expires, isBuffer = false }: StageLayout) {
     const queue = (domain: TimeDomain): TimerQueue =>
@@ -36,6 +36,7 @@ export class StageState {
         ? new TimerQueue(domain, cleanupDelayMs, expires)
         : new TimerQueue(domain, Number.POSITIVE_INFINITY, false);
     this.shared = shared;
+    this.#time = shared;
     this.storage = storage;
     this.isBuffer = isBuffer;
     this.eventTimers = queue('event');
@@ -43,12 +44,12 @@ export class StageState {
   }
 
   get watermark(): number {
-    return Number.isNaN(this.#ownWatermark) ? this.shared.watermark : this.#ownWatermark;
+    return this.#time.watermark;
   }
 
   /** Gives the stage a watermark of its own, while the job's, or the end of input, is on its way through the stages. */
   holdWatermark(watermark: number | undefined): void {
-    this.#ownWatermark = watermark ?? Number.NaN;
+    this.#time = watermark === undefined ? this.shared : { watermark };
   }
 
   timersIn(domain: TimeDomain): TimerQueue {
