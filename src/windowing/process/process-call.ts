@@ -10,14 +10,16 @@ import type { ProcessContext } from './process.ts';
 export class ProcessCall extends CellContext implements ProcessContext {
   readonly key: string;
   readonly timestamp: number;
-  readonly emitted: Json[] = [];
+  /** This, `#timers` and `#emit` are made when first needed, since most calls need none of them. */
+  emitted: Json[] | undefined = undefined;
   /** Set once the callback has returned. Anything done after that would be neither stored nor delivered. */
   hasEnded = false;
   readonly #cell: Cell;
   /** A timer at the end of input may set no other, or a key might never finish. */
   readonly #isLastCall: boolean;
   readonly #slots: StateSlot | undefined;
-  readonly #timers: [domain: TimeDomain, time: number, wasRegistered: boolean][] = [];
+  #timers: [domain: TimeDomain, time: number, wasRegistered: boolean][] | undefined;
+  #emit: ((value: unknown) => void) | undefined;
 
   constructor(cell: Cell, timestamp: number, isLastCall: boolean) {
     super(cell);
@@ -33,11 +35,15 @@ export class ProcessCall extends CellContext implements ProcessContext {
   }
 
   /** A function of its own, so that it can be passed on or taken out of the context. */
-  readonly emit = (value: unknown): void => {
-    this.#requireOpen();
-    if (value === undefined) throw new Error('emit() was given undefined. Give it a value, or do not call it');
-    this.emitted.push(toJsonValue(value));
-  };
+  get emit(): (value: unknown) => void {
+    this.#emit ??= (value: unknown): void => {
+      this.#requireOpen();
+      if (value === undefined) throw new Error('emit() was given undefined. Give it a value, or do not call it');
+      const json = toJsonValue(value);
+      this.emitted = appended(this.emitted, json);
+    };
+    return this.#emit;
+  }
 
   override registerEventTimeTimer(time: number): void {
     this.#noteTimer('event', time);
@@ -80,7 +86,7 @@ export class ProcessCall extends CellContext implements ProcessContext {
   undo(): void {
     const cell = this.#cell;
     cell.state = this.#slots;
-    for (const [domain, time, wasRegistered] of this.#timers.reverse()) {
+    for (const [domain, time, wasRegistered] of this.#timers?.reverse() ?? []) {
       if (wasRegistered) cell.stage.timersIn(domain).register(cell, time);
       else cell.stage.timersIn(domain).delete(cell, time);
     }
@@ -100,6 +106,14 @@ export class ProcessCall extends CellContext implements ProcessContext {
 
   #noteTimer(domain: TimeDomain, time: number): void {
     this.#requireOpen();
-    this.#timers.push([domain, time, this.#cell.stage.timersIn(domain).isRegistered(this.#cell, time)]);
+    const wasRegistered = this.#cell.stage.timersIn(domain).isRegistered(this.#cell, time);
+    this.#timers = appended(this.#timers, [domain, time, wasRegistered]);
   }
+}
+
+/** A first `push` would make room for 17 items. */
+function appended<Item>(list: Item[] | undefined, item: Item): Item[] {
+  if (list === undefined) return [item];
+  list.push(item);
+  return list;
 }

@@ -86,7 +86,7 @@ export class ProcessStage<Event> implements Stage {
       problem = messageOf(error);
     }
     call.hasEnded = true;
-    if (problem === undefined) {
+    if (problem === undefined && call.emitted !== undefined) {
       for (const value of call.emitted) this.emitter.emitValue(cell, value, call.timestamp, 'on-time', true, true);
     }
     if (holdsNothing(cell)) this.state.remove(cell);

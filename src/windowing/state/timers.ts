@@ -13,9 +13,11 @@ export class Timers {
     const later = Math.max(time, this.first);
     this.first = Math.min(time, this.first);
     if (later === NEVER) return;
-    this.#later ??= [];
-    const index = positionOf(this.#later, later);
-    if (this.#later[index] !== later) this.#later.splice(index, 0, later);
+    if (this.#later === undefined) this.#later = [later];
+    else {
+      const index = positionOf(this.#later, later);
+      if (this.#later[index] !== later) this.#later.splice(index, 0, later);
+    }
   }
 
   delete(time: number): void {
@@ -24,6 +26,7 @@ export class Timers {
       const index = positionOf(this.#later, time);
       if (this.#later[index] === time) this.#later.splice(index, 1);
     }
+    if (this.#later?.length === 0) this.#later = undefined;
   }
 
   has(time: number): boolean {
