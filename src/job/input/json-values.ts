@@ -87,15 +87,18 @@ export function afterSpaces(start: number): number {
 }
 
 export function readList(open: number, readItem: ValueReader, texts: FieldTexts): unknown[] | undefined {
-  const items: unknown[] = [];
+  // Room for a short list, where a first `push` would make it for 17 items.
+  const items: unknown[] = [undefined, undefined, undefined, undefined];
+  let count = 0;
   let at = afterSpaces(open + 1);
   while (codes[at] !== 0x5d) {
-    if (items.length > 0 && codes[at++] !== 0x2c) return undefined;
+    if (count > 0 && codes[at++] !== 0x2c) return undefined;
     const item = readItem(afterSpaces(at), texts);
     if (item === undefined) return undefined;
-    items.push(item);
+    items[count++] = item;
     at = afterSpaces(reached[0] as number);
   }
+  while (items.length > count) items.pop();
   reached[0] = at + 1;
   return items;
 }

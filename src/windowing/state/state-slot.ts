@@ -1,3 +1,6 @@
+/** Stands in for a slot's value while that is in its field for numbers. */
+const IN_NUMBER = Symbol();
+
 /** One named piece of trigger state. A cell has few, so they form a list. */
 export class StateSlot {
   /** Undefined once cleared: the slot is then used again, since a tick clears and sets its state every time. */
@@ -6,7 +9,10 @@ export class StateSlot {
   /** Values from merged sessions, which wait here until an access brings the reducer. */
   unfolded: unknown[] | undefined = undefined;
   readonly next: StateSlot | undefined;
-  /** A field that only ever holds numbers is updated in place. In any other, each new time is an object to collect. */
+  /**
+   * A field that only ever holds numbers is updated in place. In any other, each new time is an object to collect.
+   * A small integer is not, and stays out of this field, which is one more place in memory to wait for.
+   */
   #number = Number.NaN;
   #other: unknown = undefined;
 
@@ -17,13 +23,13 @@ export class StateSlot {
   }
 
   get value(): unknown {
-    return Number.isNaN(this.#number) ? this.#other : this.#number;
+    return this.#other === IN_NUMBER ? this.#number : this.#other;
   }
 
   set value(value: unknown) {
-    const isNumber = typeof value === 'number' && !Number.isNaN(value);
-    this.#number = isNumber ? value : Number.NaN;
-    this.#other = isNumber ? undefined : value;
+    const isWide = typeof value === 'number' && value !== (value | 0);
+    if (isWide) this.#number = value;
+    this.#other = isWide ? IN_NUMBER : value;
   }
 
   vacate(): void {
