@@ -133,14 +133,22 @@ export class ShopStack extends Stack {
 }
 `;
 
-const JEST_TEST = `import { App } from 'aws-cdk-lib';
+const JEST_TEST = `import { App, Stack } from 'aws-cdk-lib';
 import { Template } from 'aws-cdk-lib/assertions';
+import { Stream } from 'aws-cdk-lib/aws-kinesis';
+import { WindowJob } from 'earlyfire/cdk';
 import { createTestDriver } from 'earlyfire/testing';
 import job from '../jobs/area-sales';
 import { ShopStack } from '../lib/shop-stack';
 
 test('the stack', () => {
   Template.fromStack(new ShopStack(new App(), 'Shop')).resourceCountIs('AWS::Lambda::Function', 2);
+});
+
+test('the handlers of a shuffled job', () => {
+  const stack = new Stack(new App(), 'Shop');
+  new WindowJob(stack, 'Sales', { entry: 'jobs/area-sales.ts', source: new Stream(stack, 'Orders'), shuffle: true });
+  Template.fromStack(stack).resourceCountIs('AWS::Lambda::Function', 3);
 });
 
 test('the job', () => {
