@@ -49,7 +49,7 @@ export function createShuffle(
   const segments = createBucket(scope, 'Segments', props);
   const forward = [allow(['kinesis:PutRecord'], `${streamArnPrefix}*`), ...allowKey(KEY_WRITE, props.encryptionKey)];
   return {
-    config: { streamArnPrefix, bucket: segments.bucketName },
+    config: { streamArnPrefix, bucket: segments.bucketName, retentionSeconds: props.shuffleRetention?.toSeconds() },
     streams,
     forward,
     route: [

@@ -169,6 +169,7 @@ test('a shuffled job on a queue, with every option', () => {
     RetentionPeriodHours: 168,
     StreamEncryption: { KeyId: '<Key.Arn>' },
   });
+  expect(configOf(template, 'SalesWriter0').shuffle.retentionSeconds).toBe(168 * 3600);
   expect(resource(template, 'SalesWriter0Source').Properties.MaximumBatchingWindowInSeconds).toBe(9);
   expect(resource(template, 'SalesIngest').Properties.MemorySize).toBe(768);
   expect(resource(template, 'SalesSegments').DeletionPolicy).toBe('Delete');
