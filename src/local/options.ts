@@ -18,7 +18,7 @@ export interface PipelineOptions {
   readonly source?: LocalResource;
   /** Default 1. */
   readonly shards?: number;
-  /** By default, only for a job that cannot run without it. */
+  /** Needs a Kinesis source. By default, only for a job that cannot run without it. */
   readonly shuffle?: boolean;
   /** A Kinesis server whose stream `events` exists already, and outlives the pipeline. It is read from its start. */
   readonly kinesis?: LocalKinesis;

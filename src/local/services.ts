@@ -86,7 +86,7 @@ async function startEach(
   });
   const withQueues = kinds.some((kind): boolean => kind !== 'kinesis');
   const sqs = keep(await LocalSqs.start({ clients, clock, timerQueue, withQueues, port: queuePort }));
-  const needsKinesis = (kinds.includes('kinesis') || writers > 0) && options.kinesis === undefined;
+  const needsKinesis = kinds.includes('kinesis') && options.kinesis === undefined;
   const kinesis = needsKinesis ? keep(await LocalKinesis.start(clients, clock, streamPort)) : options.kinesis;
   const endpoints = {
     dynamodb: keep(await startDynamoDb(clients, [STATE_TABLE, RESULTS_TABLE])).endpoint,

@@ -177,7 +177,15 @@ describe('a wrong call or job exits with 2', () => {
       /export default sales;/,
     ],
     [() => [job(), file(SALES), { shards: 2 }], /--shards needs --via kinesis/],
-    [() => [job(), file(SALES), { shuffle: true }], /--shuffle needs --via/],
+    [() => [job(), file(SALES), { via: 'sqs', shuffle: true }], /--shuffle needs --via kinesis/],
+    [
+      () => [
+        file(readFileSync('examples/best-sellers/job.ts', 'utf8').replace('name:', 'partitions: 2, name:'), 'ts'),
+        file(SALES),
+        { via: 'sqs' },
+      ],
+      /stages and 2 partitions.*Use --via kinesis/,
+    ],
     [() => [job(), file(SALES), { encoding: 'klingon' }], /encoding "klingon" is unknown/],
     [() => [job(), file(SALES), { stats: join(folder, 'no/such') }], /Cannot write the --stats file/],
   ])('case %#', async (args, message) => {

@@ -10,9 +10,9 @@ import { disorderedRecords, finalsOf, startManual, sumJob } from './harness.ts';
 
 const eventTime = { of: (event) => event.time, maxOutOfOrder: '5s' };
 
-test.each([{ shards: 2 }, { source: 'sqs' }] as const)('%j gives exact finals from three writers', async (options) => {
+test('two shards give exact finals from three writers', async () => {
   const { records, sums } = disorderedRecords(120, 0);
-  const run = await startManual(sumJob({ eventTime, partitions: 3 }), { ...options, shuffle: true, batchSize: 40 });
+  const run = await startManual(sumJob({ eventTime, partitions: 3 }), { shards: 2, shuffle: true, batchSize: 40 });
   await run.send([...records, 'unreadable']);
   await run.pipeline.endInput();
   expect(run.finals()).toEqual(sums);

@@ -26,7 +26,7 @@ export function registerRun(program: Command): void {
     .addOption(via.choices(['kinesis', 'sqs']))
     .option('--batch-size <n>', 'with --via: records per invocation', wholeNumberUpTo(MAX_BATCH_SIZE))
     .option('--shards <n>', 'with --via kinesis: shards in the stream', wholeNumberUpTo(MAX_SHARDS))
-    .option('--shuffle', "with --via: route records to one writer for each of the job's partitions")
+    .option('--shuffle', "with --via kinesis: route records to one writer for each of the job's partitions")
     .option('--rejects <file>', 'write the records that were not counted, as JSON lines')
     .option('--stats <file>', 'write the counts, as JSON')
     .option('--encoding <name>', "the input's encoding, such as windows-1252 (default: UTF-8 or UTF-16)")

@@ -8,7 +8,7 @@ import { runRecords } from '../../files/run-records.ts';
 import { sortRecords } from '../../files/sort-records.ts';
 import type { Source } from '../../files/source.ts';
 import { checkEncoding } from '../../files/text.ts';
-import type { Job } from '../../job/job.ts';
+import { type Job, needsShuffle } from '../../job/job.ts';
 import { messageOf } from '../../windowing/errors.ts';
 import { loadJob } from '../load-job.ts';
 import { Progress } from '../terminal/progress.ts';
@@ -59,6 +59,12 @@ export async function runJob(
     if (options.sort && job.eventTime === undefined) {
       throw new UsageError('--sort goes by event time, and the job has none. Add eventTime, or leave --sort out.');
     }
+    if (options.via === 'sqs' && needsShuffle(job)) {
+      throw new UsageError(
+        `The job has stages and ${job.partitions} partitions, so it needs the shuffle, which reads only Kinesis. ` +
+          'Use --via kinesis, or give it one partition.',
+      );
+    }
     const paths = [files ?? []].flat();
     const sources = await listSources(paths, terminal.standardInput);
     const inputs = sources.map(({ name }: Source): string => name);
@@ -100,7 +106,7 @@ function recordsOf(
 function checkOptions({ via, batchSize, shards, shuffle, encoding }: RunOptions): void {
   if (batchSize !== undefined && via === undefined) throw new UsageError('--batch-size needs --via kinesis or sqs.');
   if (shards !== undefined && via !== 'kinesis') throw new UsageError('--shards needs --via kinesis.');
-  if (shuffle && via === undefined) throw new UsageError('--shuffle needs --via kinesis or sqs.');
+  if (shuffle && via !== 'kinesis') throw new UsageError('--shuffle needs --via kinesis.');
   if (encoding !== undefined) checkEncoding(encoding);
 }
 
