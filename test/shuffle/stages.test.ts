@@ -113,6 +113,13 @@ describe('stages across partitions', () => {
     expect(aws.logs.some(({ message }) => /Totals may be short/.test(message))).toBe(true);
   });
 
+  it('get through a tick whose callbacks take longer than one invocation', async () => {
+    const aws = shuffled(salesJob().next({ filter: () => !aws.time.spend(200), ...total }));
+    const sales = await trade(aws, 1, { perSecond: 500, users: 503 });
+    await aws.wait(10 * MINUTE);
+    expect(aws.finals()).toEqual([sales.reduce((all, { amount }) => all + amount, 0)]);
+  });
+
   it('are refused without shuffle, with the cure', async () => {
     const aws = shuffled(salesJob().next(total), { shuffle: false, polling: 'manual' });
     await expect(aws.send('a', {})).rejects.toThrow(/has stages and 3 partitions.*Turn shuffle on/);

@@ -28,8 +28,6 @@ export interface QueueFlow {
   emptySince?: number | undefined;
   /** The last check that found no message ready or in flight. */
   idleAt?: number | undefined;
-  /** With `shuffle`: a check `at` this time found that the router had taken every message sent before `through`. */
-  unconfirmed?: { readonly through: number; readonly at: number } | undefined;
 }
 
 /** How long AWS allows a queue's counts to be wrong. */

@@ -68,12 +68,11 @@ export class Receiver<Event> extends WindowOperator<Event> {
       const next = this.#nextOf(firsts, reports);
       if (next === undefined) return !haveEnded || this.end();
       if (this.#output.isFull?.(this.timersRun)) return false;
-      if (next.cause === 'record') this.#replay(next, [queues[firsts.indexOf(next)]?.pop() as Cell]);
-      else
-        this.#replay(
-          next,
-          queues.flatMap((queue) => takeAlike(queue, next)),
-        );
+      const cells =
+        next.cause === 'record'
+          ? [queues[firsts.indexOf(next)]?.pop() as Cell]
+          : queues.flatMap((queue) => takeAlike(queue, next));
+      if (!this.#replay(next, cells)) return false;
     }
   }
 
@@ -113,27 +112,41 @@ export class Receiver<Event> extends WindowOperator<Event> {
     return ready.sort((a, b) => ends(a) - ends(b) || a.after[timeDomain] - b.after[timeDomain] || rank(a) - rank(b))[0];
   }
 
-  #replay({ cause }: Moment, cells: readonly Cell[]): void {
+  /** False if the output filled up. The calls that are left then stay in their cells. */
+  #replay({ cause }: Moment, cells: readonly Cell[]): boolean {
     const { state } = this;
     const { clock } = state;
-    const calls = cells.flatMap((cell) => {
-      const { after, calls: text } = cell.contents as Moment;
-      const sender = Number(cell.key);
-      this.#inbox.remove(cell);
-      return (JSON.parse(text) as Call[]).map((call) => ({ sender, after, call }));
-    });
+    const calls = cells.flatMap((cell) =>
+      (JSON.parse((cell.contents as Moment).calls) as Call[]).map((call) => ({ cell, call })),
+    );
     // The order of keys is the one order that does not depend on which partition each is in.
     if (cause !== 'record') calls.sort(({ call: [a] }, { call: [b] }) => (a < b ? -1 : Number(a > b)));
     state.timerDomain = cause === 'event' || cause === 'processing' ? cause : undefined;
-    for (const { sender, after, call } of calls) {
+    const left = new Map<Cell, Call[]>();
+    for (const [at, { cell, call }] of calls.entries()) {
+      if (left.size > 0 || (at > 0 && cause !== 'record' && this.#output.isFull?.(this.timersRun))) {
+        if (left.get(cell)?.push(call) === undefined) left.set(cell, [call]);
+        continue;
+      }
+      const { event, processing } = (cell.contents as Moment).after;
       state.timerTime = call[2];
-      state.clock = after.processing + 1;
-      this.#replayer.replay(sender, call, after.event === NEVER ? Number.NEGATIVE_INFINITY : after.event);
+      state.clock = processing + 1;
+      this.#replayer.replay(Number(cell.key), call, event === NEVER ? Number.NEGATIVE_INFINITY : event);
+      this.timersRun++;
     }
     state.timerDomain = undefined;
     if (cause === 'record') this.endRecord();
     state.clock = clock;
-    this.timersRun += calls.length;
+    for (const cell of cells) this.#leave(cell, left.get(cell));
+    return left.size === 0;
+  }
+
+  #leave(cell: Cell, calls: readonly Call[] | undefined): void {
+    if (calls === undefined) this.#inbox.remove(cell);
+    else {
+      this.#inbox.touch(cell);
+      cell.contents = { ...(cell.contents as Moment), calls: JSON.stringify(calls) };
+    }
   }
 }
 
