@@ -5,7 +5,7 @@ import { deadlineOf, type Surroundings, surroundingsOf } from '../src/aws/surrou
 import type { Job } from '../src/job/job.ts';
 import type { IngestHandler } from './ingest.ts';
 
-/** The ingest function of a job with `shuffle`. It sends a Kinesis or SQS batch on to the writers. */
+/** The ingest function of a job with `shuffle`. It sends a Kinesis batch on to the writers. */
 export function createRouteHandler(job: Job, extras: HandlerExtras = {}): IngestHandler {
   let surroundings: Surroundings | undefined;
   let router: Router | undefined;

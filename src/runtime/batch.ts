@@ -84,8 +84,6 @@ export function partitionOf(key: string, partitions: number): number {
 export interface Run {
   readonly inputId: string;
   readonly records: readonly ReadRecord[];
-  /** A queue's whole batch, when the records are one partition's share of it. */
-  readonly messages?: { readonly count: number; readonly oldest: number } | undefined;
 }
 
 export function readBatch(job: Job, records: readonly SourceRecord[], ports: Ports, deadline: number): Run[] {

@@ -12,8 +12,8 @@ import { cappedAtArrival, noteEvent, type TimeRules, watermarkAt } from './progr
 import { lateRefusal, noteMove, originText } from './progress/lateness.ts';
 import { leastOf, liftMarks, noteGreatest } from './progress/marks.ts';
 import { advanceIdClock, mayBeForgotten } from './progress/message-ids.ts';
-import { type InputProgress, inputOf, isUnread, joinQueue } from './progress/progress.ts';
-import { noteMessages, oldestLately, type QueueFlow } from './progress/queue-flow.ts';
+import { type InputProgress, inputOf, isUnread } from './progress/progress.ts';
+import { newQueueFlow, noteMessages, oldestLately, type QueueFlow } from './progress/queue-flow.ts';
 import { hashEventId, hashId } from './recent-ids.ts';
 import type { Head } from './storage/head.ts';
 import type { LiveState } from './storage/live-state.ts';
@@ -107,12 +107,15 @@ export class Operation {
     return isDone;
   }
 
-  #applyRun({ inputId, records, messages }: Run): boolean {
+  #applyRun({ inputId, records }: Run): boolean {
     const { head, now, outputs, queue, partition } = this.#context;
     const { progress } = head;
     const { operator } = this.#live;
     const input = inputOf(progress, inputId, now);
-    if (queue !== undefined) joinQueue(progress, now);
+    if (queue !== undefined) {
+      progress.listed = true;
+      progress.queue ??= newQueueFlow();
+    }
     const othersMark = leastOf(progress, 'mark', input);
     const applied: SourceRecord[] = [];
     let isDone = true;
@@ -136,17 +139,14 @@ export class Operation {
       input.offset = { sequence: record.position, index: record.index, partial };
       isDone = this.#raiseMark(input, mark, othersMark);
     }
-    if (applied.length > 0) this.#noteHeard(input, applied, messages);
-    if (at < records.length) {
-      const uncounted = messages && { ...messages, count: applied.length > 0 ? 0 : messages.count };
-      this.left.push({ inputId, records: records.slice(at), messages: uncounted });
-    }
+    if (applied.length > 0) this.#noteHeard(input, applied);
+    if (at < records.length) this.left.push({ inputId, records: records.slice(at) });
     return isDone;
   }
 
   #raiseMark(input: InputProgress, mark: number, othersMark: number): boolean {
-    const { job, queue } = this.#context;
-    if (job.eventTime === undefined || queue !== undefined || mark <= input.mark) return true;
+    const { job } = this.#context;
+    if (job.eventTime === undefined || mark <= input.mark) return true;
     input.mark = mark;
     return this.#live.operator.advanceWatermark(watermarkAt(Math.min(mark, othersMark), job.eventTime));
   }
@@ -173,8 +173,7 @@ export class Operation {
     const { record } = read;
     let mark = Number.NEGATIVE_INFINITY;
     // With one partition a redelivery is known without running the job's callbacks, however slow they are.
-    const isSurelyOwn = job.partitions === 1 && read.keeper !== undefined;
-    let isRepeat = isSurelyOwn ? this.#isRedelivery(record, head.progress.queue) : undefined;
+    let isRepeat = job.partitions === 1 ? this.#isRedelivery(record, head.progress.queue) : undefined;
     if (isRepeat) {
       this.counts.repeats++;
       return mark;
@@ -276,21 +275,17 @@ export class Operation {
     return timestamp;
   }
 
-  #noteHeard(input: InputProgress, applied: readonly SourceRecord[], messages: Run['messages']): void {
+  #noteHeard(input: InputProgress, applied: readonly SourceRecord[]): void {
     const { head, now, job, queue, tuning } = this.#context;
     const { progress } = head;
-    const oldest = applied.reduce(
-      (least, record) => Math.min(least, record.arrivalTime),
-      messages?.oldest ?? Number.POSITIVE_INFINITY,
-    );
+    const oldest = applied.reduce((least, record) => Math.min(least, record.arrivalTime), Number.POSITIVE_INFINITY);
     let horizon: number;
     input.countedAt ??= oldest;
     if (queue !== undefined && progress.queue !== undefined) {
       const spanMs = queue.redeliverySpanMs;
       const step = { ids: applied.length, sinceLastMs: now - input.heardAt, now, spanMs, maxIds: tuning.maxMessageIds };
       advanceIdClock(progress.queue, step);
-      const count = messages?.count ?? applied.filter(({ index }) => index === 0).length;
-      noteMessages(progress.queue, queue, count, oldest, now);
+      noteMessages(progress.queue, queue, applied.filter(({ index }) => index === 0).length, oldest, now);
       horizon = oldestLately(progress.queue, queue, now) - spanMs;
     } else {
       input.clearThrough = Math.max(input.clearThrough, (applied.at(-1) as SourceRecord).arrivalTime);

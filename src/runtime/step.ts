@@ -12,12 +12,9 @@ import type { Route } from './outbox/routes.ts';
 import { type Attempt, type Partition, RETRY } from './partition.ts';
 import type { Ports, RejectBatch, Shard, StepReport, WakeUp } from './ports.ts';
 import { liftMarks } from './progress/marks.ts';
-import { joinQueue } from './progress/progress.ts';
 import {
   applyFindings,
-  canConfirm,
   check,
-  confirmClear,
   type Findings,
   inputsToCheck,
   nextCheckAt,
@@ -45,8 +42,6 @@ export interface StepSetting {
 export interface StepWork {
   readonly runs?: readonly Run[];
   readonly wakeUps?: readonly WakeUp[] | undefined;
-  /** With `shuffle`: every envelope that reached the writer's stream before this time is applied, or is in `runs`. */
-  readonly receivedThrough?: number;
   /** From other partitions' stages. */
   readonly handovers?: readonly HandoverEnvelope[];
   readonly endsInput?: boolean;
@@ -137,8 +132,7 @@ export class Step {
       return last.head;
     } catch (error) {
       // A batch that fails may end in the dead-letter queue, and come back from there under new ids.
-      const isCommittedBatch =
-        ports.source.kind === 'queue' && ports.shuffle === undefined && this.#isBatch && this.#runs.length === 0;
+      const isCommittedBatch = ports.source.kind === 'queue' && this.#isBatch && this.#runs.length === 0;
       if (!isCommittedBatch || this.#lastHead === undefined) throw error;
       ports.telemetry.warn('A batch is committed, and the rest is left to the heartbeat', { error: messageOf(error) });
       return this.#lastHead;
@@ -187,9 +181,7 @@ export class Step {
     const hasOwnWork = !this.#isBatch || this.#runs.length > 0 || outputs.results.length + outputs.calls.length > 0;
     const mayDeliver = hasTime && (hasOwnWork || now - this.#startedAt < INGEST_DELIVERY_MS);
     const leased = mayDeliver ? this.#relay.lease(head, now, acknowledged, this.#stopBy) : [];
-    const isCheckDue =
-      (!this.#hasChecked && inputsToCheck(head, job, now).length > 0) ||
-      canConfirm(head.progress, this.#work.receivedThrough);
+    const isCheckDue = !this.#hasChecked && inputsToCheck(head, job, now).length > 0;
     const goesOn = hasTime && !this.#isOutboxFull(head) && (!isDone || isCheckDue);
     const notBefore = !hasTime && this.#report.conflicts > 0 ? now + CONTENDED_PAUSE_MS : Number.NEGATIVE_INFINITY;
     if (!goesOn) await this.#arm(head, now, leased, notBefore);
@@ -237,9 +229,6 @@ export class Step {
     const { time, progress } = head;
     const endsInput = this.#work.endsInput === true;
     if (this.#survey !== undefined && this.#runs.length > 0) applySurvey(progress, this.#survey, now);
-    // The later stages may wait for a sender that has had no message since its stateVersion began.
-    if (ports.source.kind === 'queue' && this.#handovers.length > 0) joinQueue(progress, now);
-    if (this.#runs.length === 0) confirmClear(progress, this.#work.receivedThrough);
     if (this.#findings?.lineage === head.lineage) applyFindings(progress, this.#findings, job, ports, now);
 
     if (this.#runs.length === 0 && !endsInput && !time.advancing && (time.nextProcessingTimer ?? now) >= now) {

@@ -17,12 +17,9 @@ describe('a job with shuffle', () => {
     expect(errorsOf(aws)).toBe('');
   });
 
-  it('gives exact finals from a queue', async () => {
-    const aws = shuffled(salesJob(), { queue: {} });
-    const sales = await trade(aws, 90);
-    await aws.wait(10 * MINUTE);
-    expect(finalsOf(aws)).toEqual(totalsOf(sales));
-    expect(aws.rejects).toEqual([]);
+  it('refuses a queue', async () => {
+    const aws = shuffled(salesJob(), { queue: {}, polling: 'manual' });
+    await expect(aws.send('', {})).rejects.toThrow(/shuffle needs a Kinesis source/);
   });
 
   it("judges an event late by another partition's timestamps, however dense the traffic", async () => {
@@ -52,11 +49,8 @@ describe('a job with shuffle', () => {
     expect(finalsOf(aws)).toEqual(totalsOf([...first, ...second]));
   });
 
-  it.each([
-    ['stream', {}],
-    ['queue', { queue: {} }],
-  ])('closes no window of a drained %s while its envelopes wait', async (_, source) => {
-    const aws = shuffled(salesJob({ partitions: 2 }), { ...source, shuffleBatchSize: 1 });
+  it('closes no window of a drained stream while its envelopes wait', async () => {
+    const aws = shuffled(salesJob({ partitions: 2 }), { shuffleBatchSize: 1 });
     await aws.wait(MINUTE - (aws.time.now % MINUTE) + 1000);
     const first = await trade(aws, 8);
     await aws.wait(8000);

@@ -44,13 +44,13 @@ export class Router {
   async route(groups: Iterable<readonly SourceRecord[]>, deadline: number): Promise<void> {
     if (!this.#isFenced) await this.#fence();
     const sent: SourceRecord[][] = [];
-    let inputId: string | undefined;
+    let shardId: string | undefined;
     for (const group of groups) {
-      inputId = group[0]?.shardId;
-      const known = this.#sentBefore.get(inputId);
+      shardId = group[0]?.shardId;
+      const known = this.#sentBefore.get(shardId);
       for (let left = known ? group.filter((record) => !known.has(nameOf(record))) : group; left.length > 0; ) {
         if (sent.length > 0 && this.#surroundings.clock.now() + DEAL_MS + SEND_MS > deadline) {
-          this.#sentBefore.set(inputId, new Set([...(known ?? []), ...sent.flat().map(nameOf)]));
+          this.#sentBefore.set(shardId, new Set([...(known ?? []), ...sent.flat().map(nameOf)]));
           throw new Error(UNFINISHED);
         }
         const count = await this.#routeSome(left, deadline);
@@ -58,7 +58,7 @@ export class Router {
         left = left.slice(count);
       }
     }
-    this.#sentBefore.delete(inputId);
+    this.#sentBefore.delete(shardId);
   }
 
   /** Sends the first records, as many as the job's callbacks get through in a while, and gives their number. */

@@ -35,7 +35,10 @@ export function unseal(bytes: Uint8Array): Envelope {
   );
 }
 
-export function shuffleOf({ shuffle }: Config): ShuffleConfig {
+export function shuffleOf({ shuffle, source }: Config): ShuffleConfig {
+  if (source.kind !== 'kinesis') {
+    throw new Error(`shuffle needs a Kinesis source, and ${source.arn} is a queue. Use a stream, or turn shuffle off.`);
+  }
   if (shuffle !== undefined) return shuffle;
   throw new Error(`${CONFIG_VARIABLE} lacks shuffle, which this function needs. Deploy it with shuffle: true.`);
 }

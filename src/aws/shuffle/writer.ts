@@ -66,7 +66,7 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
 
   /** Partitions that a deployment added were not sent this batch, and a quiet check would for ever find it unread. */
   async function tellNewPartitions(envelope: RecordsEnvelope): Promise<void> {
-    if (writer !== 0 || envelope.shardId === undefined) return;
+    if (writer !== 0) return;
     for (let added = envelope.partitions; added < job.partitions; added++) {
       await streams.put(added, seal(lastPositionOf(envelope, job)));
     }
@@ -103,7 +103,7 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
       if (envelope.kind === 'wake-up') delivery.wake(decodeWakeUp(envelope.payload));
       else if (envelope.kind === 'handover') await delivery.handOver(envelope);
       else if (envelope.kind === 'records') await take(envelope, delivery);
-      delivery.noteReceived(Math.round(record.kinesis.approximateArrivalTimestamp * 1000));
+      delivery.received++;
     }
     await delivery.flush();
   }

@@ -1,7 +1,7 @@
 import type { Shard, SourceRecord } from '../ports.ts';
 import { type EventClock, newEventClock } from './event-clock.ts';
 import type { Moves } from './lateness.ts';
-import { newQueueFlow, type QueueFlow } from './queue-flow.ts';
+import type { QueueFlow } from './queue-flow.ts';
 
 /** A shard's last applied record. */
 export interface Offset {
@@ -115,12 +115,6 @@ export function isAfter(sequence: string, index: number, offset: Offset | undefi
   if (offset === undefined) return true;
   if (sequence.length !== offset.sequence.length) return sequence.length > offset.sequence.length;
   return sequence === offset.sequence ? index > offset.index : sequence > offset.sequence;
-}
-
-export function joinQueue(progress: Progress, now: number): void {
-  inputOf(progress, QUEUE_INPUT, now);
-  progress.listed = true;
-  progress.queue ??= newQueueFlow();
 }
 
 /** Every listed shard holds the watermark back until it is heard from, or peeked at. */

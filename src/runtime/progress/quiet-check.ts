@@ -4,7 +4,6 @@ import { END_OF_TIME } from '../../windowing/windows/window.ts';
 import type { Peek, Ports, QueueCounts, Shard, StreamSource } from '../ports.ts';
 import type { Head } from '../storage/head.ts';
 import { clockReaches, markFor } from './event-clock.ts';
-import { ARRIVAL_JITTER_MS } from './marks.ts';
 import { activeInputs, type InputProgress, joinShards, type Progress, QUEUE_INPUT } from './progress.ts';
 import { clearThroughAfter } from './queue-flow.ts';
 
@@ -175,29 +174,13 @@ export function applyFindings(progress: Progress, findings: Findings, job: Job, 
     if (!moved.includes(false)) pauseMs = SHORT_PAUSE_MS;
   } else if (source.kind === 'queue' && counts !== undefined && queue !== undefined && progress.queue !== undefined) {
     const through = clearThroughAfter(progress.queue, source, { counts, at, heardAt: queue.heardAt });
-    // A message leaves the queue once it is routed, so its envelope may still be on the way.
-    if (ports.shuffle === undefined) queue.clearThrough = Math.max(queue.clearThrough, through);
-    else if (through > queue.clearThrough) progress.queue.unconfirmed ??= { through, at };
+    queue.clearThrough = Math.max(queue.clearThrough, through);
     if (!counts.deadLetters) pauseMs = QUEUE_PAUSE_MS;
   }
   // Each check is a commit. Frequent ones would beat, for ever, the slow batch that they are waiting for.
   const hasWaitedLong = now - (progress.overdue?.since ?? now) > 2 * LONG_PAUSE_MS;
   progress.checkAfter =
     at + (source.kind === 'queue' || hasWaitedLong ? pauseMs : Math.min(pauseMs, idleMs ?? pauseMs));
-}
-
-/** Whether the writer has been given all that was routed before a queue's counts were read. */
-export function canConfirm({ queue }: Progress, receivedThrough = Number.NEGATIVE_INFINITY): boolean {
-  return queue?.unconfirmed !== undefined && receivedThrough > queue.unconfirmed.at + ARRIVAL_JITTER_MS;
-}
-
-/** Believes what the counts showed, if it may. All that the writer was given must have been applied. */
-export function confirmClear(progress: Progress, receivedThrough: number | undefined): void {
-  const { queue: flow, inputs } = progress;
-  const queue = inputs[QUEUE_INPUT];
-  if (queue === undefined || flow?.unconfirmed === undefined || !canConfirm(progress, receivedThrough)) return;
-  queue.clearThrough = Math.max(queue.clearThrough, flow.unconfirmed.through);
-  flow.unconfirmed = undefined;
 }
 
 /** True if it got anywhere, so that another check soon could get further. */

@@ -14,7 +14,8 @@ const STEP_CHARACTERS = 16 * 1024 * 1024;
 
 /** Gathers what one invocation of a writer was sent into steps. */
 export class Delivery {
-  /** How many of the envelopes have been committed. */
+  /** How many envelopes the caller has been through, and how many of those are committed. */
+  received = 0;
   committed = 0;
   readonly #job: Job;
   readonly #ports: Ports;
@@ -25,8 +26,6 @@ export class Delivery {
   #wakeUps: WakeUp[] = [];
   #handovers: HandoverEnvelope[] = [];
   #isHeartbeat = false;
-  #received = 0;
-  #receivedThrough = Number.NEGATIVE_INFINITY;
   #records = 0;
   #characters = 0;
 
@@ -35,12 +34,6 @@ export class Delivery {
     this.#ports = ports;
     this.#stepper = stepper;
     this.#deadline = deadline;
-  }
-
-  /** To be called after each envelope, with the time at which it reached the stream. */
-  noteReceived(arrival: number): void {
-    this.#received++;
-    this.#receivedThrough = arrival;
   }
 
   wake(wakeUp: WakeUp | 'heartbeat'): void {
@@ -78,13 +71,11 @@ export class Delivery {
   }
 
   async flush(): Promise<void> {
-    const receivedThrough = this.#receivedThrough;
     const work = {
       runs: this.#runs,
       handovers: this.#handovers,
       wakeUps: this.#wakeUps,
       isHeartbeat: this.#isHeartbeat,
-      receivedThrough,
     };
     this.#runs = [];
     this.#handovers = [];
@@ -98,13 +89,13 @@ export class Delivery {
       this.#deadline,
     );
     await this.#stepper.step({ ...work, deadline: this.#deadline });
-    this.committed = this.#received;
+    this.committed = this.received;
   }
 }
 
 /** A later record with an earlier position is from a stream that was created again. A survey needs that committed. */
 function maySpanStreams(before: SourceRecord, next: SourceRecord): boolean {
-  if (next.shardId === undefined || next.arrivalTime <= before.arrivalTime + ARRIVAL_JITTER_MS) return false;
+  if (next.arrivalTime <= before.arrivalTime + ARRIVAL_JITTER_MS) return false;
   return !isAfter(next.position, next.index, { sequence: before.position, index: before.index });
 }
 

@@ -1,7 +1,6 @@
 import type { Job } from '../../job/job.ts';
 import { ReadRecord, type Run } from '../batch.ts';
 import type { SourceRecord } from '../ports.ts';
-import { QUEUE_INPUT } from '../progress/progress.ts';
 import { positionOf, type Routed, type Share } from './route.ts';
 
 /** One partition's share of a batch, or a piece of that. It is laid out in columns of differences, which compress. */
@@ -11,9 +10,8 @@ export interface RecordsEnvelope {
   readonly source: string;
   readonly stateVersion: number;
   readonly partitions: number;
-  readonly shardId?: string | undefined;
-  readonly messages?: Run['messages'];
-  /** Message ids, or how far each sequence number is past the one before. */
+  readonly shardId: string;
+  /** How far each sequence number is past the one before. */
   readonly positions: readonly string[];
   readonly indexes: readonly number[];
   readonly arrivals: readonly number[];
@@ -25,15 +23,11 @@ export interface RecordsEnvelope {
   readonly details: Readonly<Record<number, Details>>;
 }
 
-type Details = Pick<SourceRecord, 'encoding' | 'problem' | 'empty' | 'envelope' | 'redelivered'> &
+type Details = Pick<SourceRecord, 'encoding' | 'problem' | 'empty' | 'envelope'> &
   Partial<Pick<Routed, 'recipients' | 'filtered'>>;
 
-export function toEnvelope(
-  { records, messages }: Share,
-  { stateVersion, partitions }: Job,
-  source: string,
-): RecordsEnvelope {
-  const shardId = records[0]?.record.shardId;
+export function toEnvelope(records: Share, { stateVersion, partitions }: Job, source: string): RecordsEnvelope {
+  const shardId = records[0]?.record.shardId as string;
   const [positions, texts]: [string[], string[]] = [[], []];
   const [indexes, arrivals, stampCounts, stamps]: [number[], number[], number[], number[]] = [[], [], [], []];
   const details: Record<number, Details> = {};
@@ -42,8 +36,8 @@ export function toEnvelope(
     const { position, index, arrivalTime, text } = routed.record;
     const detail = detailsOf(routed);
     if (detail !== undefined) details[texts.length] = detail;
-    const next = shardId === undefined ? 0n : BigInt(position);
-    positions.push(shardId === undefined ? position : String(next - sequence));
+    const next = BigInt(position);
+    positions.push(String(next - sequence));
     indexes.push(index);
     arrivals.push(arrivalTime - arrival);
     texts.push(text);
@@ -56,57 +50,50 @@ export function toEnvelope(
     arrival = arrivalTime;
   }
   const columns = { positions, indexes, arrivals, texts, stampCounts, stamps, details };
-  return { kind: 'records', source, stateVersion, partitions, shardId, messages, ...columns };
+  return { kind: 'records', source, stateVersion, partitions, shardId, ...columns };
 }
 
 function detailsOf({ record, recipients, filtered }: Routed): Details | undefined {
-  const { encoding, problem, empty, envelope, redelivered } = record;
+  const { encoding, problem, empty, envelope } = record;
   const isShared = recipients.length !== 1;
-  if (!isShared && (encoding ?? problem ?? empty ?? envelope ?? redelivered ?? filtered) === undefined) return;
-  return { encoding, problem, empty, envelope, redelivered, filtered, recipients: isShared ? recipients : undefined };
+  if (!isShared && (encoding ?? problem ?? empty ?? envelope ?? filtered) === undefined) return;
+  return { encoding, problem, empty, envelope, filtered, recipients: isShared ? recipients : undefined };
 }
 
 /** The envelope as the partition that was sent it applies it. */
 export function toRun(envelope: RecordsEnvelope, job: Job, partition: number): Run {
-  const { shardId, messages, positions, indexes, arrivals, texts, stampCounts, details } = envelope;
+  const { shardId, positions, indexes, arrivals, texts, stampCounts, details } = envelope;
   const alone = [partition];
   let [sequence, arrivalTime, timestamp, stampAt] = [0n, 0, 0, 0];
   const records = texts.map((text, at): ReadRecord => {
-    if (shardId !== undefined) sequence += BigInt(positions[at] as string);
+    sequence += BigInt(positions[at] as string);
     arrivalTime += arrivals[at] as number;
     const stamps: number[] = [];
     for (let left = stampCounts[at] as number; left > 0; left--) {
       timestamp += envelope.stamps[stampAt++] as number;
       stamps.push(timestamp, arrivalTime + (envelope.stamps[stampAt++] as number));
     }
-    const position = shardId === undefined ? (positions[at] as string) : String(sequence);
+    const position = String(sequence);
     const record = { shardId, position, index: indexes[at] as number, arrivalTime, text };
     if (details[at] === undefined) return new ReadRecord(job, record, { recipients: alone, stamps });
     const { recipients = alone, filtered, ...more } = details[at];
     return new ReadRecord(job, { ...record, ...more }, { recipients, stamps, filtered });
   });
-  return { inputId: shardId ?? QUEUE_INPUT, records, messages };
+  return { inputId: shardId, records };
 }
 
 /** An envelope that only moves an offset to where the given one ends. */
 export function lastPositionOf(envelope: RecordsEnvelope, job: Job): RecordsEnvelope {
   const last = toRun(envelope, job, 0).records.at(-1) as ReadRecord;
-  return toEnvelope(
-    { records: [{ record: positionOf(last.record), recipients: [], stamps: [] }] },
-    job,
-    envelope.source,
-  );
+  return toEnvelope([{ record: positionOf(last.record), recipients: [], stamps: [] }], job, envelope.source);
 }
 
 /** Cuts a share near its middle, but not within a position, where an offset must not rest. Undefined if it cannot. */
-export function halve({ records, messages }: Share): [Share, Share] | undefined {
+export function halve(records: Share): [Share, Share] | undefined {
   const cuts = [...records.keys()].filter(
     (at) => at > 0 && records[at]?.record.position !== records[at - 1]?.record.position,
   );
   const cut = cuts[cuts.length >> 1];
   if (cut === undefined) return undefined;
-  return [
-    { records: records.slice(0, cut), messages },
-    { records: records.slice(cut), messages: messages && { ...messages, count: 0 } },
-  ];
+  return [records.slice(0, cut), records.slice(cut)];
 }

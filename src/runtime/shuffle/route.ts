@@ -1,6 +1,6 @@
 import { isRefusal } from '../../job/admit-record.ts';
 import type { Job } from '../../job/job.ts';
-import { partitionOf, ReadRecord, type Routing, type Run } from '../batch.ts';
+import { partitionOf, ReadRecord, type Routing } from '../batch.ts';
 import type { SourceRecord } from '../ports.ts';
 import { cappedAtArrival } from '../progress/event-clock.ts';
 
@@ -8,11 +8,8 @@ export interface Routed extends Routing {
   readonly record: SourceRecord;
 }
 
-/** One partition's share of an input's batch. */
-export interface Share {
-  readonly records: readonly Routed[];
-  readonly messages?: Run['messages'];
-}
+/** One partition's share of a shard's batch. */
+export type Share = readonly Routed[];
 
 /**
  * The rules for silence and for buffering producers look at events that move no watermark. This many for each second
@@ -21,7 +18,7 @@ export interface Share {
 const TELLING_PER_SECOND = 8;
 const NONE: readonly number[] = [];
 
-/** Deals one input's records out to the partitions, each with enough of the others' timestamps to keep event time. */
+/** Deals one shard's records out to the partitions, each with enough of the others' timestamps to keep event time. */
 export class Dealer {
   readonly #job: Job;
   readonly #hands: Hand[];
@@ -31,8 +28,6 @@ export class Dealer {
   #last: SourceRecord | undefined;
   /** The last event, unless every partition has heard of it. It says when the silence began. */
   #untold: Stamp | undefined;
-  #messages = 0;
-  #oldest = Number.POSITIVE_INFINITY;
 
   constructor(job: Job) {
     this.#job = job;
@@ -41,8 +36,6 @@ export class Dealer {
 
   deal(record: SourceRecord): void {
     this.#last = record;
-    if (record.index === 0) this.#messages++;
-    this.#oldest = Math.min(this.#oldest, record.arrivalTime);
     if (record.empty) return;
     // One partition gets everything, so its writer alone runs the job's callbacks.
     if (this.#hands.length === 1) {
@@ -72,13 +65,12 @@ export class Dealer {
   shares(): Share[] {
     const last = this.#last;
     if (last === undefined) return [];
-    const messages = last.shardId === undefined ? { count: this.#messages, oldest: this.#oldest } : undefined;
     return this.#hands.map((hand) => {
       if (hand.records.at(-1)?.record.position !== last.position || hand.records.at(-1)?.record.index !== last.index) {
         if (this.#untold !== undefined) hand.hear(this.#untold, this.#greatest);
         hand.take(positionOf(last), NONE, this.#greatest);
       }
-      return { records: hand.records, messages };
+      return hand.records;
     });
   }
 
