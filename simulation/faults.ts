@@ -5,6 +5,7 @@ import type { Call } from '../src/account/service.ts';
 import type { Result } from '../src/windowing/result.ts';
 import type { Scenario } from './scenario/scenario.ts';
 import { SKEW_MS } from './scenario/traffic.ts';
+import { injectShuffleFaults } from './shuffle-faults.ts';
 import type { World } from './world.ts';
 
 /* The account draws most faults itself. Those that need an exact moment are aimed at it here. */
@@ -44,8 +45,7 @@ export function injectFaults(world: World): void {
   faults.chance = faultChance;
   faults.until = healAt;
   for (const name of ['results', 'rejects', ...world.sinks.map((sink) => sink.name)]) network.outages.set(name, 0);
-  if (shuffle)
-    for (const name of ['segments', 'shuffle-0', 'shuffle-1', 'shuffle-2', 'shuffle-3']) network.outages.set(name, 0);
+  if (shuffle) injectShuffleFaults(world);
   if (second && secondSink !== 'kinesis') second.refuses = isRefused;
   if (theme === 'slow shards') slowShards(world);
   if (theme === 'slow segments') slowBases(world);

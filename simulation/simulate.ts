@@ -4,6 +4,7 @@ import { allowanceMs, checkPromptness, recoveryMs } from './checks/promptness.ts
 import { checkStorage, checkWakeUps } from './checks/upkeep.ts';
 import { drawScenario, type Seed, sometime } from './scenario/scenario.ts';
 import { DAY_MS, START } from './scenario/traffic.ts';
+import { turnOnShuffle } from './shuffle-faults.ts';
 import { World } from './world.ts';
 
 /** A day's window, and far more than the slowest healthy run: stalls, retries and Scheduler's delay, end to end. */
@@ -62,7 +63,7 @@ function schedule(world: World): void {
   for (let count = 0; count < scenario.reshards; count++) at(sometime(random, scenario), () => source.reshard());
   for (let count = 0; count < scenario.deployments; count++) at(sometime(random, scenario), () => world.redeploy());
   if (theme === 'raised stateVersion') at(sometime(random, scenario), () => world.raiseStateVersion());
-  if (theme === 'shuffle turned on') at(sometime(random, scenario), () => world.redeploy({ shuffle: true }));
+  if (theme === 'shuffle turned on') at(sometime(random, scenario), () => turnOnShuffle(world));
   if (theme === 'recreated stream') at(traffic.pausedAt + producer.pauseMs / 2, () => world.recreateStream());
 }
 

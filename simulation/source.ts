@@ -29,6 +29,7 @@ export class Source {
   readonly #isQueue: boolean;
   readonly #messages = new Map<string, { readonly put: Put; readonly stay: Stay }>();
   #isRedrivePlanned = false;
+  #openUntil = -Infinity;
 
   constructor(deployment: Deployment, isQueue: boolean) {
     this.#deployment = deployment;
@@ -37,7 +38,13 @@ export class Source {
   }
 
   get isDrained(): boolean {
-    return this.#deployment.isDrained && !this.#deployment.isBeingUpdated && !this.#isRedrivePlanned;
+    const { isDrained, isBeingUpdated, account } = this.#deployment;
+    return isDrained && !isBeingUpdated && !this.#isRedrivePlanned && account.time.now > this.#openUntil;
+  }
+
+  /** Keeps the checks waiting for a trouble that may outlast the faults. */
+  holdOpen(ms: number): void {
+    this.#openUntil = Math.max(this.#openUntil, this.#deployment.account.time.now + ms);
   }
 
   put(sent: Sent): void {

@@ -1,5 +1,4 @@
 import { createIngestHandler, type IngestHandler } from '../functions/ingest.ts';
-import { createRouteHandler } from '../functions/route.ts';
 import { createWriteHandler } from '../functions/write.ts';
 import { Account } from '../src/account/account.ts';
 import { Deployment } from '../src/account/deployment.ts';
@@ -53,8 +52,8 @@ export class World {
   readonly rejectObjects: { readonly key: string; readonly body: string }[] = [];
   /** Errors that no injected fault explains, and breaches of what must always hold. */
   readonly surprises: unknown[] = [];
-  /** The last time at which a router could have had the old number of partitions. */
-  keysMovedAt = -Infinity;
+  /** When the router got, or will get, the raised stateVersion. */
+  raisedAt = -Infinity;
   readonly #stream: { shards: number; firstSequenceNumber?: number };
   #isHeartbeatOwed = false;
 
@@ -76,7 +75,6 @@ export class World {
       heartbeat: false,
       handlers: {
         createIngestHandler: (job, extras) => this.#notingBatches(createIngestHandler(job, this.#watched(extras))),
-        createRouteHandler: (job, extras) => this.#notingBatches(createRouteHandler(job, extras)),
         createWriteHandler: (job, extras) => createWriteHandler(job, this.#watched(extras)),
       },
       shuffle: shuffle !== undefined && theme !== 'shuffle turned on',
@@ -97,6 +95,12 @@ export class World {
     return isLost || this.deployment.fire.dropped > 0 || this.#isHeartbeatOwed;
   }
 
+  /** The last time at which a router could have dealt records for a former number of partitions. */
+  get keysMovedAt(): number {
+    const { design, shuffle } = this.scenario;
+    return (shuffle?.raisedPartitions ?? design.partitions) === design.partitions ? -Infinity : this.raisedAt;
+  }
+
   /** A heartbeat that fails is not tried again. */
   heartbeat(): void {
     this.deployment.fire.invoke(HEARTBEAT_PAYLOAD).catch((): void => {
@@ -109,18 +113,17 @@ export class World {
   }
 
   redeploy(changes: FunctionSettings = {}, job?: Job): void {
-    const { design, shuffle } = this.scenario;
-    const now = this.account.time.now;
+    const { shuffle } = this.scenario;
+    const { now } = this.account.time;
     // Another deployment puts off the end of one that is under way.
-    const movesKeys = job === undefined ? now <= this.keysMovedAt : job.partitions !== design.partitions;
-    if (movesKeys) this.keysMovedAt = now - Math.min(shuffle?.writersAfterMs ?? 0, 0);
+    if (job !== undefined || now <= this.raisedAt) this.raisedAt = now - Math.min(shuffle?.writersAfterMs ?? 0, 0);
     this.deployment.redeploy(job, changes, shuffle?.writersAfterMs);
     this.#listenForErrors();
   }
 
   /** Only a stream that has been read to its end is deleted. The new one's plain sequence numbers are lower. */
   recreateStream(): void {
-    if (!this.source.isDrained) return;
+    if (!this.deployment.mapping.isDrained) return;
     if (this.#stream.firstSequenceNumber !== undefined) this.#stream.firstSequenceNumber = 1;
     this.deployment.stream.recreate(this.account.random.int(1, 3));
   }

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { InProcessRun } from '../../src/runtime/in-process.ts';
 import type { Failure, Result } from '../../src/windowing/result.ts';
+import { hasLaterStage } from '../scenario/design.ts';
 import { jobOf } from '../scenario/job.ts';
 import type { Scenario } from '../scenario/scenario.ts';
 import { START } from '../scenario/traffic.ts';
@@ -19,6 +20,8 @@ export function checkSameAsInProcess(scenario: Scenario, results: readonly Resul
   const isAhead = traffic.records.flatMap(eventsOf).some(({ kind }) => kind === 'ahead');
   // A partition knows the others' last timestamp only as it was capped.
   if (design.partitions > 1 && design.extra === 'empty windows' && isAhead) return;
+  // What a record fires reaches the later stages as it comes, in no fixed order among the partitions.
+  if (design.partitions > 1 && hasLaterStage(design) && (design.trigger === 'count' || design.latenessMs > 0)) return;
 
   const expected: Result[] = [];
   const output = {

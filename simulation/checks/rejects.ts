@@ -41,8 +41,7 @@ export function checkRejects(world: World, rejects: readonly Reject[], limits: L
   const copies = puts.flatMap((put) =>
     put.lines.flatMap((line) => line.events.map((one): Copy => ({ ...one, put, limit: limits(line, Infinity) }))),
   );
-  const lastOldCommit =
-    theme === 'raised stateVersion' ? world.commits.all.findLast(({ head }) => head.stateVersion === 1) : undefined;
+  const droppedThrough = mayBeDroppedThrough(world);
   const accepted = new Map<number, Accepted>();
 
   for (const { kind, event, put } of copies.filter((copy) => copy.kind !== 'repeat')) {
@@ -50,7 +49,9 @@ export function checkRejects(world: World, rejects: readonly Reject[], limits: L
     const reasons = rejected.filter((reject) => reject.event === event).map(({ reason }) => reason);
     const most = own.reduce((total, copy) => total + mostRejects(copy.put), 0);
     const what = JSON.stringify(event);
-    const mayBeDropped = put.arrival <= Math.max(lastOldCommit?.at ?? -Infinity, world.keysMovedAt);
+    const mayBeDropped =
+      put.arrival <= droppedThrough ||
+      misrouted.some(({ record }) => lines.get(record)?.events.some((one) => one.event === event));
     const isBad = kind === 'invalid' || kind === 'future';
     assert.ok(reasons.length <= most, `a record is rejected once: ${what}`);
     assert.ok(
@@ -76,6 +77,17 @@ export function checkRejects(world: World, rejects: readonly Reject[], limits: L
     accepted.set(event.id, { event, arrival: put.arrival, limit, isCertain });
   }
   return accepted;
+}
+
+/** The last arrival of a record that a raised stateVersion may have dropped with no reject. */
+function mayBeDroppedThrough({ scenario, commits, raisedAt, keysMovedAt }: World): number {
+  const { theme, shuffle, design } = scenario;
+  if (theme !== 'raised stateVersion') return -Infinity;
+  const lastOldCommit = commits.all.findLast(({ head }) => head.stateVersion === 1)?.at ?? -Infinity;
+  if (shuffle === undefined) return lastOldCommit;
+  // A writer that is taken away leaves envelopes unread, and a batch that is tried again may be dealt in two ways.
+  const mayLose = shuffle.raisedPartitions < design.partitions || scenario.faultChance > 0;
+  return Math.max(Math.min(lastOldCommit, raisedAt), mayLose ? keysMovedAt : -Infinity);
 }
 
 /** Of a line with several events, the message says which one was late. */

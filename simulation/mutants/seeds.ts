@@ -6,8 +6,9 @@ import { build, type Plugin } from 'esbuild';
 import { CACHE, instrument, type Mutant, ROOT } from './instrument.ts';
 import type { Outcome, Request } from './player.ts';
 
-/** A seed takes well under a second. */
+/** A seed takes well under a second. This is the processor's time, so that a busy machine shows no false hang. */
 const HANG_MS = 10_000;
+const LONGEST_WAIT_MS = 120_000;
 const LIMITS = { maxYoungGenerationSizeMb: 128, maxOldGenerationSizeMb: 1024 };
 
 /** Plays seeds on one build that holds all the mutants, in a thread that stays warm and is replaced if it hangs. */
@@ -45,11 +46,17 @@ export class Seeds {
   async play(request: Request): Promise<Outcome> {
     this.#worker ??= new Worker(this.#bundle, { resourceLimits: LIMITS, execArgv: [] });
     this.#worker.postMessage(request);
+    const [hang, before, startedAt] = [new AbortController(), process.cpuUsage(), Date.now()];
+    const watch = setInterval((): void => {
+      if (process.cpuUsage(before).user > HANG_MS * 1000 || Date.now() > startedAt + LONGEST_WAIT_MS) hang.abort();
+    }, 500);
     try {
-      return (await once(this.#worker, 'message', { signal: AbortSignal.timeout(HANG_MS) }))[0];
+      return (await once(this.#worker, 'message', { signal: hang.signal }))[0];
     } catch (error) {
       await this.close();
       return { failure: (error as Error).name === 'AbortError' ? 'it hangs' : String(error), touched: [] };
+    } finally {
+      clearInterval(watch);
     }
   }
 

@@ -1,23 +1,25 @@
 import { hasLaterStage } from '../scenario/design.ts';
-import type { Scenario } from '../scenario/scenario.ts';
+import type { Scenario, Theme } from '../scenario/scenario.ts';
 import type { Cut } from './rules.ts';
 
 const ROUTE = 'src/runtime/shuffle/route.ts';
 const ROUTER = 'src/aws/shuffle/router.ts';
 const DELIVERY = 'src/runtime/shuffle/delivery.ts';
 const PROBE = 'src/runtime/shuffle/shared-probe.ts';
-const QUIET_CHECK = 'src/runtime/progress/quiet-check.ts';
 const BUCKET = 'src/aws/shuffle/bucket.ts';
 const EXCHANGE = 'src/runtime/shuffle/exchange.ts';
 const RECEIVER = 'src/windowing/exchange/receiver.ts';
 
 const isSpread = ({ design }: Scenario): boolean => design.partitions > 1;
+const spreadWith =
+  (theme: Theme) =>
+  (scenario: Scenario): boolean =>
+    isSpread(scenario) && scenario.theme === theme;
 const crosses = (scenario: Scenario): boolean => isSpread(scenario) && hasLaterStage(scenario.design);
-const sharesProbes = (scenario: Scenario): boolean => isSpread(scenario) && !scenario.queue && !!scenario.design.time;
-const isCutUp = ({ tuning, queue }: Scenario): boolean => !queue && (tuning.envelopeBytes ?? Infinity) < 1000;
+const sharesProbes = (scenario: Scenario): boolean => isSpread(scenario) && !!scenario.design.time;
+const isCutUp = ({ tuning }: Scenario): boolean => (tuning.envelopeBytes ?? Infinity) < 1000;
 const movesKeys = ({ design, shuffle }: Scenario): boolean => shuffle?.raisedPartitions !== design.partitions;
-const addsPartitions = ({ design, shuffle, queue }: Scenario): boolean =>
-  !queue && (shuffle?.raisedPartitions ?? 0) > design.partitions;
+const addsPartitions = ({ design, shuffle }: Scenario): boolean => (shuffle?.raisedPartitions ?? 0) > design.partitions;
 
 /** The safety rules that only a job with `shuffle` has. */
 export const SHUFFLE_CUTS: Record<string, Cut> = {
@@ -27,19 +29,14 @@ export const SHUFFLE_CUTS: Record<string, Cut> = {
     'hand.records.length === 0',
     isSpread,
   ],
-  "shuffle: the others' timestamps": [ROUTE, 'hand.hear(stamp, before)', 'undefined', isSpread],
+  "shuffle: the others' timestamps": [ROUTE, 'hand.hear(stamp, before)', 'undefined', spreadWith('uploads')],
   'shuffle: the greatest timestamp before a record': [
     ROUTE,
     'markOf(greatest) <= markOf(this.known)',
     'true',
-    (scenario) => isSpread(scenario) && scenario.theme === 'bursts',
+    spreadWith('bursts'),
   ],
-  'shuffle: refusals in partition 0': [
-    ROUTE,
-    'recipients.push(0)',
-    'undefined',
-    (scenario) => isSpread(scenario) && scenario.theme === 'shuffle turned on',
-  ],
+  'shuffle: refusals in partition 0': [ROUTE, 'recipients.push(0)', 'undefined', spreadWith('shuffle turned on')],
   'shuffle: one piece at a time': [
     ROUTER,
     'await this.#send(writer, half)',
@@ -94,12 +91,6 @@ export const SHUFFLE_CUTS: Record<string, Cut> = {
     'posted.greatest ?? Number.NEGATIVE_INFINITY',
     'question.greatest',
     sharesProbes,
-  ],
-  "shuffle: a queue's envelopes on their way": [
-    QUIET_CHECK,
-    'ports.shuffle === undefined',
-    'true',
-    ({ queue }) => !!queue,
   ],
 
   'shuffle: waiting for a put to the bucket': [

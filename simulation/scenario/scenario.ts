@@ -21,7 +21,19 @@ const THEMES = {
   'slow shards': 5,
 };
 
-const SHUFFLE_THEMES = { ...THEMES, ordinary: 24, bursts: 4, 'raised stateVersion': 12, 'shuffle turned on': 8 };
+/** Only a stream can be shuffled. */
+const SHUFFLE_THEMES = {
+  ...THEMES,
+  queue: 0,
+  'queue backlog': 0,
+  'dead letters': 0,
+  'no clock': 18,
+  bursts: 4,
+  uploads: 3,
+  'slow shards': 4,
+  'raised stateVersion': 14,
+  'shuffle turned on': 10,
+};
 
 export type Theme = keyof typeof SHUFFLE_THEMES;
 
@@ -76,14 +88,14 @@ const PAUSES_MS: Partial<Record<Theme, readonly number[]>> = {
 /** Also gives the generator, for the rest of the seed's choices. */
 export function drawScenario({ seed, shuffle }: Seed): { scenario: Scenario; random: Random } {
   const random = new Random(seed, shuffle ? 1 : 0);
-  const plain = drawWithoutShuffle(random, random.pick(shuffle ? SHUFFLE_DECK : DECK));
+  const plain = drawWithoutShuffle(random, random.pick(shuffle ? SHUFFLE_DECK : DECK), !shuffle);
   if (!shuffle) return { scenario: plain, random };
   const { partitions, ...settings } = drawShuffle(random, plain);
   const tuning = plain.tuning === DEFAULT_TUNING ? plain.tuning : { ...plain.tuning, ...tinyShuffleTuning(random) };
   return { scenario: { ...plain, design: { ...plain.design, partitions }, shuffle: settings, tuning }, random };
 }
 
-function drawWithoutShuffle(random: Random, theme: Theme): Scenario {
+function drawWithoutShuffle(random: Random, theme: Theme, mayBeQueue: boolean): Scenario {
   const isPlain = theme === 'no clock' || (theme === 'bursts' && random.chance(0.7));
   const design = drawDesign(random, {
     hasNoClock: isPlain,
@@ -97,7 +109,7 @@ function drawWithoutShuffle(random: Random, theme: Theme): Scenario {
   const traffic = drawTraffic(random, design, producer);
   const isQueue =
     ['queue', 'queue backlog', 'dead letters'].includes(theme) ||
-    (['uploads', 'raised stateVersion', 'shuffle turned on'].includes(theme) && random.chance(0.2));
+    (mayBeQueue && ['uploads', 'raised stateVersion'].includes(theme) && random.chance(0.2));
   return {
     theme,
     design,
