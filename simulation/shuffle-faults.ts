@@ -19,7 +19,7 @@ export function injectShuffleFaults(world: World): void {
   if (theme === 'slow shards') {
     network.slow.set('PutRecord', () => (faults.areOver || random.chance(0.85) ? 0 : random.int(0, SLOW_PUT_MS)));
   }
-  if (theme === 'recreated stream' && random.chance(0.5)) {
+  if (shuffle?.outlivesSource) {
     const [from, until] = [traffic.pausedAt - AROUND_PAUSE_MS, traffic.pausedAt + producer.pauseMs + AROUND_PAUSE_MS];
     stallWriter(world, random.int(0, design.partitions - 1), from, until);
   }

@@ -8,6 +8,8 @@ export interface Put extends Sent {
   /** In a stream: its shard, which a recreated stream does not share, and its sequence number. */
   readonly shard?: Shard;
   readonly sequence?: string;
+  /** Rises when the stream is created again. */
+  readonly life: number;
   /** In a queue: one for each time that it was sent or redriven. */
   readonly stays: Stay[];
   /** When each invocation that was given it began. Kept for a queue only. */
@@ -49,7 +51,7 @@ export class Source {
 
   put(sent: Sent): void {
     const text = sent.lines.map((line) => line.text).join('\n');
-    const put: Put = { ...sent, stays: [], deliveries: [] };
+    const put: Put = { ...sent, life: 0, stays: [], deliveries: [] };
     if (this.#isQueue) {
       this.puts.push(put);
       this.#send(put, text);
@@ -62,7 +64,12 @@ export class Source {
     const usual = isAllFiltered ? open.at(-1) : open[Math.floor(account.random.next() ** 2 * open.length)];
     const chosen = this.chooseShard?.();
     const shard = (open.find(({ id }) => id === chosen) ?? usual) as Shard;
-    this.puts.push({ ...put, shard, sequence: stream.put(text, { shardId: shard.id }).SequenceNumber });
+    this.puts.push({
+      ...put,
+      shard,
+      life: stream.life,
+      sequence: stream.put(text, { shardId: shard.id }).SequenceNumber,
+    });
   }
 
   reshard(): void {

@@ -123,9 +123,10 @@ export class World {
 
   /** Only a stream that has been read to its end is deleted. The new one's plain sequence numbers are lower. */
   recreateStream(): void {
-    if (!this.deployment.mapping.isDrained) return;
+    const isEarly = this.scenario.shuffle?.outlivesSource;
+    if (!(isEarly ? this.deployment.mapping : this.source).isDrained) return;
     if (this.#stream.firstSequenceNumber !== undefined) this.#stream.firstSequenceNumber = 1;
-    this.deployment.stream.recreate(this.account.random.int(1, 3));
+    this.deployment.stream.recreate(isEarly ? 1 : this.account.random.int(1, 3));
   }
 
   #job(stateVersion: number): Job {

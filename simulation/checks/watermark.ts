@@ -116,6 +116,8 @@ export function checkCommittedWatermarks({ commits, source, scenario, keysMovedA
     const left = (waiting[partition] ?? []).filter(
       (unread) =>
         (unread.put.deliveries[0] ?? Infinity) > at &&
+        // A writer that was behind may read the end of the old stream and the start of the new in one commit.
+        !(scenario.shuffle && offsets.some((read) => read.put.life > unread.put.life)) &&
         !offsets.some((read) => read.put.shard === unread.put.shard && lines.indexOf(read) >= lines.indexOf(unread)),
     );
     waiting[partition] = left;

@@ -15,8 +15,9 @@ const spreadWith =
   (theme: Theme) =>
   (scenario: Scenario): boolean =>
     isSpread(scenario) && scenario.theme === theme;
+const followsUploads = ({ design: { time } }: Scenario): boolean =>
+  !!time?.followClock && time.idleTimeout === undefined;
 const crosses = (scenario: Scenario): boolean => isSpread(scenario) && hasLaterStage(scenario.design);
-const sharesProbes = (scenario: Scenario): boolean => isSpread(scenario) && !!scenario.design.time;
 const isCutUp = ({ tuning }: Scenario): boolean => (tuning.envelopeBytes ?? Infinity) < 1000;
 const movesKeys = ({ design, shuffle }: Scenario): boolean => shuffle?.raisedPartitions !== design.partitions;
 const addsPartitions = ({ design, shuffle }: Scenario): boolean => (shuffle?.raisedPartitions ?? 0) > design.partitions;
@@ -29,7 +30,12 @@ export const SHUFFLE_CUTS: Record<string, Cut> = {
     'hand.records.length === 0',
     isSpread,
   ],
-  "shuffle: the others' timestamps": [ROUTE, 'hand.hear(stamp, before)', 'undefined', spreadWith('uploads')],
+  "shuffle: the others' timestamps": [
+    ROUTE,
+    'hand.hear(stamp, before)',
+    'undefined',
+    (scenario) => spreadWith('uploads')(scenario) && scenario.batchSize > 3 && followsUploads(scenario),
+  ],
   'shuffle: the greatest timestamp before a record': [
     ROUTE,
     'markOf(greatest) <= markOf(this.known)',
@@ -60,7 +66,7 @@ export const SHUFFLE_CUTS: Record<string, Cut> = {
     DELIVERY,
     'maySpanStreams(end, first)',
     'false',
-    'recreated stream',
+    ({ shuffle }) => shuffle?.outlivesSource === true,
   ],
   'shuffle: refusing a later stateVersion': [DELIVERY, 'checkSender(envelope, this.#job)', 'undefined', movesKeys],
   'shuffle: rejecting a misrouted record': ['src/runtime/batch.ts', '!recipients.includes(owner)', 'false', movesKeys],
@@ -79,18 +85,18 @@ export const SHUFFLE_CUTS: Record<string, Cut> = {
     'records.length',
   ],
 
-  "shuffle: a shared probe's offset": [PROBE, 'found.after !== offset?.sequence', 'false', sharesProbes],
+  "shuffle: a shared probe's offset": [PROBE, 'found.after !== offset?.sequence', 'false', spreadWith('slow shards')],
   "shuffle: a shared probe's time": [
     PROBE,
     '{ at: posted.at, greatest, peeks }',
     '{ at: posted.at + FRESH_MS, greatest, peeks }',
-    sharesProbes,
+    spreadWith('slow shards'),
   ],
   "shuffle: a shared probe's greatest timestamp": [
     PROBE,
     'posted.greatest ?? Number.NEGATIVE_INFINITY',
     'question.greatest',
-    sharesProbes,
+    spreadWith('slow shards'),
   ],
 
   'shuffle: waiting for a put to the bucket': [

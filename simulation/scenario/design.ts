@@ -47,6 +47,8 @@ export interface Needs {
   readonly isLong: boolean;
   /** It takes a shard for silent soon, and so asks about it often. */
   readonly isHasty: boolean;
+  /** Every millisecond of the watermark decides which events are late. */
+  readonly isInOrder: boolean;
 }
 
 const KINDS: readonly WindowKind[] = [
@@ -63,7 +65,7 @@ const EXTRAS: Record<WindowKind, readonly Extra[]> = {
 };
 
 export function drawDesign(random: Random, needs: Needs): Design {
-  const window = random.pick(KINDS);
+  const window = needs.isInOrder ? 'process' : random.pick(KINDS);
   const slideMs = random.pick([10_000, 20_000]);
   const sizeMs = slideMs * (window === 'session' ? 1 : random.int(2, 3));
   const time = needs.hasEventTime || random.chance(0.82) ? drawTime(random, needs) : undefined;
@@ -81,7 +83,7 @@ export function drawDesign(random: Random, needs: Needs): Design {
     hasDynamicGap: window === 'session' && random.chance(0.3),
     maxLengthMs: window === 'session' && random.chance(0.3) ? sizeMs * random.int(1, 2) : undefined,
     expireAfterMs: canExpire && random.chance(0.6) ? sizeMs + slideMs : undefined,
-    inOrder: window === 'process' && time !== undefined && random.chance(0.5),
+    inOrder: window === 'process' && time !== undefined && (needs.isInOrder || random.chance(0.5)),
     time,
     latenessMs: time !== undefined && !canExpire && random.chance(0.25) ? random.pick([5000, 45_000]) : 0,
     trigger: window === 'process' ? 'default' : random.pick(triggers),

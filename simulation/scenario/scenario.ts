@@ -92,7 +92,9 @@ export function drawScenario({ seed, shuffle }: Seed): { scenario: Scenario; ran
   if (!shuffle) return { scenario: plain, random };
   const { partitions, ...settings } = drawShuffle(random, plain);
   const tuning = plain.tuning === DEFAULT_TUNING ? plain.tuning : { ...plain.tuning, ...tinyShuffleTuning(random) };
-  return { scenario: { ...plain, design: { ...plain.design, partitions }, shuffle: settings, tuning }, random };
+  const design = { ...plain.design, partitions };
+  const oneShard = settings.outlivesSource && { shards: 1, reshards: 0 };
+  return { scenario: { ...plain, ...oneShard, design, shuffle: settings, tuning }, random };
 }
 
 function drawWithoutShuffle(random: Random, theme: Theme, mayBeQueue: boolean): Scenario {
@@ -104,6 +106,7 @@ function drawWithoutShuffle(random: Random, theme: Theme, mayBeQueue: boolean): 
     hasEventId: theme === 'dead letters',
     isLong: theme === 'expired shards',
     isHasty: theme === 'slow shards',
+    isInOrder: theme === 'bursts' && random.chance(0.4),
   });
   const producer = drawProducer(random, theme);
   const traffic = drawTraffic(random, design, producer);

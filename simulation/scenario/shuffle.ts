@@ -10,6 +10,11 @@ export interface ShuffleSettings {
   readonly writersAfterMs: number;
   /** What a raised stateVersion comes with. */
   readonly raisedPartitions: number;
+  /**
+   * The stream is created again while a writer has envelopes of the old one to read. No check of the new stream can
+   * know of those, so the job has one shard and no clock, and never needs to.
+   */
+  readonly outlivesSource: boolean;
 }
 
 export function drawShuffle(
@@ -20,6 +25,7 @@ export function drawShuffle(
   const partitions = theme === 'shuffle turned on' && hasLaterStage(design) ? 1 : random.pick([1, 2, 2, 3]);
   return {
     partitions,
+    outlivesSource: theme === 'recreated stream' && !design.time?.followClock && random.chance(0.6),
     batchSize: random.pick([1, 3, 100, 100]),
     windowMs: random.pick([0, 2000]),
     writersAfterMs: random.pick([-90_000, -20_000, -3000, 0, 3000, 30_000]),

@@ -74,7 +74,7 @@ export function drawTraffic(random: Random, design: Design, producer: Producer):
     let time = onTime;
     if (kind === 'future') time = arrival + DAY_MS;
     if (kind === 'ahead') time = arrival + random.int(1, 90_000);
-    if (kind === 'straggler') time -= random.int(0, isDense ? (design.time?.boundMs ?? 0) + 100 : 90_000);
+    if (kind === 'straggler') time -= isDense ? (design.time?.boundMs ?? 0) + random.int(0, 60) : random.int(0, 90_000);
     const event = {
       id: sent.length,
       key: random.pick(keys),

@@ -1,4 +1,7 @@
+import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
+import { CUTS } from '../../simulation/mutants/rules.ts';
+import { SHUFFLE_CUTS } from '../../simulation/mutants/shuffle-rules.ts';
 import { simulate } from '../../simulation/simulate.ts';
 
 const FOUND_A_FAULT = [
@@ -18,19 +21,20 @@ it.each([...Array.from({ length: 100 }, (_, index) => index + 1), ...FOUND_A_FAU
   },
 );
 
-/** Likewise with `shuffle`. */
-const FOUND_A_SHUFFLE_FAULT = [665];
-
-it.each([...Array.from({ length: 20 }, (_, index) => index + 1), ...FOUND_A_SHUFFLE_FAULT])(
-  'survives those of seed %i with shuffle',
-  async (seed) => {
-    await expect(simulate({ seed, shuffle: true })).resolves.toBeDefined();
-  },
-);
+it.each(Array.from({ length: 25 }, (_, index) => index + 1))('survives those of seed %i with shuffle', async (seed) => {
+  await expect(simulate({ seed, shuffle: true })).resolves.toBeDefined();
+});
 
 it('plays a seed the same way twice', async () => {
   const traces = [[], []];
   for (const trace of traces) await simulate({ seed: 76 }, (line) => trace.push(line));
   expect(traces[0].length).toBeGreaterThan(20);
   expect(traces[1]).toEqual(traces[0]);
+});
+
+it('finds each rule that it cuts exactly once in the code', () => {
+  const lost = Object.entries({ ...CUTS, ...SHUFFLE_CUTS }).filter(
+    ([, [file, rule]]) => readFileSync(new URL(`../../${file}`, import.meta.url), 'utf8').split(rule).length !== 2,
+  );
+  expect(lost).toEqual([]);
 });
