@@ -110,10 +110,9 @@ function queueItems({ records, messageBytes, ingestInvocations, queueReadings }:
 
 function shuffleGroups({ job, load, settings }: Billed, { usage, segmentBytes }: Month): Record<string, Item[]> {
   const shardHours = writerCount(job) * HOURS_PER_MONTH;
-  const routers = settings.source === 'sqs' ? DEFAULTS.queueConcurrency : load.shards;
   // The forwarder and the stream's reader ask for keys too. So do the writers, where they send to a later stage's.
   const keyRequests =
-    ((load.rate > 0 ? routers : 0) + 2) * shardHours * MODEL.keyRequestsPerHour +
+    ((load.rate > 0 ? load.shards : 0) + 2) * shardHours * MODEL.keyRequestsPerHour +
     (needsShuffle(job) ? 2 * job.partitions * HOURS_PER_MONTH * MODEL.keyRequestsPerHour : 0);
   return {
     Writers: lambdaItems(usage.writerInvocations, usage.writerMs, settings.memoryMb),

@@ -20,7 +20,7 @@ export interface BreakEven {
 }
 
 /** The same job with `shuffle` the other way, or why that was not worth a run. */
-export type OtherDesign = Estimate | 'needs shuffle' | { readonly streamsDollars: number };
+export type OtherDesign = Estimate | 'needs shuffle' | 'is a queue' | { readonly streamsDollars: number };
 
 /** All that `shuffle` can make smaller. */
 const SHRINKING_GROUPS = ['Lambda', 'State', 'Timers', 'Logs'];
@@ -44,6 +44,7 @@ export async function estimate(run: Run): Promise<Estimate> {
 
 export async function otherDesign(run: Run, known: Estimate, measure = estimate): Promise<OtherDesign> {
   const { job, settings } = run;
+  if (settings.source === 'sqs') return 'is a queue';
   if (needsShuffle(job)) return 'needs shuffle';
   if (!settings.shuffle && known.month.overload === undefined) {
     const streamsDollars = writerCount(job) * HOURS_PER_MONTH * PRICES.kinesisShardHour;

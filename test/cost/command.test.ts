@@ -53,6 +53,7 @@ test('the printed bill adds up, line by line', async () => {
   expect(Math.abs(total - number(/^Total +\$([\d.]+)$/m.exec(out)?.[1]))).toBeLessThan(0.02);
   expect(out).toMatch(/^Results table +87,600 {2}write units/m);
   expect(out).toMatch(/^Managed Flink.*\$165\.60$/m);
+  expect(out).toContain('It is cheaper without shuffle, whose streams alone cost $10.95');
   expect(out).toContain('The sample has 8 records and 2 keys.');
 });
 
@@ -85,7 +86,7 @@ test("a queue's requests are billed, and its dead letters' alarm", async () => {
   const requests = Number(/^Source queue +([\d,]+) {2}receives and deletes/m.exec(out)?.[1]?.replaceAll(',', ''));
   expect(requests / 2_628_000).toBeCloseTo(1, 0.7);
   expect(out).toMatch(/ 14 {2}alarm metrics/);
-  expect(out).toContain('It is cheaper without shuffle, whose streams alone cost $10.95');
+  expect(out).toContain('It is priced without shuffle, which takes only Kinesis sources.');
 });
 
 test('a job that falls behind gets no bill', async () => {
@@ -98,6 +99,7 @@ test.each([
   ['', '--rate 1', 'It has no records.'],
   ['o1,1767272165000,g1,lots,north\n', '--rate 1', 'sample.csv:1: '],
   ['o1,1767272165000,g1,1,north\n', '--rate 2500 --shards 2', 'Give --shards 3 or more.'],
+  ['', '--rate 1 --source sqs --shuffle', 'shuffle takes only Kinesis sources.'],
   ['', '--rate 1 --source sqs --shards 2', 'A queue has no shards.'],
   ['', '--rate 1 --source sqs --batching-window 0', 'Give --batch-size 10.'],
 ])('%j with %s is refused', async (text, flags, message) => {

@@ -40,6 +40,9 @@ export async function costJob(
   try {
     const { rate, shards = shardsFor(rate), encoding, batchSize, resultsTable, preciseTimers, metrics } = options;
     const { source, shuffle } = options;
+    if (source === 'sqs' && shuffle) {
+      throw new UsageError('shuffle takes only Kinesis sources. Leave out --shuffle, or --source sqs.');
+    }
     if (source === 'sqs' && options.shards !== undefined) {
       throw new UsageError('A queue has no shards. Leave out --shards, or --source sqs.');
     }
@@ -60,7 +63,10 @@ export async function costJob(
     }
     if (encoding !== undefined) checkEncoding(encoding);
     const job = await loadJob(jobPath);
-    if (needsShuffle(job) && !shuffle) throw new UsageError(`${shuffleNeededText(job)} Here the flag is --shuffle.`);
+    if (needsShuffle(job) && !shuffle) {
+      const flags = source === 'sqs' ? '--shuffle in place of --source sqs' : '--shuffle';
+      throw new UsageError(`${shuffleNeededText(job)} To price it as it is, give ${flags}.`);
+    }
     const sample = await readSample(job, await openFile(samplePath), { encoding, notice: say });
     const sizes = { batchSize, memoryMb: options.memory, batchingWindowSeconds: options.batchingWindow };
     const settings: Settings = {

@@ -48,6 +48,7 @@ export function formatBill({ job, load, settings }: Run, { lines, dollars }: Est
 
 /** Which of the two designs is the cheaper. */
 export function formatComparison({ settings }: Run, own: Estimate, other: OtherDesign): string {
+  if (other === 'is a queue') return 'It is priced without shuffle, which takes only Kinesis sources.\n';
   if (other === 'needs shuffle') return 'The job needs shuffle, since it has stages and several partitions.\n';
   if ('streamsDollars' in other) {
     return `It is cheaper without shuffle, whose streams alone cost ${money(other.streamsDollars)}: more than it could save.\n`;
