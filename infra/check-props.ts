@@ -1,7 +1,9 @@
 import { Annotations, type Duration, Token } from 'aws-cdk-lib';
+import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
 import { CONFIG_VARIABLE } from '../src/aws/config.ts';
 import { MIN_TIMEOUT_SECONDS } from './defaults.ts';
+import { hasProperty } from './has-property.ts';
 import type { JobSummary } from './job-summary.ts';
 import type { WindowJobProps } from './props.ts';
 import { refusal } from './refusal.ts';
@@ -43,6 +45,9 @@ export function checkProps(scope: Construct, props: WindowJobProps): void {
 function checkShuffleProps(scope: Construct, props: WindowJobProps): void {
   if (props.shuffle !== undefined && typeof props.shuffle !== 'boolean') {
     throw refusal(scope, `shuffle is ${JSON.stringify(props.shuffle)}. Use true or false.`);
+  }
+  if (props.shuffle && hasProperty<IQueue>(props.source, 'queueArn')) {
+    throw refusal(scope, 'shuffle needs a Kinesis source, and source is a queue. Use a stream, or turn shuffle off.');
   }
   for (const name of ['shuffleRetention', 'shuffleBatchingWindow', 'routerMemorySize'] as const) {
     if (props.shuffle || props[name] === undefined) continue;

@@ -100,6 +100,7 @@ export interface WindowJobProps {
   /**
    * Route events to one writer for each partition, for a job with many keys or shards. Each writer is a function with
    * a stream of its own, which is billed by the hour. It can be turned on for a running job, but not off again.
+   * The source must be a Kinesis stream.
    *
    * @default false
    */

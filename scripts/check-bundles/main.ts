@@ -21,12 +21,11 @@ async function feedAndKill({ cloud, feeder }: Trial): Promise<void> {
   assert(containers.kills.includes(`after ${COMMIT}`), 'The input is too short for a kill just after a commit.');
 }
 
-function requireShuffleWasTried({ cloud: { containers, proxy }, source }: Trial): void {
+function requireShuffleWasTried({ cloud: { containers, proxy } }: Trial): void {
   for (const call of [ENVELOPE, SEGMENT_PUT]) {
     assert(containers.kills.includes(`after ${call}`), `The input is too short for a kill just after ${call}.`);
   }
-  const calls = ['s3:GetObject segments', 's3:DeleteObject segments', 's3:ListBucket segments'];
-  if (source === 'kinesis') calls.push('s3:GetObject rejects');
+  const calls = ['s3:GetObject segments', 's3:DeleteObject segments', 's3:ListBucket segments', 's3:GetObject rejects'];
   for (const call of calls) assert(proxy.allowed.has(`writer ${call}`), `The input is too short for ${call}.`);
 }
 

@@ -49,23 +49,22 @@ export async function runCheck(check: Check): Promise<void> {
     .argument('[file]', 'lines of user, item, category, behaviour and epoch seconds, in order to within ten minutes')
     .option('--seed <n>', 'fixes the data and the kills; how processes interleave is up to the machine', wholeNumber)
     .addOption(new Option('--design <name>', 'only this design (default: all)').choices(designs))
-    .addOption(
-      new Option('--source <kind>', 'only this source (default: both, or with shuffle a stream)').choices(SOURCE_KINDS),
-    )
+    .addOption(new Option('--source <kind>', 'only this kind of source (default: both)').choices(SOURCE_KINDS))
     .parse();
   const { seed = Date.now() % 1_000_000, ...only } = command.opts<Options>();
   const [file] = command.args;
-  const trials = (only.design ? [only.design] : designs).flatMap((name) => {
-    const usual = DESIGNS[name].shuffle ? (['kinesis'] as const) : SOURCE_KINDS;
-    return (only.source ? [only.source] : usual).map((source) => ({ name, source }));
-  });
+  const trials = designs
+    .flatMap((name) => SOURCE_KINDS.map((source) => ({ name, source })))
+    .filter(({ name, source }) => source === 'kinesis' || !DESIGNS[name].shuffle)
+    .filter(({ name, source }) => name === (only.design ?? name) && source === (only.source ?? source));
+  if (trials.length === 0) command.error(`The design ${only.design} needs a Kinesis source. Leave out --source.`);
   for (const { name, source } of trials) {
     const design = DESIGNS[name];
     const random = new Random(seed);
     const given = file
       ? readFileSync(file, 'utf8').trim().split(/\r?\n/)
       : generateLines(random, check.generatedLines[name] ?? 0);
-    const lines = design.shuffle && source === 'kinesis' ? withOneHugeLine(given) : given;
+    const lines = design.shuffle ? withOneHugeLine(given) : given;
     console.log(`\nseed ${seed}: ${lines.length} events from ${file ?? 'the generator'}, ${name}, through ${source}`);
     const started = performance.now();
     const directory = mkdtempSync(join(tmpdir(), 'earlyfire-bundles-'));

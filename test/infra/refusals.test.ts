@@ -33,6 +33,10 @@ const cases: [string, (stack: Stack, stream: Stream) => Partial<WindowJobProps>]
         window: tumbling('1m'), aggregate: count() }).next({ aggregate: count() });`),
     }),
   ],
+  [
+    'shuffle needs a Kinesis source, and source is a queue.',
+    (stack) => ({ source: sourceQueue(stack), shuffle: true }),
+  ],
   ['shuffle is "yes". Use true or false.', () => ({ shuffle: 'yes' as never })],
   ['shuffleRetention is set, but shuffle is off.', () => ({ shuffleRetention: Duration.days(2) })],
   ['shuffleRetention, in hours, is 12.', () => ({ shuffle: true, shuffleRetention: Duration.hours(12) })],

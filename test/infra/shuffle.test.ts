@@ -8,7 +8,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { alarmInventory, metricsReadBy } from '../../infra/alarm-inventory.ts';
 import { salesJob, shuffled, trade } from '../shuffle/support.ts';
 import { HOUR, MINUTE } from '../support/traffic.ts';
-import { configOf, grantsOf, jobFile, newStack, resource, resources, sourceQueue } from './synthesize.ts';
+import { configOf, grantsOf, jobFile, newStack, resource, resources } from './synthesize.ts';
 
 const NAME = 'Shop-Sales-FD297274-writer-';
 const STREAMS = `arn:<AWS::Partition>:kinesis:<AWS::Region>:<AWS::AccountId>:stream/${NAME}`;
@@ -149,11 +149,11 @@ describe('a shuffled job on a stream', () => {
   });
 });
 
-test('a shuffled job on a queue, with every option', () => {
+test('a shuffled job with every option', () => {
   const stack = newStack();
   const job = new WindowJob(stack, 'Sales', {
     entry: entryWith(1),
-    source: sourceQueue(stack),
+    source: new Stream(stack, 'Orders'),
     shuffle: true,
     shuffleRetention: Duration.days(7),
     shuffleBatchingWindow: Duration.seconds(9),
@@ -177,7 +177,6 @@ test('a shuffled job on a queue, with every option', () => {
   for (const role of ['SalesIngestRole', 'SalesFireRole', 'SalesWriterRole']) {
     expect(grantsOf(template, role)['<Key.Arn>']).toEqual(['kms:Decrypt', 'kms:GenerateDataKey']);
   }
-  expect(grantsOf(template, 'SalesWriterRole')['<Orders.Arn>']).toEqual(['sqs:GetQueueAttributes']);
   expect(resource(template, 'SalesDashboard').Properties.DashboardBody).toContain(
     '"IteratorAge","FunctionName","<SalesWriter0>"',
   );
