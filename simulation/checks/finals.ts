@@ -60,7 +60,7 @@ export function checkFinals({ design, theme, queue }: Scenario, finals: readonly
   const all = [...accepted.values()];
   const isRaised = theme === 'raised stateVersion';
   const owed = new Map<string, Event[]>();
-  for (const { event, limit, isCertain } of all) {
+  for (const { event, limit, takenOver, isCertain } of all) {
     const holders = finals.filter((result) => idsOf(result).includes(event.id));
     const windows = windowsOf(design, event);
     if (windows === undefined) {
@@ -77,7 +77,8 @@ export function checkFinals({ design, theme, queue }: Scenario, finals: readonly
       // What a closed window reported is whole, even if stateVersion was raised later.
       const isReportedWhole =
         finals.some((result) => nameOf(result) === name && stateVersionOf(result) === 1) && isRaised;
-      const isOwed = (isCertain && (index === 0 || isOpen)) || (isOpen && isReportedWhole);
+      const isOwed =
+        (isCertain && (index === 0 || (isOpen && delivered.end - 1 > takenOver))) || (isOpen && isReportedWhole);
       if (isOwed) owed.set(name, [...(owed.get(name) ?? []), event]);
     }
   }

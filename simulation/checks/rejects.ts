@@ -12,6 +12,8 @@ export interface Accepted {
   readonly arrival: number;
   /** The furthest that the watermark may have been when it was applied. */
   readonly limit: number;
+  /** A watermark that its partition may have taken over from another, while it was still on its way. */
+  readonly takenOver: number;
   /** Otherwise a raised stateVersion may have dropped it, or a late reject may have been of it or of a copy. */
   readonly isCertain: boolean;
 }
@@ -42,6 +44,7 @@ export function checkRejects(world: World, rejects: readonly Reject[], limits: L
     put.lines.flatMap((line) => line.events.map((one): Copy => ({ ...one, put, limit: limits(line, Infinity) }))),
   );
   const droppedThrough = mayBeDroppedThrough(world);
+  const startedAt = Math.max(...world.commits.latest.flatMap(({ head }) => head.time.startedAt ?? []));
   const accepted = new Map<number, Accepted>();
 
   for (const { kind, event, put } of copies.filter((copy) => copy.kind !== 'repeat')) {
@@ -68,13 +71,14 @@ export function checkRejects(world: World, rejects: readonly Reject[], limits: L
 
     // A raised stateVersion opens no window for an event behind the watermark that it took over.
     const from = theme === 'raised stateVersion' && design.latenessMs > 0 ? event.time : lateFrom(design, event);
-    const mayBeLate = own.filter((copy) => copy.limit >= from);
+    const takenOver = put.arrival <= world.keysMovedAt ? startedAt : -Infinity;
+    const mayBeLate = own.filter((copy) => Math.max(copy.limit, takenOver) >= from);
     const mostLate = mayBeLate.reduce((total, copy) => total + mostRejects(copy.put), 0);
     assert.ok(reasons.length <= mostLate, `no record is late that the design protects: ${what}`);
     if (reasons.length === most) continue;
     const limit = Math.max(...own.map((copy) => copy.limit));
     const isCertain = !mayBeDropped && (reasons.length < own.length || mayBeLate.length < own.length);
-    accepted.set(event.id, { event, arrival: put.arrival, limit, isCertain });
+    accepted.set(event.id, { event, arrival: put.arrival, limit, takenOver, isCertain });
   }
   return accepted;
 }

@@ -87,9 +87,9 @@ export const SHUFFLE_CUTS: Record<string, Cut> = {
 
   "shuffle: a shared probe's offset": [PROBE, 'found.after !== offset?.sequence', 'false', spreadWith('slow shards')],
   "shuffle: a shared probe's time": [
-    PROBE,
-    '{ at: posted.at, greatest, peeks }',
-    '{ at: posted.at + FRESH_MS, greatest, peeks }',
+    'src/runtime/progress/quiet-check.ts',
+    'found.at',
+    'clock.now()',
     spreadWith('slow shards'),
   ],
   "shuffle: a shared probe's greatest timestamp": [

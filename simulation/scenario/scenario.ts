@@ -86,9 +86,9 @@ const PAUSES_MS: Partial<Record<Theme, readonly number[]>> = {
 };
 
 /** Also gives the generator, for the rest of the seed's choices. */
-export function drawScenario({ seed, shuffle }: Seed): { scenario: Scenario; random: Random } {
+export function drawScenario({ seed, shuffle = false }: Seed): { scenario: Scenario; random: Random } {
   const random = new Random(seed, shuffle ? 1 : 0);
-  const plain = drawWithoutShuffle(random, random.pick(shuffle ? SHUFFLE_DECK : DECK), !shuffle);
+  const plain = drawCommon(random, random.pick(shuffle ? SHUFFLE_DECK : DECK), shuffle);
   if (!shuffle) return { scenario: plain, random };
   const { partitions, ...settings } = drawShuffle(random, plain);
   const tuning = plain.tuning === DEFAULT_TUNING ? plain.tuning : { ...plain.tuning, ...tinyShuffleTuning(random) };
@@ -97,7 +97,7 @@ export function drawScenario({ seed, shuffle }: Seed): { scenario: Scenario; ran
   return { scenario: { ...plain, ...oneShard, design, shuffle: settings, tuning }, random };
 }
 
-function drawWithoutShuffle(random: Random, theme: Theme, mayBeQueue: boolean): Scenario {
+function drawCommon(random: Random, theme: Theme, isShuffled: boolean): Scenario {
   const isPlain = theme === 'no clock' || (theme === 'bursts' && random.chance(0.7));
   const design = drawDesign(random, {
     hasNoClock: isPlain,
@@ -108,11 +108,11 @@ function drawWithoutShuffle(random: Random, theme: Theme, mayBeQueue: boolean): 
     isHasty: theme === 'slow shards',
     isInOrder: theme === 'bursts' && random.chance(0.4),
   });
-  const producer = drawProducer(random, theme);
+  const producer = drawProducer(random, theme, isShuffled);
   const traffic = drawTraffic(random, design, producer);
   const isQueue =
     ['queue', 'queue backlog', 'dead letters'].includes(theme) ||
-    (mayBeQueue && ['uploads', 'raised stateVersion'].includes(theme) && random.chance(0.2));
+    (!isShuffled && ['uploads', 'raised stateVersion'].includes(theme) && random.chance(0.2));
   return {
     theme,
     design,
@@ -145,10 +145,11 @@ export function mayLoseShards({ theme, design }: Scenario): boolean {
   return theme === 'recreated stream' || theme === 'expired shards' || design.window === 'calendar';
 }
 
-function drawProducer(random: Random, theme: Theme): Producer {
+function drawProducer(random: Random, theme: Theme, isShuffled: boolean): Producer {
   const pauseMs = random.pick(PAUSES_MS[theme] ?? [0]);
   const records = theme === 'queue backlog' ? random.int(14, 18) : random.int(theme.startsWith('slow s') ? 10 : 3, 14);
-  const leastGapMs = theme === 'slow shards' ? 3000 : 0;
+  // Two records must fit into the few seconds for which writers share a probe.
+  const leastGapMs = theme !== 'slow shards' ? 0 : isShuffled ? 1200 : 3000;
   if (theme === 'bursts') return { pace: 'bursts', records: random.int(2, 3), pauseMs, leastGapMs };
   if (theme === 'uploads') return { pace: 'buffered', records, pauseMs, leastGapMs: 0 };
   return { pace: pauseMs < DAY_MS && random.chance(0.3) ? 'replay' : 'live', records, pauseMs, leastGapMs };
