@@ -83,6 +83,11 @@ export class Commits {
     const least = partition >= partitionsIn(head.shape) && !hasFollowed ? undefined : before?.head.time.watermark;
     assert.ok(head.time.watermark >= (least ?? -Infinity), 'the watermark never goes back');
     assert.ok(head.time.passed >= (before?.head.time.passed ?? -Infinity), "a partition's clock never goes back");
+    const told = partition < partitionsIn(head.shape) ? head.exchange?.told : undefined;
+    assert.ok(
+      !told || told.hasEnded || head.time.passed >= told.reach.processing,
+      'a sender keeps to the time that it reported',
+    );
     this.#checkSegments(partition);
   }
 }

@@ -23,8 +23,8 @@ export function injectShuffleFaults(world: World): void {
     const [from, until] = [traffic.pausedAt - AROUND_PAUSE_MS, traffic.pausedAt + producer.pauseMs + AROUND_PAUSE_MS];
     stallWriter(world, random.int(0, design.partitions - 1), from, until);
   }
-  if (theme === 'raised stateVersion' && shuffle?.raisedPartitions !== design.partitions && random.chance(0.4)) {
-    stallWriter(world, 0, random.pick([START, random.int(START, healAt)]), healAt);
+  if (theme === 'raised stateVersion' && random.chance(0.4)) {
+    stallWriter(world, random.int(0, design.partitions - 1), random.pick([START, random.int(START, healAt)]), healAt);
   }
 }
 

@@ -28,6 +28,8 @@ const DEPLOYING: Partial<Record<Theme, RegExp>> = {
   'raised stateVersion': /stateVersion is 1, but the stored state's is 2|is for stateVersion 2|waits for partition 0/,
   'shuffle turned on': /partitions was \d, shuffled/,
 };
+/** With no traffic, only the heartbeat has partition 0 take up a new stateVersion. */
+const WAITS_FOR_FIRST = /waits for partition 0/;
 /** The warnings by which `ingest` leaves its work to the heartbeat. */
 const LEFT_TO_HEARTBEAT = /wait for the heartbeat|the rest is left to the heartbeat/;
 /** The refusals that the handlers ask for on purpose, and those by which they learn that a shard or an offset is gone. */
@@ -36,6 +38,7 @@ const GONE = ['ResourceNotFoundException', 'InvalidArgumentException'];
 /** Plain sequence numbers start where their length is about to change. */
 const FIRST_SEQUENCE_NUMBER = 9_999_995;
 const SLOW_CALLBACK_MS = 1500;
+export const HEARTBEAT_MS = 300_000;
 
 /** The real handlers in several containers, on an account that has faults. */
 export class World {
@@ -56,6 +59,7 @@ export class World {
   raisedAt = -Infinity;
   readonly #stream: { shards: number; firstSequenceNumber?: number };
   #isHeartbeatOwed = false;
+  #heartbeatAt = -Infinity;
 
   constructor(scenario: Scenario, random: Random, trace?: (line: string) => void) {
     const { queue, shuffle, theme, secondSink, resultsTable, preciseTimers, tuning, timeoutMs, batchSize } = scenario;
@@ -129,6 +133,13 @@ export class World {
     this.deployment.stream.recreate(isEarly ? 1 : this.account.random.int(1, 3));
   }
 
+  #planHeartbeat(): void {
+    const { time, random } = this.account;
+    if (time.now <= this.#heartbeatAt) return;
+    this.#heartbeatAt = time.now + random.int(0, HEARTBEAT_MS);
+    time.after(this.#heartbeatAt - time.now, () => this.heartbeat());
+  }
+
   #job(stateVersion: number): Job {
     const { design, theme, shuffle } = this.scenario;
     const work = theme === 'slow code' ? (): void => this.account.time.spend(SLOW_CALLBACK_MS) : undefined;
@@ -175,6 +186,7 @@ export class World {
     const { ingest, fire, errands, writers } = this.deployment;
     for (const deployed of [ingest, fire, errands, ...writers.map(({ lambda }) => lambda)]) {
       deployed.onError = (error): void => {
+        if (WAITS_FOR_FIRST.test(String(error))) this.#planHeartbeat();
         const isFault = error instanceof InjectedError || isNamed(error, TIMED_OUT);
         const isExpected = [RETRIED, DEPLOYING[this.scenario.theme]].some((known) => known?.test(String(error)));
         if (!isFault && !isExpected) this.surprises.push(error);

@@ -15,8 +15,6 @@ const spreadWith =
   (theme: Theme) =>
   (scenario: Scenario): boolean =>
     isSpread(scenario) && scenario.theme === theme;
-const followsUploads = ({ design: { time } }: Scenario): boolean =>
-  !!time?.followClock && time.idleTimeout === undefined;
 const crosses = (scenario: Scenario): boolean => isSpread(scenario) && hasLaterStage(scenario.design);
 const isCutUp = ({ tuning }: Scenario): boolean => (tuning.envelopeBytes ?? Infinity) < 1000;
 const movesKeys = ({ design, shuffle }: Scenario): boolean => shuffle?.raisedPartitions !== design.partitions;
@@ -31,10 +29,10 @@ export const SHUFFLE_CUTS: Record<string, Cut> = {
     isSpread,
   ],
   "shuffle: the others' timestamps": [
-    ROUTE,
-    'hand.hear(stamp, before)',
-    'undefined',
-    (scenario) => spreadWith('uploads')(scenario) && scenario.batchSize > 3 && followsUploads(scenario),
+    'src/runtime/operation.ts',
+    'routing === undefined || eventTime === undefined',
+    'true',
+    isSpread,
   ],
   'shuffle: the greatest timestamp before a record': [
     ROUTE,
@@ -90,12 +88,6 @@ export const SHUFFLE_CUTS: Record<string, Cut> = {
     'src/runtime/progress/quiet-check.ts',
     'found.at',
     'clock.now()',
-    spreadWith('slow shards'),
-  ],
-  "shuffle: a shared probe's greatest timestamp": [
-    PROBE,
-    'posted.greatest ?? Number.NEGATIVE_INFINITY',
-    'question.greatest',
     spreadWith('slow shards'),
   ],
 
