@@ -5,6 +5,7 @@ import type { Item } from '../src/aws/result-row.ts';
 import { blobsOf, type Head, headFromText, unpackHead } from '../src/runtime/storage/head.ts';
 import { segmentNames } from '../src/runtime/storage/segments.ts';
 import { partitionsIn } from '../src/runtime/storage/shape.ts';
+import { NEVER } from '../src/windowing/exchange/moment.ts';
 
 export interface Commit {
   readonly at: number;
@@ -85,7 +86,7 @@ export class Commits {
     assert.ok(head.time.passed >= (before?.head.time.passed ?? -Infinity), "a partition's clock never goes back");
     const told = partition < partitionsIn(head.shape) ? head.exchange?.told : undefined;
     assert.ok(
-      !told || told.hasEnded || head.time.passed >= told.reach.processing,
+      !told || told.hasEnded || Math.max(head.time.passed, NEVER) >= told.reach.processing,
       'a sender keeps to the time that it reported',
     );
     this.#checkSegments(partition);

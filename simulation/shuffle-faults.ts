@@ -7,17 +7,24 @@ import type { World } from './world.ts';
 const OUTAGES = ['segments', 'shuffle-0', 'shuffle-1', 'shuffle-2', 'shuffle-3'];
 const SLOW_PUT_MS = 40_000;
 const ROLLBACK_MS = 20_000;
+const TROUBLE_MS = 300_000;
 /** Into the silence in which the stream is created again, and out of it. */
 const AROUND_PAUSE_MS = 20_000;
 
 export function injectShuffleFaults(world: World): void {
   const { scenario, account } = world;
   const { theme, traffic, producer, healAt, shuffle, design } = scenario;
-  const { network, random, faults } = account;
+  const { network, random, faults, time } = account;
   for (const name of OUTAGES) network.outages.set(name, 0);
   // One writer has a record, and has probed past it, while another's envelope is still on its way.
   if (theme === 'slow shards') {
     network.slow.set('PutRecord', () => (faults.areOver || random.chance(0.85) ? 0 : random.int(0, SLOW_PUT_MS)));
+  }
+  // Each retry can prolong an outage, and one that lasts for the whole silence would outlast the streams' retention.
+  if (theme === 'expired shards') {
+    const setChance = (at: number, chance: number): void => void time.after(at - START, () => (faults.chance = chance));
+    setChance(traffic.pausedAt + TROUBLE_MS, 0);
+    setChance(traffic.pausedAt + producer.pauseMs, scenario.faultChance);
   }
   if (shuffle?.outlivesSource) {
     const [from, until] = [traffic.pausedAt - AROUND_PAUSE_MS, traffic.pausedAt + producer.pauseMs + AROUND_PAUSE_MS];
