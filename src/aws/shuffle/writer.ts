@@ -1,5 +1,5 @@
 import { S3Client } from '@aws-sdk/client-s3';
-import { type Job, needsShuffle } from '../../job/job.ts';
+import { type Job, needsShuffle, writerCount } from '../../job/job.ts';
 import type { Ports } from '../../runtime/ports.ts';
 import { emptyReport } from '../../runtime/report.ts';
 import { createRuntime, type Stepper } from '../../runtime/runtime.ts';
@@ -96,11 +96,19 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
     await tellNewPartitions(envelope);
   }
 
+  /** A forwarder that a deployment has yet to reach sends writer 0 the wake-ups of the partitions that it added. */
+  async function wake(payload: unknown, delivery: Delivery): Promise<void> {
+    const wakeUp = decodeWakeUp(payload);
+    if (wakeUp === 'heartbeat' || wakeUp.partition === writer || wakeUp.partition >= writerCount(job))
+      delivery.wake(wakeUp);
+    else await streams.put(wakeUp.partition, seal({ kind: 'wake-up', payload }));
+  }
+
   async function deliver(records: readonly KinesisEventRecord[], delivery: Delivery): Promise<void> {
     if (records[0] !== undefined) checkAge(records[0]);
     for (const record of records) {
       const envelope = await open(record);
-      if (envelope.kind === 'wake-up') delivery.wake(decodeWakeUp(envelope.payload));
+      if (envelope.kind === 'wake-up') await wake(envelope.payload, delivery);
       else if (envelope.kind === 'handover') await delivery.handOver(envelope);
       else if (envelope.kind === 'records') await take(envelope, delivery);
       delivery.received++;
