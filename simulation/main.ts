@@ -20,6 +20,7 @@ interface Tally {
 
 /** Fewer are not worth a thread's warming up. */
 const SEEDS_PER_THREAD = 1000;
+const PROGRESS_EVERY = 5000;
 const YOUNG_GENERATION_MB = 128;
 
 if (isMainThread) await main();
@@ -69,6 +70,7 @@ async function play({ first, last, step, keepGoing, shuffle }: Share): Promise<T
   const forget = rememberBrotli();
   for (let seed = first; seed <= last && (keepGoing || failures === 0); seed += step) {
     forget();
+    if (seed % PROGRESS_EVERY === 0) console.error(`At seed ${seed}.`);
     try {
       addTo(faults, await simulate({ seed, shuffle }));
     } catch (error) {

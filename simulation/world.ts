@@ -105,6 +105,14 @@ export class World {
     return (shuffle?.raisedPartitions ?? design.partitions) === design.partitions ? -Infinity : this.raisedAt;
   }
 
+  /** Until then a record may meet another partition's watermark: one whose keys moved, or that had no head, takes the highest. */
+  get watermarksJoinedAt(): number {
+    const { design, shuffle } = this.scenario;
+    const old = new Set(this.commits.all.flatMap(({ head, partition }) => (head.stateVersion === 1 ? partition : [])));
+    const wasHeadless = Array.from({ length: design.partitions }, (_, index) => old.has(index)).includes(false);
+    return shuffle !== undefined && wasHeadless ? this.raisedAt : this.keysMovedAt;
+  }
+
   /** A heartbeat that fails is not tried again. */
   heartbeat(): void {
     this.deployment.fire.invoke(HEARTBEAT_PAYLOAD).catch((): void => {

@@ -44,6 +44,7 @@ export function checkRejects(world: World, rejects: readonly Reject[], limits: L
     put.lines.flatMap((line) => line.events.map((one): Copy => ({ ...one, put, limit: limits(line, Infinity) }))),
   );
   const droppedThrough = mayBeDroppedThrough(world);
+  const { watermarksJoinedAt } = world;
   const startedAt = Math.max(...world.commits.latest.flatMap(({ head }) => head.time.startedAt ?? []));
   const accepted = new Map<number, Accepted>();
 
@@ -71,7 +72,7 @@ export function checkRejects(world: World, rejects: readonly Reject[], limits: L
 
     // A raised stateVersion opens no window for an event behind the watermark that it took over.
     const from = theme === 'raised stateVersion' && design.latenessMs > 0 ? event.time : lateFrom(design, event);
-    const takenOver = put.arrival <= world.keysMovedAt ? startedAt : -Infinity;
+    const takenOver = put.arrival <= watermarksJoinedAt ? startedAt : -Infinity;
     const mayBeLate = own.filter((copy) => Math.max(copy.limit, takenOver) >= from);
     const mostLate = mayBeLate.reduce((total, copy) => total + mostRejects(copy.put), 0);
     assert.ok(reasons.length <= mostLate, `no record is late that the design protects: ${what}`);

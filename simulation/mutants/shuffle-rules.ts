@@ -69,6 +69,12 @@ export const SHUFFLE_CUTS: Record<string, Cut> = {
   'shuffle: refusing a later stateVersion': [DELIVERY, 'checkSender(envelope, this.#job)', 'undefined', movesKeys],
   'shuffle: rejecting a misrouted record': ['src/runtime/batch.ts', '!recipients.includes(owner)', 'false', movesKeys],
   'shuffle: telling new partitions': ['src/aws/shuffle/writer.ts', 'added < job.partitions', 'false', addsPartitions],
+  "shuffle: passing on a new partition's wake-up": [
+    'src/aws/shuffle/writer.ts',
+    'wakeUp.partition >= writerCount(job)',
+    'true',
+    addsPartitions,
+  ],
   'shuffle: waiting for partition 0': ['src/runtime/partition.ts', 'this.index > 0', 'false', addsPartitions],
 
   "shuffle: dropping a former sender's records": [

@@ -21,9 +21,14 @@ it.each([...Array.from({ length: 100 }, (_, index) => index + 1), ...FOUND_A_FAU
   },
 );
 
-it.each(Array.from({ length: 25 }, (_, index) => index + 1))('survives those of seed %i with shuffle', async (seed) => {
-  await expect(simulate({ seed, shuffle: true })).resolves.toBeDefined();
-});
+const FOUND_A_SHUFFLE_FAULT = [4841];
+
+it.each([...Array.from({ length: 25 }, (_, index) => index + 1), ...FOUND_A_SHUFFLE_FAULT])(
+  'survives those of seed %i with shuffle',
+  async (seed) => {
+    await expect(simulate({ seed, shuffle: true })).resolves.toBeDefined();
+  },
+);
 
 it('plays a seed the same way twice', async () => {
   const traces = [[], []];
