@@ -37,6 +37,21 @@ describe('a job with shuffle', () => {
     expect(await lateOf(true)).toEqual(late);
   });
 
+  it("keeps the clock still while only another partition's events come, though they move no watermark", async () => {
+    const aws = shuffled(salesJob());
+    const at = Math.floor(aws.time.now);
+    const everyone = Array.from({ length: 9 }, (_, user) => ({ user: `u${user}`, at, amount: 1 }));
+    const stragglers = Array.from({ length: 12 }, () => ({ user: 'u0', at: at - 500, amount: 1 }));
+    aws.put('a', ...everyone);
+    for (const straggler of stragglers) {
+      await aws.wait(10_000);
+      aws.put('a', straggler);
+    }
+    aws.put('a', ...everyone);
+    await aws.wait(10 * MINUTE);
+    expect(finalsOf(aws)).toEqual(totalsOf([...everyone, ...stragglers, ...everyone]));
+  });
+
   it('counts once when a batch reaches only some writers, and comes again cut otherwise', async () => {
     const aws = shuffled(salesJob(), { polling: 'manual' });
     const first = await trade(aws, 10);
