@@ -52,6 +52,22 @@ describe('a job with shuffle', () => {
     expect(finalsOf(aws)).toEqual(totalsOf([...everyone, ...stragglers, ...everyone]));
   });
 
+  it("foresees a producer's next upload from another partition's events", async () => {
+    const aws = shuffled(salesJob());
+    const sales = [];
+    for (let upload = 0; upload < 2; upload++) {
+      const now = Math.floor(aws.time.now);
+      const everyone = (at) => Array.from({ length: 6 }, (_, user) => ({ user: `u${user}`, at, amount: 1 }));
+      const buffered = Array.from({ length: 60 }, (_, at) => ({ user: 'u0', at: now - 2000 * (60 - at), amount: 1 }));
+      const uploaded = [...(upload > 0 ? everyone(now - 2 * MINUTE) : []), ...buffered, ...everyone(now)];
+      aws.put('a', ...uploaded);
+      sales.push(...uploaded);
+      await aws.wait(2 * MINUTE);
+    }
+    await aws.wait(10 * MINUTE);
+    expect(finalsOf(aws)).toEqual(totalsOf(sales));
+  });
+
   it('counts once when a batch reaches only some writers, and comes again cut otherwise', async () => {
     const aws = shuffled(salesJob(), { polling: 'manual' });
     const first = await trade(aws, 10);
