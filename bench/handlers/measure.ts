@@ -14,7 +14,7 @@ const WORKER = pathOf('../out/handlers-worker.mjs');
 let built: Promise<unknown> | undefined;
 
 /** Runs each measurement in a new process, bundled as the functions are: tsx would slow every closure down. */
-export function measurer(heapMb: number): Measure {
+export function measurer(heapMb: number, flags: readonly string[] = []): Measure {
   return async (name, ...args): Promise<never> => {
     built ??= build({
       entryPoints: [pathOf('worker.ts')],
@@ -26,7 +26,7 @@ export function measurer(heapMb: number): Measure {
       alias: { earlyfire: pathOf('../../src/index.ts') },
     });
     await built;
-    const execArgv = ['--expose-gc', `--max-old-space-size=${heapMb}`];
+    const execArgv = ['--expose-gc', `--max-old-space-size=${heapMb}`, ...flags];
     const child = fork(WORKER, { execArgv, serialization: 'advanced' });
     child.send([name, args]);
     return new Promise((resolve, reject): void => {

@@ -7,6 +7,8 @@ import type { Share, ShuffleTrial } from './shuffle.ts';
 
 /** One process holds every router and every writer. */
 const measure = measurer(8000);
+/** Hundreds of batches are under way at once in one heap. With the usual young space, each would be copied again and again. */
+const measureMany = measurer(8000, ['--max-semi-space-size=256', '--single-threaded-gc']);
 const BILL_TARGETS = [
   { rate: 1000, dollars: 30 },
   { rate: 10_000, dollars: 100 },
@@ -37,17 +39,22 @@ export async function shuffleDelay(): Promise<string> {
     const trial = { shards, keys: 90_000, partitions: 1, seconds: 120 };
     const direct = await measure('tryShuffle', { ...trial, shuffle: false });
     const { worstWaitMs, writersWaitMs } = await measure('tryShuffle', trial);
-    const waits = [direct.worstWaitMs, worstWaitMs, writersWaitMs.median].map((ms): number => ms / 1000);
-    rows.push([1000 * shards, ...waits, ...atMost(writersWaitMs.worst / 1000, MOST_ADDED_SECONDS)]);
+    const waits = [writersWaitMs.median, writersWaitMs.worst, direct.worstWaitMs, worstWaitMs].map(
+      (ms): number => ms / 1000,
+    );
+    rows.push([1000 * shards, ...waits, ...atMost((worstWaitMs - direct.worstWaitMs) / 1000, MOST_ADDED_SECONDS)]);
   }
-  const header = ['longest wait without, s', 'with shuffle, s', 'second hop, median s', 'second hop, longest s'];
-  return table(['events/s', ...header, 'target'], rows);
+  const header = ['second hop, median s', 'second hop, longest s', 'longest wait without, s', 'with shuffle, s'];
+  return table(['events/s', ...header, 'added, s', 'target'], rows);
 }
 
 async function trialRows(trials: readonly ShuffleTrial[], isTarget = false): Promise<string> {
   const rows: Cell[][] = [];
   for (const trial of trials) {
-    const { sustained, worstWaitMs, writersWaitMs, busy, usage, durationMs } = await measure('tryShuffle', trial);
+    const { sustained, worstWaitMs, writersWaitMs, busy, usage, durationMs } = await (isTarget ? measureMany : measure)(
+      'tryShuffle',
+      trial,
+    );
     rows.push([
       trial.keys,
       trial.shards,
@@ -67,7 +74,7 @@ async function trialRows(trials: readonly ShuffleTrial[], isTarget = false): Pro
 }
 
 export function shuffleShards(): Promise<string> {
-  return trialRows([{ shards: 200, keys: 1_000_000, partitions: 16, seconds: 60 }], true);
+  return trialRows([{ shards: 200, keys: 1_000_000, partitions: 16, memoryMb: 1769, seconds: 45 }], true);
 }
 
 export function shuffleHotKey(): Promise<string> {

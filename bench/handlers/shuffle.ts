@@ -70,7 +70,7 @@ export interface ShuffleOutcome extends Outcome {
   readonly busy: { readonly writer: number; readonly stream: number };
 }
 
-/** Full shards, with a tick of every key a third of the way through. */
+/** Full shards, with a tick of every key in the middle third of the run. */
 export async function tryShuffle({
   shards,
   keys,
