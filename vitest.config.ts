@@ -3,8 +3,8 @@ import base from './vitest.base.config.ts';
 
 /** These mock nothing global, so they share their workers, and the CDK and the SDK are loaded once for them all. */
 const SHARING = [
-  'test/{account,aggregates,conformance,job,runtime,windowing}/*.test.ts',
-  'test/infra/{examples-stack,refusals,sources,window-job}.test.ts',
+  'test/{account,aggregates,conformance,job,runtime,shuffle,windowing}/*.test.ts',
+  'test/infra/{examples-stack,refusals,shuffle,sources,window-job}.test.ts',
   'test/cost/bill.test.ts',
   'test/dev/{board,by-window}.test.ts',
   'test/input/{aws-files,dates,files,formats,inputs,unpack}.test.ts',
