@@ -1,3 +1,4 @@
+import { isRefusal } from '../../job/admit-record.ts';
 import type { Job } from '../../job/job.ts';
 import { ReadRecord, type Run } from '../batch.ts';
 import type { SourceRecord } from '../ports.ts';
@@ -25,6 +26,9 @@ export interface RecordsEnvelope {
 
 type Details = Pick<SourceRecord, 'encoding' | 'problem' | 'empty' | 'envelope'> &
   Partial<Pick<Routed, 'recipients' | 'filtered'>>;
+
+/** Few, since the job's callbacks are run on them once more. */
+const RECENT_RECORDS = 3;
 
 export function toEnvelope(records: Share, { stateVersion, partitions }: Job, source: string): RecordsEnvelope {
   const shardId = records[0]?.record.shardId as string;
@@ -82,10 +86,19 @@ export function toRun(envelope: RecordsEnvelope, job: Job, partition: number): R
   return { inputId: shardId, records };
 }
 
-/** An envelope that only moves an offset to where the given one ends. */
+/** Moves an offset to where the given envelope ends. It has a recent timestamp, without which no clock can start. */
 export function lastPositionOf(envelope: RecordsEnvelope, job: Job): RecordsEnvelope {
-  const last = toRun(envelope, job, 0).records.at(-1) as ReadRecord;
-  return toEnvelope([{ record: positionOf(last.record), recipients: [], stamps: [] }], job, envelope.source);
+  const recent = toRun(envelope, job, 0).records.slice(-RECENT_RECORDS);
+  const stamps = job.eventTime === undefined ? [] : recent.flatMap(stampsOf);
+  const record = positionOf((recent.at(-1) as ReadRecord).record);
+  return toEnvelope([{ record, recipients: [], stamps }], job, envelope.source);
+}
+
+function stampsOf(read: ReadRecord): number[] {
+  const verdict = read.verdict();
+  const events = isRefusal(verdict) ? [] : verdict;
+  const own = events.flatMap((event) => (event === undefined ? [] : [event.timestamp, read.record.arrivalTime]));
+  return [...(read.routing?.stamps ?? []), ...own];
 }
 
 /** Cuts a share near its middle, but not within a position, where an offset must not rest. Undefined if it cannot. */

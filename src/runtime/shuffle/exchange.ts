@@ -121,6 +121,8 @@ async function send(turn: Turn, receiver: number, tell: Tell): Promise<Operated>
     time.passed = Math.max(time.passed, now);
     await tell(turn, [receiver], { reach, hasEnded }, moments);
   }
+  // The end of input answers whatever the receiver asks.
+  if (head.exchange.told.hasEnded) return operated;
   const soonest = (own: number | undefined, domain: keyof Reach): number | undefined =>
     reach[domain] < wanted[domain] && wanted[domain] < END_OF_TIME ? Math.min(own ?? END_OF_TIME, wanted[domain]) : own;
   time.nextEventTimer = soonest(time.nextEventTimer, 'event');
