@@ -3,8 +3,8 @@ import type { Result, WindowBounds } from '../../src/windowing/result.ts';
 import { PARTS, totalOf } from '../scenario/aggregates.ts';
 import type { Design } from '../scenario/design.ts';
 import { LEAST_TOTAL, type Value } from '../scenario/job.ts';
-import type { Scenario } from '../scenario/scenario.ts';
 import { type Event, SKEW_MS } from '../scenario/traffic.ts';
+import type { World } from '../world.ts';
 import { fixedWindows, keyOf, periodOf, sessionOf, windowName } from './reference.ts';
 import type { Accepted } from './rejects.ts';
 
@@ -56,17 +56,18 @@ export function checkValue(design: Design, result: Result, accepted: ById): void
 }
 
 /** Each event is in the final result of each of its windows, unless that window may have closed before it came. */
-export function checkFinals({ design, theme, queue }: Scenario, finals: readonly Result[], accepted: ById): void {
+export function checkFinals({ scenario, keysMovedAt }: World, finals: readonly Result[], accepted: ById): void {
+  const { design, theme, queue } = scenario;
   const all = [...accepted.values()];
   const isRaised = theme === 'raised stateVersion';
   const owed = new Map<string, Event[]>();
-  for (const { event, limit, takenOver, isCertain } of all) {
+  for (const { event, arrival, limit, takenOver, isCertain } of all) {
     const holders = finals.filter((result) => idsOf(result).includes(event.id));
     const windows = windowsOf(design, event);
     if (windows === undefined) {
       const count = design.window === 'sliding' ? design.sizeMs / design.slideMs : 1;
-      // A raised stateVersion forgets the ids by which it would know a repeat.
-      const most = isRaised && (design.hasEventId || queue !== undefined) ? 2 * count : count;
+      // A raised stateVersion forgets the ids by which it would know a repeat, and a moved key leaves its offsets behind.
+      const most = isRaised && (design.hasEventId || queue !== undefined || arrival <= keysMovedAt) ? 2 * count : count;
       const least = isCertain && design.extra !== 'evictor' && design.extra !== 'having' ? count : 0;
       assert.ok(holders.length >= least && holders.length <= most, `exact finals: ${event.id} is in ${holders.length}`);
       continue;

@@ -30,7 +30,7 @@ export function checkOutputs(world: World): Result[] {
   for (const result of results) checkValue(scenario.design, result, accepted);
   checkPanes(scenario, results);
   const finals = results.filter(({ final }) => final);
-  checkFinals(scenario, finals, accepted);
+  checkFinals(world, finals, accepted);
   if (scenario.resultsTable) checkRows(world, results);
   checkSameAsInProcess(scenario, results);
   return results;

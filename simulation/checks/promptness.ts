@@ -81,13 +81,15 @@ function eventTimeReaches(world: World, time: EventTimeDesign, watermark: number
   const mark = Math.max(watermark + time.boundMs + 1, ...before);
   const idleMs = time.idleTimeout === false ? Infinity : (time.idleTimeout ?? DEFAULT_IDLE_MS);
   const lastArrival = queue === undefined ? (puts.at(-1)?.arrival as number) : drainedAt;
-  const passing = puts.find((put) => markOf(put) >= mark);
+  // A record that was dealt for another number of partitions may move no watermark.
+  const heard = puts.filter(({ arrival }) => arrival > world.keysMovedAt);
+  const passing = heard.find((put) => markOf(put) >= mark);
   const isOneShard = queue === undefined && shards === 1 && reshards === 0 && theme !== 'recreated stream';
   if (passing !== undefined && isOneShard) return passing.arrival;
   if (passing !== undefined) return queue === undefined ? lastArrival + idleMs : lastArrival;
   if (!time.followClock) return Infinity;
 
-  const greatest = Math.max(...puts.map((put) => markOf(put)));
+  const greatest = Math.max(...heard.map((put) => markOf(put)));
   const target = mark + (time.idleTimeout === undefined ? mostLagMs(world, time) : 0);
   return Math.max(lastArrival + Math.max(idleMs, target - greatest), target);
 }

@@ -27,6 +27,8 @@ interface Reader {
 export class StreamMapping {
   /** `batchAgeMs` adds up how long each batch's oldest record had waited when it was done. */
   readonly usage = { records: 0, batchAgeMs: 0 };
+  /** Whether faults may deliver a batch that has succeeded again. */
+  mayRepeat = true;
   readonly #conditions: Conditions;
   readonly #stream: Stream;
   readonly #target: LambdaFunction;
@@ -190,7 +192,7 @@ export class StreamMapping {
     reader.isBusy = true;
     reader.polledAt = time.now;
     try {
-      await this.#misdeliver(shard);
+      if (this.mayRepeat) await this.#misdeliver(shard);
       await this.#poller.deliver(shard.id);
     } catch {
       await time.sleep(behaviour.retryMs());
