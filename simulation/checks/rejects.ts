@@ -76,7 +76,8 @@ export function checkRejects(world: World, rejects: readonly Reject[], limits: L
     const mayBeLate = own.filter((copy) => Math.max(copy.limit, takenOver) >= from);
     const mostLate = mayBeLate.reduce((total, copy) => total + mostRejects(copy.put), 0);
     assert.ok(reasons.length <= mostLate, `no record is late that the design protects: ${what}`);
-    if (reasons.length === most) continue;
+    // A key's former partition may have counted what its new one finds late.
+    if (reasons.length === most && put.arrival > world.keysMovedAt) continue;
     const limit = Math.max(...own.map((copy) => copy.limit));
     const isCertain = !mayBeDropped && (reasons.length < own.length || mayBeLate.length < own.length);
     accepted.set(event.id, { event, arrival: put.arrival, limit, takenOver, isCertain });

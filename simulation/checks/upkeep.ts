@@ -9,10 +9,7 @@ const LONGEST_WAIT_MS = 300_000;
 export function checkStorage({ commits }: World): void {
   for (const { partition, head, segments } of commits.latest.filter(Boolean)) {
     assert.deepEqual([...commits.stored(partition)].sort(), segments.toSorted(), 'no segment leaked or missing');
-    const { time, exchange } = head;
-    // The end of input leaves a process's watermark short of what the later stages asked to hear of.
-    const isAsked = exchange?.told.hasEnded && (time.nextEventTimer ?? 0) <= (exchange.heard[0]?.reach.event ?? 0);
-    const timer = (isAsked ? undefined : time.nextEventTimer) ?? time.nextProcessingTimer;
+    const timer = head.time.nextEventTimer ?? head.time.nextProcessingTimer;
     assert.equal(timer, undefined, `no timer is left in partition ${partition}`);
   }
 }
