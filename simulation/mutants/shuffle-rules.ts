@@ -75,7 +75,6 @@ export const SHUFFLE_CUTS: Record<string, Cut> = {
     'true',
     addsPartitions,
   ],
-  'shuffle: waiting for partition 0': ['src/runtime/partition.ts', 'this.index > 0', 'false', addsPartitions],
 
   "shuffle: dropping a former sender's records": [
     'src/aws/shuffle/writer.ts',

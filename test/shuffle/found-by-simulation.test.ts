@@ -36,3 +36,20 @@ it('clears away the partitions that a deployment removed before the first writer
   const stored = aws.stateTable.items().find(({ pk }) => pk.S === 'partition#2');
   expect(headFromText(unpackHead({ format: 1, version: 0, body: stored.body.B })).stateVersion).toBe(2);
 });
+
+it("starts no new partition from offsets that the first writer's old code is still moving", async () => {
+  const aws = shuffled(salesJob({ partitions: 1 }), { shards: ['a', 'b'] });
+  await trade(aws, 10, { shards: ['a', 'b'] });
+  await aws.wait(5000);
+  const isFirstHead = ({ operation, input }) => operation === 'PutItem' && input.Item.pk.S === 'partition#0';
+  aws.account.network.slow.set(isFirstHead, 30_000);
+  await trade(aws, 1, { shards: ['b'] });
+  await aws.wait(8000);
+  aws.account.network.slow.clear();
+  aws.redeploy(salesJob({ stateVersion: 2 }));
+  await trade(aws, 1);
+  await aws.wait(2 * MINUTE);
+  const sales = await trade(aws, 10);
+  await aws.wait(10 * MINUTE);
+  expect(finalsOf(aws)).toMatchObject(totalsOf(sales));
+});
