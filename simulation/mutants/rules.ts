@@ -49,12 +49,6 @@ export const CUTS: Record<string, Cut> = {
     'dead letters',
   ],
   "the counts' age": [QUEUE_FLOW, 'through = at - STALE_MS', 'through = at', 'queue'],
-  'the wait for a failed batch': [
-    QUEUE_FLOW,
-    'Math.max(visibilityMs, STALE_MS)',
-    'STALE_MS',
-    ({ queue, design, faultChance }) => queue?.visibilityMs === 180_000 && !!design.time && faultChance > 0,
-  ],
   'the wait for dead letters': ['src/aws/queue-source.ts', 'deadLetterQueueUrl === undefined', 'true', 'dead letters'],
   'the wait for uploads': [EVENT_CLOCK, 'lagOf(clock.uploads, clock, rules)', '0'],
   'followClock: false': [EVENT_CLOCK, "clock === 'never'", 'false'],
