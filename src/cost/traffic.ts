@@ -1,5 +1,4 @@
 import type { ShardLog } from '../account/kinesis/shard.ts';
-import { Random } from '../account/random.ts';
 import type { Queue } from '../account/sqs/queue.ts';
 import type { VirtualTime } from '../account/virtual-time.ts';
 
@@ -35,7 +34,6 @@ export function pacedLog(traffic: Traffic, shard: number, start: number): ShardL
 export class QueueFeeder {
   readonly #queue: Queue;
   readonly #time: VirtualTime;
-  readonly #random = new Random(1);
   #bytes = 0;
 
   constructor(queue: Queue, traffic: Traffic, time: VirtualTime) {
@@ -59,10 +57,8 @@ export class QueueFeeder {
     return this.#time.now - (this.#queue.messages[0]?.sentAt ?? this.#time.now);
   }
 
-  /** An envelope carries each message's id, so they have the length of real ones and compress as badly. */
   #send(body: string): void {
-    const part = (): string => (2 ** 32 + Math.floor(this.#random.next() * 2 ** 32)).toString(16).slice(1);
     this.#bytes += Buffer.byteLength(body);
-    this.#queue.send(body, { id: `${part()}-${part()}-${part()}-${part()}` });
+    this.#queue.send(body);
   }
 }
