@@ -79,6 +79,8 @@ export class Commits {
     this.latest[partition] = commit;
     this.onCommit?.(commit);
     assert.equal(version, (before?.version ?? 0) + 1, 'each commit follows the one before');
+    const { cut } = this.latest[0]?.head ?? {};
+    assert.ok(head.stateVersion >= (cut?.stateVersion ?? 0), 'no former partition commits after the cut');
     // The writer of the later stages follows its senders from the start of each stateVersion.
     const hasFollowed = before?.head.exchange !== undefined && before.head.lineage === head.lineage;
     const least = partition >= partitionsIn(head.shape) && !hasFollowed ? undefined : before?.head.time.watermark;

@@ -26,8 +26,6 @@ export function injectShuffleFaults(world: World): void {
     setChance(traffic.pausedAt + TROUBLE_MS, 0);
     setChance(traffic.pausedAt + producer.pauseMs, scenario.faultChance);
   }
-  // An old stream's envelope that came again after the new one's could have the higher position, and would count twice.
-  if (theme === 'recreated stream') for (const { mapping } of world.deployment.writers) mapping.mayRepeat = false;
   if (shuffle?.outlivesSource) {
     const [from, until] = [traffic.pausedAt - AROUND_PAUSE_MS, traffic.pausedAt + producer.pauseMs + AROUND_PAUSE_MS];
     stallWriter(world, random.int(0, design.partitions - 1), from, until);

@@ -4,6 +4,7 @@ import { Account } from '../src/account/account.ts';
 import { Deployment } from '../src/account/deployment.ts';
 import type { FunctionSettings } from '../src/account/deployment-options.ts';
 import type { DeployedSink } from '../src/account/deployment-sinks.ts';
+import type { DeployedWriter } from '../src/account/deployment-writers.ts';
 import { type Handler, TIMED_OUT } from '../src/account/lambda/function.ts';
 import type { Random } from '../src/account/random.ts';
 import { type Call, InjectedError } from '../src/account/service.ts';
@@ -23,13 +24,11 @@ import { Source } from './source.ts';
 /** The failures by which the handlers ask to be called again. */
 const RETRIED =
   /left part of (its work|a batch) for a retry|kept losing its commit|DynamoDB kept leaving|Scheduler gave no answer/;
-/** What the code of before a deployment says when it meets the new state, and a writer that is ahead of the others. */
+/** What the code of before a deployment says when it meets the new state, or a new envelope. */
 const DEPLOYING: Partial<Record<Theme, RegExp>> = {
-  'raised stateVersion': /stateVersion is 1, but the stored state's is 2|is for stateVersion 2|waits for partition 0/,
+  'raised stateVersion': /stateVersion is 1, but the stored state's is 2|is for stateVersion 2/,
   'shuffle turned on': /partitions was \d, shuffled/,
 };
-/** With no traffic, only the heartbeat has partition 0 take up a new stateVersion. */
-const WAITS_FOR_FIRST = /waits for partition 0/;
 /** The warnings by which `ingest` leaves its work to the heartbeat. */
 const LEFT_TO_HEARTBEAT = /wait for the heartbeat|the rest is left to the heartbeat/;
 /** The refusals that the handlers ask for on purpose, and those by which they learn that a shard or an offset is gone. */
@@ -38,13 +37,14 @@ const GONE = ['ResourceNotFoundException', 'InvalidArgumentException'];
 /** Plain sequence numbers start where their length is about to change. */
 const FIRST_SEQUENCE_NUMBER = 9_999_995;
 const SLOW_CALLBACK_MS = 1500;
-export const HEARTBEAT_MS = 300_000;
 
 /** The real handlers in several containers, on an account that has faults. */
 export class World {
   readonly scenario: Scenario;
   readonly account: Account;
   readonly deployment: Deployment;
+  /** Those that a deployment has since taken away are among them. */
+  readonly firstWriters: readonly DeployedWriter[];
   readonly source: Source;
   readonly commits: Commits;
   /** The first takes whole batches, and so shows the order in which results fired. */
@@ -59,7 +59,6 @@ export class World {
   raisedAt = -Infinity;
   readonly #stream: { shards: number; firstSequenceNumber?: number };
   #isHeartbeatOwed = false;
-  #heartbeatAt = -Infinity;
 
   constructor(scenario: Scenario, random: Random, trace?: (line: string) => void) {
     const { queue, shuffle, theme, secondSink, resultsTable, preciseTimers, tuning, timeoutMs, batchSize } = scenario;
@@ -86,6 +85,7 @@ export class World {
       shuffleWindowMs: shuffle?.windowMs,
       ...{ resultsTable, preciseTimers, tuning, timeoutMs, batchSize },
     });
+    this.firstWriters = [...this.deployment.writers];
     this.source = new Source(this.deployment, queue !== undefined);
     this.commits = new Commits(this.deployment, (error) => this.surprises.push(error));
     this.sinks = Object.values(this.deployment.sinks);
@@ -101,16 +101,8 @@ export class World {
 
   /** The last time at which a router could have dealt records for a former number of partitions. */
   get keysMovedAt(): number {
-    const { design, shuffle } = this.scenario;
-    return (shuffle?.raisedPartitions ?? design.partitions) === design.partitions ? -Infinity : this.raisedAt;
-  }
-
-  /** Until then a record may meet another partition's watermark: one whose keys moved, or that had no head, takes the highest. */
-  get watermarksJoinedAt(): number {
-    const { design, shuffle } = this.scenario;
-    const old = new Set(this.commits.all.flatMap(({ head, partition }) => (head.stateVersion === 1 ? partition : [])));
-    const wasHeadless = Array.from({ length: design.partitions }, (_, index) => old.has(index)).includes(false);
-    return shuffle !== undefined && wasHeadless ? this.raisedAt : this.keysMovedAt;
+    const { design, raisedPartitions } = this.scenario;
+    return raisedPartitions === design.partitions ? -Infinity : this.raisedAt;
   }
 
   /** A heartbeat that fails is not tried again. */
@@ -141,17 +133,10 @@ export class World {
     this.deployment.stream.recreate(isEarly ? 1 : this.account.random.int(1, 3));
   }
 
-  #planHeartbeat(): void {
-    const { time, random } = this.account;
-    if (time.now <= this.#heartbeatAt) return;
-    this.#heartbeatAt = time.now + random.int(0, HEARTBEAT_MS);
-    time.after(this.#heartbeatAt - time.now, () => this.heartbeat());
-  }
-
   #job(stateVersion: number): Job {
-    const { design, theme, shuffle } = this.scenario;
+    const { design, theme, raisedPartitions } = this.scenario;
     const work = theme === 'slow code' ? (): void => this.account.time.spend(SLOW_CALLBACK_MS) : undefined;
-    const partitions = (stateVersion > 1 && shuffle?.raisedPartitions) || design.partitions;
+    const partitions = stateVersion > 1 ? raisedPartitions : design.partitions;
     return jobOf({ ...design, partitions }, { stateVersion, work });
   }
 
@@ -194,7 +179,6 @@ export class World {
     const { ingest, fire, errands, writers } = this.deployment;
     for (const deployed of [ingest, fire, errands, ...writers.map(({ lambda }) => lambda)]) {
       deployed.onError = (error): void => {
-        if (WAITS_FOR_FIRST.test(String(error))) this.#planHeartbeat();
         const isFault = error instanceof InjectedError || isNamed(error, TIMED_OUT);
         const isExpected = [RETRIED, DEPLOYING[this.scenario.theme]].some((known) => known?.test(String(error)));
         if (!isFault && !isExpected) this.surprises.push(error);

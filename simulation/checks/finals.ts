@@ -56,18 +56,18 @@ export function checkValue(design: Design, result: Result, accepted: ById): void
 }
 
 /** Each event is in the final result of each of its windows, unless that window may have closed before it came. */
-export function checkFinals({ scenario, keysMovedAt }: World, finals: readonly Result[], accepted: ById): void {
+export function checkFinals({ scenario }: World, finals: readonly Result[], accepted: ById): void {
   const { design, theme, queue } = scenario;
   const all = [...accepted.values()];
   const isRaised = theme === 'raised stateVersion';
   const owed = new Map<string, Event[]>();
-  for (const { event, arrival, limit, takenOver, isCertain } of all) {
+  for (const { event, limit, isCertain } of all) {
     const holders = finals.filter((result) => idsOf(result).includes(event.id));
     const windows = windowsOf(design, event);
     if (windows === undefined) {
       const count = design.window === 'sliding' ? design.sizeMs / design.slideMs : 1;
-      // A raised stateVersion forgets the ids by which it would know a repeat, and a moved key leaves its offsets behind.
-      const most = isRaised && (design.hasEventId || queue !== undefined || arrival <= keysMovedAt) ? 2 * count : count;
+      // A raised stateVersion forgets the ids by which it would know a repeat.
+      const most = isRaised && (design.hasEventId || queue !== undefined) ? 2 * count : count;
       const least = isCertain && design.extra !== 'evictor' && design.extra !== 'having' ? count : 0;
       assert.ok(holders.length >= least && holders.length <= most, `exact finals: ${event.id} is in ${holders.length}`);
       continue;
@@ -78,8 +78,7 @@ export function checkFinals({ scenario, keysMovedAt }: World, finals: readonly R
       // What a closed window reported is whole, even if stateVersion was raised later.
       const isReportedWhole =
         finals.some((result) => nameOf(result) === name && stateVersionOf(result) === 1) && isRaised;
-      const isOwed =
-        (isCertain && (index === 0 || (isOpen && delivered.end - 1 > takenOver))) || (isOpen && isReportedWhole);
+      const isOwed = (isCertain && (index === 0 || isOpen)) || (isOpen && isReportedWhole);
       if (isOwed) owed.set(name, [...(owed.get(name) ?? []), event]);
     }
   }

@@ -28,10 +28,13 @@ export function checkOutputs(world: World): Result[] {
   checkCommittedWatermarks(world, limits);
   const accepted = checkRejects(world, rejects, limits);
   for (const result of results) checkValue(scenario.design, result, accepted);
-  checkPanes(scenario, results);
+  // A key that has moved leaves its undelivered results in its former partition's outbox.
+  const ordered =
+    world.keysMovedAt === -Infinity ? results : results.toSorted((a, b) => stateVersionOf(a) - stateVersionOf(b));
+  checkPanes(scenario, ordered);
   const finals = results.filter(({ final }) => final);
   checkFinals(world, finals, accepted);
-  if (scenario.resultsTable) checkRows(world, results);
+  if (scenario.resultsTable) checkRows(world, ordered);
   checkSameAsInProcess(scenario, results);
   return results;
 }

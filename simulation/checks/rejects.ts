@@ -3,7 +3,8 @@ import type { Reject } from '../../src/job/reject.ts';
 import type { Event, Line, Produced } from '../scenario/traffic.ts';
 import type { Put } from '../source.ts';
 import type { World } from '../world.ts';
-import { lateFrom } from './reference.ts';
+import { appliedBeforeRaise, deletedUnread } from './raised.ts';
+import { lateFrom, ownerOf } from './reference.ts';
 import type { Limits } from './watermark.ts';
 
 /** A usable event that was not turned away every time that it was sent. */
@@ -12,14 +13,13 @@ export interface Accepted {
   readonly arrival: number;
   /** The furthest that the watermark may have been when it was applied. */
   readonly limit: number;
-  /** A watermark that its partition may have taken over from another, while it was still on its way. */
-  readonly takenOver: number;
   /** Otherwise a raised stateVersion may have dropped it, or a late reject may have been of it or of a copy. */
   readonly isCertain: boolean;
 }
 
 interface Copy extends Produced {
   readonly put: Put;
+  readonly line: Line;
   readonly limit: number;
 }
 
@@ -31,69 +31,51 @@ export function checkRejects(world: World, rejects: readonly Reject[], limits: L
   const mayRepeat = theme === 'dead letters' || (queue !== undefined && theme === 'raised stateVersion');
   const mostRejects = (put: Put): number => (mayRepeat ? put.deliveries.length : 1);
   const lines = new Map(puts.flatMap((put) => put.lines.map((line): [string, Line] => [line.text, line])));
-  // An envelope that was dealt for the old number of partitions may reach a writer that has the new one.
-  const misrouted = rejects.filter(({ message }) => message.includes('than when it was shuffled'));
-  for (const { record } of misrouted) {
+  const stranded = rejects.filter(({ message }) => message.includes("the job's partitions were changed"));
+  for (const { record } of stranded) {
     const isOld = puts.some((put) => put.arrival <= world.keysMovedAt && put.lines.some(({ text }) => text === record));
-    assert.ok(isOld, `only a record from before the partitions changed is misrouted: ${record}`);
+    assert.ok(isOld, `only a record from before the partitions changed is stranded: ${record}`);
   }
   const rejected = rejects
-    .filter((reject) => !misrouted.includes(reject))
+    .filter((reject) => !stranded.includes(reject))
     .map((reject) => ({ reason: reject.reason, ...rejectedEvent(reject, lines) }));
   const copies = puts.flatMap((put) =>
-    put.lines.flatMap((line) => line.events.map((one): Copy => ({ ...one, put, limit: limits(line, Infinity) }))),
+    put.lines.flatMap((line) => line.events.map((one): Copy => ({ ...one, put, line, limit: limits(line, Infinity) }))),
   );
-  const droppedThrough = mayBeDroppedThrough(world);
-  const { watermarksJoinedAt } = world;
-  const startedAt = Math.max(...world.commits.latest.flatMap(({ head }) => head.time.startedAt ?? []));
+  const [wasApplied, wasDeleted] = [appliedBeforeRaise(world), deletedUnread(world)];
   const accepted = new Map<number, Accepted>();
 
-  for (const { kind, event, put } of copies.filter((copy) => copy.kind !== 'repeat')) {
+  for (const { kind, event, put, line } of copies.filter((copy) => copy.kind !== 'repeat')) {
     const own = copies.filter((copy) => copy.event === event);
     const reasons = rejected.filter((reject) => reject.event === event).map(({ reason }) => reason);
     const most = own.reduce((total, copy) => total + mostRejects(copy.put), 0);
     const what = JSON.stringify(event);
-    const mayBeDropped =
-      put.arrival <= droppedThrough ||
-      misrouted.some(({ record }) => lines.get(record)?.events.some((one) => one.event === event));
     const isBad = kind === 'invalid' || kind === 'future';
-    assert.ok(reasons.length <= most, `a record is rejected once: ${what}`);
+    const place = [put, put.lines.indexOf(line), isBad ? 0 : ownerOf(design, event, design.partitions)] as const;
+    const isCaught = wasDeleted(...place) || stranded.some(({ record }) => record === line.text);
+    // A batch that is tried again after the partitions have changed is dealt in another way.
+    const isDealtTwice = isBad && put.arrival <= world.keysMovedAt;
+    assert.ok(reasons.length <= (isDealtTwice ? 2 * most : most), `a record is rejected once: ${what}`);
     assert.ok(
       reasons.every((reason) => reason === (isBad ? kind : 'late')),
       `a reject has the right reason: ${what} is ${reasons}`,
     );
-    if (isBad)
-      assert.ok(
-        reasons.length > 0 || (mayBeDropped && world.commits.latest.length > 1),
-        `each ${kind} record is rejected: ${what}`,
-      );
+    if (isBad) assert.ok(reasons.length > 0 || isCaught, `each ${kind} record is rejected: ${what}`);
     if (kind === 'filtered') assert.equal(reasons.length, 0, `a filtered record is no reject: ${what}`);
     if (isBad || kind === 'filtered') continue;
 
     // A raised stateVersion opens no window for an event behind the watermark that it took over.
     const from = theme === 'raised stateVersion' && design.latenessMs > 0 ? event.time : lateFrom(design, event);
-    const takenOver = put.arrival <= watermarksJoinedAt ? startedAt : -Infinity;
-    const mayBeLate = own.filter((copy) => Math.max(copy.limit, takenOver) >= from);
+    const mayBeLate = own.filter((copy) => copy.limit >= from);
     const mostLate = mayBeLate.reduce((total, copy) => total + mostRejects(copy.put), 0);
     assert.ok(reasons.length <= mostLate, `no record is late that the design protects: ${what}`);
-    // A key's former partition may have counted what its new one finds late.
-    if (reasons.length === most && put.arrival > world.keysMovedAt) continue;
+    if (reasons.length === most) continue;
     const limit = Math.max(...own.map((copy) => copy.limit));
+    const mayBeDropped = isCaught || wasApplied(...place);
     const isCertain = !mayBeDropped && (reasons.length < own.length || mayBeLate.length < own.length);
-    accepted.set(event.id, { event, arrival: put.arrival, limit, takenOver, isCertain });
+    accepted.set(event.id, { event, arrival: put.arrival, limit, isCertain });
   }
   return accepted;
-}
-
-/** The last arrival of a record that a raised stateVersion may have dropped with no reject. */
-function mayBeDroppedThrough({ scenario, commits, raisedAt, keysMovedAt }: World): number {
-  const { theme, shuffle, design } = scenario;
-  if (theme !== 'raised stateVersion') return -Infinity;
-  const lastOldCommit = commits.all.findLast(({ head }) => head.stateVersion === 1)?.at ?? -Infinity;
-  if (shuffle === undefined) return lastOldCommit;
-  // A writer that is taken away leaves envelopes unread, and a batch that is tried again may be dealt in two ways.
-  const mayLose = shuffle.raisedPartitions < design.partitions || scenario.faultChance > 0;
-  return Math.max(Math.min(lastOldCommit, raisedAt), mayLose ? keysMovedAt : -Infinity);
 }
 
 /** Of a line with several events, the message says which one was late. */

@@ -103,10 +103,7 @@ function mayBePassedOverFrom(put: Put, puts: readonly Put[], queue: QueueSetting
 }
 
 /** No commit takes the watermark past what a line that is still to be applied allows, even if no window closes. */
-export function checkCommittedWatermarks(
-  { commits, source, scenario, watermarksJoinedAt }: World,
-  limits: Limits,
-): void {
+export function checkCommittedWatermarks({ commits, source, scenario, keysMovedAt }: World, limits: Limits): void {
   const lines = source.puts.flatMap((put) => put.lines.map((line, index) => ({ put, line, index })));
   const waiting = commits.latest.map(() => lines);
   for (const { at, partition, head } of commits.all) {
@@ -127,8 +124,8 @@ export function checkCommittedWatermarks(
     const partitions = partitionsIn(head.shape);
     // A writer may hear of another's event, and commit, before its offset has passed that event.
     const isAwaited = ({ put, line }: (typeof lines)[number]): boolean =>
-      scenario.shuffle === undefined ||
-      (put.arrival > watermarksJoinedAt &&
+      put.arrival > keysMovedAt &&
+      (scenario.shuffle === undefined ||
         line.events.some(
           ({ kind, event }) => isUsable(kind) && ownerOf(scenario.design, event, partitions) === partition,
         ));

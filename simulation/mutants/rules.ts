@@ -12,7 +12,7 @@ const EVENT_CLOCK = 'src/runtime/progress/event-clock.ts';
 const STATE_VERSION = 'src/runtime/storage/state-version.ts';
 
 export const CUTS: Record<string, Cut> = {
-  offsets: [OPERATION, '!isUnread(record, input)', 'false'],
+  offsets: [OPERATION, "standing === 'repeat'", 'false'],
   'the version condition': [
     'src/aws/state-store.ts',
     '{ TableName: this.#table, Item: item, ...condition }',
@@ -52,8 +52,8 @@ export const CUTS: Record<string, Cut> = {
   'the wait for dead letters': ['src/aws/queue-source.ts', 'deadLetterQueueUrl === undefined', 'true', 'dead letters'],
   'the wait for uploads': [EVENT_CLOCK, 'lagOf(clock.uploads, clock, rules)', '0'],
   'followClock: false': [EVENT_CLOCK, "clock === 'never'", 'false'],
-  'the watermark of an earlier stateVersion': [STATE_VERSION, 'closedThrough(head, job) ?? never', 'never'],
-  'the offsets of an earlier stateVersion': [STATE_VERSION, 'offsetsOf(head.progress)', '{}'],
+  'the watermark of an earlier stateVersion': [STATE_VERSION, "job.timeDomain === 'event'", 'false'],
+  'the offsets of an earlier stateVersion': [STATE_VERSION, 'cursorsOf(old, identity)', '{}'],
   'knowing a recreated stream by its offsets': [
     'src/runtime/progress/survey.ts',
     'await source.disowns?.(inputId, sequence)',

@@ -5,6 +5,9 @@ import type { Cut } from './rules.ts';
 const ROUTE = 'src/runtime/shuffle/route.ts';
 const ROUTER = 'src/aws/shuffle/router.ts';
 const DELIVERY = 'src/runtime/shuffle/delivery.ts';
+const CURSOR = 'src/runtime/progress/cursor.ts';
+const REPARTITION = 'src/runtime/storage/repartition.ts';
+const LEFTOVERS = 'src/runtime/shuffle/leftovers.ts';
 const PROBE = 'src/runtime/shuffle/shared-probe.ts';
 const BUCKET = 'src/aws/shuffle/bucket.ts';
 const EXCHANGE = 'src/runtime/shuffle/exchange.ts';
@@ -17,8 +20,8 @@ const spreadWith =
     isSpread(scenario) && scenario.theme === theme;
 const crosses = (scenario: Scenario): boolean => isSpread(scenario) && hasLaterStage(scenario.design);
 const isCutUp = ({ tuning }: Scenario): boolean => (tuning.envelopeBytes ?? Infinity) < 1000;
-const movesKeys = ({ design, shuffle }: Scenario): boolean => shuffle?.raisedPartitions !== design.partitions;
-const addsPartitions = ({ design, shuffle }: Scenario): boolean => (shuffle?.raisedPartitions ?? 0) > design.partitions;
+const movesKeys = ({ design, raisedPartitions }: Scenario): boolean => raisedPartitions !== design.partitions;
+const addsPartitions = ({ design, raisedPartitions }: Scenario): boolean => raisedPartitions > design.partitions;
 
 /** The safety rules that only a job with `shuffle` has. */
 export const SHUFFLE_CUTS: Record<string, Cut> = {
@@ -67,7 +70,34 @@ export const SHUFFLE_CUTS: Record<string, Cut> = {
     ({ shuffle }) => shuffle?.outlivesSource === true,
   ],
   'shuffle: refusing a later stateVersion': [DELIVERY, 'checkSender(envelope, this.#job)', 'undefined', movesKeys],
-  'shuffle: rejecting a misrouted record': ['src/runtime/batch.ts', '!recipients.includes(owner)', 'false', movesKeys],
+  'shuffle: sealing the former partitions': [
+    REPARTITION,
+    'await write(partition, old, { ...head, stateVersion: job.stateVersion, sealed })',
+    'true',
+    movesKeys,
+  ],
+  "shuffle: the cut's watermark": [REPARTITION, 'closedThrough(head, job)', '-Infinity', movesKeys],
+  "shuffle: the cut's offsets": [CURSOR, 'isPast(record, doubt?.cut)', 'true', movesKeys],
+  "shuffle: a writer's own offsets behind the cut": [
+    'src/runtime/storage/state-version.ts',
+    'partition < cut.formerPartitions',
+    'false',
+    movesKeys,
+  ],
+  "shuffle: not counting a former partition's records": [
+    CURSOR,
+    "isUnread ? 'stranded' : 'repeat'",
+    "isUnread ? 'new' : 'repeat'",
+    movesKeys,
+  ],
+  'shuffle: keeping a batch that is dealt in two ways': [CURSOR, 'isPast(record, doubt.settled)', 'false', movesKeys],
+  "shuffle: keeping a removed writer's records": [LEFTOVERS, 'entries.length === 0', 'true', movesKeys],
+  "shuffle: knowing a deleted stream's repeats": [
+    CURSOR,
+    'record.arrivalTime < deleted.before',
+    'false',
+    'recreated stream',
+  ],
   'shuffle: telling new partitions': ['src/aws/shuffle/writer.ts', 'added < job.partitions', 'false', addsPartitions],
   "shuffle: passing on a new partition's wake-up": [
     'src/aws/shuffle/writer.ts',
@@ -76,9 +106,9 @@ export const SHUFFLE_CUTS: Record<string, Cut> = {
     addsPartitions,
   ],
 
-  "shuffle: dropping a former sender's records": [
-    'src/aws/shuffle/writer.ts',
-    'writer >= job.partitions',
+  "shuffle: setting a former sender's records aside": [
+    LEFTOVERS,
+    'this.#writer >= partitions',
     'false',
     (scenario) => movesKeys(scenario) && crosses(scenario),
   ],

@@ -1,7 +1,7 @@
 import type { SinkKind } from '../../src/account/deployment-sinks.ts';
 import { Random } from '../../src/account/random.ts';
 import { DEFAULT_TUNING, type Tuning } from '../../src/runtime/tuning.ts';
-import { type Design, drawDesign } from './design.ts';
+import { type Design, drawDesign, hasLaterStage } from './design.ts';
 import { drawShuffle, type ShuffleSettings, tinyShuffleTuning } from './shuffle.ts';
 import { DAY_MS, drawTraffic, type Producer, type Sent, START, type Traffic } from './traffic.ts';
 
@@ -59,6 +59,8 @@ export interface Scenario {
   /** Undefined for a stream. */
   readonly queue: QueueSettings | undefined;
   readonly shuffle: ShuffleSettings | undefined;
+  /** What a raised stateVersion comes with. */
+  readonly raisedPartitions: number;
   readonly shards: number;
   readonly reshards: number;
   readonly batchSize: number;
@@ -89,12 +91,15 @@ const PAUSES_MS: Partial<Record<Theme, readonly number[]>> = {
 export function drawScenario({ seed, shuffle = false }: Seed): { scenario: Scenario; random: Random } {
   const random = new Random(seed, shuffle ? 1 : 0);
   const plain = drawCommon(random, random.pick(shuffle ? SHUFFLE_DECK : DECK), shuffle);
-  if (!shuffle) return { scenario: plain, random };
-  const { partitions, ...settings } = drawShuffle(random, plain);
+  if (!shuffle) {
+    const mayMove = plain.theme === 'raised stateVersion' && !hasLaterStage(plain.design);
+    return { scenario: mayMove ? { ...plain, raisedPartitions: 1 + (seed % 3) } : plain, random };
+  }
+  const { partitions, raisedPartitions, ...settings } = drawShuffle(random, plain);
   const tuning = plain.tuning === DEFAULT_TUNING ? plain.tuning : { ...plain.tuning, ...tinyShuffleTuning(random) };
   const design = { ...plain.design, partitions };
   const oneShard = settings.outlivesSource && { shards: 1, reshards: 0 };
-  return { scenario: { ...plain, ...oneShard, design, shuffle: settings, tuning }, random };
+  return { scenario: { ...plain, ...oneShard, design, raisedPartitions, shuffle: settings, tuning }, random };
 }
 
 function drawCommon(random: Random, theme: Theme, isShuffled: boolean): Scenario {
@@ -120,6 +125,7 @@ function drawCommon(random: Random, theme: Theme, isShuffled: boolean): Scenario
     traffic,
     queue: isQueue ? drawQueue(random, theme) : undefined,
     shuffle: undefined,
+    raisedPartitions: design.partitions,
     shards: isPlain || isQueue ? 1 : random.pick(theme.startsWith('slow s') ? [2, 3] : [1, 2, 2, 3]),
     reshards: isPlain || isQueue ? 0 : random.pick(theme === 'recreated stream' ? [0, 1, 2] : [0, 0, 1, 2]),
     batchSize: theme === 'queue backlog' ? 1 : random.pick([1, 3, 100, 100]),

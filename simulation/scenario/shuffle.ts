@@ -8,8 +8,6 @@ export interface ShuffleSettings {
   readonly windowMs: number;
   /** How long after the router a deployment reaches the writers. CloudFormation takes the writers first. */
   readonly writersAfterMs: number;
-  /** What a raised stateVersion comes with. */
-  readonly raisedPartitions: number;
   /**
    * The stream is created again while a writer has envelopes of the old one to read. No check of the new stream can
    * know of those, so the job has one shard and no clock, and never needs to.
@@ -20,7 +18,7 @@ export interface ShuffleSettings {
 export function drawShuffle(
   random: Random,
   { design, theme }: { readonly design: Design; readonly theme: string },
-): ShuffleSettings & { readonly partitions: number } {
+): ShuffleSettings & { readonly partitions: number; readonly raisedPartitions: number } {
   // Without shuffle, a job with later stages has one partition.
   const partitions = theme === 'shuffle turned on' && hasLaterStage(design) ? 1 : random.pick([1, 2, 2, 3]);
   return {

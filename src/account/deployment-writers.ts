@@ -17,6 +17,7 @@ export class DeployedWriter {
   readonly stream: Stream;
   readonly lambda: LambdaFunction;
   readonly mapping: StreamMapping;
+  wasRemovedUnread = false;
 
   /** It reads nothing until it is given code. */
   constructor(account: Account, index: number, { limitsWrites, ...batching }: WriterOptions) {
@@ -36,6 +37,7 @@ export class DeployedWriter {
 
   /** What is left in its stream is never read. */
   remove(): void {
+    this.wasRemovedUnread ||= !this.mapping.isDrained;
     this.mapping.hold();
   }
 }

@@ -18,8 +18,15 @@ const RECORDS_PER_LOOK = 16;
 const MISROUTED: Refusal = {
   reason: 'invalid',
   message:
-    'key: the record has another key or partition than when it was shuffled, so it was not counted. If a deployment ' +
-    'changed either, send it again. Otherwise make the key depend on the record alone.',
+    'key: the record has another key than when it was shuffled, so it was not counted. If a deployment changed the ' +
+    'key, send it again. Otherwise make the key depend on the record alone.',
+};
+
+export const STRANDED: Refusal = {
+  reason: 'invalid',
+  message:
+    "partitions: the record was on its way while the job's partitions were changed, so it may not have been counted. " +
+    'To count it, count the source again with a second job.',
 };
 
 /** What the router adds to a record that it sends to a writer. */
@@ -30,6 +37,8 @@ export interface Routing {
   readonly stamps: readonly number[];
   /** The filter dropped it, so its text was left behind. */
   readonly filtered?: true | undefined;
+  /** The number of partitions that it was dealt for, if that is no longer the job's. */
+  readonly formerPartitions?: number | undefined;
 }
 
 /** A record, read at most once for all partitions and all attempts. */
@@ -59,13 +68,17 @@ export class ReadRecord {
 
   /** The partition that counts or rejects an event. The others only take its timestamp. */
   ownerOf(eventIndex: number): number | undefined {
-    if (this.#job.partitions === 1) return 0;
+    if (this.#partitions === 1) return 0;
     this.verdict();
     return this.#owners?.[eventIndex] ?? this.keeper;
   }
 
+  get #partitions(): number {
+    return this.routing?.formerPartitions ?? this.#job.partitions;
+  }
+
   #judge(): RecordEvents<unknown> | Refusal {
-    const { partitions } = this.#job;
+    const partitions = this.#partitions;
     const verdict = judge(this.#job, this.record);
     if (partitions === 1 || isRefusal(verdict)) return verdict;
     const owners = verdict.map((event) => event && partitionOf(String(event.key), partitions));

@@ -4,15 +4,16 @@ import type { Job } from '../job/job.ts';
 import { show } from '../windowing/errors.ts';
 import type { WindowOperator } from '../windowing/operator.ts';
 import type { Refusal } from '../windowing/result.ts';
-import { originOf, type ReadRecord, type Run, recordText, rejectOf } from './batch.ts';
+import { originOf, type ReadRecord, type Run, recordText, rejectOf, STRANDED } from './batch.ts';
 import { noCounts, takeOperatorCounts } from './counts.ts';
 import type { Outputs } from './outbox/outputs.ts';
 import type { QueueSource, SourceRecord } from './ports.ts';
+import { advance, standingOf } from './progress/cursor.ts';
 import { cappedAtArrival, noteEvent, type TimeRules, watermarkAt } from './progress/event-clock.ts';
 import { lateRefusal, noteMove, originText } from './progress/lateness.ts';
 import { leastOf, liftMarks, noteGreatest } from './progress/marks.ts';
 import { advanceIdClock, mayBeForgotten } from './progress/message-ids.ts';
-import { type InputProgress, inputOf, isUnread } from './progress/progress.ts';
+import { type InputProgress, inputOf } from './progress/progress.ts';
 import { newQueueFlow, noteMessages, oldestLately, type QueueFlow } from './progress/queue-flow.ts';
 import { hashEventId, hashId } from './recent-ids.ts';
 import type { Head } from './storage/head.ts';
@@ -124,19 +125,21 @@ export class Operation {
     for (; at < records.length && isDone; at++) {
       const read = records[at] as ReadRecord;
       const { record } = read;
-      if (queue === undefined && !isUnread(record, input)) {
+      const isFormer = read.routing?.formerPartitions !== undefined;
+      const standing = queue === undefined ? standingOf(record, input, isFormer) : 'new';
+      if (standing === 'repeat') {
         if (partition === read.keeper) this.counts.repeats++;
         continue;
       }
       isDone = this.#takeStamps(read, input, othersMark) && !outputs.isFull(operator.timersRun);
       if (!isDone) break;
       this.#current = record;
-      const mark = this.#applyRecord(read, input);
+      const mark = this.#applyRecord(read, input, standing === 'stranded');
       this.#current = undefined;
       applied.push(record);
       if (queue !== undefined) continue;
       const partial = records[at + 1]?.record.position === record.position || undefined;
-      input.offset = { sequence: record.position, index: record.index, partial };
+      advance(input, { sequence: record.position, index: record.index, partial }, standing, isFormer);
       isDone = this.#raiseMark(input, mark, othersMark);
     }
     if (applied.length > 0) this.#noteHeard(input, applied);
@@ -167,7 +170,7 @@ export class Operation {
   }
 
   /** Gives the greatest of the record's timestamps, capped. */
-  #applyRecord(read: ReadRecord, input: InputProgress): number {
+  #applyRecord(read: ReadRecord, input: InputProgress, isStranded: boolean): number {
     const { job, head, partition, outputs } = this.#context;
     const { operator } = this.#live;
     const { record } = read;
@@ -190,7 +193,7 @@ export class Operation {
         else if (isRefusal(verdict)) outputs.reject(rejectOf(record, verdict));
         else if (event === undefined) this.counts.filtered++;
         else {
-          const outcome = this.#add(event, record.arrivalTime);
+          const outcome = isStranded ? STRANDED : this.#add(event, record.arrivalTime);
           isCounted = outcome === true;
           if (typeof outcome === 'object') outputs.reject(rejectOf(record, aboutEvent(outcome, at, count)));
         }

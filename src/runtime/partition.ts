@@ -14,10 +14,11 @@ import {
   unpackHead,
 } from './storage/head.ts';
 import { LiveState } from './storage/live-state.ts';
+import { repartition } from './storage/repartition.ts';
 import { Blobs, isInBucket, MissingSegment, newNonce, segmentNames } from './storage/segments.ts';
-import { partitionsIn, shapeOf } from './storage/shape.ts';
+import { fits, shapeOf } from './storage/shape.ts';
 import { readState, writeState } from './storage/state-log.ts';
-import { checkCompatible, freshHead } from './storage/state-version.ts';
+import { freshHead, type Identity, openHead } from './storage/state-version.ts';
 import type { Tuning } from './tuning.ts';
 import { StuckError } from './watchdog.ts';
 
@@ -51,6 +52,8 @@ interface OpenedHead {
   readonly before: string;
   readonly blobsBefore: string[];
   readonly dropsState: boolean;
+  /** Partition 0's head, if it has yet to take up a change of `partitions`. */
+  readonly uncut: { readonly head: Head; readonly version: number } | undefined;
 }
 
 interface Cache {
@@ -164,7 +167,11 @@ export class Partition {
     isContended: boolean,
   ): Promise<{ value: Value } | typeof RETRY | undefined> {
     const version = (this.#lastHead?.version ?? 0) + 1;
-    const { head, before, blobsBefore, dropsState } = await this.#open(this.#lastHead);
+    const { head, before, blobsBefore, dropsState, uncut } = await this.#open(this.#lastHead);
+    if (uncut !== undefined) {
+      if (await repartition(this.#ports, this.#job, this.#identity(), uncut)) this.#sayAfresh();
+      return RETRY;
+    }
     const blobs = this.#blobs(version);
     let live: LiveState | undefined;
     const openState = async (output: Output): Promise<LiveState> => {
@@ -185,7 +192,7 @@ export class Partition {
         if (isContended && blobs.staged.length > 0 && (await this.#isTaken(version))) return undefined;
         if (!(await this.#commit({ ...after, version }, blobs))) return undefined;
         this.suspect(blobsBefore);
-        if (dropsState) this.#ports.telemetry.warn(STARTED_AFRESH, { stateVersion: head.stateVersion });
+        if (dropsState) this.#sayAfresh();
       }
       isKept = true;
       return { value };
@@ -228,45 +235,28 @@ export class Partition {
   async #open(stored: KnownHead | undefined): Promise<OpenedHead> {
     const old = stored && this.#decode(stored);
     const blobsBefore = old ? blobsOf(old).flatMap(segmentNames) : [];
-    let head = old;
-    if (head?.stateVersion !== this.#job.stateVersion) {
-      const identity = { shape: this.#shape, lineage: newNonce(this.#ports.clock) };
-      head = freshHead(this.#job, identity, { head: old, version: stored?.version ?? 0 }, await this.#othersFor(old));
+    if (stored !== undefined && old?.stateVersion === this.#job.stateVersion) {
+      return { head: old, before: stored.text, blobsBefore, dropsState: false, uncut: undefined };
     }
-    return {
-      head,
-      before: (stored ?? headToText(head)).text,
-      blobsBefore,
-      dropsState: old !== undefined && old !== head,
-    };
+    const identity = this.#identity();
+    const storedFirst = this.index === 0 ? stored : await this.#read(0);
+    const first = storedFirst && { head: this.#decode(storedFirst), version: storedFirst.version };
+    const head = freshHead(this.#job, identity, this.index, { head: old, version: stored?.version ?? 0 }, first?.head);
+    const movesKeys = first !== undefined && !fits(first.head.shape.partitions, this.#shape.partitions as string);
+    const before = (stored ?? headToText(head)).text;
+    return { head, before, blobsBefore, dropsState: old !== undefined, uncut: movesKeys ? first : undefined };
   }
 
-  /** The heads that a fresh start builds on: partition 0's, and all of them if keys are moving between partitions. */
-  async #othersFor(own: Head | undefined): Promise<Map<number, Head>> {
-    const others = new Map<number, Head>();
-    const read = async (index: number): Promise<void> => {
-      const stored = index === this.index ? undefined : await this.#read(index);
-      if (stored !== undefined) others.set(index, this.#decode(stored));
-    };
-    await read(0);
-    const first = others.get(0) ?? own;
-    if (first === undefined) return others;
-    const isOld = first.stateVersion < this.#job.stateVersion;
-    const movesKeys = partitionsIn((own ?? first).shape) !== this.#job.partitions;
-    // Until it has started afresh, its offsets go on moving, and this partition is not sent what moves them.
-    if (this.#ports.shuffle !== undefined && this.index > 0 && isOld && movesKeys) {
-      throw new Error(`Partition ${this.index} waits for partition 0 to take up the new stateVersion.`);
-    }
-    if (first.mostPartitions === 1 || (own !== undefined && !movesKeys)) return others;
-    if (own !== undefined || isOld) {
-      await Promise.all(Array.from({ length: first.mostPartitions - 1 }, (_, index) => read(index + 1)));
-    }
-    return others;
+  #identity(): Identity {
+    return { shape: this.#shape, lineage: newNonce(this.#ports.clock) };
+  }
+
+  #sayAfresh(): void {
+    this.#ports.telemetry.warn(STARTED_AFRESH, { stateVersion: this.#job.stateVersion });
   }
 
   #decode(stored: HeadText): Head {
-    const head = headFromText(stored);
-    checkCompatible(head, this.#job, this.#shape);
+    const head = openHead(stored, this.#job, this.#shape);
     if (head.stateVersion === this.#job.stateVersion) head.shape.partitions = this.#shape.partitions as string;
     return head;
   }

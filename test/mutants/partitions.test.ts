@@ -81,7 +81,7 @@ it('a raised stateVersion takes over the watermark of a replay, and not the cloc
   expect(world.rejects).toEqual([]);
 });
 
-it('a partition that starts afresh late takes over what a retiring one has closed meanwhile', async () => {
+it('a partition that starts afresh late takes over what another has closed meanwhile', async () => {
   const [old, raised] = [{ partitions: 3 }, { partitions: 2, stateVersion: 2 }].map((options) =>
     jobWith({ window: tumbling('10s'), ...options }),
   );
@@ -91,10 +91,12 @@ it('a partition that starts afresh late takes over what a retiring one has close
   world.down.add(writesToSecond);
   world.redeploy(raised);
   await expect(world.heartbeat()).rejects.toThrow('is down');
-  // The old code is still running, and its wake-up closes the third partition's window.
+  // The old code is still running, and its wake-up closes the first partition's window.
   world.redeploy(old);
   await world.wait(60 * SECOND);
   expect(world.finals()).not.toEqual([]);
+  world.down.clear();
   world.redeploy(raised);
+  await world.heartbeat();
   expect((await world.inspect())[1].watermark).toBeGreaterThanOrEqual(START + 10 * SECOND - 1);
 });

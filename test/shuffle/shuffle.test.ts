@@ -182,7 +182,7 @@ describe('a job with shuffle', () => {
     const aws = shuffled(salesJob({ key: () => `k${calls++}` }));
     const sales = await trade(aws, 10);
     await aws.wait(5 * MINUTE);
-    expect(aws.rejects[0].message).toMatch(/another key or partition than when it was shuffled/);
+    expect(aws.rejects[0].message).toMatch(/another key than when it was shuffled/);
     expect(aws.rejects.length + Object.keys(finalsOf(aws)).length).toBe(sales.length);
   });
 });
@@ -224,6 +224,9 @@ describe('a deployment that changes shuffle', () => {
     new StreamMapping(aws.account, other, aws.ingest, { batchSize: 100, batchingWindowMs: 3000 });
     await aws.wait(5 * MINUTE);
     expect(aws.finals()).toEqual([100]);
+    expect(aws.rejects).toMatchObject([
+      { record: '{"user":"old","amount":1}', message: expect.stringMatching(/^source: /) },
+    ]);
   });
 
   it('adds partitions with a new stateVersion, and a shard that then goes quiet holds none of them back', async () => {

@@ -27,8 +27,6 @@ interface Reader {
 export class StreamMapping {
   /** `batchAgeMs` adds up how long each batch's oldest record had waited when it was done. */
   readonly usage = { records: 0, batchAgeMs: 0 };
-  /** Whether faults may deliver a batch that has succeeded again. */
-  mayRepeat = true;
   readonly #conditions: Conditions;
   readonly #stream: Stream;
   readonly #target: LambdaFunction;
@@ -192,7 +190,7 @@ export class StreamMapping {
     reader.isBusy = true;
     reader.polledAt = time.now;
     try {
-      if (this.mayRepeat) await this.#misdeliver(shard);
+      await this.#misdeliver(shard);
       await this.#poller.deliver(shard.id);
     } catch {
       await time.sleep(behaviour.retryMs());

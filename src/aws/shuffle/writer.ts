@@ -6,8 +6,11 @@ import { createRuntime, type Stepper } from '../../runtime/runtime.ts';
 import { Delivery } from '../../runtime/shuffle/delivery.ts';
 import { lastPositionOf, type RecordsEnvelope } from '../../runtime/shuffle/envelope.ts';
 import { createExchange, type Post } from '../../runtime/shuffle/exchange.ts';
+import { Leftovers, type Place } from '../../runtime/shuffle/leftovers.ts';
 import { sharedProbe } from '../../runtime/shuffle/shared-probe.ts';
 import { DEFAULT_TUNING } from '../../runtime/tuning.ts';
+import { JobError } from '../../windowing/errors.ts';
+import { forEachConcurrently } from '../batching.ts';
 import { type HandlerExtras, type InvocationContext, portsOf } from '../container.ts';
 import type { KinesisEventRecord } from '../source-records.ts';
 import { deadlineOf, surroundingsOf } from '../surroundings.ts';
@@ -21,6 +24,7 @@ export interface Writer {
   write(records: readonly KinesisEventRecord[], context: InvocationContext): Promise<void>;
 }
 
+const CONCURRENT_PUTS = 32;
 const DAY_SECONDS = 86_400;
 /** A heartbeat passes through the stream more often than this, so if anything has expired, a record is this near to it. */
 const NEARLY_EXPIRED_MS = 900_000;
@@ -29,7 +33,6 @@ const EXPIRED =
   'with a second job, and raise shuffleRetention';
 const FEWER_WRITERS =
   'The router is still sending to writers that the deployment takes away. Distrust every window that spans this time';
-const OTHER_SOURCE = "Records of the job's former source were on their way, and were dropped with its open windows";
 
 export function createWriter(job: Job, extras: HandlerExtras): Writer {
   const surroundings = surroundingsOf(extras);
@@ -52,6 +55,7 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
     shuffle: { writer, bucket, shareProbe, exchange },
   };
   const runtime = createRuntime(job, ports, tuning);
+  const leftovers = new Leftovers(job, ports, writer);
 
   async function open({ eventSourceARN: arn, kinesis }: KinesisEventRecord): Promise<Envelope> {
     if (arn !== streamArnPrefix + writer) {
@@ -82,16 +86,11 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
     if (ageMs >= retentionSeconds * 1000 - NEARLY_EXPIRED_MS) sayShort(EXPIRED, { behindMs: Math.round(ageMs) });
   }
 
-  async function take(envelope: RecordsEnvelope, delivery: Delivery): Promise<void> {
-    const { source, stateVersion, partitions } = envelope;
-    if (stateVersion < job.stateVersion) {
-      // Its positions would make the new source's records pass for repeats.
-      if (source !== config.source.arn) return ports.telemetry.warn(OTHER_SOURCE, { source });
-      if (partitions > job.partitions && writer === 0) sayShort(FEWER_WRITERS, { stateVersion, partitions });
-      // This writer now runs the later stages, and is as good as taken away.
-      if (writer >= job.partitions) return;
-    }
+  async function take(envelope: RecordsEnvelope, place: Place, delivery: Delivery): Promise<void> {
+    const { stateVersion, partitions } = envelope;
+    if (leftovers.includes(envelope)) return leftovers.keep(envelope, place);
     await delivery.add(envelope);
+    if (partitions > job.partitions && writer === 0) sayShort(FEWER_WRITERS, { stateVersion, partitions });
     await tellNewPartitions(envelope);
   }
 
@@ -109,10 +108,18 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
       const envelope = await open(record);
       if (envelope.kind === 'wake-up') await wake(envelope.payload, delivery);
       else if (envelope.kind === 'handover') await delivery.handOver(envelope);
-      else if (envelope.kind === 'records') await take(envelope, delivery);
+      else if (envelope.kind === 'records') await take(envelope, placeOf(record), delivery);
       delivery.received++;
     }
     await delivery.flush();
+  }
+
+  /** Its wake-ups are left to the heartbeat, and its handovers belong to windows that have been dropped. */
+  function keepAll(records: readonly KinesisEventRecord[]): Promise<void> {
+    return forEachConcurrently(records, CONCURRENT_PUTS, async (record) => {
+      const envelope = await open(record);
+      if (envelope.kind === 'records') await leftovers.keep(envelope, placeOf(record));
+    });
   }
 
   /** Of a batch that failed. Finding its committed part to be repeats could take all of the time of every retry. */
@@ -128,8 +135,13 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
         unfinished = undefined;
       } catch (error) {
         unfinished = { first, committed: skipped + delivery.committed };
-        throw error;
+        if (!(error instanceof JobError && (await leftovers.isTakenAway()))) throw error;
+        await keepAll(records.slice(unfinished.committed));
       }
     },
   };
+}
+
+function placeOf({ kinesis }: KinesisEventRecord): Place {
+  return { sequence: kinesis.sequenceNumber, arrivalTime: Math.round(kinesis.approximateArrivalTimestamp * 1000) };
 }

@@ -1,19 +1,11 @@
-import type { Shard, SourceRecord } from '../ports.ts';
+import type { Shard } from '../ports.ts';
+import type { Cursor } from './cursor.ts';
 import { type EventClock, newEventClock } from './event-clock.ts';
 import type { Moves } from './lateness.ts';
 import type { QueueFlow } from './queue-flow.ts';
 
-/** A shard's last applied record. */
-export interface Offset {
-  readonly sequence: string;
-  readonly index: number;
-  /** More events follow at this sequence number, which a peek past it would not see. */
-  readonly partial?: true | undefined;
-}
-
 /** A shard, or the queue. */
-export interface InputProgress {
-  offset?: Offset | undefined;
+export interface InputProgress extends Cursor {
   /** No record still to come is more than `maxOutOfOrder` behind this timestamp. */
   mark: number;
   /** Every record that arrived before this time has been applied. */
@@ -57,13 +49,10 @@ const NEVER = Number.NEGATIVE_INFINITY;
 /** A listing can be stale, so a shard that it lacks is taken to be past retention only after this much silence. */
 const FORGET_AFTER_MS = 86_400_000;
 
-export function newProgress(carriedOffsets: readonly Record<string, Offset>[], carried?: Progress): Progress {
+export function newProgress(cursors: Record<string, Cursor>, carried?: Progress): Progress {
   const { greatest, lastCountedAt, uploads }: EventClock = carried ?? newEventClock();
   const inputs: Record<string, InputProgress> = {};
-  for (const [shardId, offset] of carriedOffsets.flatMap((offsets) => Object.entries(offsets))) {
-    if (isAfter(offset.sequence, offset.index, inputs[shardId]?.offset))
-      inputs[shardId] = { ...newInput(NEVER), offset };
-  }
+  for (const [shardId, cursor] of Object.entries(cursors)) inputs[shardId] = { ...newInput(NEVER), ...cursor };
   return {
     inputs,
     listed: false,
@@ -75,12 +64,6 @@ export function newProgress(carriedOffsets: readonly Record<string, Offset>[], c
     checkAfter: NEVER,
     idHorizon: NEVER,
   };
-}
-
-export function offsetsOf(progress: Progress): Record<string, Offset> {
-  return Object.fromEntries(
-    Object.entries(progress.inputs).flatMap(([id, { offset }]) => (offset ? [[id, offset]] : [])),
-  );
 }
 
 function newInput(now: number): InputProgress {
@@ -104,17 +87,6 @@ export function activeInputs(progress: Progress): [id: string, input: InputProgr
 
 function isBeingRead({ inputs }: Progress, id: string): boolean {
   return inputs[id] !== undefined && inputs[id].retiredAt === undefined;
-}
-
-export function isUnread(record: SourceRecord, input: InputProgress | undefined): boolean {
-  return isAfter(record.position, record.index, input?.offset);
-}
-
-/** Sequence numbers are decimals of up to 129 digits, with no leading zeros. */
-export function isAfter(sequence: string, index: number, offset: Offset | undefined): boolean {
-  if (offset === undefined) return true;
-  if (sequence.length !== offset.sequence.length) return sequence.length > offset.sequence.length;
-  return sequence === offset.sequence ? index > offset.index : sequence > offset.sequence;
 }
 
 /** Every listed shard holds the watermark back until it is heard from, or peeked at. */

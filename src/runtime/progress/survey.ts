@@ -1,7 +1,8 @@
 import type { Run } from '../batch.ts';
 import type { Shard, StreamSource } from '../ports.ts';
+import { isPast } from './cursor.ts';
 import { ARRIVAL_JITTER_MS } from './marks.ts';
-import { inputOf, isUnread, joinShards, type Progress } from './progress.ts';
+import { inputOf, joinShards, type Progress } from './progress.ts';
 
 /*
  * Before a batch is applied, the stream is asked about itself if the batch suggests that it has changed: it may have
@@ -10,9 +11,11 @@ import { inputOf, isUnread, joinShards, type Progress } from './progress.ts';
 
 export interface Survey {
   readonly shards: readonly Shard[];
-  /** Offsets that the stream does not know. They would make its records pass for repeats. */
-  readonly foreignOffsets: readonly [shardId: string, sequence: string][];
+  /** Offsets that the stream does not know, and when the records arrived that they would make pass for repeats. */
+  readonly foreignOffsets: readonly ForeignOffset[];
 }
+
+type ForeignOffset = [shardId: string, sequence: string, arrival: number];
 
 /** No stream is deleted and created again in less time. */
 const GAP_MS = 10_000;
@@ -33,18 +36,21 @@ export async function survey(
   listing: Promise<readonly Shard[]>,
 ): Promise<Survey> {
   const shards = await listing;
-  const foreignOffsets: [string, string][] = [];
-  for (const { inputId } of runs.filter((run) => isDoubtfulRepeat(progress, run))) {
+  const foreignOffsets: ForeignOffset[] = [];
+  for (const { inputId, records } of runs.filter((run) => isDoubtfulRepeat(progress, run))) {
     const sequence = progress.inputs[inputId]?.offset?.sequence as string;
-    if (await source.disowns?.(inputId, sequence)) foreignOffsets.push([inputId, sequence]);
+    const arrival = records[0]?.record.arrivalTime as number;
+    if (await source.disowns?.(inputId, sequence)) foreignOffsets.push([inputId, sequence, arrival]);
   }
   return { shards, foreignOffsets };
 }
 
 export function applySurvey(progress: Progress, { shards, foreignOffsets }: Survey, now: number): void {
-  for (const [shardId, sequence] of foreignOffsets) {
+  for (const [shardId, sequence, arrival] of foreignOffsets) {
     const input = inputOf(progress, shardId, now);
-    if (input.offset?.sequence === sequence) input.offset = undefined;
+    if (input.offset?.sequence !== sequence) continue;
+    input.deleted = { offset: input.offset, before: arrival - GAP_MS / 2 };
+    input.offset = input.doubt = undefined;
   }
   joinShards(progress, shards, now);
 }
@@ -53,6 +59,6 @@ export function applySurvey(progress: Progress, { shards, foreignOffsets }: Surv
 function isDoubtfulRepeat({ inputs }: Progress, { inputId, records }: Run): boolean {
   const input = inputs[inputId];
   const first = records[0]?.record;
-  if (input === undefined || first === undefined || isUnread(first, input)) return false;
+  if (input === undefined || first === undefined || isPast(first, input.offset)) return false;
   return first.arrivalTime > Math.min(input.clearThrough, input.heardAt) + ARRIVAL_JITTER_MS;
 }

@@ -2,10 +2,10 @@ import type { Job } from '../../job/job.ts';
 import { JobError } from '../../windowing/errors.ts';
 import { type ReadRecord, type Run, readAhead } from '../batch.ts';
 import type { Ports, SourceRecord, WakeUp } from '../ports.ts';
+import { isPast } from '../progress/cursor.ts';
 import { ARRIVAL_JITTER_MS } from '../progress/marks.ts';
-import { isAfter } from '../progress/progress.ts';
 import type { Stepper } from '../runtime.ts';
-import { type RecordsEnvelope, toRun } from './envelope.ts';
+import { type RecordsEnvelope, type Sender, toRun } from './envelope.ts';
 import type { HandoverEnvelope } from './exchange.ts';
 
 /** A batch of envelopes can unpack to far more than a function's memory. */
@@ -96,11 +96,11 @@ export class Delivery {
 /** A later record with an earlier position is from a stream that was created again. A survey needs that committed. */
 function maySpanStreams(before: SourceRecord, next: SourceRecord): boolean {
   if (next.arrivalTime <= before.arrivalTime + ARRIVAL_JITTER_MS) return false;
-  return !isAfter(next.position, next.index, { sequence: before.position, index: before.index });
+  return !isPast(next, { sequence: before.position, index: before.index });
 }
 
 /** An envelope of an earlier `stateVersion` is applied, as its records would have been had they come a moment later. */
-function checkSender({ stateVersion, partitions }: Pick<Job, 'stateVersion' | 'partitions'>, job: Job): void {
+function checkSender({ stateVersion, partitions }: Sender, job: Job): void {
   if (stateVersion < job.stateVersion || (stateVersion === job.stateVersion && partitions === job.partitions)) return;
   throw new JobError(
     `An envelope is for stateVersion ${stateVersion} with ${partitions} partitions, but this writer has ` +

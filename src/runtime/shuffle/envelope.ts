@@ -30,7 +30,9 @@ type Details = Pick<SourceRecord, 'encoding' | 'problem' | 'empty' | 'envelope'>
 /** Few, since the job's callbacks are run on them once more. */
 const RECENT_RECORDS = 3;
 
-export function toEnvelope(records: Share, { stateVersion, partitions }: Job, source: string): RecordsEnvelope {
+export type Sender = Pick<Job, 'stateVersion' | 'partitions'>;
+
+export function toEnvelope(records: Share, { stateVersion, partitions }: Sender, source: string): RecordsEnvelope {
   const shardId = records[0]?.record.shardId as string;
   const [positions, texts]: [string[], string[]] = [[], []];
   const [indexes, arrivals, stampCounts, stamps]: [number[], number[], number[], number[]] = [[], [], [], []];
@@ -68,6 +70,7 @@ function detailsOf({ record, recipients, filtered }: Routed): Details | undefine
 export function toRun(envelope: RecordsEnvelope, job: Job, partition: number): Run {
   const { shardId, positions, indexes, arrivals, texts, stampCounts, details } = envelope;
   const alone = [partition];
+  const formerPartitions = envelope.partitions === job.partitions ? undefined : envelope.partitions;
   let [sequence, arrivalTime, timestamp, stampAt] = [0n, 0, 0, 0];
   const records = texts.map((text, at): ReadRecord => {
     sequence += BigInt(positions[at] as string);
@@ -79,9 +82,9 @@ export function toRun(envelope: RecordsEnvelope, job: Job, partition: number): R
     }
     const position = String(sequence);
     const record = { shardId, position, index: indexes[at] as number, arrivalTime, text };
-    if (details[at] === undefined) return new ReadRecord(job, record, { recipients: alone, stamps });
+    if (details[at] === undefined) return new ReadRecord(job, record, { recipients: alone, stamps, formerPartitions });
     const { recipients = alone, filtered, ...more } = details[at];
-    return new ReadRecord(job, { ...record, ...more }, { recipients, stamps, filtered });
+    return new ReadRecord(job, { ...record, ...more }, { recipients, stamps, filtered, formerPartitions });
   });
   return { inputId: shardId, records };
 }
@@ -91,7 +94,7 @@ export function lastPositionOf(envelope: RecordsEnvelope, job: Job): RecordsEnve
   const recent = toRun(envelope, job, 0).records.slice(-RECENT_RECORDS);
   const stamps = job.eventTime === undefined ? [] : recent.flatMap(stampsOf);
   const record = positionOf((recent.at(-1) as ReadRecord).record);
-  return toEnvelope([{ record, recipients: [], stamps }], job, envelope.source);
+  return toEnvelope([{ record, recipients: [], stamps }], envelope, envelope.source);
 }
 
 function stampsOf(read: ReadRecord): number[] {

@@ -1,28 +1,22 @@
 import type { Job } from '../../job/job.ts';
 import type { StateStore } from '../ports.ts';
-import { type Head, headFromText, headToText, packHead, unpackHead } from '../storage/head.ts';
-import { checkCompatible, freshHead } from '../storage/state-version.ts';
+import { headToText, packHead, unpackHead } from '../storage/head.ts';
+import { freshHead, type Identity, openHead } from '../storage/state-version.ts';
 
 /**
  * Marks a partition's head as shuffled, before anything is routed to it. A function from before the deployment then
  * refuses the head. It could otherwise apply a later batch at once, and the envelopes on their way would pass for repeats.
  * This also keeps a router from sending what no writer would accept.
  */
-export async function fence(
-  store: StateStore,
-  partition: number,
-  job: Job,
-  identity: Pick<Head, 'shape' | 'lineage'>,
-): Promise<void> {
+export async function fence(store: StateStore, partition: number, job: Job, identity: Identity): Promise<void> {
   const { shape } = identity;
   for (;;) {
     const stored = await store.readHead(partition);
     // Only partition 0's head tells a later stateVersion how many partitions there were, so it must be the first.
     if (stored === undefined && partition > 0) return;
     const head = stored
-      ? headFromText(unpackHead(stored))
-      : freshHead(job, identity, { head: undefined, version: 0 }, new Map());
-    checkCompatible(head, job, shape);
+      ? openHead(unpackHead(stored), job, shape)
+      : freshHead(job, identity, partition, { head: undefined, version: 0 }, undefined);
     if (stored && (head.stateVersion !== job.stateVersion || head.shape.partitions === shape.partitions)) return;
     if (await store.writeHead(partition, packHead((stored?.version ?? 0) + 1, headToText({ ...head, shape })))) return;
   }

@@ -1,7 +1,8 @@
 import { JobError } from '../../windowing/errors.ts';
 import type { Outbox } from '../outbox/outbox.ts';
 import type { StoredHead } from '../ports.ts';
-import type { Offset, Progress } from '../progress/progress.ts';
+import type { Cursor, Offset } from '../progress/cursor.ts';
+import type { Progress } from '../progress/progress.ts';
 import type { ExchangeState } from '../shuffle/exchange.ts';
 import type { WakeUps } from '../wake-ups.ts';
 import { compressText, decompressText, joinFrames, splitFrames } from './bytes.ts';
@@ -22,8 +23,12 @@ export interface Head {
   shape: Record<string, string>;
   /** New whenever the state starts afresh, so that no cache outlives it. */
   lineage: string;
-  /** Partition 0 only: where this `stateVersion` began to read, for the other partitions to begin there too. */
+  /** Partition 0 only, once `partitions` has been changed. */
+  cut?: Cut | undefined;
+  /** What earlier releases stored in place of a cut. */
   startOffsets?: Record<string, Offset> | undefined;
+  /** The head is of this `stateVersion`. It is stored under a higher one, so that its own code can commit no more. */
+  sealed?: { readonly stateVersion: number; readonly by: number } | undefined;
   /** The most partitions that any `stateVersion` has had. Those out of use may still have output to deliver. */
   mostPartitions: number;
   time: Time;
@@ -35,6 +40,18 @@ export interface Head {
   /** Only where the stages are in different partitions: what this one has to send to others, and what it knows of them. */
   handovers?: Outbox | undefined;
   exchange?: ExchangeState | undefined;
+}
+
+/** How far the former partitions had got when `partitions` was last changed. Every partition starts from there. */
+export interface Cut {
+  /** The first that has the new partitions. */
+  readonly stateVersion: number;
+  readonly formerPartitions: number;
+  /** How many writers the job has from then on. */
+  readonly writers: number;
+  readonly watermark: number;
+  readonly passed: number;
+  readonly cursors: Record<string, Cursor>;
 }
 
 export interface Time {

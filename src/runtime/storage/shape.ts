@@ -29,6 +29,10 @@ export function fits(stored: string | undefined, wanted: string): boolean {
   return stored === wanted || wanted.startsWith(stored + SHUFFLED);
 }
 
+export function isShuffled(shape: Record<string, string>): boolean {
+  return (shape.partitions as string).includes(SHUFFLED);
+}
+
 export function partitionsIn(shape: Record<string, string>): number {
   return Number.parseInt(shape.partitions as string, 10);
 }

@@ -2,13 +2,25 @@ import { type Job, needsShuffle, writerCount } from '../../job/job.ts';
 import { JobError } from '../../windowing/errors.ts';
 import { END_OF_TIME } from '../../windowing/windows/window.ts';
 import { emptyOutbox } from '../outbox/outbox.ts';
-import { newProgress, type Offset, offsetsOf } from '../progress/progress.ts';
-import type { Head } from './head.ts';
-import { fits } from './shape.ts';
+import type { Cursor } from '../progress/cursor.ts';
+import { newProgress } from '../progress/progress.ts';
+import { type Cut, type Head, type HeadText, headFromText } from './head.ts';
+import { fits, isShuffled } from './shape.ts';
 import { emptyStateLog } from './state-log.ts';
 
+export type Identity = Pick<Head, 'shape' | 'lineage'>;
+
+const NEVER = Number.NEGATIVE_INFINITY;
+
 /** Throws unless the job may use this head, as it is or by starting afresh. */
-export function checkCompatible(head: Head, job: Job, shape: Record<string, string>): void {
+export function openHead(text: HeadText, job: Job, shape: Record<string, string>): Head {
+  const head = headFromText(text);
+  if (head.sealed !== undefined && head.stateVersion <= job.stateVersion) head.stateVersion = head.sealed.stateVersion;
+  checkCompatible(head, job, shape);
+  return head;
+}
+
+function checkCompatible(head: Head, job: Job, shape: Record<string, string>): void {
   const stored = head.stateVersion;
   if (stored > job.stateVersion) {
     throw new JobError(
@@ -31,43 +43,73 @@ export function checkCompatible(head: Head, job: Job, shape: Record<string, stri
  * The head that starts a `stateVersion`. Undelivered output carries over, and so do the offsets: the event source
  * mapping goes on from where it is, and a shard read from its start would look for ever behind.
  * So does the watermark, or one straggler would open a closed window and report itself as its final total.
- * `others` are other partitions' heads. That of partition 0 knows the offsets when this one is new or was out of use.
+ * `first` is partition 0's head.
  */
 export function freshHead(
   job: Job,
-  identity: Pick<Head, 'shape' | 'lineage'>,
-  old: { readonly head: Head | undefined; readonly version: number },
-  others: ReadonlyMap<number, Head>,
+  identity: Identity,
+  partition: number,
+  { head: old, version }: { readonly head: Head | undefined; readonly version: number },
+  first: Head | undefined,
 ): Head {
-  const first = others.get(0);
-  const offsetsIn = (head: Head | undefined): Record<string, Offset> => {
-    if (head === undefined || head.shape.source !== identity.shape.source) return {};
-    return head.stateVersion < job.stateVersion ? offsetsOf(head.progress) : (head.startOffsets ?? {});
-  };
-  const progress = newProgress([offsetsIn(old.head), offsetsIn(first)], (old.head ?? first)?.progress);
-  const never = Number.NEGATIVE_INFINITY;
-  const heads = job.timeDomain === 'event' ? [old.head, ...others.values()] : [];
-  const watermark = Math.max(never, ...heads.map((head) => closedThrough(head, job) ?? never));
-  const startedAt = watermark === never ? undefined : watermark;
+  const lastCut = first && cutIn(first, identity);
+  const cut = lastCut !== undefined && lastCut.stateVersion > (old?.stateVersion ?? 0) ? lastCut : undefined;
+  let cursors = old === undefined ? {} : cursorsOf(old, identity);
+  if (cut !== undefined) {
+    const hasEnvelopes = isShuffled(identity.shape) && partition < cut.formerPartitions;
+    cursors = hasEnvelopes ? behindCut(cursors, cut) : structuredClone(cut.cursors);
+  }
+  const closed = Math.max(old === undefined ? NEVER : closedThrough(old, job), cut?.watermark ?? NEVER);
+  const watermark = job.timeDomain === 'event' ? closed : NEVER;
+  const passed = Math.max(old?.time.passed ?? NEVER, cut?.passed ?? NEVER);
   return {
     stateVersion: job.stateVersion,
     ...identity,
-    startOffsets: first === undefined && old.head !== undefined && job.partitions > 1 ? offsetsOf(progress) : undefined,
-    mostPartitions: Math.max(writerCount(job), old.head?.mostPartitions ?? 1),
-    time: { watermark, startedAt, advancing: false, clock: never, passed: old.head?.time.passed ?? never },
-    progress,
-    state: emptyStateLog(old.version),
-    results: old.head?.results ?? emptyOutbox(),
-    rejects: old.head?.rejects ?? emptyOutbox(),
+    cut: partition === 0 ? lastCut : undefined,
+    mostPartitions: Math.max(writerCount(job), old?.mostPartitions ?? 1),
+    time: { watermark, startedAt: watermark === NEVER ? undefined : watermark, advancing: false, clock: NEVER, passed },
+    progress: newProgress(cursors, (old ?? first)?.progress),
+    state: emptyStateLog(version),
+    results: old?.results ?? emptyOutbox(),
+    rejects: old?.rejects ?? emptyOutbox(),
     // What was on its way to the later stages belongs to their open windows, and is dropped with them.
     handovers: needsShuffle(job) ? emptyOutbox() : undefined,
-    wakeUps: old.head?.wakeUps ?? { generation: 0, pending: [] },
+    wakeUps: old?.wakeUps ?? { generation: 0, pending: [] },
   };
 }
 
+/** A head's cursors, which mean nothing in another source. */
+export function cursorsOf({ shape, progress }: Head, identity: Identity): Record<string, Cursor> {
+  const inputs = shape.source === identity.shape.source ? Object.entries(progress.inputs) : [];
+  return Object.fromEntries(
+    inputs.flatMap(([id, { offset, doubt, deleted }]) => (offset || doubt ? [[id, { offset, doubt, deleted }]] : [])),
+  );
+}
+
+function cutIn(first: Head, identity: Identity): Cut | undefined {
+  const cut = first.cut ?? earlierReleasesCut(first);
+  return cut === undefined || first.shape.source === identity.shape.source ? cut : { ...cut, cursors: {} };
+}
+
+function earlierReleasesCut({ startOffsets, stateVersion, mostPartitions, time }: Head): Cut | undefined {
+  if (startOffsets === undefined) return undefined;
+  const cursors = Object.fromEntries(Object.entries(startOffsets).map(([id, offset]) => [id, { offset }]));
+  const watermark = time.startedAt ?? NEVER;
+  return { stateVersion, formerPartitions: 0, writers: mostPartitions, watermark, passed: NEVER, cursors };
+}
+
+/** A writer keeps its own offsets, so that the records still in its stream do not pass for repeats. */
+function behindCut(own: Record<string, Cursor>, cut: Cut): Record<string, Cursor> {
+  const cursors = { ...own };
+  for (const [id, { offset, doubt }] of Object.entries(cut.cursors)) {
+    cursors[id] = { ...own[id], doubt: doubt && { settled: doubt.settled, cut: offset } };
+  }
+  return cursors;
+}
+
 /** The time through which the `stateVersion` before the job's had closed this partition's windows. */
-function closedThrough(head: Head | undefined, job: Job): number | undefined {
-  if (head === undefined || head.stateVersion === job.stateVersion) return head?.time.startedAt;
-  if (head.shape.time !== 'event') return head.time.passed;
-  return head.time.watermark < END_OF_TIME ? head.time.watermark : undefined;
+export function closedThrough({ stateVersion, shape, time }: Head, job: Job): number {
+  if (stateVersion === job.stateVersion) return time.startedAt ?? NEVER;
+  if (shape.time !== 'event') return time.passed;
+  return time.watermark < END_OF_TIME ? time.watermark : NEVER;
 }

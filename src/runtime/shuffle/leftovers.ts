@@ -1,0 +1,59 @@
+import type { Job } from '../../job/job.ts';
+import type { Refusal } from '../../windowing/result.ts';
+import { rejectOf, STRANDED } from '../batch.ts';
+import type { Ports } from '../ports.ts';
+import { emptyReport } from '../report.ts';
+import { headFromText, unpackHead } from '../storage/head.ts';
+import { type RecordsEnvelope, toRun } from './envelope.ts';
+
+/** Where an envelope is in the writer's stream. */
+export interface Place {
+  readonly sequence: string;
+  readonly arrivalTime: number;
+}
+
+const OTHER_SOURCE: Refusal = {
+  reason: 'invalid',
+  message: "source: the record was on its way while the job's source was changed, so it may not have been counted.",
+};
+
+/** Records that a deployment has left with no partition to apply them. They go straight to the rejects bucket. */
+export class Leftovers {
+  readonly #job: Job;
+  readonly #ports: Ports;
+  readonly #writer: number;
+
+  constructor(job: Job, ports: Ports, writer: number) {
+    this.#job = job;
+    this.#ports = ports;
+    this.#writer = writer;
+  }
+
+  /** Another source's positions would make new records pass for repeats, and the later stages' writer takes none. */
+  includes({ stateVersion, source }: RecordsEnvelope): boolean {
+    const { stateVersion: own, partitions } = this.#job;
+    return stateVersion < own && (source !== this.#ports.source.id || this.#writer >= partitions);
+  }
+
+  /** Whether a later `stateVersion` has started without this writer. All that is in its stream is then left over. */
+  async isTakenAway(): Promise<boolean> {
+    const stored = await this.#ports.store.readHead(0);
+    const cut = stored && headFromText(unpackHead(stored)).cut;
+    return cut !== undefined && cut.stateVersion > this.#job.stateVersion && this.#writer >= cut.writers;
+  }
+
+  /** The batch is named by its place, so keeping it again changes nothing. */
+  async keep(envelope: RecordsEnvelope, { sequence, arrivalTime }: Place): Promise<void> {
+    const { rejects, source, telemetry } = this.#ports;
+    const refusal = envelope.source === source.id ? STRANDED : OTHER_SOURCE;
+    const entries = toRun(envelope, this.#job, this.#writer)
+      .records.filter(({ record, routing }) => !record.empty && !routing?.filtered)
+      .map(({ record }) => rejectOf(record, refusal));
+    if (entries.length === 0) return;
+    const batch = { name: `${this.#writer}-${sequence}`, time: arrivalTime, entries };
+    await rejects.send(batch, new AbortController().signal);
+    const report = emptyReport(this.#writer);
+    report.rejects.invalid = entries.length;
+    telemetry.report(report);
+  }
+}

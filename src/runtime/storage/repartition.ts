@@ -1,0 +1,72 @@
+import { type Job, writerCount } from '../../job/job.ts';
+import type { Ports } from '../ports.ts';
+import { type Cursor, furthest, isAfter, type Offset } from '../progress/cursor.ts';
+import { type Head, headToText, packHead, unpackHead } from './head.ts';
+import { partitionsIn } from './shape.ts';
+import { closedThrough, cursorsOf, freshHead, type Identity, openHead } from './state-version.ts';
+
+/*
+ * When `partitions` changes, keys leave the heads that know what became of their records. So every old head is first
+ * sealed against the old code, and then partition 0 starts afresh with the cut: how far any of them had got.
+ */
+
+interface Versioned {
+  readonly head: Head | undefined;
+  readonly version: number;
+}
+
+/** Any function may do this, and several at once. False if partition 0's head is no longer `first`. */
+export async function repartition(
+  { store, shuffle }: Ports,
+  job: Job,
+  identity: Identity,
+  first: Versioned & { readonly head: Head },
+): Promise<boolean> {
+  const write = (partition: number, { version }: Versioned, head: Head): Promise<boolean> =>
+    store.writeHead(partition, packHead(version + 1, headToText(head)));
+
+  async function seal(partition: number): Promise<Head> {
+    for (;;) {
+      const stored = await store.readHead(partition);
+      const old = { head: stored && openHead(unpackHead(stored), job, identity.shape), version: stored?.version ?? 0 };
+      if (old.head?.stateVersion === job.stateVersion || old.head?.sealed?.by === job.stateVersion) return old.head;
+      // A partition that has yet to commit gets a head too, or its first commit could come after the cut.
+      const { shape, stateVersion } = first.head;
+      const head = old.head ?? { ...freshHead(job, { ...identity, shape }, partition, old, first.head), stateVersion };
+      const sealed = { stateVersion: head.stateVersion, by: job.stateVersion };
+      if (await write(partition, old, { ...head, stateVersion: job.stateVersion, sealed })) return head;
+    }
+  }
+
+  const others = Array.from({ length: first.head.mostPartitions - 1 }, (_, index) => seal(index + 1));
+  // Nothing may be left running when the container is frozen.
+  await Promise.allSettled(others);
+  const heads = [first.head, ...(await Promise.all(others))];
+  const formerPartitions = partitionsIn(first.head.shape);
+  const cut = {
+    stateVersion: job.stateVersion,
+    formerPartitions,
+    writers: shuffle === undefined ? 0 : writerCount(job),
+    watermark: Math.max(...heads.map((head) => closedThrough(head, job))),
+    passed: Math.max(...heads.map(({ time }) => time.passed)),
+    cursors: joinCursors(heads.slice(0, formerPartitions).map((head) => cursorsOf(head, identity))),
+  };
+  return write(0, first, freshHead(job, identity, 0, first, { ...first.head, cut }));
+}
+
+/** For each shard, the furthest offset, and a doubt back to the last record that every partition had. */
+function joinCursors(partitions: readonly Record<string, Cursor>[]): Record<string, Cursor> {
+  const joined: Record<string, Cursor> = {};
+  for (const shardId of new Set(partitions.flatMap(Object.keys))) {
+    const cursors = partitions.map((byShard) => byShard[shardId] ?? {});
+    const offset = cursors.flatMap((cursor) => [cursor.offset, cursor.doubt?.cut]).reduce(furthest);
+    const settled = cursors.map(({ offset, doubt }) => (doubt === undefined ? offset : doubt.settled)).reduce(least);
+    const isSettled = offset === undefined || !isAfter(offset.sequence, offset.index, settled);
+    joined[shardId] = { offset, doubt: isSettled ? undefined : { settled } };
+  }
+  return joined;
+}
+
+function least(one: Offset | undefined, other: Offset | undefined): Offset | undefined {
+  return furthest(one, other) === one ? other : one;
+}
