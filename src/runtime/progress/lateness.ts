@@ -6,16 +6,19 @@ import { type TimeRules, watermarkAt } from './event-clock.ts';
 
 /** A record that raised the greatest timestamp. `place` and `index` find it, and are put into words only if needed. */
 interface Move<Place> {
-  from: number;
-  to: number;
   place: Place;
   index: number;
+}
+
+interface Leap<Place> extends Move<Place> {
+  readonly from: number;
+  readonly to: number;
 }
 
 /** What a late reject can blame: the last move, and a recent long one, which is likely to be a wrong timestamp. */
 export interface Moves<Place> {
   last?: Move<Place> | undefined;
-  leap?: Move<Place> | undefined;
+  leap?: Leap<Place> | undefined;
 }
 
 const LEAST_LEAP_MS = 60_000;
@@ -23,10 +26,8 @@ const LEAST_LEAP_MS = 60_000;
 export function noteMove<Place>(moves: Moves<Place>, from: number, to: number, place: Place, index: number): void {
   const { last, leap } = moves;
   // A file in order moves with every record, so nothing is allocated for that.
-  if (last === undefined) moves.last = { from, to, place, index };
+  if (last === undefined) moves.last = { place, index };
   else {
-    last.from = from;
-    last.to = to;
     if (last.place !== place) last.place = place;
     last.index = index;
   }

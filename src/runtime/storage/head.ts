@@ -5,7 +5,7 @@ import type { Cursor, Offset } from '../progress/cursor.ts';
 import type { Progress } from '../progress/progress.ts';
 import type { ExchangeState } from '../shuffle/exchange.ts';
 import type { WakeUps } from '../wake-ups.ts';
-import { compressText, decompressText, joinFrames, splitFrames } from './bytes.ts';
+import { compressText, decompressText, joinFrames, splitFrames, WORDY_QUALITY } from './bytes.ts';
 import type { Log } from './log.ts';
 import { type Blob, blobName, parseSegmentName } from './segments.ts';
 import type { StateLog } from './state-log.ts';
@@ -114,7 +114,7 @@ function restoreInfinities(parsed: unknown): unknown {
 }
 
 export function packHead(version: number, { text, attachments }: HeadText): StoredHead {
-  return { format: FORMAT, version, body: joinFrames([compressText(text), ...attachments]) };
+  return { format: FORMAT, version, body: joinFrames([compressText(text, WORDY_QUALITY), ...attachments]) };
 }
 
 export function unpackHead(stored: StoredHead): HeadText {
