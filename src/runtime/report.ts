@@ -1,8 +1,8 @@
 import type { Operation } from './operation.ts';
-import { ageMs, depthOf, failingForMs } from './outbox/outbox.ts';
+import { ageMs, failingForMs } from './outbox/outbox.ts';
 import type { Outputs } from './outbox/outputs.ts';
 import type { StepReport, Telemetry } from './ports.ts';
-import { type Head, outboxesOf } from './storage/head.ts';
+import { type Head, outboxDepthOf, outboxesOf } from './storage/head.ts';
 import { stateBytes } from './storage/state-log.ts';
 
 interface Commit {
@@ -56,7 +56,7 @@ export function noteCommit(report: StepReport, commit: Commit, telemetry: Teleme
   report.watermarkLagMs = isWaiting ? Math.max(lagMs, 0) : undefined;
   report.stateBytes = stateBytes(head.state);
   const outboxes = outboxesOf(head);
-  report.outboxDepth = outboxes.reduce((depth, outbox) => depth + depthOf(outbox), 0);
+  report.outboxDepth = outboxDepthOf(head);
   report.outboxAgeMs = Math.max(...outboxes.map((outbox) => ageMs(outbox, now)));
   report.sinkFailingMs = Math.max(...outboxes.map((outbox) => failingForMs(outbox, now)));
 }

@@ -2,13 +2,12 @@ import { type Job, needsShuffle, shuffleNeededText, writerCount } from '../job/j
 import { JobError } from '../windowing/errors.ts';
 import { boundsOf } from '../windowing/windows/window.ts';
 import { readBatch } from './batch.ts';
-import { depthOf } from './outbox/outbox.ts';
 import { routesOf } from './outbox/routes.ts';
 import { Partition } from './partition.ts';
 import type { Ports, Shard, WakeUp } from './ports.ts';
 import type { OpenWindow, PartitionView, Runtime } from './runtime-api.ts';
 import { Step, type StepWork } from './step.ts';
-import { blobsOf, type Head, outboxesOf } from './storage/head.ts';
+import { blobsOf, type Head, outboxDepthOf } from './storage/head.ts';
 import type { LiveState } from './storage/live-state.ts';
 import { DEFAULT_TUNING, type Tuning } from './tuning.ts';
 
@@ -126,6 +125,6 @@ function viewOf(partition: number, head: Head, live: LiveState): PartitionView {
     nextEventTimer,
     nextProcessingTimer,
     windows: [...windows.values()],
-    outboxDepth: outboxesOf(head).reduce((depth, outbox) => depth + depthOf(outbox), 0),
+    outboxDepth: outboxDepthOf(head),
   };
 }

@@ -124,7 +124,7 @@ async function send(turn: Turn, receiver: number, tell: Tell): Promise<Operated>
   // The end of input answers whatever the receiver asks.
   if (head.exchange.told.hasEnded) return operated;
   const soonest = (own: number | undefined, domain: keyof Reach): number | undefined =>
-    reach[domain] < wanted[domain] && wanted[domain] < END_OF_TIME ? Math.min(own ?? END_OF_TIME, wanted[domain]) : own;
+    fallsShort(reach, wanted, domain) ? Math.min(own ?? END_OF_TIME, wanted[domain]) : own;
   time.nextEventTimer = soonest(time.nextEventTimer, 'event');
   time.nextProcessingTimer = soonest(time.nextProcessingTimer, 'processing');
   return operated;
@@ -150,7 +150,7 @@ async function receive(turn: Turn, senders: number, tell: Tell): Promise<Operate
 
   if (heard.every(({ hasEnded }) => hasEnded)) heard.splice(0, senders, ...heard.map(notEnded));
   const lags = ({ reach }: Heard): boolean =>
-    (['event', 'processing'] as const).some((domain) => reach[domain] < wanted[domain] && wanted[domain] < END_OF_TIME);
+    (['event', 'processing'] as const).some((domain) => fallsShort(reach, wanted, domain));
   const lagging = [...heard.keys()].filter((sender) => lags(heard[sender] as Heard));
   const isNew = wanted.event !== told.reach.event || wanted.processing !== told.reach.processing;
   if (isNew && lagging.length > 0) await tell(turn, lagging, { reach: wanted });
@@ -183,4 +183,8 @@ function isNews({ from, position, report }: HandoverEnvelope, heard: Heard[]): b
 
 function notEnded({ position, reach }: Heard): Heard {
   return { position, reach };
+}
+
+function fallsShort(reach: Reach, wanted: Reach, domain: keyof Reach): boolean {
+  return reach[domain] < wanted[domain] && wanted[domain] < END_OF_TIME;
 }

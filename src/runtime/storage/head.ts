@@ -1,5 +1,5 @@
 import { JobError } from '../../windowing/errors.ts';
-import type { Outbox } from '../outbox/outbox.ts';
+import { depthOf, type Outbox } from '../outbox/outbox.ts';
 import type { StoredHead } from '../ports.ts';
 import type { Cursor, Offset } from '../progress/cursor.ts';
 import type { Progress } from '../progress/progress.ts';
@@ -130,6 +130,10 @@ export function unpackHead(stored: StoredHead): HeadText {
 
 export function outboxesOf({ results, rejects, handovers }: Head): Outbox[] {
   return handovers === undefined ? [results, rejects] : [results, rejects, handovers];
+}
+
+export function outboxDepthOf(head: Head): number {
+  return outboxesOf(head).reduce((depth, outbox) => depth + depthOf(outbox), 0);
 }
 
 export function blobsOf(head: Head): Blob[] {
