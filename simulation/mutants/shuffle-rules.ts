@@ -56,12 +56,7 @@ export const SHUFFLE_CUTS: Record<string, Cut> = {
     'true',
     isCutUp,
   ],
-  'shuffle: the fence': [
-    'src/runtime/shuffle/fence.ts',
-    'head.shape.partitions === shape.partitions',
-    'true',
-    'shuffle turned on',
-  ],
+  'shuffle: the fence': ['src/runtime/shuffle/fence.ts', 'isShuffled(head.shape)', 'true', 'shuffle turned on'],
   "shuffle: partition 0's head first": ['src/runtime/shuffle/fence.ts', 'partition > 0', 'true', movesKeys],
   'shuffle: a commit before a position that goes back': [
     DELIVERY,
@@ -72,25 +67,25 @@ export const SHUFFLE_CUTS: Record<string, Cut> = {
   'shuffle: refusing a later stateVersion': [DELIVERY, 'checkSender(envelope, this.#job)', 'undefined', movesKeys],
   'shuffle: sealing the former partitions': [
     REPARTITION,
-    'await write(partition, old, { ...head, stateVersion: job.stateVersion, sealed })',
+    'await write(partition, old, sealed(head, job))',
     'true',
     movesKeys,
   ],
   "shuffle: the cut's watermark": [REPARTITION, 'closedThrough(head, job)', '-Infinity', movesKeys],
-  "shuffle: the cut's offsets": [CURSOR, 'isPast(record, doubt?.cut)', 'true', movesKeys],
+  "shuffle: the cut's offsets": [CURSOR, 'isPastCut(record, doubt?.cut)', 'true', movesKeys],
   "shuffle: a writer's own offsets behind the cut": [
     'src/runtime/storage/state-version.ts',
     'partition < cut.formerPartitions',
     'false',
     movesKeys,
   ],
-  "shuffle: not counting a former partition's records": [
+  "shuffle: not counting a former partition's records": [CURSOR, 'dealtFor === partitions', 'true', movesKeys],
+  'shuffle: keeping a batch that is dealt in two ways': [
     CURSOR,
-    "isUnread ? 'stranded' : 'repeat'",
-    "isUnread ? 'new' : 'repeat'",
+    'doubt.dealt?.[dealtFor] ?? doubt.settled',
+    'offset',
     movesKeys,
   ],
-  'shuffle: keeping a batch that is dealt in two ways': [CURSOR, 'isPast(record, doubt.settled)', 'false', movesKeys],
   "shuffle: keeping a removed writer's records": [LEFTOVERS, 'entries.length === 0', 'true', movesKeys],
   "shuffle: knowing a deleted stream's repeats": [
     CURSOR,

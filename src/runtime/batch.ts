@@ -37,8 +37,8 @@ export interface Routing {
   readonly stamps: readonly number[];
   /** The filter dropped it, so its text was left behind. */
   readonly filtered?: true | undefined;
-  /** The number of partitions that it was dealt for, if that is no longer the job's. */
-  readonly formerPartitions?: number | undefined;
+  /** The number of partitions that the router had. A writer is told it, since it may no longer be the job's. */
+  readonly partitions?: number;
 }
 
 /** A record, read at most once for all partitions and all attempts. */
@@ -60,6 +60,10 @@ export class ReadRecord {
     return this.routing === undefined ? 0 : this.routing.recipients[0];
   }
 
+  get dealtFor(): number {
+    return this.routing?.partitions ?? this.#job.partitions;
+  }
+
   /** Runs the job's callbacks the first time. */
   verdict(): RecordEvents<unknown> | Refusal {
     this.#verdict ??= this.routing?.filtered ? [undefined] : this.#judge();
@@ -68,17 +72,13 @@ export class ReadRecord {
 
   /** The partition that counts or rejects an event. The others only take its timestamp. */
   ownerOf(eventIndex: number): number | undefined {
-    if (this.#partitions === 1) return 0;
+    if (this.dealtFor === 1) return 0;
     this.verdict();
     return this.#owners?.[eventIndex] ?? this.keeper;
   }
 
-  get #partitions(): number {
-    return this.routing?.formerPartitions ?? this.#job.partitions;
-  }
-
   #judge(): RecordEvents<unknown> | Refusal {
-    const partitions = this.#partitions;
+    const partitions = this.dealtFor;
     const verdict = judge(this.#job, this.record);
     if (partitions === 1 || isRefusal(verdict)) return verdict;
     const owners = verdict.map((event) => event && partitionOf(String(event.key), partitions));

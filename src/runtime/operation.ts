@@ -109,7 +109,7 @@ export class Operation {
   }
 
   #applyRun({ inputId, records }: Run): boolean {
-    const { head, now, outputs, queue, partition } = this.#context;
+    const { job, head, now, outputs, queue, partition } = this.#context;
     const { progress } = head;
     const { operator } = this.#live;
     const input = inputOf(progress, inputId, now);
@@ -125,8 +125,7 @@ export class Operation {
     for (; at < records.length && isDone; at++) {
       const read = records[at] as ReadRecord;
       const { record } = read;
-      const isFormer = read.routing?.formerPartitions !== undefined;
-      const standing = queue === undefined ? standingOf(record, input, isFormer) : 'new';
+      const standing = queue === undefined ? standingOf(record, input, read.dealtFor, job.partitions) : 'new';
       if (standing === 'repeat') {
         if (partition === read.keeper) this.counts.repeats++;
         continue;
@@ -139,7 +138,7 @@ export class Operation {
       applied.push(record);
       if (queue !== undefined) continue;
       const partial = records[at + 1]?.record.position === record.position || undefined;
-      advance(input, { sequence: record.position, index: record.index, partial }, standing, isFormer);
+      advance(input, { sequence: record.position, index: record.index, partial }, standing, read.dealtFor);
       isDone = this.#raiseMark(input, mark, othersMark);
     }
     if (applied.length > 0) this.#noteHeard(input, applied);

@@ -5,6 +5,8 @@ import { MINUTE } from '../support/traffic.ts';
 import { finalsOf, salesJob, shuffled, totalsOf, trade } from './support.ts';
 
 const raised = (options = {}) => salesJob({ stateVersion: 2, ...options });
+const version = (stateVersion, partitions) => salesJob({ stateVersion, partitions });
+const TWO_SHARDS = { shards: ['a', 'b'] };
 const rejectedSales = (aws) => aws.rejects.map(({ record }) => JSON.parse(record));
 const byAmount = (sales) => sales.toSorted((a, b) => a.amount - b.amount);
 const ofPartition = (sales, partition, of) => sales.filter(({ user }) => partitionOf(user, of) === partition);
@@ -12,6 +14,25 @@ const writesHead =
   (partition) =>
   ({ operation, input }) =>
     operation === 'PutItem' && input.Item.pk.S === `partition#${partition}`;
+
+/** Trades on one shard alone, once the deployments are over, and expects exact finals. */
+async function expectToCarryOn(aws) {
+  await aws.wait(2 * MINUTE);
+  const sales = await trade(aws, 30, { users: 20 });
+  await aws.wait(10 * MINUTE);
+  expect(finalsOf(aws)).toMatchObject(totalsOf(sales));
+}
+
+function changeFirstHead(aws, change) {
+  const item = aws.stateTable.items().find(({ pk }) => pk.S === 'partition#0');
+  const head = headFromText(unpackHead({ format: 1, version: 0, body: item.body.B }));
+  aws.stateTable.store(item, { ...item, body: { B: packHead(0, headToText(change(head))).body } });
+}
+
+function recreateWithLowerNumbers({ stream }) {
+  stream.life -= 2;
+  stream.recreate();
+}
 
 describe('a raised stateVersion with the same partitions', () => {
   it.each([
@@ -84,36 +105,144 @@ describe('a change of partitions', () => {
     expect(byAmount(rejectedSales(aws))).toEqual(halfApplied);
     expect(finalsOf(aws)).toEqual(totalsOf(later));
   });
+});
 
-  it("starts an added partition from the offsets that an earlier release left in the first's head", async () => {
-    const aws = shuffled(salesJob({ partitions: 1 }), { shuffle: false, shards: ['a', 'b'], heartbeat: false });
-    await trade(aws, 10, { shards: ['a', 'b'] });
-    await aws.wait(10_000);
-    aws.redeploy(raised({ partitions: 2 }));
-    await aws.heartbeat();
-    const item = aws.stateTable.items().find(({ pk }) => pk.S === 'partition#0');
-    const { cut, ...head } = headFromText(unpackHead({ format: 1, version: 0, body: item.body.B }));
-    const startOffsets = { a: cut.cursors.a.offset, b: cut.cursors.b.offset };
-    aws.stateTable.store(item, { ...item, body: { B: packHead(0, headToText({ ...head, startOffsets })).body } });
-    aws.redeploy();
-    const sales = await trade(aws, 10);
+describe('one change of partitions after another', () => {
+  it.each([
+    [4, 0],
+    [3, 0],
+    [4, 1],
+  ])('to %i keeps a batch that was dealt again while writer %i did not run', async (partitions, stalled) => {
+    const aws = shuffled(salesJob(), { polling: 'manual' });
+    await trade(aws, 1);
+    await aws.deliver('a');
+    const sales = await trade(aws, 20, { users: 40 });
+    aws.down.add('shuffle-2:PutRecord');
+    await expect(aws.deliver('a')).rejects.toThrow();
+    await aws.wait(5000);
+    aws.down.clear();
+    aws.redeploy(version(2, 2));
+    aws.writers[stalled].mapping.hold();
+    await aws.deliver('a');
+    await aws.wait(5000);
+    aws.redeploy(version(3, partitions));
     await aws.wait(10 * MINUTE);
-    expect(finalsOf(aws)).toEqual(totalsOf(sales));
+    expect(byAmount(rejectedSales(aws))).toEqual(sales);
+  });
+
+  it('is not held up by a writer that never ran in between', async () => {
+    const aws = shuffled(salesJob(), TWO_SHARDS);
+    for (const next of [version(2, 2), version(3, 3)]) {
+      await trade(aws, 5, TWO_SHARDS);
+      await aws.wait(10_000);
+      aws.redeploy(next);
+      aws.writers[2]?.mapping.hold();
+      await aws.heartbeat();
+      await aws.wait(10_000);
+    }
+    aws.redeploy(version(4, 4));
+    await expectToCarryOn(aws);
+  });
+
+  it('is not held up by a writer that a deployment took away and a rollback kept', async () => {
+    const aws = shuffled(salesJob(), TWO_SHARDS);
+    await trade(aws, 10, TWO_SHARDS);
+    await aws.wait(10_000);
+    aws.redeploy(version(2, 2), {}, -5 * MINUTE);
+    await aws.heartbeat();
+    await aws.wait(5000);
+    aws.redeploy(version(1, 3), {}, -5 * MINUTE);
+    await trade(aws, 10, TWO_SHARDS);
+    await aws.wait(20_000);
+    aws.redeploy(version(3, 3));
+    await expectToCarryOn(aws);
   });
 });
 
-it("counts once an envelope of a deleted stream that comes again after the new stream's", async () => {
-  const aws = shuffled(salesJob({ partitions: 1 }), { stream: { firstSequenceNumber: 5_000_000 } });
-  const before = await trade(aws, 5);
-  await aws.wait(20_000);
-  // The new stream's sequence numbers are the lower.
-  aws.stream.life -= 2;
-  aws.stream.recreate();
-  const after = await trade(aws, 5);
-  await aws.wait(10_000);
-  const [{ mapping, stream }] = aws.writers;
-  await aws.time.runThrough(mapping.deliver(stream.shards[0].id, 0));
+it('fences off the old ingest when shuffle comes with a raised stateVersion', async () => {
+  const aws = shuffled(salesJob(), { shuffle: false });
+  await trade(aws, 2);
+  await aws.wait(2 * MINUTE);
+  aws.redeploy(raised(), { shuffle: true }, 5 * MINUTE);
+  const routed = await trade(aws, 5);
+  await aws.wait(5000);
+  aws.redeploy(salesJob(), { shuffle: false }, 5 * MINUTE);
+  const refused = await trade(aws, 2);
+  await aws.wait(5000);
+  aws.redeploy(raised(), { shuffle: true });
   await aws.wait(10 * MINUTE);
-  expect(finalsOf(aws)).toEqual(totalsOf([...before, ...after]));
-  expect(aws.rejects).toEqual([]);
+  expect(finalsOf(aws)).toMatchObject(totalsOf([...routed, ...refused]));
+});
+
+describe("the offsets that an earlier release left in partition 0's head", () => {
+  it('start a partition that was added', async () => {
+    const aws = shuffled(version(1, 1), { ...TWO_SHARDS, shuffle: false, heartbeat: false });
+    await trade(aws, 10, TWO_SHARDS);
+    await aws.wait(10_000);
+    aws.redeploy(version(2, 2));
+    await aws.heartbeat();
+    changeFirstHead(aws, ({ cut: { cursors }, ...head }) => ({
+      ...head,
+      startOffsets: { a: cursors.a.offset, b: cursors.b.offset },
+    }));
+    aws.redeploy();
+    await expectToCarryOn(aws);
+  });
+
+  it('take no partition back', async () => {
+    const aws = shuffled(version(1, 2), { ...TWO_SHARDS, heartbeat: false });
+    await trade(aws, 5, TWO_SHARDS);
+    await aws.wait(10_000);
+    aws.writers[0].mapping.hold();
+    await trade(aws, 5, TWO_SHARDS);
+    await aws.wait(10_000);
+    changeFirstHead(aws, (head) => {
+      const { a, b } = head.progress.inputs;
+      return { ...head, stateVersion: 2, startOffsets: { a: a.offset, b: b.offset } };
+    });
+    aws.redeploy(version(2, 2));
+    await expectToCarryOn(aws);
+  });
+});
+
+describe('a source that is deleted and created again', () => {
+  const start = (partitions) => shuffled(version(1, partitions), { stream: { firstSequenceNumber: 5_000_000 } });
+  const redeliver = ({ time, writers: [{ mapping, stream }] }) =>
+    time.runThrough(mapping.deliver(stream.shards[0].id, 0));
+
+  it("has an old envelope counted once, though it comes again after the new stream's", async () => {
+    const aws = start(1);
+    const before = await trade(aws, 5);
+    await aws.wait(20_000);
+    recreateWithLowerNumbers(aws);
+    const after = await trade(aws, 5);
+    await aws.wait(10_000);
+    await redeliver(aws);
+    await aws.wait(10 * MINUTE);
+    expect(finalsOf(aws)).toEqual(totalsOf([...before, ...after]));
+    expect(aws.rejects).toEqual([]);
+  });
+
+  it('has no old envelope counted again under a raised stateVersion', async () => {
+    const aws = start(1);
+    await trade(aws, 5);
+    await aws.wait(10_000);
+    aws.stream.recreate();
+    aws.redeploy(version(2, 1));
+    await redeliver(aws);
+    await aws.wait(10 * MINUTE);
+    expect([aws.results.main, aws.rejects]).toEqual([[], []]);
+  });
+
+  it("is counted after a change of partitions, though a slow writer's offset was the old stream's", async () => {
+    const aws = start(3);
+    await trade(aws, 5);
+    await aws.wait(20_000);
+    aws.writers[1].mapping.hold();
+    recreateWithLowerNumbers(aws);
+    await trade(aws, 5);
+    await aws.wait(10_000);
+    aws.redeploy(version(2, 2));
+    await expectToCarryOn(aws);
+  });
 });

@@ -70,9 +70,10 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
 
   /** Partitions that a deployment added were not sent this batch, and a quiet check would for ever find it unread. */
   async function tellNewPartitions(envelope: RecordsEnvelope): Promise<void> {
-    if (writer !== 0 || envelope.partitions >= job.partitions) return;
+    const from = writer === 0 ? await leftovers.firstLeftOut(envelope) : job.partitions;
+    if (from >= job.partitions) return;
     const bytes = seal(lastPositionOf(envelope, job));
-    for (let added = envelope.partitions; added < job.partitions; added++) await streams.put(added, bytes);
+    for (let added = from; added < job.partitions; added++) await streams.put(added, bytes);
   }
 
   function sayShort(why: string, details: Record<string, unknown>): void {

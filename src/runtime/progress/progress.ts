@@ -89,6 +89,11 @@ function isBeingRead({ inputs }: Progress, id: string): boolean {
   return inputs[id] !== undefined && inputs[id].retiredAt === undefined;
 }
 
+/** The record at the offset had arrived by this time. `clearThrough` alone will not do: a peek raises it. */
+export function appliedThrough({ offset, clearThrough, heardAt }: InputProgress): number {
+  return offset?.arrivedBy ?? Math.min(clearThrough, heardAt);
+}
+
 /** Every listed shard holds the watermark back until it is heard from, or peeked at. */
 export function joinShards(progress: Progress, shards: readonly Shard[], now: number): void {
   progress.listed = true;

@@ -1,8 +1,8 @@
 import type { Run } from '../batch.ts';
 import type { Shard, StreamSource } from '../ports.ts';
-import { isPast } from './cursor.ts';
+import { isPast, RECREATION_MS } from './cursor.ts';
 import { ARRIVAL_JITTER_MS } from './marks.ts';
-import { inputOf, joinShards, type Progress } from './progress.ts';
+import { appliedThrough, inputOf, joinShards, type Progress } from './progress.ts';
 
 /*
  * Before a batch is applied, the stream is asked about itself if the batch suggests that it has changed: it may have
@@ -17,15 +17,12 @@ export interface Survey {
 
 type ForeignOffset = [shardId: string, sequence: string, arrival: number];
 
-/** No stream is deleted and created again in less time. */
-const GAP_MS = 10_000;
-
 export function needsSurvey(progress: Progress, runs: readonly Run[]): boolean {
   return runs.some((run) => {
     const input = progress.inputs[run.inputId];
     if (!progress.listed || input === undefined || input.retiredAt !== undefined) return true;
     const arrival = run.records[0]?.record.arrivalTime ?? input.clearThrough;
-    return arrival > input.clearThrough + GAP_MS || isDoubtfulRepeat(progress, run);
+    return arrival > input.clearThrough + RECREATION_MS || isDoubtfulRepeat(progress, run);
   });
 }
 
@@ -49,16 +46,16 @@ export function applySurvey(progress: Progress, { shards, foreignOffsets }: Surv
   for (const [shardId, sequence, arrival] of foreignOffsets) {
     const input = inputOf(progress, shardId, now);
     if (input.offset?.sequence !== sequence) continue;
-    input.deleted = { offset: input.offset, before: arrival - GAP_MS / 2 };
+    input.deleted = { offset: input.offset, before: arrival - RECREATION_MS / 2 };
     input.offset = input.doubt = undefined;
   }
   joinShards(progress, shards, now);
 }
 
-/** A true repeat arrived before its shard was last heard from. `clearThrough` alone will not do: a peek raises it. */
+/** A true repeat arrived no later than the last record that was applied. */
 function isDoubtfulRepeat({ inputs }: Progress, { inputId, records }: Run): boolean {
   const input = inputs[inputId];
   const first = records[0]?.record;
   if (input === undefined || first === undefined || isPast(first, input.offset)) return false;
-  return first.arrivalTime > Math.min(input.clearThrough, input.heardAt) + ARRIVAL_JITTER_MS;
+  return first.arrivalTime > appliedThrough(input) + ARRIVAL_JITTER_MS;
 }

@@ -68,9 +68,8 @@ function detailsOf({ record, recipients, filtered }: Routed): Details | undefine
 
 /** The envelope as the partition that was sent it applies it. */
 export function toRun(envelope: RecordsEnvelope, job: Job, partition: number): Run {
-  const { shardId, positions, indexes, arrivals, texts, stampCounts, details } = envelope;
+  const { shardId, partitions, positions, indexes, arrivals, texts, stampCounts, details } = envelope;
   const alone = [partition];
-  const formerPartitions = envelope.partitions === job.partitions ? undefined : envelope.partitions;
   let [sequence, arrivalTime, timestamp, stampAt] = [0n, 0, 0, 0];
   const records = texts.map((text, at): ReadRecord => {
     sequence += BigInt(positions[at] as string);
@@ -82,9 +81,9 @@ export function toRun(envelope: RecordsEnvelope, job: Job, partition: number): R
     }
     const position = String(sequence);
     const record = { shardId, position, index: indexes[at] as number, arrivalTime, text };
-    if (details[at] === undefined) return new ReadRecord(job, record, { recipients: alone, stamps, formerPartitions });
+    if (details[at] === undefined) return new ReadRecord(job, record, { recipients: alone, stamps, partitions });
     const { recipients = alone, filtered, ...more } = details[at];
-    return new ReadRecord(job, { ...record, ...more }, { recipients, stamps, filtered, formerPartitions });
+    return new ReadRecord(job, { ...record, ...more }, { recipients, stamps, filtered, partitions });
   });
   return { inputId: shardId, records };
 }
@@ -94,7 +93,9 @@ export function lastPositionOf(envelope: RecordsEnvelope, job: Job): RecordsEnve
   const recent = toRun(envelope, job, 0).records.slice(-RECENT_RECORDS);
   const stamps = job.eventTime === undefined ? [] : recent.flatMap(stampsOf);
   const record = positionOf((recent.at(-1) as ReadRecord).record);
-  return toEnvelope([{ record, recipients: [], stamps }], envelope, envelope.source);
+  // Dealt for no partitions, so that a share of the same batch is not taken for a repeat of it.
+  const sender = { stateVersion: envelope.stateVersion, partitions: 0 };
+  return toEnvelope([{ record, recipients: [], stamps }], sender, envelope.source);
 }
 
 function stampsOf(read: ReadRecord): number[] {

@@ -1,7 +1,8 @@
 import type { Job } from '../../job/job.ts';
 import type { StateStore } from '../ports.ts';
 import { headToText, packHead, unpackHead } from '../storage/head.ts';
-import { freshHead, type Identity, openHead } from '../storage/state-version.ts';
+import { isShuffled } from '../storage/shape.ts';
+import { freshHead, type Identity, openHead, sealed } from '../storage/state-version.ts';
 
 /**
  * Marks a partition's head as shuffled, before anything is routed to it. A function from before the deployment then
@@ -17,7 +18,9 @@ export async function fence(store: StateStore, partition: number, job: Job, iden
     const head = stored
       ? openHead(unpackHead(stored), job, shape)
       : freshHead(job, identity, partition, { head: undefined, version: 0 }, undefined);
-    if (stored && (head.stateVersion !== job.stateVersion || head.shape.partitions === shape.partitions)) return;
-    if (await store.writeHead(partition, packHead((stored?.version ?? 0) + 1, headToText({ ...head, shape })))) return;
+    const isOld = head.stateVersion < job.stateVersion;
+    if (stored && (isShuffled(head.shape) || head.sealed?.by === job.stateVersion)) return;
+    const fenced = isOld ? sealed(head, job) : { ...head, shape };
+    if (await store.writeHead(partition, packHead((stored?.version ?? 0) + 1, headToText(fenced)))) return;
   }
 }

@@ -3,7 +3,8 @@ import type { Refusal } from '../../windowing/result.ts';
 import { rejectOf, STRANDED } from '../batch.ts';
 import type { Ports } from '../ports.ts';
 import { emptyReport } from '../report.ts';
-import { headFromText, unpackHead } from '../storage/head.ts';
+import { type Head, headFromText, unpackHead } from '../storage/head.ts';
+import { partitionsIn } from '../storage/shape.ts';
 import { type RecordsEnvelope, toRun } from './envelope.ts';
 
 /** Where an envelope is in the writer's stream. */
@@ -22,6 +23,7 @@ export class Leftovers {
   readonly #job: Job;
   readonly #ports: Ports;
   readonly #writer: number;
+  #first: Head | undefined;
 
   constructor(job: Job, ports: Ports, writer: number) {
     this.#job = job;
@@ -37,9 +39,17 @@ export class Leftovers {
 
   /** Whether a later `stateVersion` has started without this writer. All that is in its stream is then left over. */
   async isTakenAway(): Promise<boolean> {
-    const stored = await this.#ports.store.readHead(0);
-    const cut = stored && headFromText(unpackHead(stored)).cut;
+    const cut = (await this.#readFirst())?.cut;
     return cut !== undefined && cut.stateVersion > this.#job.stateVersion && this.#writer >= cut.writers;
+  }
+
+  /** Partitions from this one up were not sent an envelope's batch, or have been out of use since. */
+  async firstLeftOut({ stateVersion, partitions }: RecordsEnvelope): Promise<number> {
+    if (stateVersion === this.#job.stateVersion) return partitions;
+    this.#first ??= await this.#readFirst();
+    const { shape, cut } = this.#first ?? {};
+    const beforeCut = cut !== undefined && stateVersion < cut.stateVersion ? cut.formerPartitions : 0;
+    return Math.min(partitions, beforeCut || partitions, shape === undefined ? partitions : partitionsIn(shape));
   }
 
   /** The batch is named by its place, so keeping it again changes nothing. */
@@ -55,5 +65,10 @@ export class Leftovers {
     const report = emptyReport(this.#writer);
     report.rejects.invalid = entries.length;
     telemetry.report(report);
+  }
+
+  async #readFirst(): Promise<Head | undefined> {
+    const stored = await this.#ports.store.readHead(0);
+    return stored && headFromText(unpackHead(stored));
   }
 }

@@ -3,7 +3,7 @@ import type { Ports } from '../ports.ts';
 import { type Cursor, furthest, isAfter, type Offset } from '../progress/cursor.ts';
 import { type Head, headToText, packHead, unpackHead } from './head.ts';
 import { partitionsIn } from './shape.ts';
-import { closedThrough, cursorsOf, freshHead, type Identity, openHead } from './state-version.ts';
+import { closedThrough, cursorsOf, freshHead, type Identity, openHead, sealed } from './state-version.ts';
 
 /*
  * When `partitions` changes, keys leave the heads that know what became of their records. So every old head is first
@@ -29,12 +29,14 @@ export async function repartition(
     for (;;) {
       const stored = await store.readHead(partition);
       const old = { head: stored && openHead(unpackHead(stored), job, identity.shape), version: stored?.version ?? 0 };
-      if (old.head?.stateVersion === job.stateVersion || old.head?.sealed?.by === job.stateVersion) return old.head;
-      // A partition that has yet to commit gets a head too, or its first commit could come after the cut.
       const { shape, stateVersion } = first.head;
-      const head = old.head ?? { ...freshHead(job, { ...identity, shape }, partition, old, first.head), stateVersion };
-      const sealed = { stateVersion: head.stateVersion, by: job.stateVersion };
-      if (await write(partition, old, { ...head, stateVersion: job.stateVersion, sealed })) return head;
+      let { head } = old;
+      // A partition that has yet to commit under the version before starts it here, and so takes up any earlier cut.
+      if (head === undefined || head.stateVersion < stateVersion) {
+        head = { ...freshHead(job, { ...identity, shape }, partition, old, first.head), stateVersion };
+      }
+      if (head.stateVersion === job.stateVersion || head.sealed?.by === job.stateVersion) return head;
+      if (await write(partition, old, sealed(head, job))) return head;
     }
   }
 

@@ -2,8 +2,8 @@ import { type Job, needsShuffle, writerCount } from '../../job/job.ts';
 import { JobError } from '../../windowing/errors.ts';
 import { END_OF_TIME } from '../../windowing/windows/window.ts';
 import { emptyOutbox } from '../outbox/outbox.ts';
-import type { Cursor } from '../progress/cursor.ts';
-import { newProgress } from '../progress/progress.ts';
+import { type Cursor, furthest } from '../progress/cursor.ts';
+import { appliedThrough, newProgress } from '../progress/progress.ts';
 import { type Cut, type Head, type HeadText, headFromText } from './head.ts';
 import { fits, isShuffled } from './shape.ts';
 import { emptyStateLog } from './state-log.ts';
@@ -18,6 +18,11 @@ export function openHead(text: HeadText, job: Job, shape: Record<string, string>
   if (head.sealed !== undefined && head.stateVersion <= job.stateVersion) head.stateVersion = head.sealed.stateVersion;
   checkCompatible(head, job, shape);
   return head;
+}
+
+/** The head as it is to be stored, so that only the job's `stateVersion` or a later one can commit onto it. */
+export function sealed(head: Head, { stateVersion }: Job): Head {
+  return { ...head, stateVersion, sealed: { stateVersion: head.stateVersion, by: stateVersion } };
 }
 
 function checkCompatible(head: Head, job: Job, shape: Record<string, string>): void {
@@ -57,7 +62,7 @@ export function freshHead(
   let cursors = old === undefined ? {} : cursorsOf(old, identity);
   if (cut !== undefined) {
     const hasEnvelopes = isShuffled(identity.shape) && partition < cut.formerPartitions;
-    cursors = hasEnvelopes ? behindCut(cursors, cut) : structuredClone(cut.cursors);
+    cursors = hasEnvelopes ? behindCut(cursors, cut) : atCut(cursors, cut);
   }
   const closed = Math.max(old === undefined ? NEVER : closedThrough(old, job), cut?.watermark ?? NEVER);
   const watermark = job.timeDomain === 'event' ? closed : NEVER;
@@ -80,10 +85,13 @@ export function freshHead(
 
 /** A head's cursors, which mean nothing in another source. */
 export function cursorsOf({ shape, progress }: Head, identity: Identity): Record<string, Cursor> {
-  const inputs = shape.source === identity.shape.source ? Object.entries(progress.inputs) : [];
-  return Object.fromEntries(
-    inputs.flatMap(([id, { offset, doubt, deleted }]) => (offset || doubt ? [[id, { offset, doubt, deleted }]] : [])),
-  );
+  const cursors: Record<string, Cursor> = {};
+  for (const [id, input] of shape.source === identity.shape.source ? Object.entries(progress.inputs) : []) {
+    const { doubt, deleted } = input;
+    const offset = input.offset && { ...input.offset, arrivedBy: appliedThrough(input) };
+    if (offset || doubt) cursors[id] = { offset, doubt, deleted };
+  }
+  return cursors;
 }
 
 function cutIn(first: Head, identity: Identity): Cut | undefined {
@@ -98,11 +106,21 @@ function earlierReleasesCut({ startOffsets, stateVersion, mostPartitions, time }
   return { stateVersion, formerPartitions: 0, writers: mostPartitions, watermark, passed: NEVER, cursors };
 }
 
+function atCut(own: Record<string, Cursor>, cut: Cut): Record<string, Cursor> {
+  const cursors = { ...own };
+  for (const [id, { offset, doubt }] of Object.entries(cut.cursors)) {
+    cursors[id] = { ...own[id], offset: furthest(offset, own[id]?.offset), doubt };
+  }
+  return cursors;
+}
+
 /** A writer keeps its own offsets, so that the records still in its stream do not pass for repeats. */
 function behindCut(own: Record<string, Cursor>, cut: Cut): Record<string, Cursor> {
   const cursors = { ...own };
   for (const [id, { offset, doubt }] of Object.entries(cut.cursors)) {
-    cursors[id] = { ...own[id], doubt: doubt && { settled: doubt.settled, cut: offset } };
+    const before = own[id] ?? {};
+    const dealt = before.doubt === undefined ? { [cut.formerPartitions]: before.offset } : before.doubt.dealt;
+    cursors[id] = { ...before, doubt: doubt && { settled: doubt.settled, cut: offset, dealt } };
   }
   return cursors;
 }
