@@ -62,7 +62,7 @@ function schedule(world: World): void {
   }
   for (let count = 0; count < scenario.reshards; count++) at(sometime(random, scenario), () => source.reshard());
   for (let count = 0; count < scenario.deployments; count++) at(sometime(random, scenario), () => world.redeploy());
-  if (theme === 'raised stateVersion') at(sometime(random, scenario), () => world.raiseStateVersion());
+  for (const _ of scenario.raises) at(sometime(random, scenario), () => world.raiseStateVersion());
   if (theme === 'shuffle turned on') at(sometime(random, scenario), () => turnOnShuffle(world));
   if (theme === 'recreated stream') at(traffic.pausedAt + producer.pauseMs / 2, () => world.recreateStream());
 }

@@ -17,7 +17,7 @@ import type { Result } from '../src/windowing/result.ts';
 import { Commits } from './commits.ts';
 import { behaviourOf, injectFaults } from './faults.ts';
 import { jobOf } from './scenario/job.ts';
-import { mayLoseShards, type Scenario, type Theme } from './scenario/scenario.ts';
+import { mayLoseShards, movesKeys, type Scenario, type Theme } from './scenario/scenario.ts';
 import { START } from './scenario/traffic.ts';
 import { Source } from './source.ts';
 
@@ -26,7 +26,7 @@ const RETRIED =
   /left part of (its work|a batch) for a retry|kept losing its commit|DynamoDB kept leaving|Scheduler gave no answer/;
 /** What the code of before a deployment says when it meets the new state, or a new envelope. */
 const DEPLOYING: Partial<Record<Theme, RegExp>> = {
-  'raised stateVersion': /stateVersion is 1, but the stored state's is 2|is for stateVersion 2/,
+  'raised stateVersion': /stateVersion is [12], but the stored state's is|is for stateVersion [23]/,
   'shuffle turned on': /partitions was \d, shuffled/,
 };
 /** The warnings by which `ingest` leaves its work to the heartbeat. */
@@ -44,7 +44,7 @@ export class World {
   readonly account: Account;
   readonly deployment: Deployment;
   /** Those that a deployment has since taken away are among them. */
-  readonly firstWriters: readonly DeployedWriter[];
+  readonly everyWriter: DeployedWriter[] = [];
   readonly source: Source;
   readonly commits: Commits;
   /** The first takes whole batches, and so shows the order in which results fired. */
@@ -58,6 +58,7 @@ export class World {
   /** When the router got, or will get, the raised stateVersion. */
   raisedAt = -Infinity;
   readonly #stream: { shards: number; firstSequenceNumber?: number };
+  #stateVersion = 1;
   #isHeartbeatOwed = false;
 
   constructor(scenario: Scenario, random: Random, trace?: (line: string) => void) {
@@ -85,7 +86,6 @@ export class World {
       shuffleWindowMs: shuffle?.windowMs,
       ...{ resultsTable, preciseTimers, tuning, timeoutMs, batchSize },
     });
-    this.firstWriters = [...this.deployment.writers];
     this.source = new Source(this.deployment, queue !== undefined);
     this.commits = new Commits(this.deployment, (error) => this.surprises.push(error));
     this.sinks = Object.values(this.deployment.sinks);
@@ -101,8 +101,7 @@ export class World {
 
   /** The last time at which a router could have dealt records for a former number of partitions. */
   get keysMovedAt(): number {
-    const { design, raisedPartitions } = this.scenario;
-    return raisedPartitions === design.partitions ? -Infinity : this.raisedAt;
+    return movesKeys(this.scenario) ? this.raisedAt : -Infinity;
   }
 
   /** A heartbeat that fails is not tried again. */
@@ -113,7 +112,7 @@ export class World {
   }
 
   raiseStateVersion(): void {
-    this.redeploy({}, this.#job(2));
+    this.redeploy({}, this.#job(++this.#stateVersion));
   }
 
   redeploy(changes: FunctionSettings = {}, job?: Job): void {
@@ -134,9 +133,9 @@ export class World {
   }
 
   #job(stateVersion: number): Job {
-    const { design, theme, raisedPartitions } = this.scenario;
+    const { design, theme, raises } = this.scenario;
     const work = theme === 'slow code' ? (): void => this.account.time.spend(SLOW_CALLBACK_MS) : undefined;
-    const partitions = stateVersion > 1 ? raisedPartitions : design.partitions;
+    const partitions = raises[stateVersion - 2] ?? design.partitions;
     return jobOf({ ...design, partitions }, { stateVersion, work });
   }
 
@@ -177,6 +176,7 @@ export class World {
 
   #listenForErrors(): void {
     const { ingest, fire, errands, writers } = this.deployment;
+    Object.assign(this.everyWriter, writers);
     for (const deployed of [ingest, fire, errands, ...writers.map(({ lambda }) => lambda)]) {
       deployed.onError = (error): void => {
         const isFault = error instanceof InjectedError || isNamed(error, TIMED_OUT);

@@ -57,7 +57,7 @@ export function checkValue(design: Design, result: Result, accepted: ById): void
 
 /** Each event is in the final result of each of its windows, unless that window may have closed before it came. */
 export function checkFinals({ scenario }: World, finals: readonly Result[], accepted: ById): void {
-  const { design, theme, queue } = scenario;
+  const { design, theme, queue, raises } = scenario;
   const all = [...accepted.values()];
   const isRaised = theme === 'raised stateVersion';
   const owed = new Map<string, Event[]>();
@@ -67,7 +67,7 @@ export function checkFinals({ scenario }: World, finals: readonly Result[], acce
     if (windows === undefined) {
       const count = design.window === 'sliding' ? design.sizeMs / design.slideMs : 1;
       // A raised stateVersion forgets the ids by which it would know a repeat.
-      const most = isRaised && (design.hasEventId || queue !== undefined) ? 2 * count : count;
+      const most = isRaised && (design.hasEventId || queue !== undefined) ? (raises.length + 1) * count : count;
       const least = isCertain && design.extra !== 'evictor' && design.extra !== 'having' ? count : 0;
       assert.ok(holders.length >= least && holders.length <= most, `exact finals: ${event.id} is in ${holders.length}`);
       continue;

@@ -73,7 +73,7 @@ function checkSinks(world: World, failures: readonly Failure[]): Result[] {
   return results;
 }
 
-function checkPanes({ design, theme }: Scenario, results: readonly Result[]): void {
+function checkPanes({ design, raises }: Scenario, results: readonly Result[]): void {
   const { window, extra, expireAfterMs } = design;
   // A key that can be forgotten takes its pane numbers from a counter, and may come back after its final.
   const forgetsKeys = extra !== 'roll-up' && (window === 'process' || expireAfterMs !== undefined);
@@ -104,7 +104,7 @@ function checkPanes({ design, theme }: Scenario, results: readonly Result[]): vo
   }
   for (const [name, result] of latest) {
     // An evictor can leave a window with nothing to report.
-    const mayStop = extra === 'evictor' || (theme === 'raised stateVersion' && stateVersionOf(result) === 1);
+    const mayStop = extra === 'evictor' || stateVersionOf(result) <= raises.length;
     assert.ok(result.final || replaced.has(name) || mayStop, `${name} is final or replaced`);
   }
 }

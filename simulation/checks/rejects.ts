@@ -4,7 +4,7 @@ import type { Event, Line, Produced } from '../scenario/traffic.ts';
 import type { Put } from '../source.ts';
 import type { World } from '../world.ts';
 import { appliedBeforeRaise, deletedUnread } from './raised.ts';
-import { lateFrom, ownerOf } from './reference.ts';
+import { lateFrom } from './reference.ts';
 import type { Limits } from './watermark.ts';
 
 /** A usable event that was not turned away every time that it was sent. */
@@ -25,7 +25,7 @@ interface Copy extends Produced {
 
 /** Every record is rejected once if it must be, and is late only where its limit allows. Gives the rest, by id. */
 export function checkRejects(world: World, rejects: readonly Reject[], limits: Limits): Map<number, Accepted> {
-  const { design, theme, queue } = world.scenario;
+  const { design, theme, queue, raises } = world.scenario;
   const { puts } = world.source;
   // A redrive gives a message a new id, and a raised stateVersion forgets the old ones.
   const mayRepeat = theme === 'dead letters' || (queue !== undefined && theme === 'raised stateVersion');
@@ -51,11 +51,14 @@ export function checkRejects(world: World, rejects: readonly Reject[], limits: L
     const most = own.reduce((total, copy) => total + mostRejects(copy.put), 0);
     const what = JSON.stringify(event);
     const isBad = kind === 'invalid' || kind === 'future';
-    const place = [put, put.lines.indexOf(line), isBad ? 0 : ownerOf(design, event, design.partitions)] as const;
+    const place = [put, put.lines.indexOf(line), isBad ? undefined : event] as const;
     const isCaught = wasDeleted(...place) || stranded.some(({ record }) => record === line.text);
     // A batch that is tried again after the partitions have changed is dealt in another way.
-    const isDealtTwice = isBad && put.arrival <= world.keysMovedAt;
-    assert.ok(reasons.length <= (isDealtTwice ? 2 * most : most), `a record is rejected once: ${what}`);
+    const isDealtAgain = isBad && put.arrival <= world.keysMovedAt;
+    assert.ok(
+      reasons.length <= (isDealtAgain ? (raises.length + 1) * most : most),
+      `a record is rejected once: ${what}`,
+    );
     assert.ok(
       reasons.every((reason) => reason === (isBad ? kind : 'late')),
       `a reject has the right reason: ${what} is ${reasons}`,

@@ -1,5 +1,5 @@
 import { hasLaterStage } from '../scenario/design.ts';
-import type { Scenario, Theme } from '../scenario/scenario.ts';
+import { movesKeys, type Scenario, type Theme } from '../scenario/scenario.ts';
 import type { Cut } from './rules.ts';
 
 const ROUTE = 'src/runtime/shuffle/route.ts';
@@ -20,8 +20,7 @@ const spreadWith =
     isSpread(scenario) && scenario.theme === theme;
 const crosses = (scenario: Scenario): boolean => isSpread(scenario) && hasLaterStage(scenario.design);
 const isCutUp = ({ tuning }: Scenario): boolean => (tuning.envelopeBytes ?? Infinity) < 1000;
-const movesKeys = ({ design, raisedPartitions }: Scenario): boolean => raisedPartitions !== design.partitions;
-const addsPartitions = ({ design, raisedPartitions }: Scenario): boolean => raisedPartitions > design.partitions;
+const addsPartitions = ({ design, raises }: Scenario): boolean => Math.max(...raises) > design.partitions;
 
 /** The safety rules that only a job with `shuffle` has. */
 export const SHUFFLE_CUTS: Record<string, Cut> = {

@@ -59,8 +59,8 @@ export interface Scenario {
   /** Undefined for a stream. */
   readonly queue: QueueSettings | undefined;
   readonly shuffle: ShuffleSettings | undefined;
-  /** What a raised stateVersion comes with. */
-  readonly raisedPartitions: number;
+  /** The partitions that come with each raise of stateVersion. */
+  readonly raises: readonly number[];
   readonly shards: number;
   readonly reshards: number;
   readonly batchSize: number;
@@ -91,15 +91,21 @@ const PAUSES_MS: Partial<Record<Theme, readonly number[]>> = {
 export function drawScenario({ seed, shuffle = false }: Seed): { scenario: Scenario; random: Random } {
   const random = new Random(seed, shuffle ? 1 : 0);
   const plain = drawCommon(random, random.pick(shuffle ? SHUFFLE_DECK : DECK), shuffle);
-  if (!shuffle) {
-    const mayMove = plain.theme === 'raised stateVersion' && !hasLaterStage(plain.design);
-    return { scenario: mayMove ? { ...plain, raisedPartitions: 1 + (seed % 3) } : plain, random };
-  }
+  if (!shuffle) return { scenario: { ...plain, raises: raisesOf(plain, seed) }, random };
   const { partitions, raisedPartitions, ...settings } = drawShuffle(random, plain);
   const tuning = plain.tuning === DEFAULT_TUNING ? plain.tuning : { ...plain.tuning, ...tinyShuffleTuning(random) };
   const design = { ...plain.design, partitions };
   const oneShard = settings.outlivesSource && { shards: 1, reshards: 0 };
-  return { scenario: { ...plain, ...oneShard, design, raisedPartitions, shuffle: settings, tuning }, random };
+  const raises = raisesOf(plain, seed, raisedPartitions);
+  return { scenario: { ...plain, ...oneShard, design, raises, shuffle: settings, tuning }, random };
+}
+
+/** Taken from the seed's number, so that its other choices stay as they are. */
+function raisesOf({ theme, design }: Scenario, seed: number, shuffled?: number): number[] {
+  if (theme !== 'raised stateVersion') return [];
+  const most = shuffled === undefined && hasLaterStage(design) ? 1 : 3;
+  const first = shuffled ?? 1 + (seed % most);
+  return seed % 5 > 2 ? [first, 1 + (Math.floor(seed / 5) % most)] : [first];
 }
 
 function drawCommon(random: Random, theme: Theme, isShuffled: boolean): Scenario {
@@ -125,7 +131,7 @@ function drawCommon(random: Random, theme: Theme, isShuffled: boolean): Scenario
     traffic,
     queue: isQueue ? drawQueue(random, theme) : undefined,
     shuffle: undefined,
-    raisedPartitions: design.partitions,
+    raises: [],
     shards: isPlain || isQueue ? 1 : random.pick(theme.startsWith('slow s') ? [2, 3] : [1, 2, 2, 3]),
     reshards: isPlain || isQueue ? 0 : random.pick(theme === 'recreated stream' ? [0, 1, 2] : [0, 0, 1, 2]),
     batchSize: theme === 'queue backlog' ? 1 : random.pick([1, 3, 100, 100]),
@@ -144,6 +150,10 @@ function drawCommon(random: Random, theme: Theme, isShuffled: boolean): Scenario
 export function sometime(random: Random, { healAt, traffic, producer }: Scenario): number {
   const time = random.int(START, healAt - producer.pauseMs);
   return time > traffic.pausedAt ? time + producer.pauseMs : time;
+}
+
+export function movesKeys({ design, raises }: Scenario): boolean {
+  return raises.some((partitions) => partitions !== design.partitions);
 }
 
 /** A day's window outlasts the stream's retention too. */
