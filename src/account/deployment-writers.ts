@@ -17,7 +17,8 @@ export class DeployedWriter {
   readonly stream: Stream;
   readonly lambda: LambdaFunction;
   readonly mapping: StreamMapping;
-  wasRemovedUnread = false;
+  #wasBehindWhenRemoved = false;
+  #recordsWhenRemoved: number | undefined;
 
   /** It reads nothing until it is given code. */
   constructor(account: Account, index: number, { limitsWrites, ...batching }: WriterOptions) {
@@ -30,14 +31,22 @@ export class DeployedWriter {
     this.mapping.hold();
   }
 
+  /** Also if a put that was under way reached its stream afterwards. */
+  get wasRemovedUnread(): boolean {
+    const { records } = this.stream.usage;
+    return this.#wasBehindWhenRemoved || records > (this.#recordsWhenRemoved ?? records);
+  }
+
   deploy(code: FunctionOptions): void {
+    this.#recordsWhenRemoved = undefined;
     this.lambda.update(code);
     this.mapping.release();
   }
 
   /** What is left in its stream is never read. */
   remove(): void {
-    this.wasRemovedUnread ||= !this.mapping.isDrained;
+    this.#wasBehindWhenRemoved ||= !this.mapping.isDrained;
+    this.#recordsWhenRemoved ??= this.stream.usage.records;
     this.mapping.hold();
   }
 }
