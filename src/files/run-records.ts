@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import type { Job } from '../job/job.ts';
 import type { Reject } from '../job/reject.ts';
 import type { EventCounts } from '../runtime/counts.ts';
@@ -19,6 +20,8 @@ export interface RunOutput {
 
 /** A chunk that takes longer than this was held up, most likely by a reader of the output such as a pager. */
 const STALL_MS = 1000;
+/** An event's path is longer than V8 inlines by default, and wherever it is cut, numbers are boxed to cross the cut. */
+const INLINING_LIMIT = '--max-inlined-bytecode-size-cumulative=4000';
 
 /**
  * Runs a job on records, in process, and returns how many there were. Timers fire while it waits for input.
@@ -32,6 +35,7 @@ export async function runRecords<Event, Sent>(
   signal?: AbortSignal,
   mayPause = false,
 ): Promise<number> {
+  setFlagsFromString(INLINING_LIMIT);
   const run = new InProcessRun(job, output, { now: Date.now(), watermarks: 'auto', waitsForUploads: mayPause });
   let records = 0;
   // A stall must not pass for a quiet input, or `idleTimeout` would make the rest of a file late. So the clock stops

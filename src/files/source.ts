@@ -18,7 +18,8 @@ export interface Source {
 
 /** A piece and its events stay in the processor's cache and in the young generation of the heap. */
 export const PIECE_BYTES = 64 * 1024;
-const READ_BYTES = 4 * PIECE_BYTES;
+/** Each read is a round trip to another thread. */
+const READ_BYTES = 16 * PIECE_BYTES;
 
 /** Far enough to see a tar archive's mark. */
 const MAGIC_BYTES = 264;
