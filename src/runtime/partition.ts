@@ -14,9 +14,9 @@ import {
   unpackHead,
 } from './storage/head.ts';
 import { LiveState } from './storage/live-state.ts';
-import { repartition } from './storage/repartition.ts';
+import { needsCut, repartition } from './storage/repartition.ts';
 import { Blobs, isInBucket, MissingSegment, newNonce, segmentNames } from './storage/segments.ts';
-import { fits, shapeOf } from './storage/shape.ts';
+import { shapeOf } from './storage/shape.ts';
 import { readState, writeState } from './storage/state-log.ts';
 import { freshHead, type Identity, openHead } from './storage/state-version.ts';
 import type { Tuning } from './tuning.ts';
@@ -169,7 +169,7 @@ export class Partition {
     const version = (this.#lastHead?.version ?? 0) + 1;
     const { head, before, blobsBefore, dropsState, uncut } = await this.#open(this.#lastHead);
     if (uncut !== undefined) {
-      if (await repartition(this.#ports, this.#job, this.#identity(), uncut)) this.#sayAfresh();
+      await repartition(this.#ports.store, this.#job, this.#identity(), uncut);
       return RETRY;
     }
     const blobs = this.#blobs(version);
@@ -192,7 +192,7 @@ export class Partition {
         if (isContended && blobs.staged.length > 0 && (await this.#isTaken(version))) return undefined;
         if (!(await this.#commit({ ...after, version }, blobs))) return undefined;
         this.suspect(blobsBefore);
-        if (dropsState) this.#sayAfresh();
+        if (dropsState) this.#ports.telemetry.warn(STARTED_AFRESH, { stateVersion: head.stateVersion });
       }
       isKept = true;
       return { value };
@@ -236,23 +236,20 @@ export class Partition {
     const old = stored && this.#decode(stored);
     const blobsBefore = old ? blobsOf(old).flatMap(segmentNames) : [];
     if (stored !== undefined && old?.stateVersion === this.#job.stateVersion) {
-      return { head: old, before: stored.text, blobsBefore, dropsState: false, uncut: undefined };
+      const { owesWarning = false, ...head } = old;
+      return { head, before: stored.text, blobsBefore, dropsState: owesWarning, uncut: undefined };
     }
     const identity = this.#identity();
     const storedFirst = this.index === 0 ? stored : await this.#read(0);
     const first = storedFirst && { head: this.#decode(storedFirst), version: storedFirst.version };
     const head = freshHead(this.#job, identity, this.index, { head: old, version: stored?.version ?? 0 }, first?.head);
-    const movesKeys = first !== undefined && !fits(first.head.shape.partitions, this.#shape.partitions as string);
+    const uncut = first !== undefined && needsCut(first.head, identity) ? first : undefined;
     const before = (stored ?? headToText(head)).text;
-    return { head, before, blobsBefore, dropsState: old !== undefined, uncut: movesKeys ? first : undefined };
+    return { head, before, blobsBefore, dropsState: old !== undefined, uncut };
   }
 
   #identity(): Identity {
     return { shape: this.#shape, lineage: newNonce(this.#ports.clock) };
-  }
-
-  #sayAfresh(): void {
-    this.#ports.telemetry.warn(STARTED_AFRESH, { stateVersion: this.#job.stateVersion });
   }
 
   #decode(stored: HeadText): Head {

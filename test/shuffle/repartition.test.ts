@@ -78,6 +78,15 @@ describe('a change of partitions', () => {
     expect(byAmount(rejectedSales(aws))).toEqual(ofPartition(sales, 1, 3));
   });
 
+  it('says once that the open windows were dropped, though the router made the cut', async () => {
+    const aws = shuffled(version(1, 1));
+    await trade(aws, 5);
+    aws.redeploy(version(2, 2), {}, MINUTE);
+    await trade(aws, 5);
+    await aws.wait(10 * MINUTE);
+    expect(aws.logs.filter(({ message }) => /open windows were dropped/.test(message))).toHaveLength(1);
+  });
+
   it('lets no writer that is being taken away close a window that the new partitions have open', async () => {
     const aws = shuffled(salesJob());
     await trade(aws, 20);
@@ -126,6 +135,21 @@ describe('one change of partitions after another', () => {
     await aws.deliver('a');
     await aws.wait(5000);
     aws.redeploy(version(3, partitions));
+    await aws.wait(10 * MINUTE);
+    expect(byAmount(rejectedSales(aws))).toEqual(sales);
+  });
+
+  it('keeps a batch that was dealt again for partitions with which no writer ever ran', async () => {
+    const aws = shuffled(version(1, 2), { polling: 'manual' });
+    const sales = await trade(aws, 10);
+    aws.down.add('shuffle-1:PutRecord');
+    await expect(aws.deliver('a')).rejects.toThrow();
+    await aws.wait(5000);
+    aws.down.clear();
+    aws.redeploy(version(2, 1));
+    aws.writers[0].mapping.hold();
+    await aws.deliver('a');
+    aws.redeploy(version(3, 2));
     await aws.wait(10 * MINUTE);
     expect(byAmount(rejectedSales(aws))).toEqual(sales);
   });

@@ -1,6 +1,7 @@
 import type { Job } from '../../job/job.ts';
 import type { StateStore } from '../ports.ts';
 import { headToText, packHead, unpackHead } from '../storage/head.ts';
+import { needsCut, repartition } from '../storage/repartition.ts';
 import { isShuffled } from '../storage/shape.ts';
 import { freshHead, type Identity, openHead, sealed } from '../storage/state-version.ts';
 
@@ -18,6 +19,11 @@ export async function fence(store: StateStore, partition: number, job: Job, iden
     const head = stored
       ? openHead(unpackHead(stored), job, shape)
       : freshHead(job, identity, partition, { head: undefined, version: 0 }, undefined);
+    // A later deployment must know that batches were dealt for these partitions, even if no writer ever runs with them.
+    if (stored && partition === 0 && needsCut(head, identity)) {
+      await repartition(store, job, identity, { head, version: stored.version });
+      continue;
+    }
     const isOld = head.stateVersion < job.stateVersion;
     if (stored && (isShuffled(head.shape) || head.sealed?.by === job.stateVersion)) return;
     const fenced = isOld ? sealed(head, job) : { ...head, shape };

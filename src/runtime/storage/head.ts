@@ -25,6 +25,8 @@ export interface Head {
   lineage: string;
   /** Partition 0 only, once `partitions` has been changed. */
   cut?: Cut | undefined;
+  /** The cut dropped this partition's open windows, and no step has said so yet. */
+  owesWarning?: true;
   /** What earlier releases stored in place of a cut. */
   startOffsets?: Record<string, Offset> | undefined;
   /** The head is of this `stateVersion`. It is stored under a higher one, so that its own code can commit no more. */

@@ -1,8 +1,8 @@
 import { type Job, writerCount } from '../../job/job.ts';
-import type { Ports } from '../ports.ts';
+import type { StateStore } from '../ports.ts';
 import { type Cursor, furthest, isAfter, type Offset } from '../progress/cursor.ts';
 import { type Head, headToText, packHead, unpackHead } from './head.ts';
-import { partitionsIn } from './shape.ts';
+import { fits, isShuffled, partitionsIn } from './shape.ts';
 import { closedThrough, cursorsOf, freshHead, type Identity, openHead, sealed } from './state-version.ts';
 
 /*
@@ -15,13 +15,18 @@ interface Versioned {
   readonly version: number;
 }
 
-/** Any function may do this, and several at once. False if partition 0's head is no longer `first`. */
+/** Asked of partition 0's head. */
+export function needsCut(first: Head, { shape }: Pick<Identity, 'shape'>): boolean {
+  return !fits(first.shape.partitions, shape.partitions as string);
+}
+
+/** Any function may do this, and several at once. It makes no cut if partition 0's head is no longer `first`. */
 export async function repartition(
-  { store, shuffle }: Ports,
+  store: StateStore,
   job: Job,
   identity: Identity,
   first: Versioned & { readonly head: Head },
-): Promise<boolean> {
+): Promise<void> {
   const write = (partition: number, { version }: Versioned, head: Head): Promise<boolean> =>
     store.writeHead(partition, packHead(version + 1, headToText(head)));
 
@@ -48,12 +53,13 @@ export async function repartition(
   const cut = {
     stateVersion: job.stateVersion,
     formerPartitions,
-    writers: shuffle === undefined ? 0 : writerCount(job),
+    writers: isShuffled(identity.shape) ? writerCount(job) : 0,
     watermark: Math.max(...heads.map((head) => closedThrough(head, job))),
     passed: Math.max(...heads.map(({ time }) => time.passed)),
     cursors: joinCursors(heads.slice(0, formerPartitions).map((head) => cursorsOf(head, identity))),
   };
-  return write(0, first, freshHead(job, identity, 0, first, { ...first.head, cut }));
+  const fresh = freshHead(job, identity, 0, first, { ...first.head, cut });
+  await write(0, first, { ...fresh, owesWarning: true });
 }
 
 /** For each shard, the furthest offset, and a doubt back to the last record that every partition had. */
