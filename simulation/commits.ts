@@ -81,6 +81,11 @@ export class Commits {
     assert.equal(version, (before?.version ?? 0) + 1, 'each commit follows the one before');
     const { cut } = this.latest[0]?.head ?? {};
     assert.ok(head.stateVersion >= (cut?.stateVersion ?? 0), 'no former partition commits after the cut');
+    if (cut !== undefined && partition < partitionsIn(head.shape) && head.sealed === undefined) {
+      const former = this.all.filter((other) => other.head.stateVersion < cut.stateVersion);
+      const closed = Math.max(...former.map((other) => other.head.time.watermark));
+      assert.ok(head.time.watermark >= closed, 'what a former partition has closed stays closed');
+    }
     // The writer of the later stages follows its senders from the start of each stateVersion.
     const hasFollowed = before?.head.exchange !== undefined && before.head.lineage === head.lineage;
     const least = partition >= partitionsIn(head.shape) && !hasFollowed ? undefined : before?.head.time.watermark;

@@ -63,7 +63,6 @@ export const SHUFFLE_CUTS: Record<string, Cut> = {
     'false',
     ({ shuffle }) => shuffle?.outlivesSource === true,
   ],
-  'shuffle: refusing a later stateVersion': [DELIVERY, 'checkSender(envelope, this.#job)', 'undefined', movesKeys],
   'shuffle: sealing the former partitions': [
     REPARTITION,
     'await write(partition, old, sealed(head, job))',
@@ -93,12 +92,6 @@ export const SHUFFLE_CUTS: Record<string, Cut> = {
     'recreated stream',
   ],
   'shuffle: telling new partitions': ['src/aws/shuffle/writer.ts', 'added < job.partitions', 'false', addsPartitions],
-  "shuffle: passing on a new partition's wake-up": [
-    'src/aws/shuffle/writer.ts',
-    'wakeUp.partition >= writerCount(job)',
-    'true',
-    addsPartitions,
-  ],
 
   "shuffle: setting a former sender's records aside": [
     LEFTOVERS,

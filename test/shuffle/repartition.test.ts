@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { seal } from '../../src/aws/shuffle/streams.ts';
 import { partitionOf } from '../../src/runtime/batch.ts';
 import { headFromText, headToText, packHead, unpackHead } from '../../src/runtime/storage/head.ts';
 import { MINUTE } from '../support/traffic.ts';
@@ -49,6 +50,16 @@ describe('a raised stateVersion with the same partitions', () => {
     expect(finalsOf(aws)).toMatchObject(totalsOf(ofPartition(sales, 1, 3)));
     expect(aws.rejects).toEqual([]);
   });
+
+  it('has the old writers leave what the new router sends, for the new ones to count', async () => {
+    const aws = shuffled(salesJob());
+    await trade(aws, 2);
+    await aws.wait(2 * MINUTE);
+    aws.redeploy(raised(), {}, 20_000);
+    const sales = await trade(aws, 10);
+    await aws.wait(10 * MINUTE);
+    expect(finalsOf(aws)).toMatchObject(totalsOf(sales));
+  });
 });
 
 describe('a change of partitions', () => {
@@ -76,6 +87,14 @@ describe('a change of partitions', () => {
     aws.redeploy(raised({ partitions: 2 }));
     await aws.wait(10 * MINUTE);
     expect(byAmount(rejectedSales(aws))).toEqual(ofPartition(sales, 1, 3));
+  });
+
+  it('passes a wake-up that was left with the first writer on to the partition that now has its own', async () => {
+    const aws = shuffled(salesJob(), { heartbeat: false });
+    const payload = { format: 1, partition: 2, at: aws.time.now, generation: 1 };
+    aws.writers[0].stream.put(seal({ kind: 'wake-up', payload }));
+    await aws.wait(10_000);
+    expect(aws.writers.map(({ stream }) => stream.usage.records)).toEqual([0, 0, 1]);
   });
 
   it('says once that the open windows were dropped, though the router made the cut', async () => {
