@@ -77,7 +77,7 @@ export const SHUFFLE_CUTS: Record<string, Cut> = {
     'false',
     movesKeys,
   ],
-  "shuffle: not counting a former partition's records": [CURSOR, 'dealtFor === partitions', 'true', movesKeys],
+  "shuffle: not counting a former partition's records": [CURSOR, '!isFormer', 'true', movesKeys],
   'shuffle: keeping a batch that is dealt in two ways': [
     CURSOR,
     'doubt.dealt?.[dealtFor] ?? doubt.settled',

@@ -29,6 +29,8 @@ export const STRANDED: Refusal = {
     'To count it, count the source again with a second job.',
 };
 
+export type Sender = Pick<Job, 'stateVersion' | 'partitions'>;
+
 /** What the router adds to a record that it sends to a writer. */
 export interface Routing {
   /** The partitions that were sent the record. There are none if only its position matters. */
@@ -37,8 +39,8 @@ export interface Routing {
   readonly stamps: readonly number[];
   /** The filter dropped it, so its text was left behind. */
   readonly filtered?: true | undefined;
-  /** The number of partitions that the router had. A writer is told it, since it may no longer be the job's. */
-  readonly partitions?: number;
+  /** The router's options, as a writer is told them. They may no longer be the job's. */
+  readonly sender?: Sender;
 }
 
 /** A record, read at most once for all partitions and all attempts. */
@@ -61,7 +63,11 @@ export class ReadRecord {
   }
 
   get dealtFor(): number {
-    return this.routing?.partitions ?? this.#job.partitions;
+    return (this.routing?.sender ?? this.#job).partitions;
+  }
+
+  get dealtUnder(): number {
+    return (this.routing?.sender ?? this.#job).stateVersion;
   }
 
   /** Runs the job's callbacks the first time. */

@@ -125,7 +125,8 @@ export class Operation {
     for (; at < records.length && isDone; at++) {
       const read = records[at] as ReadRecord;
       const { record } = read;
-      const standing = queue === undefined ? standingOf(record, input, read.dealtFor, job.partitions) : 'new';
+      const isFormer = read.dealtFor !== job.partitions || read.dealtUnder < (head.partitionedAt ?? 0);
+      const standing = queue === undefined ? standingOf(record, input, read.dealtFor, isFormer) : 'new';
       if (standing === 'repeat') {
         if (partition === read.keeper) this.counts.repeats++;
         continue;

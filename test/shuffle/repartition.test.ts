@@ -158,20 +158,25 @@ describe('one change of partitions after another', () => {
     expect(byAmount(rejectedSales(aws))).toEqual(sales);
   });
 
-  it('keeps a batch that was dealt again for partitions with which no writer ever ran', async () => {
-    const aws = shuffled(version(1, 2), { polling: 'manual' });
-    const sales = await trade(aws, 10);
-    aws.down.add('shuffle-1:PutRecord');
-    await expect(aws.deliver('a')).rejects.toThrow();
-    await aws.wait(5000);
-    aws.down.clear();
-    aws.redeploy(version(2, 1));
-    aws.writers[0].mapping.hold();
-    await aws.deliver('a');
-    aws.redeploy(version(3, 2));
-    await aws.wait(10 * MINUTE);
-    expect(byAmount(rejectedSales(aws))).toEqual(sales);
-  });
+  it.each([false, true])(
+    'keeps a batch dealt for a number that comes back, if its writer is behind: %s',
+    async (isBehind) => {
+      const aws = shuffled(version(1, 2), { polling: 'manual' });
+      if (isBehind) aws.writers[0].mapping.hold();
+      const sales = await trade(aws, 10);
+      aws.down.add('shuffle-1:PutRecord');
+      await expect(aws.deliver('a')).rejects.toThrow();
+      await aws.wait(5000);
+      aws.down.clear();
+      aws.redeploy(version(2, 1));
+      aws.writers[0].mapping.hold();
+      await aws.deliver('a');
+      aws.redeploy(version(3, 2));
+      await aws.wait(10 * MINUTE);
+      expect(rejectedSales(aws)).toEqual(expect.arrayContaining(sales));
+      expect(aws.finals()).toEqual([]);
+    },
+  );
 
   it('is not held up by a writer that never ran in between', async () => {
     const aws = shuffled(salesJob(), TWO_SHARDS);

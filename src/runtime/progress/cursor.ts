@@ -35,11 +35,11 @@ export type Standing = 'new' | 'repeat' | 'stranded';
 /** No stream is deleted and created again in less time. */
 export const RECREATION_MS = 10_000;
 
-/** The record was dealt for `dealtFor` partitions, and the job has `partitions`. */
-export function standingOf(record: SourceRecord, cursor: Cursor, dealtFor: number, partitions: number): Standing {
+/** The record was dealt for `dealtFor` partitions, and `isFormer` if that was before they were last changed. */
+export function standingOf(record: SourceRecord, cursor: Cursor, dealtFor: number, isFormer: boolean): Standing {
   const { offset, doubt, deleted } = cursor;
   if (deleted !== undefined && record.arrivalTime < deleted.before && !isPast(record, deleted.offset)) return 'repeat';
-  if (dealtFor === partitions && isPast(record, offset) && isPastCut(record, doubt?.cut)) return 'new';
+  if (!isFormer && isPast(record, offset) && isPastCut(record, doubt?.cut)) return 'new';
   const accounted = doubt === undefined ? offset : (doubt.dealt?.[dealtFor] ?? doubt.settled);
   return isPast(record, accounted) ? 'stranded' : 'repeat';
 }

@@ -1,11 +1,11 @@
 import type { Job } from '../../job/job.ts';
 import { JobError } from '../../windowing/errors.ts';
-import { type ReadRecord, type Run, readAhead } from '../batch.ts';
+import { type ReadRecord, type Run, readAhead, type Sender } from '../batch.ts';
 import type { Ports, SourceRecord, WakeUp } from '../ports.ts';
 import { isPast } from '../progress/cursor.ts';
 import { ARRIVAL_JITTER_MS } from '../progress/marks.ts';
 import type { Stepper } from '../runtime.ts';
-import { type RecordsEnvelope, type Sender, toRun } from './envelope.ts';
+import { type RecordsEnvelope, toRun } from './envelope.ts';
 import type { HandoverEnvelope } from './exchange.ts';
 
 /** A batch of envelopes can unpack to far more than a function's memory. */

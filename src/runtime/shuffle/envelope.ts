@@ -1,6 +1,6 @@
 import { isRefusal } from '../../job/admit-record.ts';
 import type { Job } from '../../job/job.ts';
-import { ReadRecord, type Run } from '../batch.ts';
+import { ReadRecord, type Run, type Sender } from '../batch.ts';
 import type { SourceRecord } from '../ports.ts';
 import { positionOf, type Routed, type Share } from './route.ts';
 
@@ -29,8 +29,6 @@ type Details = Pick<SourceRecord, 'encoding' | 'problem' | 'empty' | 'envelope'>
 
 /** Few, since the job's callbacks are run on them once more. */
 const RECENT_RECORDS = 3;
-
-export type Sender = Pick<Job, 'stateVersion' | 'partitions'>;
 
 export function toEnvelope(records: Share, { stateVersion, partitions }: Sender, source: string): RecordsEnvelope {
   const shardId = records[0]?.record.shardId as string;
@@ -68,8 +66,9 @@ function detailsOf({ record, recipients, filtered }: Routed): Details | undefine
 
 /** The envelope as the partition that was sent it applies it. */
 export function toRun(envelope: RecordsEnvelope, job: Job, partition: number): Run {
-  const { shardId, partitions, positions, indexes, arrivals, texts, stampCounts, details } = envelope;
+  const { shardId, stateVersion, partitions, positions, indexes, arrivals, texts, stampCounts, details } = envelope;
   const alone = [partition];
+  const sender = { stateVersion, partitions };
   let [sequence, arrivalTime, timestamp, stampAt] = [0n, 0, 0, 0];
   const records = texts.map((text, at): ReadRecord => {
     sequence += BigInt(positions[at] as string);
@@ -81,9 +80,9 @@ export function toRun(envelope: RecordsEnvelope, job: Job, partition: number): R
     }
     const position = String(sequence);
     const record = { shardId, position, index: indexes[at] as number, arrivalTime, text };
-    if (details[at] === undefined) return new ReadRecord(job, record, { recipients: alone, stamps, partitions });
+    if (details[at] === undefined) return new ReadRecord(job, record, { recipients: alone, stamps, sender });
     const { recipients = alone, filtered, ...more } = details[at];
-    return new ReadRecord(job, { ...record, ...more }, { recipients, stamps, filtered, partitions });
+    return new ReadRecord(job, { ...record, ...more }, { recipients, stamps, filtered, sender });
   });
   return { inputId: shardId, records };
 }

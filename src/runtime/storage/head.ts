@@ -25,6 +25,8 @@ export interface Head {
   lineage: string;
   /** Partition 0 only, once `partitions` has been changed. */
   cut?: Cut | undefined;
+  /** The `stateVersion` of the last cut that this partition took up. */
+  partitionedAt?: number | undefined;
   /** The cut dropped this partition's open windows, and no step has said so yet. */
   owesWarning?: true;
   /** What earlier releases stored in place of a cut. */

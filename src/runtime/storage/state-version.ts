@@ -71,6 +71,7 @@ export function freshHead(
     stateVersion: job.stateVersion,
     ...identity,
     cut: partition === 0 ? lastCut : undefined,
+    partitionedAt: first?.cut?.stateVersion,
     mostPartitions: Math.max(writerCount(job), old?.mostPartitions ?? 1),
     time: { watermark, startedAt: watermark === NEVER ? undefined : watermark, advancing: false, clock: NEVER, passed },
     progress: newProgress(cursors, (old ?? first)?.progress),
