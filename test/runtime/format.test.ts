@@ -1,4 +1,8 @@
+import { tumbling } from 'earlyfire';
 import { expect, it } from 'vitest';
+import { headFromText, headToText } from '../../src/runtime/storage/head.ts';
+import { freshHead } from '../../src/runtime/storage/state-version.ts';
+import { jobWith } from '../support/script.ts';
 import fixture from './fixtures/format-1.json' with { type: 'json' };
 import { BEFORE, NAMES, playAfter, put, start } from './format-jobs.ts';
 
@@ -16,4 +20,24 @@ it.each(NAMES)('opens what format 1 stored: %s', async (name) => {
   const { results, rejects } = await playAfter(world);
   expect(results).toMatchObject(fixture[name].results);
   expect(rejects).toMatchObject([{ reason: 'invalid', record: 'unreadable' }]);
+});
+
+it("opens a head that holds a live producer's pace as bare numbers, and stores it the same again", () => {
+  const fresh = freshHead(
+    jobWith({ window: tumbling('1m') }),
+    { shape: {}, lineage: 'x' },
+    0,
+    { head: undefined, version: 0 },
+    undefined,
+  );
+  const { text, attachments } = headToText(fresh);
+  const stored = text.replace('"idHorizon":null', '"idHorizon":null,"live":[1,2,null,4,5,6,7,8,9,10,11]');
+  const head = headFromText({ text: stored, attachments });
+  expect(head.progress.uploads).toEqual({
+    lagMs: 0,
+    shown: 0,
+    burst: { since: 1, until: 2, after: -Infinity, reached: 4, events: 0, oldest: 5, gapMs: 6, gapEnd: 7 },
+    live: { since: 8, delayMs: 9, seconds: 10, until: 11 },
+  });
+  expect(headToText(head).text).toBe(stored);
 });

@@ -66,6 +66,9 @@ const LIVE_FOR_MS = 60_000;
 /** The more often a buffer was shown, the more it takes to disprove it: sparse uploads can look live by chance. */
 const LIVE_SECONDS_PER_SHOWING = 5;
 const MAX_SHOWN = 40;
+/** They are stored in this order. */
+const BURST_FIELDS = ['since', 'until', 'after', 'reached', 'oldest', 'gapMs', 'gapEnd'] as const;
+const LIVE_FIELDS = ['since', 'delayMs', 'seconds', 'until'] as const;
 
 export function newUploads(): Uploads {
   return {
@@ -82,6 +85,23 @@ export function newUploads(): Uploads {
       gapEnd: NEVER,
     },
     live: { since: NEVER, delayMs: NEVER, seconds: 0, until: NEVER },
+  };
+}
+
+/** The numbers without their names, which would be a tenth of a head. Undefined once a buffer may have shown. */
+export function packLive({ lagMs, shown, burst, live }: Uploads): number[] | undefined {
+  if (lagMs > 0 || shown > 0 || burst.events > 0) return undefined;
+  return [...BURST_FIELDS.map((name) => burst[name]), ...LIVE_FIELDS.map((name) => live[name])];
+}
+
+export function unpackLive(numbers: readonly number[]): Uploads {
+  const { burst, live, ...none } = newUploads();
+  const named = (names: readonly string[], from: number): Record<string, number | undefined> =>
+    Object.fromEntries(names.map((name, at) => [name, numbers[from + at]]));
+  return {
+    ...none,
+    burst: { ...burst, ...named(BURST_FIELDS, 0) },
+    live: { ...live, ...named(LIVE_FIELDS, BURST_FIELDS.length) },
   };
 }
 

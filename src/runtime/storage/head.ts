@@ -3,6 +3,7 @@ import { depthOf, type Outbox } from '../outbox/outbox.ts';
 import type { StoredHead } from '../ports.ts';
 import type { Cursor, Offset } from '../progress/cursor.ts';
 import type { Progress } from '../progress/progress.ts';
+import { packLive, unpackLive } from '../progress/uploads.ts';
 import type { ExchangeState } from '../shuffle/exchange.ts';
 import type { WakeUps } from '../wake-ups.ts';
 import { compressText, decompressText, joinFrames, splitFrames, WORDY_QUALITY } from './bytes.ts';
@@ -83,13 +84,29 @@ export function headToText(head: Head): HeadText {
   const attachments: Uint8Array[] = [];
   // The bytes are replaced by their place in the list, counted from 1.
   const placeOf = (bytes: Uint8Array): Uint8Array => attachments.push(bytes) as unknown as Uint8Array;
-  return { text: JSON.stringify(mapAttachments(head, placeOf)), attachments };
+  return {
+    text: JSON.stringify({ ...mapAttachments(head, placeOf), progress: packProgress(head.progress) }),
+    attachments,
+  };
 }
 
 /** A copy of the caller's own, to change as it likes. */
 export function headFromText({ text, attachments }: HeadText): Head {
   const bytesAt = (place: Uint8Array): Uint8Array => attachments[(place as unknown as number) - 1] as Uint8Array;
-  return mapAttachments(restoreInfinities(JSON.parse(text)) as Head, bytesAt);
+  const head = mapAttachments(restoreInfinities(JSON.parse(text)) as Head, bytesAt);
+  return { ...head, progress: unpackProgress(head.progress) };
+}
+
+/** A release that does not know `live` takes the producer for one that has shown no buffer, which is so. */
+type StoredProgress = Progress & { readonly live?: number[] | undefined };
+
+function packProgress({ uploads, ...rest }: Progress): StoredProgress {
+  const live = uploads && packLive(uploads);
+  return live === undefined ? { ...rest, uploads } : { ...rest, live };
+}
+
+function unpackProgress({ live, ...rest }: StoredProgress): Progress {
+  return live === undefined || rest.uploads !== undefined ? rest : { ...rest, uploads: unpackLive(live) };
 }
 
 function mapAttachments(head: Head, map: (bytes: Uint8Array) => Uint8Array): Head {
