@@ -6,6 +6,7 @@ import { simulate } from '../../simulation/simulate.ts';
 
 const FOUND_A_FAULT = [
   9498, // A recreated stream's shard is split before the job has listed it.
+  26111, // The partitions change while only some have applied the job's first batch.
   26139, // A search through empty history keeps a timer waiting.
   26830, // A recreated stream's first record, with a lower number, arrives just after a peek.
   29452, // A late session moves on to the next stage's later window.

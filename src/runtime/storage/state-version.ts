@@ -63,6 +63,9 @@ export function freshHead(
   if (cut !== undefined) {
     const hasEnvelopes = isShuffled(identity.shape) && partition < cut.formerPartitions;
     cursors = hasEnvelopes ? behindCut(cursors, cut) : atCut(cursors, cut);
+  } else if (old !== undefined && !fits(old.shape.partitions, identity.shape.partitions as string)) {
+    // There is no cut if partition 0 had yet to commit, and then no record is known to have reached every partition.
+    for (const cursor of Object.values(cursors)) cursor.doubt = {};
   }
   const closed = Math.max(old === undefined ? NEVER : closedThrough(old, job), cut?.watermark ?? NEVER);
   const watermark = job.timeDomain === 'event' ? closed : NEVER;
