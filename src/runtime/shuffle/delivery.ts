@@ -99,7 +99,7 @@ function maySpanStreams(before: SourceRecord, next: SourceRecord): boolean {
   return !isPast(next, { sequence: before.position, index: before.index });
 }
 
-/** An envelope of an earlier `stateVersion` is applied, as its records would have been had they come a moment later. */
+/** An envelope of an earlier `stateVersion` is let through. If `partitions` has changed since, its records are stranded. */
 function checkSender({ stateVersion, partitions }: Sender, job: Job): void {
   if (stateVersion < job.stateVersion || (stateVersion === job.stateVersion && partitions === job.partitions)) return;
   throw new JobError(
