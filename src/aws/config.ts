@@ -14,6 +14,8 @@ export interface Config {
   readonly resultsTable?: { readonly name: string; readonly expireAfterSeconds?: number; readonly byWindow?: boolean };
   readonly sinks: readonly SinkConfig[];
   readonly rejectsBucket: string;
+  /** Holds what shows that the state table has been put back. Absent in local runs. */
+  readonly recoveryBucket?: string;
   /** `alarms` publishes only the metrics that an alarm reads; the rest are in the logs either way. */
   readonly metrics: 'alarms' | 'all';
   readonly shuffle?: ShuffleConfig;
@@ -79,6 +81,7 @@ export const ALARM_METRICS = [
   'OutboxAgeSeconds',
   'WatermarkLagSeconds',
   'OverdueSeconds',
+  'UnreadSeconds',
   'MemoryPercent',
 ] as const;
 /** Published only with `metrics: 'all'`. */

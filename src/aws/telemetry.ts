@@ -12,6 +12,7 @@ type Unit = (typeof MetricUnit)[keyof typeof MetricUnit];
 const WORTH_PUBLISHING: Partial<Record<MetricName, number>> = {
   OutboxAgeSeconds: 120,
   OverdueSeconds: 600,
+  UnreadSeconds: 900,
   MemoryPercent: 50,
 };
 
@@ -92,6 +93,7 @@ function measure(step: StepReport): Record<MetricName, number | undefined> {
     OutboxAgeSeconds: toSeconds(step.outboxAgeMs),
     WatermarkLagSeconds: toSeconds(step.watermarkLagMs),
     OverdueSeconds: toSeconds(step.overdueMs ?? 0),
+    UnreadSeconds: toSeconds(step.unreadMs),
     MemoryPercent: step.memoryInUse && Math.round(100 * step.memoryInUse),
     Results: step.results,
     LateRejects: step.rejects.late,

@@ -214,6 +214,8 @@ export interface StepReport extends Omit<EventCounts, 'counted'> {
   watermarkLagMs: number | undefined;
   /** How long the next event-time timer has been due, with some input holding it back. */
   overdueMs: number | undefined;
+  /** For how long some shard has given nothing, though it is not known to be empty. */
+  unreadMs?: number | undefined;
   /** How long after its time the most overdue processing-time timer ran. */
   timerDelayMs: number | undefined;
   /** Compressed, as stored. */

@@ -7,6 +7,8 @@ import type { WakeUp } from './ports.ts';
 export interface WakeUps {
   generation: number;
   pending: [at: number, generation: number][];
+  /** Every try at arming one has failed since then. */
+  failingSince?: number | undefined;
 }
 
 const SECOND_MS = 1000;

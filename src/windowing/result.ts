@@ -30,6 +30,8 @@ export interface Result<Value = unknown> {
   readonly pane: number;
   /** The window is gone: nothing follows. */
   readonly final: boolean;
+  /** The value may lack events. Absent otherwise. */
+  readonly partial?: true;
   /** The timer's own time, or the timestamp of the event that fired it. */
   readonly time: number;
   /** On a merged session's first result: the windows, already reported, that it supersedes. */

@@ -38,9 +38,26 @@ export interface Progress extends EventClock {
   checkAfter: number;
   /** No record still to come arrived before this time. Event ids expire by it. */
   idHorizon: number;
+  /** Every record that arrived before this time has been applied, or is in a gap. Undefined until the source is asked. */
+  readThrough?: number | undefined;
+  /** The job's `startAt` when it began. A later one moves only the mapping. */
+  startAt?: number | undefined;
+  /** The source's retention when it was last asked, unless that was a day. */
+  retentionMs?: number | undefined;
+  /** The furthest that a timestamp has been ahead of its record's arrival. */
+  leadMs?: number | undefined;
+  /** Lambda may be past records that arrived before `until`, so the job is reading them itself. */
+  catchUp?: CatchUpLease | undefined;
   queue?: QueueFlow | undefined;
   /** An event-time timer that is due and has not been released, and when a step first saw that. */
   overdue?: { readonly timer: number; readonly since: number } | undefined;
+}
+
+/** One step at a time reads the stream: `holder`, until `busyUntil`. */
+export interface CatchUpLease {
+  readonly until: number;
+  readonly holder?: string | undefined;
+  readonly busyUntil?: number | undefined;
 }
 
 export const QUEUE_INPUT = 'queue';
@@ -92,6 +109,11 @@ function isBeingRead({ inputs }: Progress, id: string): boolean {
 /** The record at the offset had arrived by this time. `clearThrough` alone will not do: a peek raises it. */
 export function appliedThrough({ offset, clearThrough, heardAt }: InputProgress): number {
   return offset?.arrivedBy ?? Math.min(clearThrough, heardAt);
+}
+
+/** No record of the input that arrived before this time is still to be applied. */
+export function readThroughOf(progress: Progress, input: InputProgress | undefined): number {
+  return Math.max(progress.readThrough ?? NEVER, input?.clearThrough ?? NEVER, input?.scannedThrough ?? NEVER);
 }
 
 /** Every listed shard holds the watermark back until it is heard from, or peeked at. */

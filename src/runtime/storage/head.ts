@@ -2,6 +2,7 @@ import { JobError } from '../../windowing/errors.ts';
 import { depthOf, type Outbox } from '../outbox/outbox.ts';
 import type { StoredHead } from '../ports.ts';
 import type { Cursor, Offset } from '../progress/cursor.ts';
+import type { Gap } from '../progress/gaps.ts';
 import type { Progress } from '../progress/progress.ts';
 import { packLive, unpackLive } from '../progress/uploads.ts';
 import type { ExchangeState } from '../shuffle/exchange.ts';
@@ -36,6 +37,12 @@ export interface Head {
   sealed?: { readonly stateVersion: number; readonly by: number } | undefined;
   /** The most partitions that any `stateVersion` has had. Those out of use may still have output to deliver. */
   mostPartitions: number;
+  /** The oldest first. */
+  gaps?: Gap[] | undefined;
+  /** When the state was last found to be behind what the job had already done. */
+  recoveredAt?: number | undefined;
+  /** The last time that undelivered results or rejects turned out to be missing from storage. */
+  lostOutput?: { readonly at: number; readonly count: number } | undefined;
   time: Time;
   progress: Progress;
   state: StateLog;

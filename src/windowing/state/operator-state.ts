@@ -45,6 +45,14 @@ export class OperatorState {
   listener: ChangeListener | undefined;
   nextSerial = 0;
 
+  // The caller stores these, and sets them before each attempt. They only ever rise.
+  /** The job may lack events with earlier timestamps, because it had not begun. */
+  beganAt = Number.NEGATIVE_INFINITY;
+  /** The job may lack events with earlier timestamps, because records were lost. */
+  lostUntil = Number.NEGATIVE_INFINITY;
+  /** An earlier `stateVersion` closed the windows that end by this time, and allowed lateness must not open them. */
+  closedThrough = Number.NEGATIVE_INFINITY;
+
   // The rest lasts no longer than the process.
   /** The domain and time of the timers that are running. The domain is undefined while none is. */
   timerDomain: TimeDomain | undefined = undefined;
