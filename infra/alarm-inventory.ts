@@ -1,6 +1,7 @@
 import type { ALARM_METRICS } from '../src/aws/config.ts';
 import type { QueueTiming } from '../src/runtime/ports.ts';
 import { settlingMs } from '../src/runtime/progress/queue-flow.ts';
+import { DEFAULTS } from './defaults.ts';
 
 /** What decides which alarms a job gets. */
 export interface AlarmedJob {
@@ -11,6 +12,7 @@ export interface AlarmedJob {
   readonly queue?: (QueueTiming & { readonly delaySeconds: number }) | undefined;
   /** How many the job has. Absent without `shuffle`. */
   readonly writers?: number;
+  readonly lateAlarmPercent?: number | undefined;
 }
 
 /** Metrics that AWS publishes free of charge. */
@@ -90,7 +92,8 @@ const EVERY_JOB: readonly AlarmSpec[] = [
     statistic: 'Sum',
     ...ANY,
     description:
-      "The job's code threw in a window, a sink refused a result, or a message may be counted twice. Read the log.",
+      "The job's code threw in a window, a sink refused a result, records or undelivered results were lost, " +
+      'wake-ups cannot be armed, or a message may be counted twice. Run earlyfire status, and read the log.',
   },
   {
     id: 'UnreadableRecords',
@@ -125,6 +128,18 @@ const EVERY_JOB: readonly AlarmSpec[] = [
   },
 ];
 
+/** Lambda reports a stream's age only while it invokes. A queue reports its own, so there `Backlog` covers this. */
+const SOURCE_UNREAD: AlarmSpec = {
+  id: 'SourceUnread',
+  metric: 'UnreadSeconds',
+  statistic: 'Maximum',
+  ...ANY,
+  threshold: TOLERATED_DELAY_SECONDS,
+  description:
+    'A shard has given nothing for 15 minutes, and is not known to be empty. Its records are lost if they outlast ' +
+    'the retention of the stream. Run earlyfire status.',
+};
+
 /** A job's alarms, as plain data: the construct creates them, and a cost estimate counts them without the CDK. */
 export function alarmInventory(job: AlarmedJob): AlarmSpec[] {
   const delaySeconds = job.queue?.delaySeconds ?? 0;
@@ -132,6 +147,7 @@ export function alarmInventory(job: AlarmedJob): AlarmSpec[] {
   const alarms = EVERY_JOB.map((spec) =>
     spec.id === 'Backlog' ? { ...spec, threshold: spec.threshold + delaySeconds } : spec,
   );
+  if (job.queue === undefined) alarms.push(SOURCE_UNREAD);
   if (job.eventTime !== undefined) {
     // A quiet shard is waited for. So is a queue's failed batch, and then once more after it has come back.
     const queueMs = job.queue === undefined ? 0 : 2 * settlingMs(job.queue) + delaySeconds * 1000;
@@ -145,14 +161,7 @@ export function alarmInventory(job: AlarmedJob): AlarmSpec[] {
         threshold: expectedSeconds + TOLERATED_DELAY_SECONDS,
         description: 'A result is 15 minutes overdue, because a shard or the queue holds the watermark back.',
       },
-      {
-        id: 'LateEvents',
-        metric: 'LateEvents',
-        shareWith: 'Events',
-        statistic: 'Sum',
-        ...ANY,
-        description: 'One event in a hundred, or more, missed a window that had closed, so totals are short.',
-      },
+      lateEvents(job.lateAlarmPercent ?? DEFAULTS.lateAlarmPercent),
     );
   }
   if (job.hasSourceDeadLetterQueue) {
@@ -168,6 +177,19 @@ export function alarmInventory(job: AlarmedJob): AlarmSpec[] {
   const writers = [...Array(job.writers ?? 0).keys()];
   while (writers.length > 0) alarms.push(...writerAlarms(writers.splice(0, WRITERS_PER_ALARM)));
   return alarms;
+}
+
+function lateEvents(percent: number): AlarmSpec {
+  const alarm = { id: 'LateEvents', metric: 'LateEvents', statistic: 'Sum', ...ANY } as const;
+  const missed = 'missed a window that had closed, so totals are short.';
+  // A share of at least 0 would also be met by a period with no late event.
+  if (percent === 0) return { ...alarm, description: `An event ${missed}` };
+  return {
+    ...alarm,
+    shareWith: 'Events',
+    threshold: percent,
+    description: `${percent}% of events, or more, ${missed}`,
+  };
 }
 
 /** CloudWatch bills each metric that an alarm reads. */

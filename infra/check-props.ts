@@ -2,6 +2,7 @@ import { Annotations, type Duration, Token } from 'aws-cdk-lib';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
 import { CONFIG_VARIABLE } from '../src/aws/config.ts';
+import { show } from '../src/windowing/errors.ts';
 import { MIN_TIMEOUT_SECONDS } from './defaults.ts';
 import { hasProperty } from './has-property.ts';
 import type { JobSummary } from './job-summary.ts';
@@ -39,7 +40,15 @@ export function checkProps(scope: Construct, props: WindowJobProps): void {
   checkRange(scope, 'resultsExpireAfter, in seconds,', inSeconds(props.resultsExpireAfter), 1, 36_500 * DAY_SECONDS);
   const rejectsSeconds = inSeconds(props.rejectsExpireAfter);
   checkRange(scope, 'rejectsExpireAfter, in days,', rejectsSeconds && rejectsSeconds / DAY_SECONDS, 1, 36_500);
+  checkLateAlarmPercent(scope, props.lateAlarmPercent);
   checkShuffleProps(scope, props);
+}
+
+function checkLateAlarmPercent(scope: Construct, percent: unknown): void {
+  if (percent === undefined || (typeof percent === 'number' && percent >= 0 && percent <= 100)) return;
+  // With 0 the alarm reads other metrics, so the value is needed now.
+  const found = Token.isUnresolved(percent) ? 'not known at synthesis' : show(percent);
+  throw refusal(scope, `lateAlarmPercent is ${found}. Use a number from 0 to 100.`);
 }
 
 function checkShuffleProps(scope: Construct, props: WindowJobProps): void {

@@ -12,6 +12,7 @@ export const DEFAULTS = {
   /** Concurrent batches race for the same partitions, and all but one of them runs again. Lambda's least is 2. */
   queueConcurrency: 2,
   heartbeatMinutes: 5,
+  lateAlarmPercent: 1,
   logRetentionDays: 30,
 } as const;
 

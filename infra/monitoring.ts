@@ -36,7 +36,7 @@ export interface Monitored extends Functions {
   readonly wakeUpDeadLetters: IQueue;
 }
 
-export function createAlarms(parent: Construct, monitored: Monitored): Alarm[] {
+export function createAlarms(parent: Construct, monitored: Monitored, lateAlarmPercent?: number): Alarm[] {
   const scope = new Construct(parent, 'Alarms');
   const { config, delaySeconds = 0 } = monitored.source;
   const specs = alarmInventory({
@@ -44,6 +44,7 @@ export function createAlarms(parent: Construct, monitored: Monitored): Alarm[] {
     eventTime: monitored.job.eventTime,
     hasSourceDeadLetterQueue: monitored.source.deadLetterQueue !== undefined,
     writers: monitored.writers.length,
+    lateAlarmPercent,
   });
   return specs.map((spec: AlarmSpec): Alarm => {
     const { metric, scale } = spec.writers ? ofWriters(monitored, spec) : ofJob(monitored, spec);
@@ -114,7 +115,7 @@ export function createDashboard(scope: Construct, monitored: Monitored, alarms: 
   const widgets = [
     [new AlarmStatusWidget({ title: monitored.job.name, alarms, width: 24 })],
     [
-      graph('Backlog age', [backlogAge(monitored)]),
+      graph('Backlog age, and seconds unread', [backlogAge(monitored)], [peak('UnreadSeconds')]),
       graph('Watermark lag and overdue results, seconds', [peak('WatermarkLagSeconds'), peak('OverdueSeconds')]),
       graph('Failing sinks and waiting results, seconds', [peak('SinkFailingSeconds'), peak('OutboxAgeSeconds')]),
     ],

@@ -157,6 +157,13 @@ export interface WindowJobProps {
   readonly metrics?: 'alarms' | 'all';
 
   /**
+   * The percentage of five minutes' events that have to be late to set off `LateEvents`. With 0, one is enough.
+   *
+   * @default 1
+   */
+  readonly lateAlarmPercent?: number;
+
+  /**
    * Create a CloudWatch dashboard for the job.
    *
    * @default false
@@ -179,6 +186,7 @@ export interface WindowJobProps {
 
   /**
    * What becomes of the tables, the buckets and the logs when the construct is removed.
+   * Unless it is `DESTROY`, the tables also have deletion protection.
    *
    * @default RemovalPolicy.RETAIN
    */

@@ -17,7 +17,9 @@ import { startOf } from './start-at.ts';
 const ADVISED_RECEIVE_COUNT = 5;
 
 export const STREAM_READ = ['kinesis:ListShards', 'kinesis:GetShardIterator', 'kinesis:GetRecords'];
-/** What Lambda's poller needs besides. */
+/** It gives the retention, by which a step tells what has expired. */
+const STREAM_INSPECT = [...STREAM_READ, 'kinesis:DescribeStreamSummary'];
+/** What Lambda's poller needs besides `STREAM_READ`. */
 export const STREAM_DESCRIBE = ['kinesis:DescribeStream', 'kinesis:DescribeStreamSummary', 'kinesis:ListStreams'];
 export const IN_ORDER_FOR_EVER = {
   // Offsets and watermarks are per shard, and rely on its records coming in order.
@@ -64,7 +66,7 @@ function streamSource(scope: Construct, stream: IStream, props: WindowJobProps, 
   const start = startOf(scope, props.startAt);
   return {
     config: { kind: 'kinesis', arn: stream.streamArn, streamName: stream.streamName, startAtSeconds: start.seconds },
-    inspect: [allow(STREAM_READ, stream.streamArn), ...allowKey(KEY_READ, stream.encryptionKey)],
+    inspect: [allow(STREAM_INSPECT, stream.streamArn), ...allowKey(KEY_READ, stream.encryptionKey)],
     consume: [allow(STREAM_DESCRIBE, stream.streamArn), allow(['s3:ListBucket'], failureBucket.bucketArn, ownAccount)],
     mapping: {
       eventSourceArn: stream.streamArn,

@@ -1,7 +1,7 @@
-import { type Duration, RemovalPolicy, Validations } from 'aws-cdk-lib';
+import { Duration, RemovalPolicy, Validations } from 'aws-cdk-lib';
 import { AttributeType, BillingMode, Table, TableEncryption, type TableProps } from 'aws-cdk-lib/aws-dynamodb';
 import type { PolicyStatement } from 'aws-cdk-lib/aws-iam';
-import { BlockPublicAccess, Bucket, BucketEncryption } from 'aws-cdk-lib/aws-s3';
+import { BlockPublicAccess, Bucket, BucketEncryption, type LifecycleRule } from 'aws-cdk-lib/aws-s3';
 import type { Construct } from 'constructs';
 import { EXPIRY_ATTRIBUTE, PARTITION_KEY, SORT_KEY } from '../src/aws/config.ts';
 import { WINDOW_INDEX } from '../src/aws/result-row.ts';
@@ -9,11 +9,17 @@ import { allow, allowKey, KEY_WRITE } from './permissions.ts';
 import type { WindowJobProps } from './props.ts';
 
 const STATE_ACTIONS = ['GetItem', 'PutItem', 'BatchGetItem', 'BatchWriteItem', 'Query'];
+/** What the job writes, and what Lambda writes of a batch that it gave up on. */
+const REJECT_PREFIXES = ['rejects/', 'aws/'];
+const LONGEST_RETENTION_DAYS = 365;
+/** An envelope is stored before its record is put, and Kinesis may keep a record beyond its retention. */
+const ENVELOPE_MARGIN_DAYS = 2;
 
 export interface Storage {
   readonly stateTable: Table;
   readonly resultsTable: Table | undefined;
   readonly rejectsBucket: Bucket;
+  readonly recoveryBucket: Bucket;
   readonly use: PolicyStatement[];
 }
 
@@ -27,6 +33,7 @@ export function createStorage(scope: Construct, props: WindowJobProps): Storage 
     pointInTimeRecoverySpecification: { pointInTimeRecoveryEnabled: true },
     ...(encryptionKey && { encryption: TableEncryption.CUSTOMER_MANAGED, encryptionKey }),
     removalPolicy,
+    deletionProtection: removalPolicy !== RemovalPolicy.DESTROY,
   };
   const stateTable = new Table(scope, 'State', tableProps);
   // Always on, because DynamoDB lets the setting change only once an hour. A row without the attribute stays.
@@ -40,7 +47,9 @@ export function createStorage(scope: Construct, props: WindowJobProps): Storage 
     });
   }
 
-  const rejectsBucket = createBucket(scope, 'Rejects', props, props.rejectsExpireAfter);
+  const rejectsBucket = createBucket(scope, 'Rejects', props, rejectsLifecycle(props));
+  // Apart from the table, so that it stays as it is when the table is put back.
+  const recoveryBucket = createBucket(scope, 'Recovery', props);
 
   const use = [
     allow(
@@ -49,12 +58,33 @@ export function createStorage(scope: Construct, props: WindowJobProps): Storage 
     ),
     ...(resultsTable ? [allow(['dynamodb:PutItem'], resultsTable.tableArn)] : []),
     allow(['s3:PutObject'], rejectsBucket.arnForObjects('*')),
+    allow(['s3:GetObject', 's3:PutObject'], recoveryBucket.arnForObjects('witness/*')),
+    // Without this, S3 reports a missing object as a denial.
+    allow(['s3:ListBucket'], recoveryBucket.bucketArn),
     ...allowKey(KEY_WRITE, encryptionKey),
   ];
-  return { stateTable, resultsTable, rejectsBucket, use };
+  return { stateTable, resultsTable, rejectsBucket, recoveryBucket, use };
 }
 
-export function createBucket(scope: Construct, id: string, props: WindowJobProps, expiration?: Duration): Bucket {
+function rejectsLifecycle(props: WindowJobProps): LifecycleRule[] | undefined {
+  const { rejectsExpireAfter: expiration, shuffleRetention = Duration.days(1) } = props;
+  if (!props.shuffle) return expiration && [{ expiration }];
+  const retentionDays = shuffleRetention.isUnresolved()
+    ? LONGEST_RETENTION_DAYS
+    : Math.ceil(shuffleRetention.toDays({ integral: false }));
+  // Of two rules for one object S3 follows the shorter, so the rejects' rule must not cover the envelopes.
+  return [
+    ...(expiration ? REJECT_PREFIXES.map((prefix): LifecycleRule => ({ prefix, expiration })) : []),
+    { prefix: 'envelopes/', expiration: Duration.days(retentionDays + ENVELOPE_MARGIN_DAYS) },
+  ];
+}
+
+export function createBucket(
+  scope: Construct,
+  id: string,
+  props: WindowJobProps,
+  lifecycleRules?: LifecycleRule[],
+): Bucket {
   const { encryptionKey, removalPolicy = RemovalPolicy.RETAIN } = props;
   const bucket = new Bucket(scope, id, {
     blockPublicAccess: BlockPublicAccess.BLOCK_ALL,
@@ -62,7 +92,7 @@ export function createBucket(scope: Construct, id: string, props: WindowJobProps
     ...(encryptionKey
       ? { encryption: BucketEncryption.KMS, encryptionKey, bucketKeyEnabled: true }
       : { encryption: BucketEncryption.S3_MANAGED }),
-    lifecycleRules: expiration && [{ expiration }],
+    lifecycleRules,
     removalPolicy,
     autoDeleteObjects: removalPolicy === RemovalPolicy.DESTROY,
   });

@@ -69,6 +69,7 @@ export class WindowJob extends Construct {
       },
       sinks: sinks.map((sink) => sink.config),
       rejectsBucket: rejectsBucket.bucketName,
+      recoveryBucket: storage.recoveryBucket.bucketName,
       metrics: props.metrics ?? 'alarms',
       shuffle: shuffle?.config,
     };
@@ -83,7 +84,7 @@ export class WindowJob extends Construct {
     ingest.addEventSourceMapping('Source', source.mapping).node.addDependency(wakeUps);
 
     const monitored = { job, config, source, ...functions, stateTable, wakeUpDeadLetters: wakeUps.deadLetterQueue };
-    const alarms = createAlarms(this, monitored);
+    const alarms = createAlarms(this, monitored, props.lateAlarmPercent);
     if (props.dashboard) createDashboard(this, monitored, alarms);
     createManifest(this, job, config);
     if (shuffle) checkWritersFit(this, job);

@@ -8,7 +8,7 @@ import { WindowJob } from '../../infra/index.ts';
 import { nameIn } from '../../src/account/service.ts';
 import type { Config } from '../../src/aws/config.ts';
 import { LOCAL_REGION, localArn } from '../../src/local/account.ts';
-import { SEGMENTS_BUCKET } from '../../src/local/s3.ts';
+import { RECOVERY_BUCKET, SEGMENTS_BUCKET } from '../../src/local/s3.ts';
 import type { Design } from './design.ts';
 import type { Statement } from './iam.ts';
 import { nodeOf } from './lambda-node.ts';
@@ -137,6 +137,7 @@ function physicalResources(local: Config): Physical {
     JobState: table(stateTable),
     JobResults: table(resultsTable?.name),
     JobRejects: { Ref: rejectsBucket, Arn: `arn:aws:s3:::${rejectsBucket}` },
+    JobRecovery: { Ref: RECOVERY_BUCKET, Arn: `arn:aws:s3:::${RECOVERY_BUCKET}` },
     JobSegments: { Ref: SEGMENTS_BUCKET, Arn: `arn:aws:s3:::${SEGMENTS_BUCKET}` },
     JobWakeUpsGroup: { Ref: scheduler.group },
     JobWakeUpsRole: { Arn: scheduler.roleArn },

@@ -49,6 +49,7 @@ export function billOf(run: Billed, month: Month): BillLine[] {
   const alarms = alarmInventory({
     eventTime: job.eventTime,
     hasSourceDeadLetterQueue: settings.source === 'sqs',
+    queue: settings.source === 'sqs' ? { delaySeconds: 0 } : undefined,
     writers: settings.shuffle ? writerCount(job) : 0,
   });
   const alarmMetrics = alarms.reduce((total, alarm): number => total + metricsReadBy(alarm), 0);

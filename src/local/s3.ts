@@ -5,11 +5,13 @@ import { RecentIds } from './recent-ids.ts';
 
 export const REJECTS_BUCKET = 'rejects';
 export const SEGMENTS_BUCKET = 'segments';
+export const RECOVERY_BUCKET = 'recovery';
 
 /** As much of S3 as the functions call. Rejects are not kept: each new object's entries go to `onRejects`. */
 export function localS3(onRejects: (key: string, entries: (Reject | Failure)[]) => void): (request: Request) => Reply {
   const reported = new RecentIds();
-  const buckets = new Map([REJECTS_BUCKET, SEGMENTS_BUCKET].map((name) => [name, new Map<string, Buffer>()]));
+  const names = [REJECTS_BUCKET, SEGMENTS_BUCKET, RECOVERY_BUCKET];
+  const buckets = new Map(names.map((name) => [name, new Map<string, Buffer>()]));
   return ({ method, url, body }): Reply => {
     const [path = '', query] = url.split('?');
     const [, bucket = '', ...parts] = path.split('/').map(decodeURIComponent);
@@ -23,7 +25,7 @@ export function localS3(onRejects: (key: string, entries: (Reject | Failure)[]) 
     }
     if (method === 'DELETE') objects.delete(key);
     else if (method !== 'PUT') return refusal(501, 'NotImplemented');
-    else if (bucket === SEGMENTS_BUCKET || key.startsWith('envelopes/')) objects.set(key, body);
+    else if (bucket !== REJECTS_BUCKET || key.startsWith('envelopes/')) objects.set(key, body);
     else if (reported.add(key)) onRejects(key, entriesOf(body));
     return { status: method === 'DELETE' ? 204 : 200, headers: {}, body: '' };
   };

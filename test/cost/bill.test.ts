@@ -59,11 +59,11 @@ describe('the arithmetic', () => {
       // 243,000 for the messages and 657,000 empty polls.
       'Timers, queue requests: 0.3600',
       'Metrics and alarms, custom metrics: 0.9000',
-      'Metrics and alarms, alarm metrics: 1.3000',
+      'Metrics and alarms, alarm metrics: 1.4000',
       'Logs, GB ingested: 1.0000',
       'Logs, GB stored: 0.0592',
     ]);
-    expect(totalOf(lines)).toBeCloseTo(24.6992, 3);
+    expect(totalOf(lines)).toBeCloseTo(24.7992, 3);
     expect(FLINK_MONTHLY_DOLLARS).toBeCloseTo(165.6);
   });
 
@@ -95,7 +95,7 @@ describe('the arithmetic', () => {
       'Segments, puts and lists: 10.00',
       'Segments, gets: 0.20',
       'Segments, GB stored: 0.23',
-      'Metrics and alarms, alarm metrics: 1.70',
+      'Metrics and alarms, alarm metrics: 1.80',
       'Logs, GB ingested: 1.63',
       'Logs, GB stored: 0.10',
     ]);

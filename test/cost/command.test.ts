@@ -73,7 +73,7 @@ test('with shuffle the writers, their streams and their alarms are billed, and t
   expect(out).toMatch(/^Writers +[\d,]{6,} {2}requests/m);
   expect(out).toMatch(/^Writers' streams +730 {2}shard-hours .* \$10\.95/m);
   expect(out).toMatch(/ [\d,]{6,} {2}payload units/);
-  expect(out).toMatch(/ 15 {2}alarm metrics/);
+  expect(out).toMatch(/ 16 {2}alarm metrics/);
   expect(out).toMatch(/^Results table +87,600 {2}write units/m);
   const total = /^Total +(\S+)$/m.exec(out)?.[1];
   expect(out).toMatch(new RegExp(`It is cheaper without shuffle: \\$\\d\\.\\d\\d against \\${total}\\.`));

@@ -104,7 +104,9 @@ describe('a shuffled job on a stream', () => {
       '<SalesFireLogs.Arn>': LOGS,
     });
     expect(grantsOf(template, 'SalesWriterRole')).toMatchObject({
-      '<Orders.Arn>': PEEK,
+      '<Orders.Arn>': ['kinesis:DescribeStreamSummary', ...PEEK],
+      '<SalesRecovery.Arn>': ['s3:ListBucket'],
+      '<SalesRecovery.Arn>/witness/*': ['s3:GetObject', 's3:PutObject'],
       [`${STREAMS}*`]: [...POLL, 'kinesis:PutRecord'],
       '<SalesSegments.Arn>': ['s3:ListBucket'],
       '<SalesSegments.Arn>/segments/*': ['s3:DeleteObject', 's3:GetObject', 's3:PutObject'],
@@ -116,6 +118,12 @@ describe('a shuffled job on a stream', () => {
 
   test('retains the segments under a fixed logical id', () => {
     expect(template.toJSON().Resources.SalesSegmentsD6F3B8EA).toMatchObject({ DeletionPolicy: 'Retain' });
+  });
+
+  test('lets envelopes go once their records have, and keeps rejects', () => {
+    expect(resource(template, 'SalesRejects').Properties.LifecycleConfiguration.Rules).toEqual([
+      { Prefix: 'envelopes/', ExpirationInDays: 3, Status: 'Enabled' },
+    ]);
   });
 
   test('reads two more metrics for each writer, and at most ten in an alarm', () => {
@@ -174,6 +182,12 @@ test('a shuffled job with every option', () => {
   expect(resource(template, 'SalesIngest').Properties.MemorySize).toBe(768);
   expect(resource(template, 'SalesSegments').DeletionPolicy).toBe('Delete');
   expect(resource(template, 'SalesSegments').Properties.LifecycleConfiguration).toBeUndefined();
+  const { Rules: rules } = resource(template, 'SalesRejects').Properties.LifecycleConfiguration;
+  expect(rules.map((rule) => [rule.Prefix, rule.ExpirationInDays])).toEqual([
+    ['rejects/', 7],
+    ['aws/', 7],
+    ['envelopes/', 9],
+  ]);
   for (const role of ['SalesIngestRole', 'SalesFireRole', 'SalesWriterRole']) {
     expect(grantsOf(template, role)['<Key.Arn>']).toEqual(['kms:Decrypt', 'kms:GenerateDataKey']);
   }
@@ -188,7 +202,7 @@ test('refuses more partitions than the stack has room for, and says how many fit
   for (let count = 0; count < 440; count++) new CfnResource(stack, `Other${count}`, { type: 'AWS::SNS::Topic' });
   const props = { entry: entryWith(10), source: new Stream(stack, 'Orders'), shuffle: true };
   expect(() => new WindowJob(stack, 'Sales', props)).toThrow(
-    "the job's 10 partitions bring its stack to 513 resources, and a stack holds 500. " +
-      'Give the job a stack of its own, or at most 5 partitions.',
+    "the job's 10 partitions bring its stack to 516 resources, and a stack holds 500. " +
+      'Give the job a stack of its own, or at most 4 partitions.',
   );
 });

@@ -56,11 +56,17 @@ describe('a job on a stream, with the defaults', () => {
       ...template.findResources('AWS::DynamoDB::Table'),
       ...template.findResources('AWS::S3::Bucket'),
     };
-    expect(Object.keys(stateful)).toEqual(['SalesState9522A5C5', 'SalesResults06D4BD9E', 'SalesRejectsDB73FCD1']);
+    expect(Object.keys(stateful)).toEqual([
+      'SalesState9522A5C5',
+      'SalesResults06D4BD9E',
+      'SalesRejectsDB73FCD1',
+      'SalesRecovery60DD4A5B',
+    ]);
     for (const found of Object.values(stateful)) {
       expect(found).toMatchObject({ DeletionPolicy: 'Retain', UpdateReplacePolicy: 'Retain' });
     }
     for (const table of resources(template, 'AWS::DynamoDB::Table')) {
+      expect(table.DeletionProtectionEnabled).toBe(true);
       expect(table.BillingMode).toBe('PAY_PER_REQUEST');
       expect(table.KeySchema).toEqual([
         { AttributeName: 'pk', KeyType: 'HASH' },
@@ -112,6 +118,7 @@ describe('a job on a stream, with the defaults', () => {
       resultsTable: { name: '<SalesResults>' },
       sinks: [],
       rejectsBucket: '<SalesRejects>',
+      recoveryBucket: '<SalesRecovery>',
       metrics: 'alarms',
     };
     expect(configOf(template, 'SalesFire')).toEqual(config);
@@ -128,6 +135,8 @@ describe('a job on a stream, with the defaults', () => {
       '<SalesState.Arn>': STATE_ACTIONS,
       '<SalesResults.Arn>': ['dynamodb:PutItem'],
       '<SalesRejects.Arn>/*': ['s3:PutObject'],
+      '<SalesRecovery.Arn>': ['s3:ListBucket'],
+      '<SalesRecovery.Arn>/witness/*': ['s3:GetObject', 's3:PutObject'],
       [SCHEDULES]: ['scheduler:CreateSchedule'],
       '<SalesWakeUpsRole.Arn>': ['iam:PassRole'],
     };
@@ -140,7 +149,7 @@ describe('a job on a stream, with the defaults', () => {
     });
     expect(grantsOf(template, 'SalesFireRole')).toEqual({
       ...step,
-      '<Orders.Arn>': peek,
+      '<Orders.Arn>': ['kinesis:DescribeStreamSummary', ...peek],
       '<SalesWakeUpsTimers.Arn>': [
         'sqs:DeleteMessage',
         'sqs:GetQueueAttributes',
@@ -199,7 +208,7 @@ describe('a job on a stream, with the defaults', () => {
     ]);
   });
 
-  test('alarms on the metrics that are always published, for $1.30 a month', () => {
+  test('alarms on the metrics that are always published, for $1.40 a month', () => {
     const alarms = resources(template, 'AWS::CloudWatch::Alarm');
     const read = alarms.flatMap((alarm) => alarm.Metrics?.flatMap((part) => part.MetricStat?.Metric ?? []) ?? alarm);
     const custom = read.filter(({ Namespace }) => Namespace === 'earlyfire');
@@ -209,10 +218,15 @@ describe('a job on a stream, with the defaults', () => {
     );
     for (const alarm of custom) expect(alarm.Dimensions).toEqual([{ Name: 'service', Value: GROUP }]);
     expect(job.alarms).toHaveLength(alarms.length);
-    expect(read).toHaveLength(13);
+    expect(read).toHaveLength(14);
     expect(resource(template, 'SalesAlarmsBacklog').Properties).toMatchObject({
       MetricName: 'IteratorAge',
       Threshold: 900_000,
+    });
+    expect(resource(template, 'SalesAlarmsSourceUnread').Properties).toMatchObject({
+      MetricName: 'UnreadSeconds',
+      Threshold: 900,
+      TreatMissingData: 'notBreaching',
     });
     expect(resource(template, 'SalesAlarmsWatermarkLag').Properties.Threshold).toBe(30 + 900);
     expect(resource(template, 'SalesAlarmsHeartbeatMissing').Properties).toMatchObject({
@@ -270,6 +284,7 @@ describe('a job on a queue, with every option', () => {
       timeout: Duration.seconds(45),
       environment: { TAX: '0.2' },
       metrics: 'all',
+      lateAlarmPercent: 0.25,
       dashboard: true,
       logRetention: RetentionDays.ONE_WEEK,
       removalPolicy: RemovalPolicy.DESTROY,
@@ -307,6 +322,14 @@ describe('a job on a queue, with every option', () => {
     expect(resource(template, 'SalesState').Properties.SSESpecification.KMSMasterKeyId).toBe('<DataKey.Arn>');
     expect(resource(template, 'SalesState').DeletionPolicy).toBe('Delete');
     expect(resource(template, 'SalesRejects').Properties.LifecycleConfiguration.Rules[0].ExpirationInDays).toBe(90);
+    expect(resource(template, 'SalesRecovery')).toMatchObject({
+      Properties: { BucketEncryption: resource(template, 'SalesRejects').Properties.BucketEncryption },
+      DeletionPolicy: 'Delete',
+    });
+    expect(resource(template, 'SalesRecovery').Properties.LifecycleConfiguration).toBeUndefined();
+    const tables = resources(template, 'AWS::DynamoDB::Table');
+    expect(tables.map((table) => table.DeletionProtectionEnabled)).toEqual([false, false]);
+    expect(resource(template, 'SalesAlarmsLateEvents').Properties.Threshold).toBe(0.25);
   });
 
   test('lets both functions write to the sinks, and only ingest take messages', () => {
