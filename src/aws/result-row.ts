@@ -79,6 +79,7 @@ export function encodeRow(result: Result, stateVersion: number, expiresAtSeconds
     timing: { S: result.timing },
     pane: { N: String(result.pane) },
     final: { BOOL: result.final },
+    ...(result.partial && { partial: { BOOL: true } }),
     time: { N: String(result.time) },
     stateVersion: { N: String(stateVersion) },
     ...(expiresAtSeconds !== undefined && { [EXPIRY_ATTRIBUTE]: { N: String(expiresAtSeconds) } }),
@@ -124,6 +125,7 @@ export function decodeRow<Value>(key: string, item: Item, now: number): ResultRo
     timing: item.timing?.S as Timing,
     pane: Number(item.pane?.N),
     final: item.final?.BOOL === true,
+    ...(item.partial?.BOOL && { partial: true }),
     time: Number(item.time?.N),
     stateVersion: Number(item.stateVersion?.N),
   };

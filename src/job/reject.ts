@@ -14,4 +14,6 @@ export interface Reject extends Refusal {
   /** Present when the record was not text, and `record` holds its bytes. */
   readonly encoding?: 'base64';
   readonly source: Origin;
+  /** Only a result that was late for a later stage has them, in place of a record. */
+  readonly contents?: undefined;
 }

@@ -22,6 +22,7 @@ export function emptyReport(partition: number): StepReport {
     outsideWindows: 0,
     partlyLate: 0,
     skippedTicks: 0,
+    expiredTimers: 0,
     possibleRepeats: 0,
     results: 0,
     rejects: { late: 0, invalid: 0, future: 0 },

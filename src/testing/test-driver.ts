@@ -2,7 +2,7 @@ import { isJob, type Job } from '../job/job.ts';
 import type { Reject } from '../job/reject.ts';
 import { InProcessRun } from '../runtime/in-process.ts';
 import { JobError, requireKnownOptions, show } from '../windowing/errors.ts';
-import type { Result } from '../windowing/result.ts';
+import type { Failure, LateResult, Result } from '../windowing/result.ts';
 
 export interface TestDriverOptions {
   /** Where the clock starts. It moves only by `advanceClock`. Default: the real time. */
@@ -25,7 +25,8 @@ export interface TestDriver<Event, Value> {
   end(): void;
   /** All so far. */
   readonly results: Result<Value>[];
-  readonly rejects: Reject[];
+  /** One with `contents` and no `record` is a result that came too late for a later stage. */
+  readonly rejects: (Reject | LateResult)[];
 }
 
 export function createTestDriver<Event, Value, Sent = Event>(
@@ -40,11 +41,15 @@ export function createTestDriver<Event, Value, Sent = Event>(
     throw new JobError(`watermarks is ${show(watermarks)}. Give 'auto' or 'manual'.`);
   }
   const results: Result<Value>[] = [];
-  const rejects: Reject[] = [];
+  const rejects: (Reject | LateResult)[] = [];
   const failures: string[] = [];
+  const failure = (entry: Failure | LateResult): void => {
+    if (entry.reason === 'late') rejects.push(entry);
+    else failures.push(entry.message);
+  };
   const run = new InProcessRun(
     job,
-    { result: (result) => results.push(result as Result<Value>), failure: ({ message }) => failures.push(message) },
+    { result: (result) => results.push(result as Result<Value>), failure },
     { now, watermarks, waitsForUploads: false },
   );
   let sent = 0;

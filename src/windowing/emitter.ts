@@ -1,5 +1,6 @@
 import { messageOf, show, synchronous } from './errors.ts';
 import { toJsonValue } from './json-value.ts';
+import type { Partiality } from './partiality.ts';
 import type { Json, Result, Timing, WindowBounds } from './result.ts';
 import type { NextStage } from './stages/handover.ts';
 import type { Cell, Notes } from './state/cell.ts';
@@ -12,6 +13,8 @@ export type Firing = Pick<Cell, 'serial' | 'key' | 'window' | 'filled' | 'conten
 
 /** `withheld` is by `having`. */
 export type Outcome = 'given' | 'withheld' | 'failed';
+
+const PARTIAL = { partial: true } as const;
 
 /** A window that fires once and has no cell, such as one put together from slices. */
 export function firingOf(key: string, window: Window, contents: unknown, notes: Notes | undefined): Firing {
@@ -27,6 +30,7 @@ export function idPrefix(job: string, stateVersion: number, window: WindowBounds
 export class Emitter {
   /** Where the results go, unless this is the last stage. */
   readonly next: NextStage | undefined;
+  readonly partiality: Partiality;
   readonly #spec: WindowSpec<never>;
   readonly #state: OperatorState;
   readonly #output: Output;
@@ -40,9 +44,17 @@ export class Emitter {
   /** That window's bounds, for results that go no further than the next stage. */
   #sharedBounds: WindowBounds | null = null;
 
-  constructor(spec: WindowSpec<never>, state: OperatorState, output: Output, stageNumber: number, next?: NextStage) {
+  constructor(
+    spec: WindowSpec<never>,
+    state: OperatorState,
+    output: Output,
+    stageNumber: number,
+    partiality: Partiality,
+    next?: NextStage,
+  ) {
     const { window, processStages } = spec;
     this.next = next;
+    this.partiality = partiality;
     this.#spec = spec;
     this.#state = state;
     this.#output = output;
@@ -73,8 +85,12 @@ export class Emitter {
     const prefix = this.#prefixOf(firing.window);
     const window = this.next === undefined ? boundsOf(firing.window) : this.#sharedBounds;
     const keyParts = firing.notes?.hasKeyParts && (JSON.parse(key) as string[]);
+    const partial = this.partiality.isPartial(firing) ? PARTIAL : undefined;
     try {
-      if (passes && !synchronous(passes(value, { key, ...(keyParts && { keyParts }), window, timing, final }))) {
+      if (
+        passes &&
+        !synchronous(passes(value, { key, ...(keyParts && { keyParts }), window, timing, final, ...partial }))
+      ) {
         this.next?.withdraw(firing, time);
         return 'withheld';
       }
@@ -87,6 +103,7 @@ export class Emitter {
     let result: Result;
     if (keyParts) result = { id, job, key, keyParts, window, value, timing, pane, final, time };
     else result = { id, job, key, window, value, timing, pane, final, time };
+    if (partial !== undefined) result = { ...result, ...partial };
     if (replaces !== undefined) result = { ...result, replaces };
     if (this.next === undefined) this.#output.result(result);
     else this.next.pass(firing, result, isLastChance);

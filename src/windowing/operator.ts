@@ -125,7 +125,8 @@ export class WindowOperator<Event> {
   }
 
   #refuseIfLate(time: number): Refusal | undefined {
-    if (time + this.#spec.allowedLatenessMs <= this.state.watermark) return LATE;
+    const { watermark, closedThrough } = this.state;
+    if (time + this.#spec.allowedLatenessMs <= watermark || time <= closedThrough) return LATE;
     this.outsideWindows++;
     return undefined;
   }

@@ -56,5 +56,18 @@ export interface Failure {
   readonly result?: Result;
 }
 
+/** A result that a later stage did not count, because its window there had closed. It has no record to send again. */
+export interface LateResult {
+  readonly reason: 'late';
+  readonly message: string;
+  /** The key and the window of the stage that gave it. */
+  readonly key: string;
+  readonly window: WindowBounds | null;
+  /** The whole result. */
+  readonly contents: Json;
+  readonly record?: undefined;
+  readonly source?: undefined;
+}
+
 /** What `having` is told of a firing, beside its value. */
-export type FiringInfo = Pick<Result, 'key' | 'keyParts' | 'window' | 'timing' | 'final'>;
+export type FiringInfo = Pick<Result, 'key' | 'keyParts' | 'window' | 'timing' | 'final' | 'partial'>;

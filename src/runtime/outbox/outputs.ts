@@ -1,6 +1,6 @@
 import type { Reject } from '../../job/reject.ts';
 import type { StampedCall } from '../../windowing/exchange/moment.ts';
-import type { Failure, Result } from '../../windowing/result.ts';
+import type { Failure, LateResult, Result } from '../../windowing/result.ts';
 import type { Output } from '../../windowing/window-spec.ts';
 import type { Tuning } from '../tuning.ts';
 
@@ -34,8 +34,9 @@ export class Outputs implements Output {
     this.#bytes += reject.record.length;
   }
 
-  failure(failure: Failure): void {
-    this.rejects.push(failure);
+  failure(failure: Failure | LateResult): void {
+    // The outbox only stores its entries, and counts them by reason.
+    this.rejects.push(failure as Failure);
     this.#bytes += JSON.stringify(failure).length;
   }
 

@@ -17,6 +17,8 @@ interface ResultColumns {
   readonly timing: Timing[];
   readonly pane: number[];
   readonly final: boolean[];
+  /** Left out where no result was partial. */
+  readonly partial?: boolean[] | undefined;
   readonly time: number[];
   readonly replaces: (readonly WindowBounds[] | 0)[];
 }
@@ -33,6 +35,7 @@ export function encodeResults(job: string, { results, stateVersion }: ResultBatc
     timing: results.map(({ timing }) => timing),
     pane: results.map(({ pane }) => pane),
     final: results.map(({ final }) => final),
+    partial: results.some(({ partial }) => partial) ? results.map(({ partial }) => !!partial) : undefined,
     time: results.map(({ time }) => time),
     replaces: results.map(({ replaces }) => replaces ?? 0),
   } satisfies ResultColumns);
@@ -57,6 +60,7 @@ export function decodeResults(bytes: Uint8Array): ResultBatch {
       pane,
       final: columns.final[row] as boolean,
       time: columns.time[row] as number,
+      ...(columns.partial?.[row] && { partial: true }),
       ...(replaces && { replaces }),
     };
   });

@@ -50,8 +50,10 @@ export class PipedOperator<Event> extends WindowOperator<Event> {
     this.#reach = later(reach, { event: state.watermark, processing: state.clockPassed });
     receiver.take(0, moments);
     receiver.drain([{ reach: this.#reach, hasEnded }]);
-    state.skippedTicks += receiver.state.skippedTicks;
-    receiver.state.skippedTicks = 0;
+    for (const count of ['skippedTicks', 'expiredTimers', 'partlyLateResults'] as const) {
+      state[count] += receiver.state[count];
+      receiver.state[count] = 0;
+    }
     return true;
   }
 }

@@ -6,6 +6,7 @@ import type { Stage } from '../stages/stage.ts';
 import type { Cell } from '../state/cell.ts';
 import type { OperatorState } from '../state/operator-state.ts';
 import { StageState } from '../state/stage-state.ts';
+import { isSet } from '../state/timers.ts';
 import type { TimeDomain } from '../triggers/trigger.ts';
 import type { Placed, Placement } from '../windows/placement.ts';
 import { END_OF_TIME, GLOBAL_WINDOW } from '../windows/window.ts';
@@ -57,6 +58,9 @@ export class ProcessStage<Event> implements Stage {
   }
 
   onDeadline(cell: Cell): void {
+    // The end of input drops the clock's timers, with or without an expiry.
+    const losesTimer = isSet(cell.eventTimers) || (isSet(cell.processingTimers) && !this.#hasInputEnded());
+    if (losesTimer) this.state.shared.expiredTimers++;
     this.state.remove(cell);
   }
 
@@ -96,5 +100,5 @@ export class ProcessStage<Event> implements Stage {
 
 function holdsNothing({ state, eventTimers, processingTimers }: Cell): boolean {
   for (let slot = state; slot !== undefined; slot = slot.next) if (slot.name !== undefined) return false;
-  return (eventTimers?.first ?? NEVER) === NEVER && (processingTimers?.first ?? NEVER) === NEVER;
+  return !isSet(eventTimers) && !isSet(processingTimers);
 }

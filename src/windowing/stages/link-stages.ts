@@ -1,4 +1,5 @@
 import { Emitter } from '../emitter.ts';
+import { Partiality } from '../partiality.ts';
 import type { Result } from '../result.ts';
 import type { OperatorState } from '../state/operator-state.ts';
 import type { Output, WindowSpec } from '../window-spec.ts';
@@ -28,7 +29,8 @@ export function linkLaterStages<Event>(
   const handovers: Handover[] = [];
   for (const [index, later] of [...job.laterStages.entries()].reverse()) {
     const spec: OwnSpec<Result> = { ...job, processStages: undefined, ...later };
-    const stage = new WindowStage(spec, state, new Emitter(spec, state, output, index + 2, handovers[0]));
+    const emitter = new Emitter(spec, state, output, index + 2, new Partiality(job, state, index + 2), handovers[0]);
+    const stage = new WindowStage(spec, state, emitter);
     handovers.unshift(new Handover(later, spec, stage));
     groups[0]?.unshift(stage);
     if (!later.followsPrevious) groups.unshift([]);
@@ -43,6 +45,6 @@ export function firstStages<Event>(
   next: NextStage | undefined,
 ): Stage[] {
   const spec: OwnSpec<Event> = { ...job };
-  const emitter = new Emitter(spec, state, output, 1, next);
+  const emitter = new Emitter(spec, state, output, 1, new Partiality(job, state, 1), next);
   return job.processStages?.(state, emitter) ?? [new WindowStage(spec, state, emitter)];
 }

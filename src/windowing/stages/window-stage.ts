@@ -3,7 +3,8 @@ import type { Key } from '../key.ts';
 import type { Cell } from '../state/cell.ts';
 import type { OperatorState } from '../state/operator-state.ts';
 import { StageState } from '../state/stage-state.ts';
-import type { TimeDomain } from '../triggers/trigger.ts';
+import { isSet } from '../state/timers.ts';
+import { hasBuiltInTimers, type TimeDomain, traitsOf } from '../triggers/trigger.ts';
 import { TriggerRunner } from '../triggers/trigger-runner.ts';
 import type { StageAggregator, WindowSpec } from '../window-spec.ts';
 import type { Detailed } from '../windows/assigner.ts';
@@ -57,7 +58,7 @@ export class WindowStage<Event> implements Stage {
   }
 
   onDeadline(cell: Cell, domain: TimeDomain, time: number): void {
-    if (this.#spec.window.kind === 'global') this.triggers.close(cell, time, this.#spec.onClose);
+    if (this.#spec.window.kind === 'global') this.#expire(cell, time);
     else if (!this.#emptyWindows?.close(cell, time, this.state.watermark === END_OF_TIME)) {
       this.triggers.onTimer(cell, domain, time, true);
     }
@@ -75,6 +76,15 @@ export class WindowStage<Event> implements Stage {
 
   checkEachAdd(checks: boolean): void {
     this.#spec.aggregator = (checks ? this.#aggregator.checked?.() : undefined) ?? this.#aggregator;
+  }
+
+  /** Closing reports what a trigger's timer would have, unless `onClose` forbids it. Ticks always have a next timer. */
+  #expire(cell: Cell, time: number): void {
+    const { trigger, onClose } = this.#spec;
+    const isLost = onClose === 'never' && cell.unreported && (isSet(cell.eventTimers) || isSet(cell.processingTimers));
+    const isOwnTimer = isLost && traitsOf(trigger).kind.includes('custom') && !hasBuiltInTimers(trigger);
+    if (isOwnTimer && this.state.watermark < END_OF_TIME) this.state.shared.expiredTimers++;
+    this.triggers.close(cell, time, onClose);
   }
 
   #unpackAndPlace(key: Key, timestamp: number, event: Event, admitted: unknown): Placed {

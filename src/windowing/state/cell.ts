@@ -19,6 +19,10 @@ export interface Notes {
   /** The key under which the next stage holds the latest pane, and a time within the windows that hold it. */
   readonly heldKey?: string | undefined;
   readonly heldAt?: number | undefined;
+  /** It may lack events for a reason that its bounds do not show. */
+  readonly isPartial?: true;
+  /** Where bounds do not say, and only if there is a gap: the earliest timestamp of an event that could have joined it. */
+  readonly reachesBackTo?: number | undefined;
 }
 
 /** Everything kept for one key and window. Where sliding windows are sliced, `window` is the slice. */

@@ -19,6 +19,8 @@ export interface Carried {
   previousWatermark: number | undefined;
   /** With `reportEmptyFor`: the greatest timestamp that a window has taken. */
   latestTimestamp: number | undefined;
+  /** By a later stage's number: it may lack results with earlier timestamps, since a partial one was left out. */
+  doubts?: Readonly<Record<number, number>>;
 }
 
 export function nothingCarried(): Carried {
@@ -65,6 +67,10 @@ export class OperatorState {
   clockStoppedAt = Number.NEGATIVE_INFINITY;
   /** Ticks of a global window that were left out, because too many were owed at once. */
   skippedTicks = 0;
+  /** Keys that `expireAfter` forgot while they had a timer to come. */
+  expiredTimers = 0;
+  /** Results that some window of a later stage took, and that missed another which had closed. */
+  partlyLateResults = 0;
 
   constructor(timeDomain: TimeDomain) {
     this.timeDomain = timeDomain;

@@ -52,6 +52,11 @@ export class StageState {
     this.#time = watermark === undefined ? this.shared : { watermark };
   }
 
+  /** Whether a window whose last millisecond is `maxTimestamp` can take no more. */
+  hasClosed(maxTimestamp: number, allowedLatenessMs: number): boolean {
+    return maxTimestamp + allowedLatenessMs <= this.watermark || maxTimestamp <= this.shared.closedThrough;
+  }
+
   timersIn(domain: TimeDomain): TimerQueue {
     return domain === 'event' ? this.eventTimers : this.processingTimers;
   }
@@ -94,6 +99,10 @@ export class StageState {
     if (time <= (cell.notes?.expiresAt ?? Number.NEGATIVE_INFINITY)) return;
     this.note(cell, { expiresAt: time });
     this.track(cell);
+  }
+
+  markPartial(cell: Cell): void {
+    if (!cell.notes?.isPartial) this.note(cell, { isPartial: true });
   }
 
   purge(cell: Cell): void {

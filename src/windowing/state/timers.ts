@@ -44,6 +44,10 @@ export class Timers {
   }
 }
 
+export function isSet(timers: Timers | undefined): boolean {
+  return timers !== undefined && timers.first < NEVER;
+}
+
 export type SavedTimers = readonly number[] | 0;
 
 export function areSaved(timers: Timers | undefined, saved: SavedTimers): boolean {

@@ -41,7 +41,7 @@ type WindowsOf = (timestamp: number, detail: unknown) => readonly Window[];
 export class FixedPlacement<Event> implements Placement<Event> {
   readonly #parts: StageParts<Event>;
   readonly #windowsOf: WindowsOf;
-  readonly #lifeAfterEndMs: number;
+  readonly #closes: boolean;
   readonly #overlaps: boolean;
 
   constructor(parts: StageParts<Event>, windowsOf: WindowsOf) {
@@ -49,7 +49,7 @@ export class FixedPlacement<Event> implements Placement<Event> {
     this.#parts = parts;
     this.#windowsOf = windowsOf;
     this.#overlaps = spec.window.kind === 'sliding' || spec.window.detailOf !== undefined;
-    this.#lifeAfterEndMs = spec.window.kind === 'global' ? Number.POSITIVE_INFINITY : spec.allowedLatenessMs;
+    this.#closes = spec.window.kind !== 'global';
   }
 
   place(key: Key, timestamp: number, event: Event, input: unknown, detail: unknown): Placed {
@@ -65,10 +65,10 @@ export class FixedPlacement<Event> implements Placement<Event> {
   }
 
   #placeInEach(key: Key, timestamp: number, event: Event, input: unknown, detail: unknown): Placed {
-    const { state, triggers, emitter } = this.#parts;
+    const { spec, state, triggers, emitter } = this.#parts;
     let placed = false;
     for (const window of this.#windowsOf(timestamp, detail)) {
-      if (window.maxTimestamp + this.#lifeAfterEndMs <= state.watermark) return placed ? 'some' : 'none';
+      if (this.#closes && state.hasClosed(window.maxTimestamp, spec.allowedLatenessMs)) return placed ? 'some' : 'none';
       let cell: Cell;
       try {
         cell = this.#add(key, window, input);

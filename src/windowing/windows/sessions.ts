@@ -111,7 +111,7 @@ class SessionPlacement<Event> implements Placement<Event> {
   /** Undefined if the session would have closed already. */
   #open(key: Key, window: Window, input: unknown): Cell | undefined {
     const { spec, state } = this.#parts;
-    if (window.maxTimestamp + spec.allowedLatenessMs <= state.watermark) return undefined;
+    if (state.hasClosed(window.maxTimestamp, spec.allowedLatenessMs)) return undefined;
     return state.create(key, window, spec.aggregator.start(input));
   }
 

@@ -44,14 +44,15 @@ export class SlicedPlacement<Event> implements Placement<Event> {
       this.#lastSlice = windowOf(start, start + slideMs);
     }
     const slice = this.#lastSlice;
-    if (slice.start + sizeMs - 1 <= state.watermark) return 'none';
+    const closed = Math.max(state.watermark, state.shared.closedThrough);
+    if (slice.start + sizeMs - 1 <= closed) return 'none';
     const cell = state.cells.find(key, slice);
     if (cell !== undefined) addTo(cell, input, spec.aggregator, state);
     else {
-      const firstOpenEnd = alignDown(Math.max(timestamp, state.watermark + 1), slideMs, offsetMs) + slideMs;
+      const firstOpenEnd = alignDown(Math.max(timestamp, closed + 1), slideMs, offsetMs) + slideMs;
       state.eventTimers.register(state.create(key, slice, spec.aggregator.start(input)), firstOpenEnd - 1);
     }
-    return slice.maxTimestamp <= state.watermark ? 'some' : 'all';
+    return slice.maxTimestamp <= closed ? 'some' : 'all';
   }
 
   onTimer(latest: Cell, time: number): void {

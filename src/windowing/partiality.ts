@@ -1,0 +1,96 @@
+import type { Cell } from './state/cell.ts';
+import type { OperatorState } from './state/operator-state.ts';
+import type { WindowSpec } from './window-spec.ts';
+import type { WindowAssigner } from './windows/assigner.ts';
+import { lookupIn } from './windows/grid.ts';
+
+const NO_GAP = Number.NEGATIVE_INFINITY;
+const DAY_MS = 86_400_000;
+/** The range of a `Date`, beyond which a calendar has no windows. */
+const LAST_DATE = 8.6e15;
+
+/** A stage may lack events with earlier timestamps: because the job had not begun, and because records were lost. */
+interface Bounds {
+  readonly began: number;
+  readonly lost: number;
+}
+
+/**
+ * Says which of one stage's windows are partial. It judges a window when that fires, from its bounds, so that a gap
+ * costs nothing for each event, and a loss is noted without visiting any cell.
+ */
+export class Partiality {
+  /** A partial result is going into the stage, so whatever fires holds it. */
+  isTakingPartial = false;
+  readonly #state: OperatorState;
+  /** The windows of each stage up to this one. Undefined for a process. */
+  readonly #windows: readonly (WindowAssigner<never> | undefined)[];
+  readonly #sharesWindows: readonly boolean[];
+  #known = {
+    beganAt: NO_GAP,
+    lostUntil: NO_GAP,
+    doubts: undefined as unknown,
+    bounds: { began: NO_GAP, lost: NO_GAP },
+  };
+
+  constructor(job: WindowSpec<never>, state: OperatorState, stageNumber: number) {
+    const later = job.laterStages.slice(0, stageNumber - 1);
+    this.#state = state;
+    this.#windows = [job.processStages ? undefined : job.window, ...later.map(({ window }) => window)];
+    this.#sharesWindows = later.map(({ sharesWindows }) => sharesWindows);
+  }
+
+  get bounds(): Bounds {
+    const { beganAt, lostUntil, carried } = this.#state;
+    const known = this.#known;
+    if (known.beganAt !== beganAt || known.lostUntil !== lostUntil || known.doubts !== carried.doubts) {
+      this.#known = { beganAt, lostUntil, doubts: carried.doubts, bounds: this.#widened() };
+    }
+    return this.#known.bounds;
+  }
+
+  isPartial({ window: { start, end }, notes }: Pick<Cell, 'window' | 'notes'>): boolean {
+    const window = this.#windows.at(-1);
+    if (window === undefined) return false;
+    if (notes?.isPartial || this.isTakingPartial) return true;
+    const { began, lost } = this.bounds;
+    if (window.kind === 'global') return (notes?.reachesBackTo ?? NO_GAP) < lost;
+    if (window.kind !== 'session') return start < Math.max(began, lost);
+    if (window.gapMs > 0) return start - window.gapMs < Math.max(began, lost);
+    // A session from before a loss has no note of its first event's gap, which was no longer than the session is.
+    return (notes?.reachesBackTo ?? start) < began || (notes?.reachesBackTo ?? start - (end - start)) < lost;
+  }
+
+  /** A result with a timestamp before `until` may be missing from this stage, which no gap's bounds would show. */
+  doubt(until: number): void {
+    const { carried } = this.#state;
+    const stage = this.#windows.length;
+    if (until > this.bounds.began) carried.doubts = { ...carried.doubts, [stage]: until };
+  }
+
+  #widened(): Bounds {
+    let { beganAt: began, lostUntil: lost } = this.#state;
+    let before = this.#windows[0];
+    for (const [index, sharesWindows] of this.#sharesWindows.entries()) {
+      const own = this.#windows[index + 1];
+      if (!sharesWindows) [began, lost] = [endOfResults(before, began, false), endOfResults(before, lost, true)];
+      // A copy of shared windows does not know that their zone comes from each event.
+      if (!sharesWindows || own?.kind === 'global') before = own;
+      const doubted = this.#state.carried.doubts?.[index + 2] ?? NO_GAP;
+      began = Math.max(began, doubted);
+      if (lost > NO_GAP) lost = Math.max(lost, doubted);
+    }
+    return { began, lost };
+  }
+}
+
+/** Had there been more events before `until`, the results that they alone made would have timestamps before this. */
+function endOfResults(window: WindowAssigner<never> | undefined, until: number, isLoss: boolean): number {
+  if (window === undefined || Math.abs(until) > LAST_DATE) return until;
+  if (window.kind === 'global') return isLoss ? until + (window.expireAfterMs ?? Number.POSITIVE_INFINITY) : until;
+  if (window.kind === 'session') return until + window.gapMs;
+  // With a zone for each event, any start is possible, and a month or a change of clocks can add to the usual length.
+  if (window.detailOf !== undefined)
+    return until + window.sizeMs + (window.sizeMs > 7 * DAY_MS ? DAY_MS : 0) + 7_200_000;
+  return lookupIn(window.gridIn())(Math.ceil(until) - 1)[0]?.end ?? until;
+}
