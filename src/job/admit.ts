@@ -51,7 +51,7 @@ export function admit<Event>(
       if (timestamp < EARLIEST_TIMESTAMP) throw new Error(outsideCalendar(timestamp));
     }
     stage = 'eventId';
-    const eventId = idOfEvent === undefined ? undefined : nameOf(idOfEvent(event));
+    const eventId = idOfEvent === undefined ? undefined : idOf(idOfEvent(event));
     stage = 'aggregate';
     let input = job.aggregator.extract(event, timestamp);
     const { detailOf } = job.window;
@@ -72,6 +72,14 @@ function isName(value: unknown): boolean {
 function nameOf(value: unknown): string {
   if (isName(value)) return String(value);
   throw new Error(`it returned ${show(value)}. Return a string or a number, or filter such records out.`);
+}
+
+/** A blank id is a missing one. Taken for an id, it would make every event that has none a repeat of the first. */
+function idOf(value: unknown): string {
+  if (typeof value !== 'string' || value.trim() !== '') return nameOf(value);
+  throw new Error(
+    `it returned ${show(value)}, which is no id. Make one from the event's other fields, or filter such records out.`,
+  );
 }
 
 /** Checks what a `key` callback returned. */
