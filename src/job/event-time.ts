@@ -8,9 +8,11 @@ export interface EventTimeOptions<Event> {
   maxOutOfOrder?: Duration;
   /**
    * After this much silence an empty shard stops holding the watermark, and the clock moves it; `false` for neither.
-   * By default it is 30 seconds, and the clock also waits for a producer that uploads from a buffer.
+   * Default `'30s'`. Setting it turns the default of `waitForUploads` off.
    */
   idleTimeout?: Duration | false;
+  /** Whether the clock waits for a producer that uploads from a buffer. Default `true`, unless `idleTimeout` is set. */
+  waitForUploads?: boolean;
   /** With `false` the clock never moves the watermark, so a window closes only after a later event. Default `true`. */
   followClock?: boolean;
   /** A timestamp further than this ahead of the record's arrival is rejected. Default `'1h'`. */
@@ -33,7 +35,14 @@ export interface EventTime<Event> {
 }
 
 export function eventTimeOf<Event>(options: EventTimeOptions<Event>): EventTime<Event> {
-  requireKnownOptions('eventTime', options, ['of', 'maxOutOfOrder', 'idleTimeout', 'followClock', 'maxAhead']);
+  requireKnownOptions('eventTime', options, [
+    'of',
+    'maxOutOfOrder',
+    'idleTimeout',
+    'waitForUploads',
+    'followClock',
+    'maxAhead',
+  ]);
   const { of, maxOutOfOrder = 0, idleTimeout = '30s', maxAhead = '1h' } = options;
   requireFunction('eventTime.of', of, '(order) => order.orderTime');
   return {
@@ -45,13 +54,21 @@ export function eventTimeOf<Event>(options: EventTimeOptions<Event>): EventTime<
   };
 }
 
-function clockOf({ idleTimeout, followClock }: EventTimeOptions<never>): EventTime<never>['clock'] {
-  if (followClock !== undefined && typeof followClock !== 'boolean') {
-    throw new JobError(`eventTime.followClock is ${show(followClock)}. Give true or false.`);
+function clockOf({ idleTimeout, followClock, waitForUploads }: EventTimeOptions<never>): EventTime<never>['clock'] {
+  for (const [name, value] of Object.entries({ followClock, waitForUploads })) {
+    if (value !== undefined && typeof value !== 'boolean') {
+      throw new JobError(`eventTime.${name} is ${show(value)}. Give true or false.`);
+    }
   }
   if (followClock === true && idleTimeout === false) {
     throw new JobError('eventTime.followClock is true, but with idleTimeout false the clock never starts. Remove one.');
   }
-  if (followClock === false || idleTimeout === false) return 'never';
-  return idleTimeout === undefined ? 'after-uploads' : 'after-idle-timeout';
+  if (followClock !== false && idleTimeout !== false) {
+    return (waitForUploads ?? idleTimeout === undefined) ? 'after-uploads' : 'after-idle-timeout';
+  }
+  if (waitForUploads !== true) return 'never';
+  throw new JobError(
+    `eventTime.waitForUploads is true, but with ${followClock === false ? 'followClock' : 'idleTimeout'} false the ` +
+      'clock never moves the watermark, so it has nothing to wait for. Remove one.',
+  );
 }

@@ -3,6 +3,7 @@ import type { Envelope } from '../../job/input/envelopes.ts';
 import type { Job } from '../../job/job.ts';
 import { durationText } from '../../job/plain-time.ts';
 import type { Reject } from '../../job/reject.ts';
+import { uploadsAdvice } from '../../runtime/progress/lateness.ts';
 import { plural, type RunCounts } from './summary.ts';
 
 /** What a run has noticed, besides its counts. */
@@ -79,7 +80,9 @@ function lateWarning(job: Job, counts: RunCounts, findings: Findings): string | 
 function lateCure(job: Job, late: number, { maxDisorderMs, isSorted, leap }: Findings): string {
   const allowedMs = job.eventTime?.maxOutOfOrderMs ?? 0;
   if (maxDisorderMs <= allowedMs) {
-    return 'The input was in order as far as maxOutOfOrder asks, but windows closed while it paused. Raise eventTime.idleTimeout.';
+    const uploads = job.eventTime === undefined ? '' : uploadsAdvice(job.eventTime);
+    const cure = uploads === '' ? 'Raise' : `${uploads}Otherwise raise`;
+    return `The input was in order as far as maxOutOfOrder asks, but windows closed while it paused. ${cure} eventTime.idleTimeout.`;
   }
   const enough = `eventTime.maxOutOfOrder: '${roundedUp(maxDisorderMs)}' would have been enough`;
   const disorder = `the input is out of order by up to ${durationText(maxDisorderMs)}`;

@@ -74,12 +74,21 @@ function causeOf<Place>({ timestamp, watermark, greatest, rules, moves, describe
   }
   if (watermark > watermarkAt(greatest, rules)) {
     return (
-      'The clock moved the watermark while the source was silent. If the producer pauses and then sends older ' +
-      'events, raise eventTime.idleTimeout or set eventTime.followClock to false.'
+      `The clock moved the watermark while the source was silent. ${uploadsAdvice(rules)}If the producer pauses and ` +
+      'then sends older events, raise eventTime.idleTimeout or set eventTime.followClock to false.'
     );
   }
   const by = last === undefined ? 'an earlier record' : describe(last.place, last.index);
   return `The watermark was moved by ${by}, whose timestamp is ${dateText(greatest)}. To wait longer, ${cure}`;
+}
+
+/** For events that the clock made late. It is empty if the clock waits already, and else ends in a space. */
+export function uploadsAdvice({ clock }: Pick<TimeRules, 'clock'>): string {
+  if (clock !== 'after-idle-timeout') return '';
+  return (
+    'If the producer uploads from a buffer, set eventTime.waitForUploads to true: it is off by default once ' +
+    'idleTimeout is set. '
+  );
 }
 
 export function originText(origin: Origin): string {

@@ -49,10 +49,11 @@ interface Before {
 
 interface Rules {
   readonly maxOutOfOrderMs: number;
+  readonly idleTimeoutMs?: number | undefined;
 }
 
 const NEVER = Number.NEGATIVE_INFINITY;
-/** The default `idleTimeout`: a shorter pause does not start the clock. */
+/** The default `idleTimeout`: a shorter pause does not start the clock, unless the job's own is shorter too. */
 const PAUSE_MS = 30_000;
 const OPENING_MS = 10_000;
 /** Live producers batch too, and their delays vary. */
@@ -108,7 +109,8 @@ export function unpackLive(numbers: readonly number[]): Uploads {
 export function noteUpload(uploads: Uploads, before: Before, rules: Rules, timestamp: number, arrival: number): void {
   // A straggler says nothing of buffers: the records before it had passed it already.
   if (timestamp >= before.greatest - rules.maxOutOfOrderMs && arrival > uploads.burst.until) {
-    if (arrival - uploads.burst.until >= PAUSE_MS) startBurst(uploads, before, rules, arrival);
+    const pauseMs = Math.min(PAUSE_MS, rules.idleTimeoutMs ?? PAUSE_MS);
+    if (arrival - uploads.burst.until >= pauseMs) startBurst(uploads, before, rules, arrival);
     uploads.burst.until = arrival;
   }
   const { burst } = uploads;
