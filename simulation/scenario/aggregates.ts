@@ -34,8 +34,8 @@ export const PARTS = {
   greatest: { aggregate: maxBy(amountOf, amountOf), model: (events) => descending(events)[0] ?? null },
   topTwo: { aggregate: topBy(2, amountOf, amountOf), model: (events) => descending(events).slice(0, 2) },
   median: {
-    // Within 1% of a single digit is that digit, once rounded.
-    aggregate: combine({ median: percentile(50, amountOf) }, ({ median }) => median && Math.round(median)),
+    // A single digit is its own round number, so this is exact however many there are.
+    aggregate: percentile(50, amountOf),
     model: (events) => descending(events)[Math.floor(events.length / 2)] ?? null,
   },
   listed: {

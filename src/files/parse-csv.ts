@@ -1,5 +1,6 @@
 import { type CsvColumns, type CsvEvent, type CsvInput, type CsvOptions, csv } from '../job/input/csv.ts';
 import { JobError, messageOf, show } from '../windowing/errors.ts';
+import { refuseExtra } from '../windowing/extra-arguments.ts';
 import { findLayout } from './csv-layout.ts';
 import { csvDialect } from './dialect.ts';
 
@@ -13,7 +14,14 @@ export function parseCsv<const Columns extends CsvColumns>(
   text: string,
   columns: Columns,
   options?: CsvOptions,
+): CsvEvent<Columns>[];
+export function parseCsv<const Columns extends CsvColumns>(
+  text: string,
+  columns: Columns,
+  options?: CsvOptions,
+  ...extra: unknown[]
 ): CsvEvent<Columns>[] {
+  refuseExtra('parseCsv()', [text, columns, options], extra);
   if (typeof text !== 'string') {
     throw new JobError(
       `${NAME} takes text, but got ${show(text)}. Import the file, or read it with the encoding 'utf8'.`,

@@ -1,4 +1,5 @@
 import { JobError, requireKnownOptions, show } from '../windowing/errors.ts';
+import { refuseExtra } from '../windowing/extra-arguments.ts';
 import { DAY_MS, TimeZone } from '../windowing/windows/time-zone.ts';
 import { readIsoDate } from './dates-iso.ts';
 import { type DateFields, type DateOrder, readDateFields } from './dates-spellings.ts';
@@ -75,7 +76,9 @@ export function checkDateOptions(owner: string, { timeZone, dateOrder }: DateOpt
  * Reads a date in any of its usual spellings as epoch milliseconds, the same way on every machine.
  * Throws for text that is no date, or that could be two.
  */
-export function parseDate(text: string, options?: DateOptions): number {
+export function parseDate(text: string, options?: DateOptions): number;
+export function parseDate(text: string, options?: DateOptions, ...extra: unknown[]): number {
+  if (extra.length > 0) refuseExtra('parseDate()', [text, options], extra);
   if (typeof text !== 'string') throw new Error(`parseDate reads text, but got ${show(text)}.`);
   if (options === undefined) return readDate(text, NO_OPTIONS);
   requireKnownOptions('parseDate()', options, ['timeZone', 'dateOrder']);

@@ -2,6 +2,7 @@ import type { Aggregate, ValueOrEmpty } from '../windowing/aggregates/aggregator
 import { type CheckedDuration, type Duration, nonNegativeMs, positiveMs } from '../windowing/duration.ts';
 import { JobError, requireKnownOptions, requireOneOf, show } from '../windowing/errors.ts';
 import type { Evictor } from '../windowing/evictors/evictor.ts';
+import { refuseExtra } from '../windowing/extra-arguments.ts';
 import type { JsonForm } from '../windowing/result.ts';
 import type { Trigger } from '../windowing/triggers/trigger.ts';
 import type { OnClose, StageAggregator } from '../windowing/window-spec.ts';
@@ -59,7 +60,20 @@ export function defineJob<
   Text extends string = never,
 >(
   options: JobOptions<Event, Value, Sent, Key, OrEmpty, EmptyFor, Text>,
+): Job<Event, JsonForm<[EmptyFor] extends [undefined] ? Value : ValueOrEmpty<Value, OrEmpty>>, Sent, KeyPartsOf<Key>>;
+export function defineJob<
+  Event = UncheckedEvent,
+  Value = unknown,
+  Sent = Event,
+  Key extends KeyValue = KeyValue,
+  OrEmpty = unknown,
+  EmptyFor extends Duration | undefined = undefined,
+  Text extends string = never,
+>(
+  options: JobOptions<Event, Value, Sent, Key, OrEmpty, EmptyFor, Text>,
+  ...extra: unknown[]
 ): Job<Event, JsonForm<[EmptyFor] extends [undefined] ? Value : ValueOrEmpty<Value, OrEmpty>>, Sent, KeyPartsOf<Key>> {
+  refuseExtra('defineJob()', [options], extra);
   requireKnownOptions('defineJob()', options, [...COMMON_OPTIONS, ...WINDOW_OPTIONS]);
   const common = commonFieldsOf(options as CommonOptions<Event, Sent, Key>);
   const { window, skipUnchanged = false, onClose = 'if-unreported' } = options;

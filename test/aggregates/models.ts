@@ -49,6 +49,10 @@ function ranks(events, n, weight) {
 const plain = {
   first: [() => first(id), (events) => byTime(events)[0]?.id ?? null],
   last: [() => last(id), (events) => byTime(events).at(-1)?.id ?? null],
+  lastKnown: [
+    () => last(reading, { skipNull }),
+    (events) => byTime(events).findLast((event) => event.reading != null)?.reading ?? null,
+  ],
   lastReading: [() => last(reading), (events) => byTime(events).at(-1)?.reading ?? null],
   minBy: [() => minBy(score, id), (events) => byScore(events, -1)[0]?.id ?? null],
   maxBy: [() => maxBy(score, (event) => [event.id]), (events) => (events.length ? [byScore(events, 1)[0].id] : null)],

@@ -6,6 +6,7 @@ import {
   count,
   distinctCount,
   first,
+  last,
   max,
   maxBy,
   mean,
@@ -54,6 +55,15 @@ const SKIPPING = Object.entries({
 });
 
 describe('skipNull', () => {
+  it('makes first and last pass over missing values, and only those', () => {
+    const ends = (options) => combine({ first: first(value, options), last: last(value, options) });
+    const values = [null, 0, 4, '', undefined];
+    expect(over(ends({ skipNull }), values)).toEqual({ value: { first: 0, last: '' }, rejects: [] });
+    expect(over(ends({ skipNull }), [null, undefined]).value).toEqual({ first: null, last: null });
+    expect(over(ends({ skipNull: false }), values).value).toEqual({ first: null, last: null });
+    expect(ends({ skipNull }).aggregator.kind).toBe(ends().aggregator.kind);
+  });
+
   it('leaves a missing field out of one part of a combination alone', () => {
     const parts = { n: count(), temp: mean((e) => e.temp, { skipNull }), damp: mean((e) => e.damp, { skipNull }) };
     const events = [{ temp: 20, damp: 10 }, { damp: 60 }, { temp: null, damp: 70 }, { temp: 30, damp: 20 }];

@@ -43,7 +43,8 @@ describe(`percentile (seed ${SEED})`, () => {
 
   it('keeps to that bound at every point between two of its round numbers', () => {
     const { aggregator } = percentile(50, value);
-    const middle = (each) => aggregator.result([each, Number.MAX_VALUE].reduce(aggregator.add, aggregator.start(0)));
+    const ends = [...Array(64).fill(0), ...Array(64).fill(Number.MAX_VALUE)].reduce(aggregator.add, aggregator.empty());
+    const middle = (each) => aggregator.result(aggregator.merge(aggregator.start(each), ends));
     const digits = Array.from({ length: 3600 }, (_, index) => 1 + index / 400);
     const values = [-322, -301, -300, -23, -3, 0, 2, 24, 25, 307].flatMap((power) =>
       digits.map((d) => Number(`${d}e${power}`)),
@@ -74,6 +75,55 @@ describe(`percentile (seed ${SEED})`, () => {
       () => random.int(0, 99),
     );
     expect(fromSlices).toEqual(percentilesOf(values));
+  });
+
+  it.each([7, 127, 128])('is the nearest rank itself of %d values, also from slices', (size) => {
+    const values = sample((uniform) => 1010 + uniform(), size);
+    const sorted = values.toSorted((a, b) => a - b);
+    const exact = Object.fromEntries(PERCENTILES.map((p) => [p, sorted[Math.max(1, Math.ceil((p * size) / 100)) - 1]]));
+    const random = new Random(SEED);
+    expect(percentilesOf(values)).toEqual(exact);
+    expect(percentilesOf(values, sliding(100, 10), () => random.int(0, 99))).toEqual(exact);
+  });
+
+  it('rounds every value from the 129th on, whether it was added or merged', () => {
+    const values = [1, 5000, ...sample((uniform) => 1001 + uniform(), 127)];
+    const random = new Random(SEED);
+    expect(percentilesOf(values)[50]).toBe(1000);
+    expect(percentilesOf(values, sliding(100, 10), () => random.int(0, 99))[50]).toBe(1000);
+  });
+
+  it('stores and takes back the step that begins to round', () => {
+    const { add, empty, result, storage } = percentile(50, value).aggregator;
+    const entries = (contents) => {
+      const [[values, counts], ...bounds] = storage.save(contents);
+      return [new Map(values.map((each, at) => [each, counts[at]])), bounds];
+    };
+    const values = sample(DATA['log-normal'], 140);
+    const [before, more] = [values.slice(0, 120), values.slice(120)];
+    const contents = before.reduce(add, empty());
+    const base = storage.save(contents);
+    const mark = storage.mark(contents);
+    const grown = more.reduce(add, contents);
+    expect(entries(storage.loadOnto(storage.load(base), storage.saveSince(grown, mark)))).toEqual(entries(grown));
+    expect(entries(more.reduce(add, storage.load(base)))).toEqual(entries(grown));
+    const undone = add(storage.rollBack(grown, mark), 1e9);
+    expect(result(undone)).toBe(before.toSorted((a, b) => a - b)[60]);
+  });
+
+  it('goes on from the round numbers that an earlier release stored', () => {
+    const { add, result, storage } = percentile(50, value).aggregator;
+    const stored = (count) =>
+      storage.load([
+        [
+          [1000, 1020],
+          [count, count],
+        ],
+        1000.5,
+        1020.5,
+      ]);
+    expect(result(add(stored(2), 1010.25))).toBe(1010.25);
+    expect(result(add(stored(64), 1011))).toBe(1020);
   });
 
   it('keeps 175 counts for each power of ten', () => {

@@ -42,6 +42,7 @@ gives<number | null>()(defineJob({ ...base, aggregate: mean((order) => order.pri
 gives<number>()(defineJob({ ...base, aggregate: percentile(95, (order) => order.price) }));
 gives<number | null>()(defineJob({ ...base, aggregate: percentile(5, (order) => order.price, { skipNull: true }) }));
 gives<string>()(defineJob({ ...base, aggregate: first((order) => order.id) }));
+gives<string | null>()(defineJob({ ...base, aggregate: first((order) => order.id, { skipNull: true }) }));
 gives<string | null>()(defineJob({ ...base, aggregate: last((order) => order.note) }));
 gives<Order>()(defineJob({ ...base, aggregate: minBy((order) => order.price) }));
 gives<Order[]>()(defineJob({ ...base, aggregate: topBy(3, (order) => order.price) }));

@@ -1,4 +1,5 @@
 import { JobError, requireKnownOptions, show } from '../../windowing/errors.ts';
+import { refuseExtra } from '../../windowing/extra-arguments.ts';
 import { checkDateOptions, type DateOptions } from '../dates.ts';
 import type { RowLayout } from './csv-compile.ts';
 import { RowReader } from './csv-row.ts';
@@ -42,8 +43,14 @@ export function isCsvInput<Value>(input: Input<unknown, Value>): input is CsvInp
 /** Reads each record as a row of these columns: by name under a file's header row, and otherwise by position. */
 export function csv<const Columns extends CsvColumns>(
   columns: Columns,
+  options?: CsvOptions,
+): ChainableInput<CsvEvent<Columns>>;
+export function csv<const Columns extends CsvColumns>(
+  columns: Columns,
   options: CsvOptions = {},
+  ...extra: unknown[]
 ): ChainableInput<CsvEvent<Columns>> {
+  refuseExtra('csv()', [columns, options], extra);
   checkOptions(options);
   const declared = readColumns(columns, options);
   const reader = new RowReader<CsvEvent<Columns>>(declared, streamLayout(declared, options));

@@ -1,4 +1,5 @@
 import { requireFunction, show } from '../../windowing/errors.ts';
+import { refuseExtra } from '../../windowing/extra-arguments.ts';
 import { checkEventCount } from './event-texts.ts';
 import type { Input } from './input.ts';
 
@@ -24,7 +25,9 @@ export function chainable<Event>(input: Input<Event>): ChainableInput<Event> {
 function flatMap<Event, Value, Next>(
   this: Input<Event, Value>,
   eventsOf: (event: Event) => Iterable<Next>,
+  ...extra: unknown[]
 ): FlatMappedInput<Next, Value> {
+  refuseExtra('flatMap()', [eventsOf], extra);
   requireFunction("flatMap()'s argument", eventsOf, '(order) => order.lines');
   const earlier = this.expand;
   const expand = (value: Value): Next[] => {

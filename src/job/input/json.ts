@@ -1,5 +1,6 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { JobError, show } from '../../windowing/errors.ts';
+import { refuseExtra } from '../../windowing/extra-arguments.ts';
 import { type ChainableInput, chainable } from './flat-map.ts';
 import type { Input } from './input.ts';
 import { JsonReader } from './json-reader.ts';
@@ -17,7 +18,8 @@ export function json<Event = UncheckedEvent>(): ChainableInput<NoInfer<Event>>;
 export function json<Schema extends StandardSchemaV1>(
   schema: Schema,
 ): ChainableInput<StandardSchemaV1.InferOutput<Schema>>;
-export function json(schema?: StandardSchemaV1): ChainableInput<unknown> {
+export function json(schema?: StandardSchemaV1, ...extra: unknown[]): ChainableInput<unknown> {
+  refuseExtra('json()', [schema], extra);
   if (schema === undefined) return jsonInput((parsed: unknown): unknown => parsed);
   const standard = schema?.['~standard'];
   if (typeof standard?.validate !== 'function') {

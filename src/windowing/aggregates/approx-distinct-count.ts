@@ -1,3 +1,4 @@
+import { refuseExtra } from '../extra-arguments.ts';
 import { hash32 } from '../hash.ts';
 import type { Aggregate } from './aggregator.ts';
 import { type ItemOf, itemExtractor } from './item.ts';
@@ -45,7 +46,13 @@ function sigma(x: number): number {
 export function approxDistinctCount<Event>(
   of: ItemOf<Event>,
   options?: NullOptions | Index,
+): Aggregate<Event, number, number>;
+export function approxDistinctCount<Event>(
+  of: ItemOf<Event>,
+  options?: NullOptions | Index,
+  ...extra: unknown[]
 ): Aggregate<Event, number, number> {
+  refuseExtra('approxDistinctCount()', [of, options], extra);
   const { skipNull } = checkedOptions('approxDistinctCount', unlessIndex(options));
   const itemOf = itemExtractor('approxDistinctCount', of, skipNull);
   return skippable<Event, number, Sketch, number>({

@@ -1,4 +1,5 @@
 import { requireCount, requireKnownOptions } from '../errors.ts';
+import { refuseExtra } from '../extra-arguments.ts';
 import type { Json } from '../result.ts';
 import { fromStored } from '../state/stored-value.ts';
 import { type Aggregate, asAggregate, type ContentsStorage } from './aggregator.ts';
@@ -78,8 +79,14 @@ function listStorage(counter: Counter): ContentsStorage<List, Mark> {
 /** The values in order of arrival, or the first `limit` of them. */
 export function collect<Event, Value>(
   of: (event: Event) => Value,
+  options?: CollectOptions,
+): Aggregate<Event, Kept<Value>[], Kept<Value>[]>;
+export function collect<Event, Value>(
+  of: (event: Event) => Value,
   options: CollectOptions = {},
+  ...extra: unknown[]
 ): Aggregate<Event, Kept<Value>[], Kept<Value>[]> {
+  refuseExtra('collect()', [of, options], extra);
   const extract = keptExtractor('collect', of);
   requireKnownOptions('collect()', options, ['limit']);
   if (options.limit !== undefined) requireCount('The limit of collect()', options.limit);

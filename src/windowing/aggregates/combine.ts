@@ -1,4 +1,5 @@
 import { JobError, requireFunction, show } from '../errors.ts';
+import { refuseExtra } from '../extra-arguments.ts';
 import type { Json } from '../result.ts';
 import {
   type Aggregate,
@@ -39,7 +40,9 @@ export function combine<Event, Values, OrEmpty = unknown>(
 export function combine(
   parts: Record<string, Aggregate<unknown, unknown>>,
   second?: (values: unknown) => unknown,
+  ...extra: unknown[]
 ): Aggregate<unknown, unknown> {
+  refuseExtra('combine()', [parts, second], extra);
   const names = checkedNames(parts);
   const shape = unlessIndex(second);
   if (shape !== undefined) {

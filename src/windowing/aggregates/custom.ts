@@ -1,4 +1,5 @@
 import { requireFunction, requireKnownOptions } from '../errors.ts';
+import { refuseExtra } from '../extra-arguments.ts';
 import type { Json } from '../result.ts';
 import { builtInType, fromStored, setField, storedCopy, toStored } from '../state/stored-value.ts';
 import { boundsOf } from '../windows/window.ts';
@@ -38,7 +39,18 @@ function usersAggregate<Event, Input, Contents, Value, OrEmpty = Value>(
 }
 
 /** Folds a window's events into one. `reducer` may change and return its first argument. */
-export function reduce<Event>(reducer: (a: Event, b: Event) => Event): Aggregate<Event, Event, Event | null> {
+export function reduce<Event>(reducer: (a: Event, b: Event) => Event): Aggregate<Event, Event, Event | null>;
+export function reduce<Event>(
+  reducer: (a: Event, b: Event) => Event,
+  ...extra: unknown[]
+): Aggregate<Event, Event, Event | null> {
+  // A lone number is taken for an initial value, as in `reduce(add, 0)`, and not for an index.
+  refuseExtra(
+    'reduce()',
+    [reducer],
+    extra.length === 1 ? [...extra, undefined] : extra,
+    'It starts from the first event. For an initial value, use aggregate().',
+  );
   requireFunction('The argument of reduce()', reducer, 'reduce((a, b) => (b.price > a.price ? b : a))');
   return usersAggregate<Event, Json, Event, Event, Event | null>('The value that reduce() returned', {
     kind: 'reduce',
@@ -63,7 +75,12 @@ export interface AggregateFunctions<Event, Accumulator, Value> {
 /** An aggregate of one's own. The accumulator is written whole by every batch that changes it. */
 export function aggregate<Event, Accumulator, Value>(
   functions: AggregateFunctions<Event, Accumulator, Value>,
+): Aggregate<Event, Value, Value>;
+export function aggregate<Event, Accumulator, Value>(
+  functions: AggregateFunctions<Event, Accumulator, Value>,
+  ...extra: unknown[]
 ): Aggregate<Event, Value, Value> {
+  refuseExtra('aggregate()', [functions], extra);
   const examples = {
     create: '() => 0',
     add: '(total, event) => total + 1',
@@ -134,7 +151,12 @@ const listStorage: ContentsStorage<Json[], number> = {
 /** Keeps every event, and hands them all to `process`, in order of arrival, at each firing. */
 export function processWindow<Event, Value>(
   process: (events: Event[], info: WindowInfo) => Value,
+): Aggregate<Event, Value, Value | null>;
+export function processWindow<Event, Value>(
+  process: (events: Event[], info: WindowInfo) => Value,
+  ...extra: unknown[]
 ): Aggregate<Event, Value, Value | null> {
+  refuseExtra('processWindow()', [process], extra);
   requireFunction('The argument of processWindow()', process, 'processWindow((events) => events.length)');
   return asAggregate<Event, Json, Json[], Value, Value | null>({
     kind: 'processWindow',

@@ -1,3 +1,4 @@
+import { refuseExtra } from '../extra-arguments.ts';
 import type { Aggregate, ContentsStorage } from './aggregator.ts';
 import { type Item, type ItemOf, itemExtractor } from './item.ts';
 import { ItemSet } from './item-set.ts';
@@ -39,7 +40,13 @@ const storage: ContentsStorage<Distinct, Item[]> = {
 export function distinctCount<Event>(
   of: ItemOf<Event>,
   options?: NullOptions | Index,
+): Aggregate<Event, number, number>;
+export function distinctCount<Event>(
+  of: ItemOf<Event>,
+  options?: NullOptions | Index,
+  ...extra: unknown[]
 ): Aggregate<Event, number, number> {
+  refuseExtra('distinctCount()', [of, options], extra);
   const { skipNull } = checkedOptions('distinctCount', unlessIndex(options));
   return skippable<Event, Item, Distinct, number>({
     kind: 'distinctCount',

@@ -1,3 +1,4 @@
+import { refuseExtra } from '../extra-arguments.ts';
 import { fromStored, toStored } from '../state/stored-value.ts';
 import { type ContentsStorage, wholeStorage } from './aggregator.ts';
 import { decimalSum } from './decimal-sum.ts';
@@ -48,12 +49,16 @@ function folding<Event>(
 const plus = (a: number, b: number): number => a + b;
 
 /** The number of events. */
-export function count<Event = unknown>(): Total<Event> {
+export function count<Event = unknown>(): Total<Event>;
+export function count<Event = unknown>(...extra: unknown[]): Total<Event> {
+  refuseExtra('count()', [], extra, 'To count only some events, write where(predicate, count()).');
   return folding('count', () => 1, 0, plus);
 }
 
 /** Adds in binary floating point. For money, which must be exact, give `{ decimals: 2 }`. */
-export function sum<Event>(of: NumberOf<Event>, options?: SumOptions | Index): Total<Event> {
+export function sum<Event>(of: NumberOf<Event>, options?: SumOptions | Index): Total<Event>;
+export function sum<Event>(of: NumberOf<Event>, options?: SumOptions | Index, ...extra: unknown[]): Total<Event> {
+  refuseExtra('sum()', [of, options], extra);
   const { skipNull, decimals } = checkedOptions('sum', unlessIndex(options), 'decimals');
   const extract = numberExtractor('sum()', of, skipNull);
   if (decimals !== undefined) return decimalSum(extract, decimals);
@@ -61,13 +66,23 @@ export function sum<Event>(of: NumberOf<Event>, options?: SumOptions | Index): T
 }
 
 /** The least value. */
-export const min: MakeStatistic = <Event>(of: NumberOf<Event>, options?: NullOptions | Index): Statistic<Event> => {
+export const min: MakeStatistic = <Event>(
+  of: NumberOf<Event>,
+  options?: NullOptions | Index,
+  ...extra: unknown[]
+): Statistic<Event> => {
+  refuseExtra('min()', [of, options], extra);
   const { skipNull } = checkedOptions('min', unlessIndex(options));
   return folding('min', numberExtractor('min()', of, skipNull), Number.POSITIVE_INFINITY, Math.min);
 };
 
 /** The greatest value. */
-export const max: MakeStatistic = <Event>(of: NumberOf<Event>, options?: NullOptions | Index): Statistic<Event> => {
+export const max: MakeStatistic = <Event>(
+  of: NumberOf<Event>,
+  options?: NullOptions | Index,
+  ...extra: unknown[]
+): Statistic<Event> => {
+  refuseExtra('max()', [of, options], extra);
   const { skipNull } = checkedOptions('max', unlessIndex(options));
   return folding('max', numberExtractor('max()', of, skipNull), Number.NEGATIVE_INFINITY, Math.max);
 };
@@ -75,7 +90,12 @@ export const max: MakeStatistic = <Event>(of: NumberOf<Event>, options?: NullOpt
 type SumAndCount = [sum: number, count: number];
 
 /** The mean of the values. */
-export const mean: MakeStatistic = <Event>(of: NumberOf<Event>, options?: NullOptions | Index): Statistic<Event> => {
+export const mean: MakeStatistic = <Event>(
+  of: NumberOf<Event>,
+  options?: NullOptions | Index,
+  ...extra: unknown[]
+): Statistic<Event> => {
+  refuseExtra('mean()', [of, options], extra);
   const { skipNull } = checkedOptions('mean', unlessIndex(options));
   const grow = (contents: SumAndCount, total: number, events: number): SumAndCount => {
     contents[0] += total;

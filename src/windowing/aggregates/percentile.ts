@@ -1,22 +1,27 @@
 import { JobError, show } from '../errors.ts';
+import { refuseExtra } from '../extra-arguments.ts';
 import type { Json } from '../result.ts';
 import type { ContentsStorage } from './aggregator.ts';
 import { type NumberOf, numberExtractor, type Statistic } from './number.ts';
 import { checkedOptions, type NullOptions, skippable } from './skip-null.ts';
-import { addCount, addCounts, emptyTally, type Tally, tallyStorage } from './tally.ts';
+import { addCount, addCounts, emptyTally, remove, type Tally, tallyStorage } from './tally.ts';
 
 /*
- * A histogram of the values, each rounded to one of 175 round numbers in its power of ten. Rounding keeps their order,
- * so the rounded value at a rank is the rounding of the exact one, and counts add up the same in any order.
+ * A histogram of the values. While they are few they are counted as they are, and after that each is rounded to one of
+ * 175 round numbers in its power of ten. Rounding keeps their order, so the rounded value at a rank is the rounding of
+ * the exact one, and counts add up the same in any order. Both are stored alike, so any release can read either.
  */
 
 interface Histogram {
   readonly counts: Tally<number>;
+  /** How many values it has, or any number above `MOST_EXACT` if they are rounded. It is not stored. */
+  size: number;
   /** Exact. With no value, `least` is above `greatest`. */
   least: number;
   greatest: number;
 }
 
+const MOST_EXACT = 128;
 /** 10^22 is the last power of ten that a double holds exactly. */
 const EXACT_POWERS = 22;
 
@@ -36,7 +41,7 @@ function rounded(value: number): number {
 }
 
 function emptyHistogram(): Histogram {
-  return { counts: emptyTally(), least: Number.MAX_VALUE, greatest: -Number.MAX_VALUE };
+  return { counts: emptyTally(), size: 0, least: Number.MAX_VALUE, greatest: -Number.MAX_VALUE };
 }
 
 function widen(histogram: Histogram, least: number, greatest: number): Histogram {
@@ -45,9 +50,41 @@ function widen(histogram: Histogram, least: number, greatest: number): Histogram
   return histogram;
 }
 
+/** Makes room for `more` values, and says whether they have to be rounded. */
+function grow(histogram: Histogram, more: number): boolean {
+  const wasExact = histogram.size <= MOST_EXACT;
+  histogram.size += more;
+  if (histogram.size <= MOST_EXACT) return false;
+  if (wasExact) roundAll(histogram.counts);
+  return true;
+}
+
+function roundAll(counts: Tally<number>): void {
+  const exact = [...counts.numbers];
+  for (const [value] of exact) remove(counts, value);
+  for (const [value, count] of exact) addCount(counts, rounded(value), count);
+}
+
 function add(histogram: Histogram, value: number): Histogram {
-  addCount(histogram.counts, rounded(value), 1);
+  addCount(histogram.counts, grow(histogram, 1) ? rounded(value) : value, 1);
   return widen(histogram, value, value);
+}
+
+function merge(into: Histogram, from: Histogram): Histogram {
+  if (grow(into, from.size) && from.size <= MOST_EXACT) {
+    for (const [value, count] of from.counts.numbers) addCount(into.counts, rounded(value), count);
+  } else addCounts(into.counts, from.counts);
+  return widen(into, from.least, from.greatest);
+}
+
+/** It stops counting once the answer cannot matter, so that loading a delta does not walk a large histogram. */
+function restored(counts: Tally<number>, least: number, greatest: number): Histogram {
+  let size = 0;
+  for (const count of counts.numbers.values()) {
+    size += count;
+    if (size > MOST_EXACT) break;
+  }
+  return { counts, size, least, greatest };
 }
 
 function valueAt(p: number, { counts, least, greatest }: Histogram): number | null {
@@ -72,21 +109,25 @@ function histogramStorage(): ContentsStorage<Histogram, WithBounds<unknown>> {
   const tally: ContentsStorage<Tally<number>> = tallyStorage<number>();
   const loadOnto = (histogram: Histogram, saved: Json): Histogram => {
     const [counts, least, greatest] = saved as WithBounds<Json>;
-    return { counts: tally.loadOnto(histogram.counts, counts), least, greatest };
+    const loaded = tally.loadOnto(histogram.counts, counts);
+    // The step that rounded the values saved each exact one with a count of 0.
+    if (histogram.size <= MOST_EXACT)
+      for (const [value, count] of loaded.numbers) if (count === 0) remove(loaded, value);
+    return restored(loaded, least, greatest);
   };
   return {
     save: ({ counts, least, greatest }) => [tally.save(counts), least, greatest],
     load: (saved) => loadOnto(emptyHistogram(), saved),
     mark: ({ counts, least, greatest }) => [tally.mark(counts), least, greatest],
-    rollBack: ({ counts }, [mark, least, greatest]) => ({ counts: tally.rollBack(counts, mark), least, greatest }),
+    rollBack: ({ counts }, [mark, least, greatest]) => restored(tally.rollBack(counts, mark), least, greatest),
     saveSince: ({ counts, least, greatest }, [mark]) => [tally.saveSince(counts, mark), least, greatest],
     loadOnto,
   };
 }
 
-/** The value at percentile `p`, from 0 to 100, within 1% of the exact nearest rank. */
+/** The value at percentile `p`, from 0 to 100: the nearest rank of up to 128 values, and within 1% of it for more. */
 export function percentile<Event>(p: number, of: NumberOf<Event>, options?: { skipNull?: false }): Statistic<Event>;
-/** The value at percentile `p`, within 1%. With `skipNull` it is null if every value was skipped. */
+/** The value at percentile `p`. With `skipNull` it is null if every value was skipped. */
 export function percentile<Event>(
   p: number,
   of: NumberOf<Event>,
@@ -96,7 +137,9 @@ export function percentile<Event>(
   p: number,
   of: NumberOf<Event>,
   options?: NullOptions,
+  ...extra: unknown[]
 ): Statistic<Event, number | null> {
+  refuseExtra('percentile()', [p, of, options], extra);
   if (typeof p !== 'number' || !(p >= 0 && p <= 100)) {
     throw new JobError(
       `The first argument of percentile() is ${show(p)}. ` +
@@ -112,10 +155,7 @@ export function percentile<Event>(
     empty: emptyHistogram,
     start: (value) => add(emptyHistogram(), value),
     add,
-    merge(into, from): Histogram {
-      addCounts(into.counts, from.counts);
-      return widen(into, from.least, from.greatest);
-    },
+    merge,
     result: (histogram) => valueAt(p, histogram),
     emptyValue: () => null,
   });

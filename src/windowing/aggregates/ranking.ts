@@ -1,9 +1,11 @@
 import { requireCount, requireFunction } from '../errors.ts';
+import { refuseExtra } from '../extra-arguments.ts';
 import type { Json } from '../result.ts';
 import { fromStored } from '../state/stored-value.ts';
-import { type Aggregate, asAggregate, type ContentsStorage } from './aggregator.ts';
+import type { Aggregate, ContentsStorage } from './aggregator.ts';
 import { type Kept, keptExtractor } from './kept-value.ts';
 import { notANumber } from './number.ts';
+import { checkedOptions, type Index, type NullOptions, skippable, unlessIndex } from './skip-null.ts';
 
 /*
  * The aggregates that keep the best few events. Ties go by timestamp and then by arrival, and arrival needs no
@@ -23,9 +25,12 @@ interface Ranking<Event> {
   readonly kind: string;
   /** How many entries make the value. Left out, the value is the best entry's own, and not a list. */
   readonly size?: number;
-  readonly entryOf: (event: Event, timestamp: number) => Entry;
+  /** Undefined for an event that `skipNull` leaves out. */
+  readonly entryOf: (event: Event, timestamp: number) => Entry | undefined;
   readonly outranks: (arriving: Entry, held: Entry) => boolean;
 }
+
+const NO_OPTIONS = 'It has no options. To leave events out, wrap it in where(predicate, …).';
 
 function higherOrEarlier(arriving: Entry, held: Entry): boolean {
   return arriving[0] === held[0] ? arriving[1] < held[1] : arriving[0] > held[0];
@@ -59,7 +64,7 @@ function ranked<Event>({ kind, size, entryOf, outranks }: Ranking<Event>): Aggre
     // The new entries push out the same old ones as they did the first time.
     loadOnto: (best, saved) => merge(best, saved as Entry[]),
   };
-  return asAggregate<Event, Entry, Entry[], unknown>({
+  return skippable<Event, Entry, Entry[], unknown>({
     kind,
     fallible: false,
     storage,
@@ -70,15 +75,26 @@ function ranked<Event>({ kind, size, entryOf, outranks }: Ranking<Event>): Aggre
     merge,
     result(best): unknown {
       const values = best.map((entry) => fromStored(entry[2]));
-      return size === undefined ? values[0] : values;
+      if (size !== undefined) return values;
+      return values.length === 0 ? null : values[0];
     },
     emptyValue: () => (size === undefined ? null : []),
   });
 }
 
-function byTime<Event>(name: string, of: (event: Event) => unknown, outranks: Ranking<Event>['outranks']): unknown {
+function byTime<Event>(
+  name: string,
+  of: (event: Event) => unknown,
+  options: NullOptions | Index | undefined,
+  outranks: Ranking<Event>['outranks'],
+): Aggregate<Event, unknown> {
   const valueFor = keptExtractor(name, of);
-  return ranked<Event>({ kind: name, entryOf: (event, timestamp) => [0, timestamp, valueFor(event)], outranks });
+  const { skipNull } = checkedOptions(name, unlessIndex(options));
+  const entryOf = (event: Event, timestamp: number): Entry | undefined => {
+    const value = valueFor(event);
+    return skipNull && value === null ? undefined : [0, timestamp, value];
+  };
+  return ranked<Event>({ kind: name, entryOf, outranks });
 }
 
 function byScore<Event>(
@@ -101,20 +117,57 @@ function byScore<Event>(
 }
 
 /** `of` of the earliest event, by timestamp and then by arrival. */
-export function first<Event, Value>(of: (event: Event) => Value): One<Event, Kept<Value>> {
-  return byTime('first', of, higherOrEarlier) as One<Event, Kept<Value>>;
+export function first<Event, Value>(
+  of: (event: Event) => Value,
+  options: { skipNull?: false } | undefined,
+): One<Event, Kept<Value>>;
+/** With `skipNull`, the earliest value that is not null or undefined, and null if there is none. */
+export function first<Event, Value>(
+  of: (event: Event) => Value,
+  options: NullOptions | undefined,
+): One<Event, Kept<Value> | null>;
+/** `of` of the earliest event, by timestamp and then by arrival. */
+export function first<Event, Value>(of: (event: Event) => Value): One<Event, Kept<Value>>;
+export function first<Event>(
+  of: (event: Event) => unknown,
+  options?: NullOptions | Index,
+  ...extra: unknown[]
+): Aggregate<Event, unknown> {
+  refuseExtra('first()', [of, options], extra);
+  return byTime('first', of, options, higherOrEarlier);
 }
 
 /** `of` of the latest event, by timestamp and then by arrival. */
-export function last<Event, Value>(of: (event: Event) => Value): One<Event, Kept<Value>> {
-  return byTime('last', of, (arriving, held) => arriving[1] >= held[1]) as One<Event, Kept<Value>>;
+export function last<Event, Value>(
+  of: (event: Event) => Value,
+  options: { skipNull?: false } | undefined,
+): One<Event, Kept<Value>>;
+/** With `skipNull`, the latest value that is not null or undefined, and null if there is none. */
+export function last<Event, Value>(
+  of: (event: Event) => Value,
+  options: NullOptions | undefined,
+): One<Event, Kept<Value> | null>;
+/** `of` of the latest event, by timestamp and then by arrival. */
+export function last<Event, Value>(of: (event: Event) => Value): One<Event, Kept<Value>>;
+export function last<Event>(
+  of: (event: Event) => unknown,
+  options?: NullOptions | Index,
+  ...extra: unknown[]
+): Aggregate<Event, unknown> {
+  refuseExtra('last()', [of, options], extra);
+  return byTime('last', of, options, (arriving, held) => arriving[1] >= held[1]);
 }
 
 /** `pick` of the event with the least score. The earlier wins a tie. */
 export function minBy<Event, Value>(score: ScoreOf<Event>, pick: (event: Event) => Value): One<Event, Kept<Value>>;
 /** The event with the least score. The earlier wins a tie. */
 export function minBy<Event>(score: ScoreOf<Event>): One<Event, Event>;
-export function minBy<Event>(score: ScoreOf<Event>, pick?: (event: Event) => unknown): Aggregate<Event, unknown> {
+export function minBy<Event>(
+  score: ScoreOf<Event>,
+  pick?: (event: Event) => unknown,
+  ...extra: unknown[]
+): Aggregate<Event, unknown> {
+  refuseExtra('minBy()', [score, pick], extra, NO_OPTIONS);
   return byScore('minBy', -1, score, pick);
 }
 
@@ -122,7 +175,12 @@ export function minBy<Event>(score: ScoreOf<Event>, pick?: (event: Event) => unk
 export function maxBy<Event, Value>(score: ScoreOf<Event>, pick: (event: Event) => Value): One<Event, Kept<Value>>;
 /** The event with the greatest score. The earlier wins a tie. */
 export function maxBy<Event>(score: ScoreOf<Event>): One<Event, Event>;
-export function maxBy<Event>(score: ScoreOf<Event>, pick?: (event: Event) => unknown): Aggregate<Event, unknown> {
+export function maxBy<Event>(
+  score: ScoreOf<Event>,
+  pick?: (event: Event) => unknown,
+  ...extra: unknown[]
+): Aggregate<Event, unknown> {
+  refuseExtra('maxBy()', [score, pick], extra, NO_OPTIONS);
   return byScore('maxBy', 1, score, pick);
 }
 
@@ -138,7 +196,9 @@ export function topBy<Event>(
   n: number,
   score: ScoreOf<Event>,
   pick?: (event: Event) => unknown,
+  ...extra: unknown[]
 ): Aggregate<Event, unknown> {
+  refuseExtra('topBy()', [n, score, pick], extra, NO_OPTIONS);
   requireCount('The first argument of topBy()', n);
   return byScore('topBy', 1, score, pick, n);
 }

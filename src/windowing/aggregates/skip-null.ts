@@ -35,7 +35,7 @@ export function adviceFor(value: unknown, otherwise: string): string {
 
 type Skippable<Event, Input, Contents, Value> = Omit<Aggregator<Event, Input, Contents, Value>, 'extract' | 'empty'> & {
   /** Undefined, with `skipNull`, for an event that is left out. */
-  readonly extract: (event: Event) => Input | undefined;
+  readonly extract: (event: Event, timestamp: number) => Input | undefined;
   readonly empty: () => Contents;
 };
 

@@ -20,6 +20,11 @@ export function change<Key extends Item>(tally: Tally<Key>, key: Key, from: numb
   tally.numbers.set(key, to);
 }
 
+export function remove<Key extends Item>(tally: Tally<Key>, key: Key): void {
+  if (tally.before?.has(key) === false) tally.before.set(key, tally.numbers.get(key));
+  tally.numbers.delete(key);
+}
+
 export function addCount<Key extends Item>(tally: Tally<Key>, key: Key, count: number): Tally<Key> {
   const before = tally.numbers.get(key);
   change(tally, before === undefined ? keepable(key) : key, before, (before ?? 0) + count);
@@ -32,7 +37,8 @@ export function addCounts<Key extends Item>(into: Tally<Key>, from: Tally<Key>):
 }
 
 export function tallyStorage<Key extends Item>(): ContentsStorage<Tally<Key>, Before<Key>> {
-  const save = (tally: Tally<Key>, keys: Key[]): Json => [keys, keys.map((key) => tally.numbers.get(key) as number)];
+  // A key that was removed since the mark is saved with 0.
+  const save = (tally: Tally<Key>, keys: Key[]): Json => [keys, keys.map((key) => tally.numbers.get(key) ?? 0)];
   const loadOnto = (tally: Tally<Key>, saved: Json): Tally<Key> => {
     const [keys, numbers] = saved as [Key[], number[]];
     for (const [index, key] of keys.entries()) tally.numbers.set(key, numbers[index] as number);

@@ -1,4 +1,5 @@
 import { requireCount, show } from '../errors.ts';
+import { refuseExtra } from '../extra-arguments.ts';
 import type { Aggregate } from './aggregator.ts';
 import { type Item, type ItemOf, itemExtractor } from './item.ts';
 import { type NumberOf, numberExtractor } from './number.ts';
@@ -41,7 +42,14 @@ export function topN<Event, Value extends Item>(
   n: number,
   of: ItemOf<Event, Value>,
   options?: TopNOptions<Event>,
+): Aggregate<Event, { value: Value; count: number }[], { value: Value; count: number }[]>;
+export function topN<Event, Value extends Item>(
+  n: number,
+  of: ItemOf<Event, Value>,
+  options?: TopNOptions<Event>,
+  ...extra: unknown[]
 ): Aggregate<Event, { value: Value; count: number }[], { value: Value; count: number }[]> {
+  refuseExtra('topN()', [n, of, options], extra);
   requireCount('The first argument of topN()', n);
   const { skipNull, weight } = checkedOptions('topN', options, 'weight');
   const itemOf = itemExtractor('topN', of, skipNull);

@@ -1,4 +1,5 @@
 import { JobError, requireFunction, show } from '../errors.ts';
+import { refuseExtra } from '../extra-arguments.ts';
 import type { Json } from '../result.ts';
 import {
   type Aggregate,
@@ -26,7 +27,9 @@ export function where<Event, Value, OrEmpty, Passed extends Event = Event>(
 export function where(
   predicate: (event: unknown) => unknown,
   aggregate: Aggregate<unknown, unknown>,
+  ...extra: unknown[]
 ): Aggregate<unknown, unknown> {
+  refuseExtra('where()', [predicate, aggregate], extra);
   requireFunction('The first argument of where()', predicate, EXAMPLE);
   if (!isAggregate(aggregate)) {
     throw new JobError(`The second argument of where() is ${show(aggregate)}. Give an aggregate, as in ${EXAMPLE}.`);
