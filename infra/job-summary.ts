@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { isJob, needsShuffle, shuffleNeededText, writerCount } from '../src/job/job.ts';
 import { type ResultWindows, resultWindowsOf } from '../src/job/result-windows.ts';
+import { straddleWarnings } from '../src/job/straddling.ts';
 
 /** What the construct needs to know of a job. */
 export interface JobSummary {
@@ -13,6 +14,8 @@ export interface JobSummary {
   readonly eventTime?: { readonly maxOutOfOrderMs: number; readonly idleTimeoutMs?: number | undefined };
   readonly firesOnlyAtEndOfInput: boolean;
   readonly windows: ResultWindows;
+  /** A warning for each stage whose windows straddle the bounds of the next. */
+  readonly straddles: readonly string[];
 }
 
 export type JobReport = { readonly job: JobSummary } | { readonly problem: string; readonly missingFile?: string };
@@ -33,7 +36,17 @@ async function summarize(load: () => Promise<{ default?: unknown }>): Promise<Jo
       writers: writerCount(job),
       ...(needsShuffle(job) && { whyShuffleIsNeeded: shuffleNeededText(job) }),
     };
-    return { job: { name, partitions, ...shuffle, eventTime, firesOnlyAtEndOfInput, windows: resultWindowsOf(job) } };
+    return {
+      job: {
+        name,
+        partitions,
+        ...shuffle,
+        eventTime,
+        firesOnlyAtEndOfInput,
+        windows: resultWindowsOf(job),
+        straddles: straddleWarnings(job),
+      },
+    };
   } catch (error) {
     const { code, path } = Object(error);
     const missingFile = code === 'ENOENT' && typeof path === 'string' ? path : undefined;

@@ -2,6 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { existsSync, mkdtempSync, readFileSync, realpathSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join, normalize, parse, resolve } from 'node:path';
+import { Annotations } from 'aws-cdk-lib';
 import type { Construct } from 'constructs';
 import { filesNamedIn, isDataFile } from '../src/files/job-data.ts';
 import { bundleSource, ownModule } from './bundle.ts';
@@ -33,6 +34,10 @@ export function loadJob(scope: Construct, props: WindowJobProps): LoadedJob {
       `job '${report.job.name}' fires only at the end of its input, and a stream or queue has no end. ` +
         'Give its global window a trigger that fires, such as countTrigger(n).',
     );
+  }
+  const { name, straddles } = report.job;
+  if (straddles.length > 0) {
+    Annotations.of(scope).addWarningV2('earlyfire:straddlingWindows', `The job '${name}': ${straddles.join(' ')}`);
   }
   return { ...report.job, file, dataFiles };
 }
