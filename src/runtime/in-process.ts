@@ -1,5 +1,6 @@
 import { type Admitted, admit } from '../job/admit.ts';
 import { aboutEvent, admitRecord, isRefusal } from '../job/admit-record.ts';
+import { FilteredTail } from '../job/filtered-tail.ts';
 import { type Job, needsShuffle } from '../job/job.ts';
 import type { Origin } from '../job/reject.ts';
 import { PipedOperator } from '../windowing/exchange/piped-operator.ts';
@@ -49,6 +50,7 @@ export class InProcessRun<Event, Sent = Event> {
   /** Undefined unless this run moves the watermark itself. */
   readonly #rules: TimeRules | undefined;
   readonly #eventIds: RecentIds;
+  readonly #tail: FilteredTail | undefined;
   readonly #counts = noCounts();
   readonly #eventClock = newEventClock();
   readonly #moves: Moves<Origins> = {};
@@ -65,6 +67,7 @@ export class InProcessRun<Event, Sent = Event> {
     this.#isAuto = watermarks === 'auto';
     this.#rules =
       rules?.clock === 'after-uploads' && !waitsForUploads ? { ...rules, clock: 'after-idle-timeout' } : rules;
+    this.#tail = FilteredTail.of(job, this.#isAuto);
     this.#eventIds = new RecentIds(job.dedupeForMs);
   }
 
@@ -78,6 +81,7 @@ export class InProcessRun<Event, Sent = Event> {
     if (this.#job.input.expand !== undefined) return this.#acceptSeveral(value, origins, index);
     const admitted = admit(this.#job, value as unknown as Event, this.operator.state.clock, this.#isAuto);
     if (admitted?.reason !== undefined) return [admitted];
+    if (admitted === undefined) this.#tail?.addEvent(value, this.operator.state.clock);
     const refusal = this.#add(admitted, origins, index);
     this.#endRecord();
     return refusal === undefined ? NONE : [refusal];
@@ -105,12 +109,13 @@ export class InProcessRun<Event, Sent = Event> {
   }
 
   end(): void {
-    this.operator.end();
+    this.operator.end(this.#tail?.latest);
   }
 
   #acceptSeveral(value: Sent, origins: Origins, index: number): readonly Refusal[] {
     const events = admitRecord(this.#job, value, this.operator.state.clock, this.#isAuto);
     if (isRefusal(events)) return [events];
+    if (this.#tail !== undefined && events.includes(undefined)) this.#tail.addRecord(value, this.operator.state.clock);
     const refusals = events.flatMap((event, at) => {
       const refusal = this.#add(event, origins, index);
       return refusal === undefined ? [] : [aboutEvent(refusal, at, events.length)];
