@@ -54,7 +54,11 @@ export function readWith(input: CsvInput<unknown>, delimiter: string, rows: read
   const evidence = new DecimalEvidence(input.columns, plain);
   for (const { cells } of rows) evidence.add(cells);
   // Whether a cell is a number must not hang on the decimal mark, if only later rows can settle that.
-  const layout = { ...plain, decimal: input.options.decimal ?? (evidence.isOpen ? '.' : evidence.rule) };
+  const layout = {
+    ...plain,
+    settlesRepeats: true,
+    decimal: input.options.decimal ?? (evidence.isOpen ? '.' : evidence.rule),
+  };
   // Whether a cell is a date must not hang on the order of day and month, which is settled later.
   const orders = input.options.dateOrder ? [input.options.dateOrder] : (['dmy', 'mdy', 'ymd'] as const);
   const readers = orders.map((dateOrder): RowReader<unknown> => new RowReader(input.columns, { ...layout, dateOrder }));

@@ -9,6 +9,7 @@ import type { Sample } from './csv-sample.ts';
 import { csvDialect, type Dialect, decodingDialect, plainDialect } from './dialect.ts';
 import { InputError } from './input-error.ts';
 import { RecordChunk } from './record-chunk.ts';
+import { RepeatedHours } from './repeated-hours.ts';
 import { Rereadable } from './rereadable.ts';
 import { sniffJson } from './sniff-json.ts';
 import { PIECE_BYTES, type Source } from './source.ts';
@@ -96,7 +97,7 @@ async function chooseCsvDialect<Value>(
   if (dates?.order !== undefined) options.notice?.(dates.notice(sample.name));
   const { decimal, dateOrder } = layout.rows;
   const rows = { ...layout.rows, decimal: decimals?.rule ?? decimal, dateOrder: dates?.order ?? dateOrder };
-  return csvDialect(sample.name, input, { ...layout, rows }, options.notice);
+  return csvDialect(sample.name, input, { ...layout, rows: { ...rows, settlesRepeats: true } }, options.notice);
 }
 
 /** Something about a file that its first rows left open. */
@@ -138,6 +139,7 @@ async function* read<Value>(
   let pendingLength = 0;
   let neededLength = 0;
   let damaged = false;
+  let hours: RepeatedHours<Value> | undefined;
 
   const cut = async (last: boolean): Promise<RecordChunk<Value> | undefined> => {
     // `join` makes one flat string, which is read faster than the pair that `+` makes.
@@ -159,15 +161,26 @@ async function* read<Value>(
     return opened;
   };
 
-  for await (const piece of textPieces(source, options.encoding)) {
-    pending.push(piece.text);
-    pendingLength += piece.text.length;
-    damaged ||= piece.damaged;
-    const chunk = pendingLength > neededLength ? await cut(false) : undefined;
-    if (chunk !== undefined) yield chunk;
+  const ready = (chunk: RecordChunk<Value> | undefined): RecordChunk<Value>[] => {
+    if (chunk === undefined) return [];
+    hours ??= dialect?.dated && new RepeatedHours(dialect.dated, source.reopen !== undefined, options.notice);
+    return hours?.take(chunk) ?? [chunk];
+  };
+
+  try {
+    for await (const piece of textPieces(source, options.encoding)) {
+      pending.push(piece.text);
+      pendingLength += piece.text.length;
+      damaged ||= piece.damaged;
+      if (pendingLength > neededLength) for (const chunk of ready(await cut(false))) yield chunk;
+    }
+    for (const chunk of ready(await cut(true))) yield chunk;
+  } catch (error) {
+    // The rows before a fault in the file are still good.
+    yield* hours?.end() ?? [];
+    throw error;
   }
-  const chunk = await cut(true);
-  if (chunk !== undefined) yield chunk;
+  yield* hours?.end() ?? [];
   const problem = dialect?.framer.problemAtEnd();
   if (problem !== undefined) throw new InputError(`${source.name}:${dialect?.framer.line}: ${problem}`);
 }

@@ -22,7 +22,7 @@ export interface RecordFile<Value> {
   /** The rest of `read`, for a record that the framer has parsed. */
   readonly check?: ((parsed: unknown) => Value) | undefined;
   /** The record as a producer would send it. May throw what `read` would. */
-  streamForm(record: string): string;
+  streamForm(record: string, envelope?: Envelope): string;
 }
 
 /** A record apart from its chunk. */
@@ -77,8 +77,8 @@ export class RecordChunk<Value> {
 
   /** The record as a stream would carry it. When it has no such form, throws the same error as `event`. */
   streamText(index: number): string {
-    const { file, text } = this.#readable(index);
-    return file.streamForm(text);
+    const { file, text, envelope } = this.#readable(index);
+    return file.streamForm(text, envelope);
   }
 
   /** As the file has it. */

@@ -4,14 +4,14 @@ import type { Reject } from '../job/reject.ts';
 import type { EventCounts } from '../runtime/counts.ts';
 import { InProcessRun } from '../runtime/in-process.ts';
 import { messageOf } from '../windowing/errors.ts';
-import type { Failure, Result } from '../windowing/result.ts';
+import type { Failure, LateResult, Result } from '../windowing/result.ts';
 import type { RecordChunk } from './record-chunk.ts';
 import { waitFor } from './wait.ts';
 
 export interface RunOutput {
   result(result: Result): void;
   reject(reject: Reject): void;
-  failure(failure: Failure): void;
+  failure(failure: Failure | LateResult): void;
   /** Called whenever the run is about to wait, with the number of records read so far. */
   flush?(records: number): void;
   /** Called once, at the end. `maxDisorderMs` is the least `maxOutOfOrder` with which no event would have been late. */

@@ -3,12 +3,18 @@ import { refuseExtra } from '../windowing/extra-arguments.ts';
 import { DAY_MS, TimeZone } from '../windowing/windows/time-zone.ts';
 import { readIsoDate } from './dates-iso.ts';
 import { type DateFields, type DateOrder, readDateFields } from './dates-spellings.ts';
+import { isFirstShowing, type RepeatedTime, repeatedTimeNear, warnOfRepeatedTime } from './repeated-time.ts';
 
 export interface DateOptions {
   /** The zone of dates that name none, such as `'America/New_York'`. Default: UTC. */
   readonly timeZone?: string;
   /** How to read `03/04/2024`. Default: a date that could be read in two ways is refused. */
   readonly dateOrder?: DateOrder;
+}
+
+export interface DateRules extends DateOptions {
+  /** The caller looks after times that the clocks of `timeZone` show twice, so they get no warning here. */
+  readonly settlesRepeats?: boolean;
 }
 
 const NO_OPTIONS: DateOptions = {};
@@ -19,21 +25,37 @@ const DAYS_IN_MONTH = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
 
 /** Asking `Intl` costs microseconds, so offsets are kept by the day, and by the minute around a clock change. */
 class CachedZone {
+  readonly #name: string;
   readonly #zone: TimeZone;
+  readonly #repeatedByDay = new Map<number, RepeatedTime | null>();
   readonly #offsetByDay = new Map<number, number | 'changes'>();
   readonly #offsetByMinute = new Map<number, number>();
 
   constructor(name: string) {
+    this.#name = name;
     this.#zone = new TimeZone(name);
   }
 
-  instantOf(wallTime: number): number {
+  /** A time that the clocks show twice is taken for the first. */
+  instantOf(wallTime: number, warns: boolean): number {
     const day = Math.floor(wallTime / DAY_MS);
     const steady = this.#offsetByDay.get(day) ?? remember(this.#offsetByDay, day, this.#offsetOn(day));
     if (steady !== 'changes') return wallTime - steady;
     const minute = Math.floor(wallTime / MINUTE_MS) * MINUTE_MS;
     const offsets = this.#offsetByMinute;
-    return wallTime - (offsets.get(minute) ?? remember(offsets, minute, minute - this.#zone.instantOf(minute)));
+    const instant =
+      wallTime - (offsets.get(minute) ?? remember(offsets, minute, minute - this.#zone.instantOf(minute)));
+    const repeated = warns ? this.repeatedAt(instant) : undefined;
+    if (repeated !== undefined) warnOfRepeatedTime(repeated);
+    return instant;
+  }
+
+  repeatedAt(instant: number): RepeatedTime | undefined {
+    const day = Math.floor(instant / DAY_MS);
+    let near = this.#repeatedByDay.get(day);
+    if (near === undefined)
+      near = remember(this.#repeatedByDay, day, repeatedTimeNear(day, this.#zone, this.#name) ?? null);
+    return near !== null && isFirstShowing(instant, near) ? near : undefined;
   }
 
   #offsetOn(day: number): number | 'changes' {
@@ -63,6 +85,16 @@ function zoneNamed(name: string): CachedZone | undefined {
   return zone;
 }
 
+/** Defined if the zone's clocks will show the local time of `instant` again. */
+export function repeatedTimeAt(instant: number, timeZone: string): RepeatedTime | undefined {
+  return zoneNamed(timeZone)?.repeatedAt(instant);
+}
+
+/** Whether a date that can be read has a zone or an offset of its own. */
+export function namesZone(text: string, { dateOrder }: DateOptions): boolean {
+  return readDateFields(text, dateOrder).zone !== undefined;
+}
+
 export function checkDateOptions(owner: string, { timeZone, dateOrder }: DateOptions): void {
   if (timeZone !== undefined && (typeof timeZone !== 'string' || zoneNamed(timeZone) === undefined)) {
     throw new JobError(`${owner}'s timeZone is ${show(timeZone)}. Give an IANA name, such as 'America/New_York'.`);
@@ -87,20 +119,20 @@ export function parseDate(text: string, options?: DateOptions, ...extra: unknown
 }
 
 /** `parseDate`, for options that were already checked. */
-export function readDate(text: string, options: DateOptions): number {
+export function readDate(text: string, options: DateRules): number {
   const time = readIsoDate(text, options.timeZone === undefined);
   return Number.isNaN(time) ? readAnyDate(text, options) : time;
 }
 
 /** Reads any date, and is what `readIsoDate` must agree with. */
-export function readAnyDate(text: string, { timeZone, dateOrder }: DateOptions): number {
+export function readAnyDate(text: string, { timeZone, dateOrder, settlesRepeats }: DateRules): number {
   const fields = readDateFields(text, dateOrder);
   const wallTime = wallTimeOf(fields, text);
   const zone = fields.zone ?? timeZone ?? 0;
   if (typeof zone === 'number') return wallTime - zone * MINUTE_MS;
   const named = zoneNamed(zone);
   if (named === undefined) throw new Error(`${show(text)} names an unknown time zone. Write an offset, like +08:00.`);
-  return named.instantOf(wallTime);
+  return named.instantOf(wallTime, !settlesRepeats || fields.zone !== undefined);
 }
 
 function wallTimeOf({ year, month, day, hour, minute, second, millisecond }: DateFields, text: string): number {

@@ -4,7 +4,7 @@ import type { Job } from '../job/job.ts';
 import type { Origin, Reject } from '../job/reject.ts';
 import { originText } from '../runtime/progress/lateness.ts';
 import { systemClock } from '../runtime/system-clock.ts';
-import type { Failure, Result } from '../windowing/result.ts';
+import type { Failure, LateResult, Result } from '../windowing/result.ts';
 import { type LocalPipeline, startLocalPipeline } from './pipeline.ts';
 import { MAX_MESSAGE_BYTES, MAX_STREAM_RECORD_BYTES, type Place } from './producer.ts';
 
@@ -14,7 +14,7 @@ export interface ViaOptions {
   readonly shards?: number;
   readonly shuffle?: boolean;
   onResult(result: Result): void;
-  onReject(entry: Reject | Failure): void;
+  onReject(entry: Reject | Failure | LateResult): void;
   /** The functions' log lines, which hold each step's counts. */
   onLog?(line: string): void;
 }
@@ -183,8 +183,11 @@ class Feeder implements Via {
 }
 
 /** Names the input's lines in place of the records that carried them, in a late reject's message too. */
-function withOrigin(entry: Reject | Failure, origins: ReadonlyMap<Place, Origin>): Reject | Failure {
-  if (entry.reason === 'failed') return entry;
+function withOrigin(
+  entry: Reject | Failure | LateResult,
+  origins: ReadonlyMap<Place, Origin>,
+): Reject | Failure | LateResult {
+  if (entry.reason === 'failed' || entry.source === undefined) return entry;
   const { source } = entry;
   if (!('shardId' in source || 'messageId' in source)) return entry;
   const place = 'shardId' in source ? `${source.shardId}/${source.sequenceNumber}` : source.messageId;

@@ -2,9 +2,10 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
+import { unpack } from '../../src/aws/unpack/unpack.ts';
 import { sendSource } from '../../src/cli/send/send.ts';
 import { listSources } from '../../src/files/list-sources.ts';
-import { count, csv, defineJob, json, tumbling } from '../../src/index.ts';
+import { count, csv, defineJob, json, text, tumbling } from '../../src/index.ts';
 import { fakeTerminal, tempFile } from '../dev/support.ts';
 
 const BASE = { name: 'n', eventTime: { of: (event) => event.t }, window: tumbling('1m'), aggregate: count() };
@@ -53,4 +54,19 @@ test("warns that a flatMap job's late reject is safe to send again only with an 
   expect((await send(rejects('Late.'), { job })).err).toMatch(/safe only with an eventId, which this job lacks/);
   expect((await send(rejects('Event 2 of 3: Late.'), {})).err).toMatch(/safe only with an eventId/);
   expect((await send(rejects('Late.'), { job: defineJob(BASE) })).err).not.toMatch(/eventId/);
+});
+
+test("leaves out a later stage's late results, even where one begins the rejects file", async () => {
+  const result = { reason: 'late', message: 'Its window had closed.', key: 'a', window: null, contents: { value: 1 } };
+  const record = { reason: 'late', message: 'Its window had closed.', record: '{"t":1}', source: { sent: 1 } };
+  const rejects = tempFile('rejects.jsonl', [result, record, result].map((entry) => JSON.stringify(entry)).join('\n'));
+  const { status, sent, err } = await send([rejects], { input: json() });
+  expect([status, sent]).toEqual([0, ['{"t":1}']]);
+  expect(err).toContain('late for a later stage are left out');
+});
+
+test('sends a rejected log event of several lines so that it stays one event', async () => {
+  const reject = { reason: 'late', message: 'Too late.', record: 'ERROR\n  at f()', source: { sent: 1 } };
+  const { sent } = await send([tempFile('rejects.jsonl', JSON.stringify(reject))], { input: text() });
+  expect(sent.flatMap((data) => unpack(data, text()))).toMatchObject([{ text: reject.record }]);
 });

@@ -2,14 +2,14 @@ import { spawn } from 'node:child_process';
 import { statSync } from 'node:fs';
 import { waitFor } from '../../files/wait.ts';
 import type { Job } from '../../job/job.ts';
-import type { Reject } from '../../job/reject.ts';
+import { straddleWarnings } from '../../job/straddling.ts';
 import { LOCAL_CREDENTIALS, LOCAL_REGION } from '../../local/account.ts';
 import { type Dev, startDev } from '../../local/dev/dev.ts';
 import { LOOPBACK } from '../../local/dev/guard.ts';
 import { DEFAULT_PAGE_PORT } from '../../local/dev/protocol.ts';
+import type { RunEvents } from '../../local/dev/run.ts';
 import { STREAM_NAME } from '../../local/dev/stream.ts';
 import { messageOf } from '../../windowing/errors.ts';
-import type { Failure } from '../../windowing/result.ts';
 import { say } from '../remote/output.ts';
 import type { ReplayOptions } from '../send/send.ts';
 import { describeError, printable, type Terminal, UsageError } from '../terminal/terminal.ts';
@@ -61,6 +61,7 @@ export async function runDev(
       kinesisPort: options.kinesisPort ?? (port === 0 ? 0 : port + 1),
       shards,
       onReject: rejectPrinter(terminal, rejects),
+      onWarning: (message): void => say(terminal, message),
       onProblem: (message): void => say(terminal, message),
     });
     if (first.job !== undefined) await feed.start(dev, first.job, source);
@@ -99,6 +100,7 @@ function problemReporter({ session }: Dev, terminal: Terminal): (error: unknown)
 }
 
 function warnAbout(job: Job, terminal: Terminal): void {
+  for (const text of straddleWarnings(job)) say(terminal, `warning: ${text}`);
   if (!job.firesOnlyAtEndOfInput) return;
   say(terminal, 'warning: this global window has no trigger, so nothing will fire until you close it on the page.');
 }
@@ -121,7 +123,7 @@ function banner({ port, kinesisPort }: Dev, name: string): string {
 `;
 }
 
-function rejectPrinter(terminal: Terminal, shown: { count: number }): (entry: Reject | Failure) => void {
+function rejectPrinter(terminal: Terminal, shown: { count: number }): RunEvents['onReject'] {
   return ({ reason, message }): void => {
     if (++shown.count <= SHOWN_REJECTS) say(terminal, `${reason}: ${message}`);
     else if (shown.count === SHOWN_REJECTS + 1) say(terminal, 'Further rejects are shown only on the page.');

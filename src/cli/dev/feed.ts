@@ -31,7 +31,7 @@ export class Feed {
   async open(job: Job): Promise<Source[] | undefined> {
     if (this.#paths.length === 0) return undefined;
     checkReplay(job, this.#options);
-    return listSources(this.#paths, this.#terminal.standardInput);
+    return listSources(this.#paths, this.#terminal.standardInput, (message): void => say(this.#terminal, message));
   }
 
   /** The first job that loads, with the files opened for it. */

@@ -5,7 +5,7 @@ import type { Reject } from '../../job/reject.ts';
 import { resultWindowsOf } from '../../job/result-windows.ts';
 import type { EventCounts } from '../../runtime/counts.ts';
 import { messageOf, show } from '../../windowing/errors.ts';
-import type { Failure, Result } from '../../windowing/result.ts';
+import type { Failure, LateResult, Result } from '../../windowing/result.ts';
 import type { Progress } from '../terminal/progress.ts';
 import { ResultTable } from '../terminal/table.ts';
 import { EXIT_BAD_RECORDS, EXIT_WRONG_CALL, printable, type Terminal, type Writer } from '../terminal/terminal.ts';
@@ -28,13 +28,13 @@ export class RunReport implements RunOutput {
   readonly #table: ResultTable | undefined;
   readonly #findings: Findings;
   #results: Result[] = [];
-  #rejects: (Reject | Failure)[] = [];
-  #notices = 0;
+  #rejects: (Reject | Failure | LateResult)[] = [];
+  readonly #told = { notices: 0, warnings: 0 };
   #isOutputClosed = false;
   #writeProblem: string | undefined;
 
   constructor(job: Job, terminal: Terminal, progress: Progress, rejectsFile: Writer | undefined, isSorted: boolean) {
-    this.#findings = { isSorted, maxDisorderMs: 0 };
+    this.#findings = { isSorted, maxDisorderMs: 0, lateResults: 0 };
     this.#job = job;
     this.#terminal = terminal;
     this.#progress = progress;
@@ -64,10 +64,11 @@ export class RunReport implements RunOutput {
     this.#keep(reject, `${where}: ${reason}: ${message}`);
   }
 
-  failure(failure: Failure): void {
-    const { key, window, message } = failure;
+  failure(failure: Failure | LateResult): void {
+    const { reason, key, window, message } = failure;
+    if (reason === 'late') this.#findings.lateResults++;
     const where = window === null ? 'the global window' : `the window from ${window.start} to ${window.end}`;
-    this.#keep(failure, `failed for the key ${show(key)} in ${where}: ${message}`);
+    this.#keep(failure, `${reason} for the key ${show(key)} in ${where}: ${message}`);
   }
 
   flush(records: number): void {
@@ -83,8 +84,9 @@ export class RunReport implements RunOutput {
 
   /** What the reader of the files has to say. A folder may give the same notice a thousand times. */
   notice(message: string): void {
-    if (++this.#notices <= SHOWN_NOTICES) this.say(message);
-    else if (this.#notices === SHOWN_NOTICES + 1) this.say('Further notices about the files are not shown.');
+    const kind = message.startsWith('warning:') ? 'warnings' : 'notices';
+    if (++this.#told[kind] <= SHOWN_NOTICES) this.say(message);
+    else if (this.#told[kind] === SHOWN_NOTICES + 1) this.say(`Further ${kind} about the files are not shown.`);
   }
 
   opened(envelope: Envelope): void {
@@ -118,7 +120,7 @@ export class RunReport implements RunOutput {
     this.say(prefix + summaryOf(this.counts, this.#rejectsFile !== undefined));
   }
 
-  #keep(entry: Reject | Failure, message: string): void {
+  #keep(entry: Reject | Failure | LateResult, message: string): void {
     if (++this.counts[entry.reason] <= SHOWN[entry.reason]) this.say(message);
     if (this.#rejectsFile !== undefined && this.#rejects.push(entry) >= MAX_HELD) this.#writeHeld();
   }

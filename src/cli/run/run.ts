@@ -11,6 +11,7 @@ import { checkEncoding } from '../../files/text.ts';
 import { type Job, needsShuffle } from '../../job/job.ts';
 import { messageOf } from '../../windowing/errors.ts';
 import { loadJob } from '../load-job.ts';
+import { say } from '../remote/output.ts';
 import { Progress } from '../terminal/progress.ts';
 import {
   describeError,
@@ -66,7 +67,7 @@ export async function runJob(
       );
     }
     const paths = [files ?? []].flat();
-    const sources = await listSources(paths, terminal.standardInput);
+    const sources = await listSources(paths, terminal.standardInput, (message): void => say(terminal, message));
     const inputs = sources.map(({ name }: Source): string => name);
     checkOutputs(options, jobPath, paths.length === 0 || paths.includes('-') ? [...inputs, '/dev/stdin'] : inputs);
     const progress = new Progress(sources, terminal.err);

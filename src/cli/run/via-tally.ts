@@ -11,6 +11,7 @@ const LOGGED: Readonly<Record<keyof EventCounts, string>> = {
   outsideWindows: 'OutsideWindows',
   partlyLate: 'PartlyLate',
   skippedTicks: 'SkippedTicks',
+  expiredTimers: 'ExpiredTimers',
 };
 
 /** The counts of a run through the handlers, taken from their logs, as they would be on AWS. */

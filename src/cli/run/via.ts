@@ -6,7 +6,7 @@ import type { Job } from '../../job/job.ts';
 import type { Origin, Reject } from '../../job/reject.ts';
 import { startVia } from '../../local/via.ts';
 import { messageOf } from '../../windowing/errors.ts';
-import type { Failure, Result } from '../../windowing/result.ts';
+import type { Failure, LateResult, Result } from '../../windowing/result.ts';
 import type { RunReport } from './report.ts';
 import { ViaTally } from './via-tally.ts';
 
@@ -47,8 +47,8 @@ export async function runVia(
     shuffle: options.shuffle,
     onLog: (line: string): void => tally.addLog(line),
     onResult: (result: Result): void => report.result(result),
-    onReject: (entry: Reject | Failure): void => {
-      if (entry.reason === 'failed') report.failure(entry);
+    onReject: (entry: Reject | Failure | LateResult): void => {
+      if (entry.reason === 'failed' || entry.source === undefined) report.failure(entry);
       else report.reject(withEnvelopeAdvice(entry, envelopes.get(entry.source)));
     },
   });

@@ -3,6 +3,8 @@ import type { Envelope } from '../../job/input/envelopes.ts';
 import type { Job } from '../../job/job.ts';
 import { durationText } from '../../job/plain-time.ts';
 import type { Reject } from '../../job/reject.ts';
+import { straddleWarnings } from '../../job/straddling.ts';
+import { expiredTimersWarning, partlyLateEffect } from '../../runtime/count-warnings.ts';
 import { uploadsAdvice } from '../../runtime/progress/lateness.ts';
 import { plural, type RunCounts } from './summary.ts';
 
@@ -13,6 +15,8 @@ export interface Findings {
   timeInSeconds?: number | undefined;
   /** The least `maxOutOfOrder` with which no event would have been late. */
   maxDisorderMs: number;
+  /** How many of the late rejects are results that a later stage refused, and not records. */
+  lateResults: number;
   /** A kind of envelope that was opened. */
   envelope?: Envelope;
   /** The first leap of the watermark that a late reject blamed, and how many did. */
@@ -41,8 +45,19 @@ export function noteLate(findings: Findings, { message }: Reject): void {
 
 /** The lines that follow the summary. */
 export function warningsOf(job: Job, counts: Readonly<RunCounts>, findings: Findings): string[] {
-  const warnings = [secondsWarning, lateWarning, gapsWarning, filterWarning, ticksWarning];
-  return warnings.flatMap((warning): string | [] => warning(job, counts, findings) ?? []);
+  const warnings = [
+    secondsWarning,
+    lateWarning,
+    lateResultsWarning,
+    gapsWarning,
+    filterWarning,
+    ticksWarning,
+    timersWarning,
+  ];
+  return [
+    ...straddleWarnings(job).map((text): string => `warning: ${text}`),
+    ...warnings.flatMap((warning): string | [] => warning(job, counts, findings) ?? []),
+  ];
 }
 
 function secondsWarning(job: Job, _: RunCounts, { timeInSeconds }: Findings): string | undefined {
@@ -60,7 +75,8 @@ function secondsWarning(job: Job, _: RunCounts, { timeInSeconds }: Findings): st
  * one, is a file out of order. A partly late one has no reject, so even one gets the warning.
  */
 function lateWarning(job: Job, counts: RunCounts, findings: Findings): string | undefined {
-  const { late, partlyLate } = counts;
+  const { partlyLate } = counts;
+  const late = counts.late - findings.lateResults;
   if (late + partlyLate === 0) return undefined;
   const hasSeveral = job.input.expand !== undefined;
   const all = hasSeveral
@@ -70,11 +86,17 @@ function lateWarning(job: Job, counts: RunCounts, findings: Findings): string | 
   if (partlyLate === 0 && (late < 2 || late < all * (late < 100 ? 0.2 : 0.05))) return cure;
   const percent = (100 * (late + partlyLate)) / all;
   const share = `${percent < 1 ? 'Under 1' : Math.round(percent)}% of the ${hasSeveral ? 'events' : 'records'}`;
-  const effect =
-    partlyLate === 0
-      ? 'were late, so the results leave them out'
-      : 'were late for some or all of their windows, so those results leave them out';
+  const effect = partlyLate === 0 ? 'were late, so the results leave them out' : partlyLateEffect(job);
   return `warning: ${share} ${effect}. ${cure}`;
+}
+
+function lateResultsWarning(job: Job, _: RunCounts, findings: Findings): string | undefined {
+  if (findings.lateResults === 0) return undefined;
+  const isDisordered = findings.maxDisorderMs > (job.eventTime?.maxOutOfOrderMs ?? 0);
+  return (
+    `warning: A later stage left out ${plural(findings.lateResults, 'result')} whose window there had closed.` +
+    (isDisordered ? ` ${lateCure(job, findings.lateResults, findings)}` : '')
+  );
 }
 
 function lateCure(job: Job, late: number, { maxDisorderMs, isSorted, leap }: Findings): string {
@@ -115,6 +137,10 @@ function filterWarning(job: Job, counts: RunCounts, { envelope }: Findings): str
   const causes = [job.filter && 'the filter dropped every event', job.input.expand && 'flatMap gave no events'];
   const advice = envelope === undefined ? 'Check the names, case and types of the fields.' : envelopeAdvice(envelope);
   return `warning: Nothing was counted, because ${causes.filter(Boolean).join(' or ')}. ${advice}`;
+}
+
+function timersWarning(_: Job, { expiredTimers }: RunCounts): string | undefined {
+  return expiredTimers === 0 ? undefined : expiredTimersWarning(plural(expiredTimers, 'key'));
 }
 
 function ticksWarning(_: Job, { skippedTicks }: RunCounts): string | undefined {

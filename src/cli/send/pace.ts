@@ -1,4 +1,5 @@
 import { admit } from '../../job/admit.ts';
+import { eventTexts } from '../../job/input/event-texts.ts';
 import type { Job } from '../../job/job.ts';
 import type { Outgoing } from '../remote/target.ts';
 
@@ -31,7 +32,8 @@ export function eventTimePace(job: Job, speed: number): Pace {
 
 function timestampOf(job: Job, text: string): number | undefined {
   try {
-    const value = job.input.decode(text);
+    // A log event of several lines travels in its envelope.
+    const value = job.input.decode(job.input.splitsLines ? (eventTexts(text, job.input)[0]?.text ?? text) : text);
     let greatest: number | undefined;
     for (const event of job.input.expand?.(value) ?? [value]) {
       const admitted = admit(job, event, Date.now(), true);

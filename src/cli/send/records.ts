@@ -2,10 +2,11 @@ import { readPlainRecords, readRecords } from '../../files/read-records.ts';
 import { CUT_SHORT, type RecordChunk } from '../../files/record-chunk.ts';
 import { Rereadable } from '../../files/rereadable.ts';
 import type { Source } from '../../files/source.ts';
+import { asLogEvent } from '../../job/input/envelopes.ts';
 import type { Input } from '../../job/input/input.ts';
 import type { Reject } from '../../job/reject.ts';
 import { messageOf } from '../../windowing/errors.ts';
-import type { Failure } from '../../windowing/result.ts';
+import type { Failure, LateResult } from '../../windowing/result.ts';
 import type { Outgoing } from '../remote/target.ts';
 
 export interface Reading {
@@ -60,12 +61,13 @@ async function peek(original: Source, encoding: string | undefined): Promise<{ f
   return { first: step?.done === false ? step.value.text(0) : undefined, source: rereadable.source };
 }
 
-function entryOf(text: string): Reject | Failure | undefined {
+function entryOf(text: string): Reject | Failure | LateResult | undefined {
   try {
     const entry = JSON.parse(text);
     const isReject = RECORD_REASONS.includes(entry.reason) && typeof entry.record === 'string' && 'source' in entry;
     const isFailure = entry.reason === 'failed' && typeof entry.key === 'string' && 'window' in entry;
-    return typeof entry.message === 'string' && (isReject || isFailure) ? entry : undefined;
+    const isLateResult = entry.reason === 'late' && 'contents' in entry && !('record' in entry);
+    return typeof entry.message === 'string' && (isReject || isFailure || isLateResult) ? entry : undefined;
   } catch {
     return undefined;
   }
@@ -78,6 +80,10 @@ function rejectedRecord(text: string, { input, hasEventId, notice }: Reading): B
     notice('Entries with the reason "failed" are left out: they report on a window or a result, and hold no record.');
     return undefined;
   }
+  if (entry.record === undefined) {
+    notice('Results that were late for a later stage are left out: they hold no record.');
+    return undefined;
+  }
   if (entry.message.includes(CUT_SHORT)) throw new Error('The reject holds only the start of its record.');
   if ('file' in Object(entry.source) && (input === undefined || input.format === 'csv')) {
     notice("warning: rejects from a file are sent as that file had them. CSV rows need the job's own column order.");
@@ -88,7 +94,14 @@ function rejectedRecord(text: string, { input, hasEventId, notice }: Reading): B
         `Sending it again is safe only with an eventId${hasEventId === false ? ', which this job lacks' : ''}, and within dedupeFor.`,
     );
   }
+  if (isLogEvent(entry, input)) return Buffer.from(asLogEvent(entry.record));
   return Buffer.from(entry.record, entry.encoding === 'base64' ? 'base64' : 'utf8');
+}
+
+/** `text()` is given several lines at once only by a log event. A record that was past a limit was never taken apart. */
+function isLogEvent({ record, encoding, message }: Reject, input: Reading['input']): boolean {
+  const isOpened = input?.splitsLines === true && input.unwrap !== false && encoding === undefined;
+  return isOpened && record.includes('\n') && !message.includes('which is the limit');
 }
 
 /** Tells a flatMap job's reject when the job's file was not given. */

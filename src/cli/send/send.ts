@@ -42,7 +42,9 @@ export async function runSend(
   const { target, job } = found;
   try {
     checkReplay(job, options);
-    const source = await listSources([files ?? []].flat(), terminal.standardInput);
+    const source = await listSources([files ?? []].flat(), terminal.standardInput, (message): void =>
+      say(terminal, message),
+    );
     return await sendSource({ source, target, job, options, terminal });
   } finally {
     target.close();

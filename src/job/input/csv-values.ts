@@ -1,6 +1,6 @@
 import { detach } from '../../windowing/detach.ts';
 import { messageOf, show } from '../../windowing/errors.ts';
-import { type DateOptions, readDate } from '../dates.ts';
+import { type DateRules, readDate } from '../dates.ts';
 import { type DecimalRule, plainNumber, readNumber } from './numbers.ts';
 
 export const VALUE_TYPES = [
@@ -20,7 +20,7 @@ export interface Column {
   readonly optional: boolean;
 }
 
-export interface ValueRules extends DateOptions {
+export interface ValueRules extends DateRules {
   readonly decimal: DecimalRule;
 }
 

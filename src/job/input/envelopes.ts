@@ -15,6 +15,11 @@ export function mayHoldEnvelope(text: string): boolean {
   return ENVELOPE_FIELD.test(text);
 }
 
+/** The least delivery of CloudWatch Logs that holds this message. */
+export function asLogEvent(message: string): string {
+  return JSON.stringify({ messageType: 'DATA_MESSAGE', logEvents: [{ message }] });
+}
+
 /** Opens an SNS notification, an EventBridge event or a CloudWatch Logs delivery. `undefined` for any other text. */
 export function openEnvelope(text: string): Opened | undefined {
   if (!mayHoldEnvelope(text)) return undefined;

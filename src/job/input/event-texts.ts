@@ -36,7 +36,7 @@ export function eventTexts(record: string, packing: Packing, layers = 0, envelop
   checkLayers(layers);
   const text = record.charCodeAt(0) === BYTE_ORDER_MARK ? record.slice(1) : record;
   if (packing.unwrap !== false && mayHoldEnvelope(text)) return opened(text, packing, layers, envelope);
-  const parts = split(text, packing);
+  const parts = split(text, packing, envelope);
   if (parts.length === 1) return [eventText(parts[0] as string, envelope)];
   return parts.map((part: string): EventText => eventText(part, envelope));
 }
@@ -48,7 +48,7 @@ function eventText(text: string, envelope: Envelope | undefined): EventText {
 function opened(text: string, packing: Packing, layers: number, envelope: Envelope | undefined): EventText[] {
   const whole = openEnvelope(text);
   const texts: EventText[] = [];
-  for (const part of whole?.payloads ?? splitEnvelopes(text) ?? split(text, packing)) {
+  for (const part of whole?.payloads ?? splitEnvelopes(text) ?? split(text, packing, envelope)) {
     const opens = whole !== undefined || (part !== text && openEnvelope(part) !== undefined);
     if (!opens) texts.push(eventText(part, envelope));
     else for (const inner of eventTexts(part, packing, layers + 1, whole?.envelope ?? envelope)) texts.push(inner);
@@ -65,7 +65,7 @@ function splitEnvelopes(text: string): string[] | undefined {
   return parts.length > 1 && openEnvelope(parts[0] as string) !== undefined ? parts : undefined;
 }
 
-function split(text: string, { format, splitsLines }: Packing): string[] {
+function split(text: string, { format, splitsLines }: Packing, envelope: Envelope | undefined): string[] {
   const newline = text.indexOf('\n');
   const oneLine = newline < 0 || newline === text.length - 1;
   const trimmed = newline < 0 || !text.endsWith('\n') ? text : text.slice(0, text.endsWith('\r\n') ? -2 : -1);
@@ -74,7 +74,8 @@ function split(text: string, { format, splitsLines }: Packing): string[] {
   // A blank record goes on to be rejected, rather than vanishing.
   if (text.trim() === '') return [trimmed];
   if (format === 'csv') return frame(new CsvFramer(USUAL_DELIMITERS), text);
-  if (splitsLines) return frame(new LineFramer(), text);
+  // A log event is one event, however many lines its stack trace has.
+  if (splitsLines) return envelope === 'logs' ? [trimmed] : frame(new LineFramer(), text);
   if (isOneObject(text)) return [trimmed];
   if (format === 'json') return frame(new JsonFramer(), text);
   // A job's own decoder may read a record of many lines, so only JSON lines are taken apart for it.

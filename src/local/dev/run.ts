@@ -4,9 +4,10 @@ import type { KinesisEventRecord } from '../../aws/source-records.ts';
 import type { Job } from '../../job/job.ts';
 import type { Reject } from '../../job/reject.ts';
 import { type ResultWindows, resultWindowsOf } from '../../job/result-windows.ts';
+import { expiredTimersWarning, partlyLateEffect } from '../../runtime/count-warnings.ts';
 import type { PartitionView } from '../../runtime/runtime-api.ts';
 import { messageOf } from '../../windowing/errors.ts';
-import type { Failure, Result } from '../../windowing/result.ts';
+import type { Failure, LateResult, Result } from '../../windowing/result.ts';
 import type { PipelineOptions } from '../options.ts';
 import { type LocalPipeline, startLocalPipeline } from '../pipeline.ts';
 import { Board } from './board.ts';
@@ -14,7 +15,9 @@ import type { Stream } from './stream.ts';
 
 export interface RunEvents {
   onResult?(result: Result): void;
-  onReject?(entry: Reject | Failure): void;
+  onReject?(entry: Reject | Failure | LateResult): void;
+  /** What the counts show and no reject does. Each is told once for each version of the job. */
+  onWarning?(message: string): void;
   /** Each failed invocation whose message differs from the last. */
   onProblem?(message: string): void;
 }
@@ -37,6 +40,7 @@ export class Run {
   /** The job's time just before that. */
   endedAt: number | undefined;
   readonly #pipeline: Promise<LocalPipeline>;
+  readonly #warned = new Set<string>();
   #events: RunEvents;
   #partitions: Promise<PartitionView[]> = Promise.resolve([]);
   #inspectAfter = 0;
@@ -106,8 +110,9 @@ export class Run {
         this.board.addResult(result);
         this.#events.onResult?.(result);
       },
-      onReject: (entry): void => {
-        this.board.addReject(entry);
+      onLog: (line): void => this.#noteCounts(JSON.parse(line)),
+      onReject: (entry: Reject | Failure | LateResult): void => {
+        this.board.addReject(entry.reason === 'failed' || entry.record !== undefined ? entry : shownAsRecord(entry));
         this.#events.onReject?.(entry);
       },
       onError: (error, name): void => {
@@ -125,9 +130,25 @@ export class Run {
     };
   }
 
+  #noteCounts({ ExpiredTimers, PartlyLate }: Record<string, number | undefined>): void {
+    if (ExpiredTimers) this.#warn(expiredTimersWarning('a key'));
+    if (PartlyLate)
+      this.#warn(`warning: Some events ${partlyLateEffect(this.job)}. To wait longer, raise maxOutOfOrder.`);
+  }
+
+  #warn(message: string): void {
+    if (!this.#warned.has(message)) this.#events.onWarning?.(message);
+    this.#warned.add(message);
+  }
+
   #noteRecords(records: readonly KinesisEventRecord[]): void {
     this.records += records.length;
     const bytes = Buffer.from(records.at(-1)?.kinesis.data ?? '', 'base64');
     if (bytes.length <= MAX_SAMPLE_BYTES && isUtf8(bytes)) this.sample = bytes.toString();
   }
+}
+
+/** The page shows a late result where a reject's record would be. */
+function shownAsRecord({ reason, message, contents }: LateResult): Reject {
+  return { reason, message, record: JSON.stringify(contents), source: { sent: 0 } };
 }
