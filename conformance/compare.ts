@@ -1,4 +1,4 @@
-import type { Answer, Firing, Scenario } from './scenario.ts';
+import { type Answer, type Firing, isElement, type Scenario } from './scenario.ts';
 
 export interface Difference {
   readonly step: number;
@@ -9,11 +9,24 @@ export interface Difference {
 /** The first step at which two answers differ, if any. */
 export function firstDifference(scenario: Scenario, flink: Answer, earlyfire: Answer): Difference | undefined {
   const settle = setsTimersInThePast(scenario) ? byKey : settleTies;
+  const expected = { ...flink, results: flink.results.map((firing) => withPrintableTime(scenario, firing)) };
   for (const step of scenario.steps.keys()) {
-    const difference = { step, flink: outcome(flink, step, settle), earlyfire: outcome(earlyfire, step, settle) };
+    const difference = { step, flink: outcome(expected, step, settle), earlyfire: outcome(earlyfire, step, settle) };
     if (difference.flink.join('\n') !== difference.earlyfire.join('\n')) return difference;
   }
   return undefined;
+}
+
+/** Where Flink gives the end of time, earlyfire gives the greatest timestamp so far, or in processing time the clock. */
+function withPrintableTime(scenario: Scenario, firing: Firing): Firing {
+  const [step, key, start, end, value, time] = firing;
+  if (time < Number.MAX_SAFE_INTEGER) return firing;
+  const steps = scenario.steps.slice(0, step + 1);
+  const times =
+    ('process' in scenario ? scenario.time : scenario.window.time) === 'event'
+      ? steps.filter(isElement).map(({ ts }) => ts)
+      : [scenario.now, ...steps.flatMap((each) => ('processingTime' in each ? each.processingTime : []))];
+  return [step, key, start, end, value, Math.max(...times)];
 }
 
 /** All that a step caused, as lines. */

@@ -82,7 +82,7 @@ export function defineProcess<
     laterStages: [],
     firesOnlyAtEndOfInput: false,
     processStages(state, emitter): Stage[] {
-      const process = new ProcessStage(options, window.expireAfterMs, state, emitter);
+      const process = new ProcessStage(options, { expireAfterMs: window.expireAfterMs, inOrder }, state, emitter);
       return inOrder ? [new OrderBuffer(process), process] : [process];
     },
   });

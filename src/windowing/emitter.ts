@@ -6,7 +6,7 @@ import type { NextStage } from './stages/handover.ts';
 import type { Cell, Notes } from './state/cell.ts';
 import type { OperatorState } from './state/operator-state.ts';
 import type { Output, WindowSpec } from './window-spec.ts';
-import { boundsOf, type Window } from './windows/window.ts';
+import { boundsOf, END_OF_TIME, type Window } from './windows/window.ts';
 
 /** What is firing: a cell, or a window that has none. */
 export type Firing = Pick<Cell, 'serial' | 'key' | 'window' | 'filled' | 'contents' | 'pane' | 'replaces' | 'notes'>;
@@ -79,7 +79,9 @@ export class Emitter {
     return this.emitValue(firing, value, time, timing, final, isLastChance);
   }
 
-  emitValue(firing: Firing, value: Json, time: number, timing: Timing, final: boolean, isLastChance: boolean): Outcome {
+  emitValue(firing: Firing, value: Json, at: number, timing: Timing, final: boolean, isLastChance: boolean): Outcome {
+    // No `Date` can hold the end of time.
+    const time = at < END_OF_TIME ? at : this.#state.endOfInput;
     const { key, replaces } = firing;
     const { name: job, passes } = this.#spec;
     const prefix = this.#prefixOf(firing.window);
@@ -91,6 +93,7 @@ export class Emitter {
         passes &&
         !synchronous(passes(value, { key, ...(keyParts && { keyParts }), window, timing, final, ...partial }))
       ) {
+        if (partial && this.partiality.outlastsBounds(firing)) this.next?.doubt(window?.end ?? time + 1);
         this.next?.withdraw(firing, time);
         return 'withheld';
       }
@@ -117,12 +120,23 @@ export class Emitter {
 
   /** `contents` is whatever the failure would otherwise lose. */
   report(key: string, window: WindowBounds | null, problem: string, contents?: Json): void {
+    const message = `${this.#placeOf(key, window)}: ${problem}`;
+    this.#output.failure({ reason: 'failed', message, key, window, ...(contents !== undefined && { contents }) });
+  }
+
+  /** A result of the stage before has no window left to go to. */
+  reportLate(result: Result, problem: string): void {
+    const { key, window } = result;
+    const message = `A result for the key ${show(key)} was late for stage ${this.#stageNumber}. ${problem}`;
+    this.#output.failure({ reason: 'late', message, key, window, contents: result as unknown as Json });
+  }
+
+  #placeOf(key: string, window: WindowBounds | null): string {
     const places = [`Key ${show(key)}`];
     if (window !== null) places.push(`window [${window.start}, ${window.end})`);
     else if (this.#spec.processStages === undefined) places.push('the global window');
     if (this.#spec.laterStages.length > 0) places.push(`stage ${this.#stageNumber}`);
-    const message = `${places.join(', ')}: ${problem}`;
-    this.#output.failure({ reason: 'failed', message, key, window, ...(contents !== undefined && { contents }) });
+    return places.join(', ');
   }
 
   #savedContents(firing: Firing): Json | undefined {

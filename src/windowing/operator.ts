@@ -7,6 +7,7 @@ import type { Stage } from './stages/stage.ts';
 import { type Cell, compareCells } from './state/cell.ts';
 import { OperatorState } from './state/operator-state.ts';
 import type { TimerQueue } from './state/timer-queue.ts';
+import { runChainedTimer } from './timer-chains.ts';
 import type { TimeDomain } from './triggers/trigger.ts';
 import type { Output, WindowSpec } from './window-spec.ts';
 import type { Placement } from './windows/placement.ts';
@@ -67,6 +68,7 @@ export class WindowOperator<Event> {
   add(key: Key, timestamp: number, event: Event, input: unknown): Refusal | undefined {
     const { state } = this;
     const time = state.timeDomain === 'event' ? timestamp : state.clock;
+    if (time > state.greatestTimestamp) state.greatestTimestamp = time;
     try {
       const placed = this.#entrance.place(key, time, event, input, undefined);
       if (placed === 'some') this.partlyLate++;
@@ -104,6 +106,7 @@ export class WindowOperator<Event> {
   end(latestTimestamp?: number): boolean {
     const { state } = this;
     const { carried } = state;
+    state.greatestTimestamp = latestTimestamp ?? state.greatestTimestamp;
     if (latestTimestamp !== undefined && carried.latestTimestamp !== undefined) {
       carried.latestTimestamp = Math.max(carried.latestTimestamp, latestTimestamp);
     }
@@ -117,6 +120,8 @@ export class WindowOperator<Event> {
         if (!this.#runTimers(group, 'event', END_OF_TIME - 1)) return false;
         if (!group.every((stage) => this.#closeAll(stage))) return false;
       }
+      if (isEndless.includes(true, 1) && state.timeDomain === 'event')
+        this.#handovers[0]?.endInput?.(Math.max(state.greatestTimestamp, -END_OF_TIME));
     } finally {
       state.isEnding = false;
       for (const stage of this.#stages) stage.state.holdWatermark(undefined);
@@ -209,7 +214,7 @@ export class WindowOperator<Event> {
       queue.delete(cell, time);
       this.timersRun++;
       if (!isRegistered) stage.onDeadline(cell, domain, time);
-      else if (runs <= MAX_TIMERS_WITHOUT_PROGRESS) stage.onTimer(cell, domain, time);
+      else if (runs <= MAX_TIMERS_WITHOUT_PROGRESS) this.#runTimer(stage, cell, domain, time);
       else if (runs === MAX_TIMERS_WITHOUT_PROGRESS + 1) {
         stage.emitter.fail(
           cell,
@@ -221,6 +226,13 @@ export class WindowOperator<Event> {
     state.timerDomain = undefined;
     this.firing = undefined;
     if (cell.live) queue.track(cell);
+  }
+
+  #runTimer(stage: Stage, cell: Cell, domain: TimeDomain, time: number): void {
+    if (stage.hasCustomTimers) {
+      const now = domain === 'event' ? stage.state.watermark : this.state.clockTarget;
+      runChainedTimer(stage, cell, domain, time, now < END_OF_TIME ? now : this.state.endOfInput);
+    } else stage.onTimer(cell, domain, time);
   }
 
   #closeAll(stage: Stage): boolean {

@@ -4,7 +4,7 @@ import type { WindowSpec } from './window-spec.ts';
 import type { WindowAssigner } from './windows/assigner.ts';
 import { lookupIn } from './windows/grid.ts';
 
-const NO_GAP = Number.NEGATIVE_INFINITY;
+export const NO_GAP = Number.NEGATIVE_INFINITY;
 const DAY_MS = 86_400_000;
 /** The range of a `Date`, beyond which a calendar has no windows. */
 const LAST_DATE = 8.6e15;
@@ -61,7 +61,14 @@ export class Partiality {
     return (notes?.reachesBackTo ?? start) < began || (notes?.reachesBackTo ?? start - (end - start)) < lost;
   }
 
-  /** A result with a timestamp before `until` may be missing from this stage, which no gap's bounds would show. */
+  /** For a partial window: whether the next stage must be told if its result is withheld, since no bound shows it. */
+  outlastsBounds({ notes }: Pick<Cell, 'notes'>): boolean {
+    const window = this.#windows.at(-1);
+    const isOpenEnded = window?.kind === 'session' || (window?.kind === 'global' && window.expireAfterMs !== undefined);
+    return isOpenEnded || notes?.isPartial === true;
+  }
+
+  /** A result with a timestamp before `until` may be missing from this stage. */
   doubt(until: number): void {
     const { carried } = this.#state;
     const stage = this.#windows.length;

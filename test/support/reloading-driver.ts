@@ -9,6 +9,7 @@ import { LiveState } from '../../src/runtime/storage/live-state.ts';
 export function createReloadingDriver(job, { now = 0, timersPerStep = Infinity } = {}) {
   const results = [];
   const rejects = [];
+  const gaps = {};
   let stored = [];
   let time = { watermark: -Infinity, clock: now, advancing: false };
 
@@ -20,23 +21,30 @@ export function createReloadingDriver(job, { now = 0, timersPerStep = Infinity }
 
   const step = (action) => {
     const live = load();
-    const attempt = (result) => {
-      Object.assign(live.operator.state, time);
+    const attempt = (result, late) => {
+      Object.assign(live.operator.state, time, gaps);
       live.begin({
         result,
         isFull: (timersRun) => timersRun >= timersPerStep,
-        failure: ({ message }) => {
-          throw new Error(message);
+        failure: (entry) => {
+          if (entry.reason !== 'late') throw new Error(entry.message);
+          late(entry);
         },
       });
       return action(live.operator);
     };
-    attempt(() => {});
+    attempt(
+      () => {},
+      () => {},
+    );
     live.rollBack();
-    const outcome = attempt((result) => results.push(result));
+    const outcome = attempt(
+      (result) => results.push(result),
+      (entry) => rejects.push(entry),
+    );
     stored = stored.length < 5 ? [...stored, live.delta()] : [live.snapshot()];
-    const { watermark, clock, clockStoppedAt, advancing } = live.operator.state;
-    time = { watermark, clock, clockStoppedAt, advancing };
+    const { watermark, clock, clockStoppedAt, advancing, greatestTimestamp } = live.operator.state;
+    time = { watermark, clock, clockStoppedAt, advancing, greatestTimestamp };
     return outcome;
   };
 
@@ -47,6 +55,8 @@ export function createReloadingDriver(job, { now = 0, timersPerStep = Infinity }
   return {
     results,
     rejects,
+    /** Sets `beganAt`, `lostUntil` or `closedThrough`, as the runtime does. */
+    noteGap: (bounds) => void Object.assign(gaps, bounds),
     send(event) {
       const admitted = admit(job, event, time.clock, false);
       if (admitted === undefined) return;

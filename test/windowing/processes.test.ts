@@ -115,7 +115,7 @@ describe('a process', () => {
     expect(() => play({}, '1@1 W5', driver)).toThrow(/^Key "": The process keeps registering event-time timers/);
   });
 
-  it('feeds a window with every result, and none is late for it', () => {
+  it('feeds a window with each result at its own time, or rejects it as late', () => {
     const onEvent = (event, context) => {
       context.emit(event.value);
       context.registerProcessingTimeTimer(1000);
@@ -124,11 +124,9 @@ describe('a process', () => {
     const windowed = job
       .having((value) => value !== 4)
       .next({ window: tumbling(10), aggregate: sum(({ value }) => value) });
-    expect(rows(playBothWays(windowed, stepsOf('1@1 1@2 4@3 W19 2@5 W29 P1000 end')))).toEqual([
-      '0-10=2 final',
-      '20-30=2 final',
-      '30-40=100 final',
-    ]);
+    const played = playBothWays(windowed, stepsOf('1@1 1@2 4@3 W19 2@5 W29 P1000 end'));
+    expect(rows(played)).toEqual(['0-10=2 final', '30-40=100 final']);
+    expect(played.rejects).toMatchObject([{ reason: 'late', contents: { value: 2, time: 5 } }]);
     expect(() => job.next({ aggregate: count() })).toThrow(/a process has none to share\. Give it a window/);
   });
 });

@@ -121,7 +121,11 @@ it('expireAfter closes and forgets the keys that a plain model does, with panes 
       for (const step of [...steps, { watermark: Infinity }]) {
         if ('time' in step) {
           const { sum = 0, events = 0, due = -Infinity } = keys.get(step.key) ?? {};
-          keys.set(step.key, { sum: sum + step.value, events: events + 1, due: Math.max(due, step.time + 8) });
+          keys.set(step.key, {
+            sum: sum + step.value,
+            events: events + 1,
+            due: Math.max(due, step.time + 8, watermark + 8),
+          });
           if (events % 2 === 1) expected.push(`${step.key} ${sum + step.value}@${step.time}`);
         } else if (step.watermark > watermark) {
           ({ watermark } = step);

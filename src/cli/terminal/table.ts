@@ -77,12 +77,12 @@ export class ResultTable {
   }
 
   #rowsOf(result: Result): Row[] {
-    const { window, time, timing, final, value } = result;
+    const { window, time, timing, final, partial, value } = result;
     const rows = this.#cellsOf(value, []);
     const first = rows[0] as Row;
     put(first, this.#window, this.#times.window(window));
     put(first, this.#firedAt, this.#times.time(time, window));
-    put(first, this.#timing, final ? `${timing}, final` : timing);
+    put(first, this.#timing, `${timing}${final ? ', final' : ''}${partial ? ', partial' : ''}`);
     put(first, this.#key, keyText(result));
     return rows;
   }

@@ -1,5 +1,5 @@
 import type { Reject } from '../../job/reject.ts';
-import type { Failure, Result, WindowBounds } from '../../windowing/result.ts';
+import type { Failure, LateResult, Result, WindowBounds } from '../../windowing/result.ts';
 import { isRecord, MAX_FIELDS, type Numbers, numbersOf, rankingIn, shortened } from './values.ts';
 
 export interface Point {
@@ -95,11 +95,10 @@ export class Board {
     this.#keepWithinBounds(result.key);
   }
 
-  addReject(entry: Reject | Failure): void {
+  addReject(entry: Reject | Failure | LateResult): void {
     const { reason, message } = entry;
     this.counts[reason]++;
-    const record =
-      entry.reason === 'failed' ? `key: ${entry.key}` : `${entry.encoding ? 'base64: ' : ''}${entry.record}`;
+    const record = 'key' in entry ? `key: ${entry.key}` : `${entry.encoding ? 'base64: ' : ''}${entry.record}`;
     const number = (this.rejects[0]?.number ?? 0) + 1;
     this.rejects.unshift({ number, reason, message: shortened(message), record: shortened(record) });
     this.rejects.splice(MAX_REJECTS);

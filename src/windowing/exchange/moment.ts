@@ -13,6 +13,7 @@ export type Call = readonly [key: string, serial: number, timerTime: number, ...
 
 type What =
   | readonly [kind: 'settle']
+  | readonly [kind: 'doubt' | 'end', time: number]
   | readonly [kind: 'withdraw', time: number, hasMerged: boolean]
   | readonly [kind: 'pass', isLast: boolean, start: number, end: number, result: SentResult];
 
@@ -23,7 +24,8 @@ export type SentResult = readonly [
   final: boolean,
   time: number,
   hasKeyParts: boolean,
-  replaces?: readonly WindowBounds[],
+  replaces?: readonly WindowBounds[] | null,
+  partial?: true,
 ];
 
 /** What made the calls: one record, the timers of one time, or the end of input. */
@@ -34,6 +36,8 @@ export interface StampedCall {
   /** The reach just before it. */
   readonly after: Reach;
   readonly isFirstOfRecord: boolean;
+  /** It is a result behind the watermark. */
+  readonly isBehind: boolean;
   readonly call: Call;
 }
 
@@ -43,27 +47,40 @@ export interface Moment {
   readonly after: Reach;
   /** As JSON, which takes less room while it waits, and which no callback can change. */
   readonly calls: string;
+  /** Whether one of them is late depends on the watermark, so it waits until every sender has reached `after`. */
+  readonly waits?: true;
 }
 
+/** Once the input has ended, `endsAt` is its greatest timestamp, which a later global window gives as its time. */
+export type Progress = Reach & { readonly endsAt?: number };
+
 export interface Report {
-  readonly reach: Reach;
+  readonly reach: Progress;
   readonly hasEnded?: boolean | undefined;
 }
 
-export function later(a: Reach, b: Reach): Reach {
-  return { event: Math.max(a.event, b.event), processing: Math.max(a.processing, b.processing) };
+export function later(a: Progress, b: Reach): Progress {
+  return { ...a, event: Math.max(a.event, b.event), processing: Math.max(a.processing, b.processing) };
 }
 
 /** Groups calls into moments, none of them before `reach`, and gives the reach after the last. */
-export function toMoments(stamped: readonly StampedCall[], reach: Reach): { moments: Moment[]; reach: Reach } {
-  const groups: { cause: Cause; after: Reach; calls: Call[] }[] = [];
+export function toMoments(stamped: readonly StampedCall[], reach: Progress): { moments: Moment[]; reach: Progress } {
+  const groups: { cause: Cause; after: Reach; calls: Call[]; waits?: true }[] = [];
   let after = reach;
-  for (const { cause, isFirstOfRecord, call, after: own } of stamped) {
+  for (const { cause, isFirstOfRecord, isBehind, call, after: own } of stamped) {
+    // Every step after the end of input says it again, so it must not count as something to send.
+    if (call[3] === 'end') {
+      after = { ...after, endsAt: call[4] };
+      continue;
+    }
     const last = groups.at(-1);
     const hasMoved = own.event > after.event || own.processing > after.processing;
     if (hasMoved) after = later(after, own);
-    if (last?.cause === cause && !hasMoved && !isFirstOfRecord) last.calls.push(call);
-    else groups.push({ cause, after, calls: [call] });
+    const group: (typeof groups)[number] =
+      last?.cause === cause && !hasMoved && !isFirstOfRecord ? last : { cause, after, calls: [] };
+    if (group !== last) groups.push(group);
+    group.calls.push(call);
+    if (isBehind) group.waits = true;
   }
   return { moments: groups.map((group) => ({ ...group, calls: JSON.stringify(group.calls) })), reach: after };
 }

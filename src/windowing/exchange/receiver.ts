@@ -66,7 +66,8 @@ export class Receiver<Event> extends WindowOperator<Event> {
       if (!this.advanceWatermark(isHeld ? this.state.watermark : watermark)) return false;
       if (processing > NEVER && !this.advanceClock(processing + 1, processing)) return false;
       const next = this.#nextOf(firsts, reports);
-      if (next === undefined) return !haveEnded || this.end();
+      if (next === undefined)
+        return !haveEnded || this.end(Math.max(...reports.map(({ reach }) => reach.endsAt ?? NEVER)));
       if (this.#output.isFull?.(this.timersRun)) return false;
       const cells =
         next.cause === 'record'
@@ -87,6 +88,7 @@ export class Receiver<Event> extends WindowOperator<Event> {
     );
     if (firsts.some((first) => isTimerAfter(first, wanted.event))) wanted.event++;
     for (const first of firsts) {
+      if (first?.waits) wanted.event = Math.min(wanted.event, first.after.event);
       if (first?.cause !== 'event' && first?.cause !== 'processing') continue;
       wanted[first.cause] = Math.min(wanted[first.cause], first.after[first.cause] + 1);
     }
@@ -103,9 +105,10 @@ export class Receiver<Event> extends WindowOperator<Event> {
   /** The earliest that is ready. What happened at a time goes before the timers that come just after it. */
   #nextOf(firsts: readonly (Moment | undefined)[], reports: readonly Report[]): Moment | undefined {
     const { timeDomain } = this.state;
-    const isReady = ({ cause, after }: Moment): boolean =>
-      cause === 'record' ||
-      reports.every(({ reach, hasEnded }) => hasEnded || (cause !== 'end' && reach[cause] >= after[cause] + 1));
+    const isReady = ({ cause, after, waits }: Moment): boolean =>
+      cause === 'record'
+        ? !waits || reports.every(({ reach, hasEnded }) => hasEnded || reach.event >= after.event)
+        : reports.every(({ reach, hasEnded }) => hasEnded || (cause !== 'end' && reach[cause] >= after[cause] + 1));
     const rank = ({ cause }: Moment): number => Number(cause === timeDomain);
     const ready = firsts.filter((moment): moment is Moment => moment !== undefined && isReady(moment));
     const ends = (moment: Moment): number => Number(moment.cause === 'end');
@@ -122,6 +125,7 @@ export class Receiver<Event> extends WindowOperator<Event> {
     // The order of keys is the one order that does not depend on which partition each is in.
     if (cause !== 'record') calls.sort(({ call: [a] }, { call: [b] }) => (a < b ? -1 : Number(a > b)));
     state.timerDomain = cause === 'event' || cause === 'processing' ? cause : undefined;
+    state.isEnding = cause === 'end';
     const left = new Map<Cell, Call[]>();
     for (const [at, { cell, call }] of calls.entries()) {
       if (left.size > 0 || (at > 0 && cause !== 'record' && this.#output.isFull?.(this.timersRun))) {
@@ -135,6 +139,7 @@ export class Receiver<Event> extends WindowOperator<Event> {
       this.timersRun++;
     }
     state.timerDomain = undefined;
+    state.isEnding = false;
     if (cause === 'record') this.endRecord();
     state.clock = clock;
     for (const cell of cells) this.#leave(cell, left.get(cell));

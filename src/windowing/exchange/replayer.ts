@@ -34,7 +34,8 @@ export class Replayer {
     }
     const from: Firing = { ...firingOf(key, this.#window, undefined, standIn?.notes), serial: standIn?.serial ?? -1 };
     if (call[3] === 'pass') this.#handover.pass(from, this.#resultOf(key, this.#window, call[7]), call[4], watermark);
-    else if (call[3] === 'withdraw') this.#handover.withdraw(from, call[4], call[5]);
+    else if (call[3] === 'withdraw') this.#handover.withdraw(from, call[4], call[5], watermark);
+    else if (call[3] === 'doubt') this.#handover.doubt(call[4]);
     else this.#handover.settle(from);
 
     if (standIn === undefined) return;
@@ -46,11 +47,24 @@ export class Replayer {
   }
 
   #resultOf(key: string, bounds: Window, sent: SentResult): Result {
-    const [value, timing, pane, final, time, hasKeyParts, replaces] = sent;
+    const [value, timing, pane, final, time, hasKeyParts, replaces, partial] = sent;
     const { name: job, stateVersion } = this.#job;
     const window = boundsOf(bounds);
     const id = `${idPrefix(job, stateVersion, window)}${pane}:${key}`;
     const keyParts = hasKeyParts && { keyParts: JSON.parse(key) };
-    return { id, job, key, ...keyParts, window, value, timing, pane, final, time, ...(replaces && { replaces }) };
+    return {
+      id,
+      job,
+      key,
+      ...keyParts,
+      window,
+      value,
+      timing,
+      pane,
+      final,
+      time,
+      ...(partial && { partial }),
+      ...(replaces && { replaces }),
+    };
   }
 }

@@ -28,6 +28,7 @@ const waitingStorage: ContentsStorage<Waiting[], number> = {
  */
 export class OrderBuffer implements Stage {
   readonly timersOwner = 'process';
+  readonly hasCustomTimers = false;
   readonly entrance: Placement<unknown> = this;
   readonly state: StageState;
   readonly emitter: Emitter;

@@ -18,15 +18,17 @@ const NEVER = Number.POSITIVE_INFINITY;
 /** Flink's keyed process operator. A key is a cell in the global window with no contents: only state and timers. */
 export class ProcessStage<Event> implements Stage {
   readonly timersOwner = 'process';
+  readonly hasCustomTimers = true;
   readonly entrance: Placement<Event> = this;
   readonly state: StageState;
   readonly emitter: Emitter;
   readonly #callbacks: ProcessCallbacks<Event, unknown>;
   readonly #expireAfterMs: number | undefined;
+  readonly #inOrder: boolean;
 
   constructor(
     callbacks: ProcessCallbacks<Event, unknown>,
-    expireAfterMs: number | undefined,
+    { expireAfterMs, inOrder }: { readonly expireAfterMs: number | undefined; readonly inOrder: boolean },
     shared: OperatorState,
     emitter: Emitter,
   ) {
@@ -38,6 +40,7 @@ export class ProcessStage<Event> implements Stage {
     this.emitter = emitter;
     this.#callbacks = callbacks;
     this.#expireAfterMs = expireAfterMs;
+    this.#inOrder = inOrder;
   }
 
   place(key: Key, timestamp: number, event: Event): Placed {
@@ -46,7 +49,10 @@ export class ProcessStage<Event> implements Stage {
     state.touch(cell);
     const problem = this.#call(new ProcessCall(cell, timestamp, false), cell, this.#callbacks.onEvent, event);
     if (problem !== undefined) throw new EventRefused(`onEvent: ${problem}`);
-    if (cell.live && this.#expireAfterMs !== undefined) state.keepUntil(cell, timestamp + this.#expireAfterMs);
+    if (cell.live && this.#expireAfterMs !== undefined) {
+      // An event that has waited for the watermark was ahead of it when it came.
+      state.keepUntil(cell, (this.#inOrder ? timestamp : state.activeAt(timestamp)) + this.#expireAfterMs);
+    }
     return 'all';
   }
 

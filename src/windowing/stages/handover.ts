@@ -3,8 +3,10 @@ import { messageOf } from '../errors.ts';
 import type { Json, Result } from '../result.ts';
 import type { Cell, Notes } from '../state/cell.ts';
 import type { AdmittedResult, LaterStageSpec, WindowSpec } from '../window-spec.ts';
+import type { Placed } from '../windows/placement.ts';
 import { END_OF_TIME } from '../windows/window.ts';
 import type { HeldPanes, Pane } from './held-panes.ts';
+import { contains, Holders, placesIn } from './holders.ts';
 import type { WindowStage } from './window-stage.ts';
 
 /** Where a stage's results go: to a {@link Handover}, or on their way to one in another partition. */
@@ -15,8 +17,24 @@ export interface NextStage {
   withdraw(from: Firing, time: number, hasMerged?: boolean): void;
   /** The cell is purged or closed, so its latest pane stays for good. */
   settle(from: Firing): void;
+  /** A result with a timestamp before `until` may be missing because of a gap. */
+  doubt(until: number): void;
+  /** For a stage in another partition, which cannot know the time at which the input ended. */
+  endInput?(time: number): void;
   endRecord(): void;
   forgetRecord(): void;
+}
+
+/**
+ * What a later stage's results come from, where that changes how they are placed. A `process`'s keep their own time.
+ * A `global` window's go to windows of another kind, each of which keeps the last that fell in it.
+ */
+export type Source = 'process' | 'global' | undefined;
+
+export function sourceOf(job: WindowSpec<never>, laterIndex: number): Source {
+  if (laterIndex === 0 && job.processStages !== undefined) return 'process';
+  const { window } = job.laterStages[laterIndex - 1] ?? job;
+  return window.kind === 'global' && job.laterStages[laterIndex]?.window.kind !== 'global' ? 'global' : undefined;
 }
 
 /**
@@ -28,14 +46,18 @@ export class Handover implements NextStage {
   readonly #later: LaterStageSpec;
   readonly #spec: WindowSpec<Result>;
   readonly #stage: WindowStage<Result>;
+  readonly #source: Source;
+  readonly #holders: Holders;
   /** The next stage's cells that fire when the record ends, each with the time of its latest change. */
   readonly #pending = new Map<Cell, number>();
   #lastNotes: { readonly old: Notes | undefined; readonly made: Notes } | undefined;
 
-  constructor(later: LaterStageSpec, spec: WindowSpec<Result>, stage: WindowStage<Result>) {
+  constructor(later: LaterStageSpec, spec: WindowSpec<Result>, stage: WindowStage<Result>, source: Source) {
     this.#later = later;
     this.#spec = spec;
     this.#stage = stage;
+    this.#source = source;
+    this.#holders = new Holders(stage.state, later.window);
   }
 
   /** `watermark` is the one that was in force where the result fired. */
@@ -43,25 +65,36 @@ export class Handover implements NextStage {
     const timestamp = this.#timestampOf(result, watermark);
     try {
       const admitted = this.#later.admit(result, timestamp);
-      if (admitted === undefined) this.#withdraw(from, result.time, false);
-      else this.#place(from, result, timestamp, admitted, isLast);
+      if (admitted === undefined) {
+        // Had it been whole, it might have passed the filter.
+        if (result.partial) this.doubt((this.#later.sharesWindows ? from.window.start : timestamp) + 1);
+        this.#withdraw(from, result.time, timestamp);
+      } else if (this.#source === 'global') this.#placeInOwnWindows(from, result, timestamp, admitted, isLast);
+      else this.#move(from, result, timestamp, admitted, isLast);
     } catch (error) {
-      this.#withdraw(from, result.time, false);
+      this.#withdraw(from, result.time, timestamp);
       const problem = `A result of the stage before was not counted. ${messageOf(error)}`;
       this.#stage.emitter.report(result.key, result.window, problem, result as unknown as Json);
     }
+    if (isLast && this.#source === 'global') this.settle(from);
     this.#flushAtTimer();
   }
 
-  withdraw(from: Firing, time: number, hasMerged = false): void {
-    this.#withdraw(from, time, hasMerged);
+  withdraw(from: Firing, time: number, hasMerged = false, watermark = this.#stage.state.watermark): void {
+    const timestamp = this.#source === 'global' ? this.#timestampOf({ window: null, time }, watermark) : time;
+    this.#withdraw(from, time, timestamp, hasMerged);
     this.#flushAtTimer();
+  }
+
+  doubt(until: number): void {
+    if (this.#later.window.kind !== 'global') this.#stage.emitter.partiality.doubt(until);
   }
 
   settle(from: Firing): void {
     if (from.notes?.heldKey === undefined) return;
     for (const cell of this.#release(from)) {
       const panes = cell.contents as HeldPanes;
+      this.#stage.state.touch(cell);
       try {
         const pane: Pane = { id: from.serial, input: panes.open.get(from.serial), isLast: true };
         this.#spec.aggregator.add(panes, pane);
@@ -82,28 +115,61 @@ export class Handover implements NextStage {
     this.#pending.clear();
   }
 
-  #place(from: Firing, result: Result, timestamp: number, admitted: AdmittedResult, isLast: boolean): void {
+  /** The new pane takes the last one out of wherever that is. */
+  #move(from: Firing, result: Result, timestamp: number, admitted: AdmittedResult, isLast: boolean): void {
     const { sharesWindows } = this.#later;
     const { key, input, detail } = admitted;
     const heldKey = String(key);
     const heldAt = sharesWindows ? from.window.start : timestamp;
     const staysPut = from.notes?.heldKey === heldKey && from.notes.heldAt === heldAt && detail === undefined;
-    if (!staysPut) this.#withdraw(from, result.time, false);
+    if (!staysPut) this.#withdraw(from, result.time, timestamp);
     const pane: Pane = { id: from.serial, input, isLast };
     if (sharesWindows) this.#addToSameWindow(from, result, timestamp, key, pane);
-    else if (this.#stage.placement.place(key, timestamp, result, pane, detail) === 'none') {
-      // Short of the end of input, only a gap between sliding windows takes no result.
-      if (this.#stage.state.watermark === END_OF_TIME) throw new Error('It came after the end of input.');
-    }
+    else this.#place(result, timestamp, admitted, pane);
     if (isLast && staysPut) from.notes = this.#notesWith(from.notes);
     else if (!isLast && !staysPut) from.notes = this.#notesWith(from.notes, heldKey, heldAt);
+  }
+
+  /** Earlier panes stay open in the other windows, since one that is out of order may yet fall there. */
+  #placeInOwnWindows(from: Firing, result: Result, at: number, admitted: AdmittedResult, isLast: boolean): void {
+    const heldKey = String(admitted.key);
+    const isReplaced = (cell: Cell): boolean => cell.key === heldKey && admitted.detail === undefined;
+    const leaving = this.#holders.of(from).filter((cell) => contains(cell, at) && !isReplaced(cell));
+    this.#takeOut(from, leaving, result.time, false);
+    this.#place(result, at, admitted, { id: from.serial, input: admitted.input, isLast });
+    const others = placesIn(from.notes).filter((place) =>
+      this.#holders.of(from, [place]).some((cell) => cell.key !== heldKey || !contains(cell, at)),
+    );
+    if (isLast && from.notes?.heldKey === undefined) return;
+    from.notes = { ...from.notes, heldKey, heldAt: at, alsoHeld: others.length > 0 ? others : undefined };
+  }
+
+  #place(result: Result, timestamp: number, { key, detail }: AdmittedResult, pane: Pane): void {
+    const { state, emitter, placement } = this.#stage;
+    let placed: Placed;
+    try {
+      emitter.partiality.isTakingPartial = result.partial === true;
+      placed = placement.place(key, timestamp, result, pane, detail);
+    } finally {
+      emitter.partiality.isTakingPartial = false;
+    }
+    if (result.partial) for (const cell of this.#holders.at([String(key), timestamp])) state.markPartial(cell);
+    if (placed === 'some') state.shared.partlyLateResults++;
+    // A result in a gap between sliding windows is not late for that.
+    const hasEnded = state.watermark === END_OF_TIME;
+    if (placed !== 'none' || !(hasEnded || state.hasClosed(timestamp, this.#spec.allowedLatenessMs))) return;
+    const problem = hasEnded
+      ? 'It came after the end of input.'
+      : `Its window had closed: its time is ${timestamp}, and the watermark was ${state.watermark}. Raise ` +
+        'eventTime.maxOutOfOrder, or give a file in order of time with --sort.';
+    emitter.reportLate(result, problem);
   }
 
   /** Many cells in a row are held in one place, and can then share their notes. */
   #notesWith(old: Notes | undefined, heldKey?: string, heldAt?: number): Notes {
     const last = this.#lastNotes;
     if (last && last.old === old && last.made.heldKey === heldKey && last.made.heldAt === heldAt) return last.made;
-    this.#lastNotes = { old, made: { ...old, heldKey, heldAt } };
+    this.#lastNotes = { old, made: { ...old, heldKey, heldAt, alsoHeld: undefined } };
     return this.#lastNotes.made;
   }
 
@@ -117,14 +183,25 @@ export class Handover implements NextStage {
       cell.contents = cell.filled ? aggregator.add(cell.contents, pane) : aggregator.start(pane);
       cell.filled = true;
     }
+    if (result.partial) state.markPartial(cell);
     if (this.#later.followsPrevious) this.#fireAfterMoment(cell, result.time);
     else triggers.onElement(cell, result, timestamp);
   }
 
-  #withdraw(from: Firing, time: number, hasMerged: boolean): void {
+  /** `timestamp` is that of the pane which has no place here. */
+  #withdraw(from: Firing, time: number, timestamp: number, hasMerged = false): void {
     if (from.notes?.heldKey === undefined) return;
+    const cells =
+      this.#source === 'global'
+        ? this.#holders.of(from).filter((cell) => contains(cell, timestamp))
+        : this.#release(from);
+    this.#takeOut(from, cells, time, hasMerged);
+  }
+
+  #takeOut(from: Firing, cells: readonly Cell[], time: number, hasMerged: boolean): void {
     const { state, triggers } = this.#stage;
-    for (const cell of this.#release(from)) {
+    for (const cell of cells) {
+      state.touch(cell);
       const { open, settled } = cell.contents as HeldPanes;
       open.delete(from.serial);
       // A session that moves on has only passed through this window, which nobody has heard of.
@@ -139,20 +216,10 @@ export class Handover implements NextStage {
     }
   }
 
-  /** Forgets where the cell's latest pane is, and gives the cells that hold it, ready to be changed. */
+  /** Forgets where the cell's open panes are, and gives the cells that hold them. */
   #release(from: Firing): Cell[] {
-    const { heldKey = '', heldAt = 0 } = from.notes ?? {};
-    const { state } = this.#stage;
-    const holders: Cell[] = [];
+    const holders = this.#holders.of(from);
     from.notes = this.#notesWith(from.notes);
-    // With a zone for each event, a window that has ended may start after one that has not.
-    const isOrdered = this.#later.window.detailOf === undefined || this.#later.window.kind === 'session';
-    for (let cell = state.cells.atOrBefore(heldKey, heldAt); cell !== undefined; cell = cell.older) {
-      if (isOrdered && cell.window.end <= heldAt) break;
-      if (!cell.filled || !(cell.contents as HeldPanes).open.has(from.serial)) continue;
-      state.touch(cell);
-      holders.push(cell);
-    }
     return holders;
   }
 
@@ -169,13 +236,15 @@ export class Handover implements NextStage {
     if (this.#pending.size > 0 && this.#stage.state.shared.timerDomain !== undefined) this.endRecord();
   }
 
-  #timestampOf({ window, time }: Result, watermark: number): number {
+  #timestampOf({ window, time }: Pick<Result, 'window' | 'time'>, watermark: number): number {
     if (window !== null) return window.end - 1;
     if (this.#later.sharesWindows) return time;
-    const { shared } = this.#stage.state;
-    if (shared.timeDomain === 'processing') return shared.clock;
-    // Neither a time on the clock nor the end of time is an event's time.
-    if (shared.timerDomain !== 'processing' && time < END_OF_TIME) return Math.max(Math.floor(time), watermark + 1);
-    return Number.isFinite(watermark) ? watermark + 1 : shared.clock;
+    const { timeDomain, timerDomain, timerTime, isEnding, clock } = this.#stage.state.shared;
+    if (timeDomain === 'processing') return clock;
+    // A time on the clock is no event's time.
+    if (timerDomain === 'processing') return Number.isFinite(watermark) ? watermark + 1 : clock;
+    // What the end of input brings is not old news, though the watermark may have passed the last event.
+    const isAtEnd = timerDomain === undefined ? isEnding : timerTime >= END_OF_TIME;
+    return this.#source === 'process' && !isAtEnd ? Math.floor(time) : Math.max(Math.floor(time), watermark + 1);
   }
 }

@@ -3,7 +3,7 @@ import { Partiality } from '../partiality.ts';
 import type { Result } from '../result.ts';
 import type { OperatorState } from '../state/operator-state.ts';
 import type { Output, WindowSpec } from '../window-spec.ts';
-import { Handover, type NextStage } from './handover.ts';
+import { Handover, type NextStage, sourceOf } from './handover.ts';
 import type { Stage } from './stage.ts';
 import { type OwnSpec, WindowStage } from './window-stage.ts';
 
@@ -31,7 +31,7 @@ export function linkLaterStages<Event>(
     const spec: OwnSpec<Result> = { ...job, processStages: undefined, ...later };
     const emitter = new Emitter(spec, state, output, index + 2, new Partiality(job, state, index + 2), handovers[0]);
     const stage = new WindowStage(spec, state, emitter);
-    handovers.unshift(new Handover(later, spec, stage));
+    handovers.unshift(new Handover(later, spec, stage, sourceOf(job, index)));
     groups[0]?.unshift(stage);
     if (!later.followsPrevious) groups.unshift([]);
   }

@@ -10,6 +10,8 @@ export interface Stage {
   readonly emitter: Emitter;
   /** Whose timers they are, for a message. */
   readonly timersOwner: 'trigger' | 'process';
+  /** Whether the user's code sets them, so that nothing is known of how many there will be. */
+  readonly hasCustomTimers: boolean;
   /** Takes an event and what `admit` gave for it. If it throws, nothing has changed. */
   readonly entrance: Placement<unknown>;
   /** A timer that was registered for the cell. */

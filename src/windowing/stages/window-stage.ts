@@ -20,6 +20,7 @@ export type OwnSpec<Event> = Omit<WindowSpec<Event>, 'aggregator'> & { aggregato
 /** Windows, a trigger and an aggregate: what Flink calls a window operator. */
 export class WindowStage<Event> implements Stage {
   readonly timersOwner = 'trigger';
+  readonly hasCustomTimers: boolean;
   readonly state: StageState;
   readonly emitter: Emitter;
   readonly triggers: TriggerRunner<Event>;
@@ -39,6 +40,7 @@ export class WindowStage<Event> implements Stage {
       expires: window.kind === 'global' && window.expireAfterMs !== undefined,
     });
     this.emitter = emitter;
+    this.hasCustomTimers = traitsOf(spec.trigger).kind.includes('custom');
     this.triggers = new TriggerRunner(spec, this.state, emitter);
     this.#spec = spec;
     this.#aggregator = aggregator;
@@ -82,7 +84,7 @@ export class WindowStage<Event> implements Stage {
   #expire(cell: Cell, time: number): void {
     const { trigger, onClose } = this.#spec;
     const isLost = onClose === 'never' && cell.unreported && (isSet(cell.eventTimers) || isSet(cell.processingTimers));
-    const isOwnTimer = isLost && traitsOf(trigger).kind.includes('custom') && !hasBuiltInTimers(trigger);
+    const isOwnTimer = isLost && this.hasCustomTimers && !hasBuiltInTimers(trigger);
     if (isOwnTimer && this.state.watermark < END_OF_TIME) this.state.shared.expiredTimers++;
     this.triggers.close(cell, time, onClose);
   }

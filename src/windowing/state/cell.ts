@@ -4,6 +4,9 @@ import type { StageState } from './stage-state.ts';
 import type { StateSlot } from './state-slot.ts';
 import type { Timers } from './timers.ts';
 
+/** A key of the next stage, and a time within some of its windows. */
+export type Place = readonly [key: string, time: number];
+
 /** What only some jobs keep for a cell. It is stored under these names, and is replaced whole, never changed. */
 export interface Notes {
   /** The key was an array. */
@@ -19,6 +22,10 @@ export interface Notes {
   /** The key under which the next stage holds the latest pane, and a time within the windows that hold it. */
   readonly heldKey?: string | undefined;
   readonly heldAt?: number | undefined;
+  /** A global window's earlier panes, each the last to fall in some window that was still open. */
+  readonly alsoHeld?: readonly Place[] | undefined;
+  /** How many timers in a row have each set another that was far behind. */
+  readonly timerChain?: number | undefined;
   /** It may lack events for a reason that its bounds do not show. */
   readonly isPartial?: true;
   /** Where bounds do not say, and only if there is a gap: the earliest timestamp of an event that could have joined it. */

@@ -1,4 +1,5 @@
 import type { TimeDomain } from '../triggers/trigger.ts';
+import { END_OF_TIME } from '../windows/window.ts';
 import type { Cell } from './cell.ts';
 import type { CellIndex } from './cell-index.ts';
 import type { StageState } from './stage-state.ts';
@@ -28,7 +29,7 @@ export function nothingCarried(): Carried {
 }
 
 export function isSameCarried(a: Carried, b: Carried): boolean {
-  return (Object.keys(a) as (keyof Carried)[]).every((name) => a[name] === b[name]);
+  return (Object.keys({ ...a, ...b }) as (keyof Carried)[]).every((name) => a[name] === b[name]);
 }
 
 /** All that the operator knows: the time, and each stage's cells and timers. */
@@ -61,6 +62,8 @@ export class OperatorState {
   timerTime = Number.NEGATIVE_INFINITY;
   /** The end of input is closing whatever the watermark cannot. */
   isEnding = false;
+  /** Of the events that this process has added, until the caller of `end` gives that of the whole input. */
+  greatestTimestamp = Number.NEGATIVE_INFINITY;
   /** The time through which the clock's timers are being run. */
   clockTarget = Number.NEGATIVE_INFINITY;
   /** A real clock runs a timer once it has passed it. This is where a test's clock stopped and ran those due there. */
@@ -83,6 +86,12 @@ export class OperatorState {
 
   get cellCount(): number {
     return this.stages.reduce((count, stage) => count + stage.cells.size, 0);
+  }
+
+  /** The time of whatever happens at the end of time: the input's greatest timestamp, or else the clock. */
+  get endOfInput(): number {
+    const greatest = this.greatestTimestamp;
+    return this.timeDomain === 'event' && greatest > -END_OF_TIME ? greatest : this.clock;
   }
 
   /** The time through which the clock's timers have run. */

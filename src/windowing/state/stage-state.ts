@@ -1,7 +1,7 @@
 import type { ContentsStorage } from '../aggregates/aggregator.ts';
 import { type Key, keptKey } from '../key.ts';
 import type { TimeDomain } from '../triggers/trigger.ts';
-import type { Window } from '../windows/window.ts';
+import { END_OF_TIME, type Window } from '../windows/window.ts';
 import { Cell, type Notes } from './cell.ts';
 import { CellIndex } from './cell-index.ts';
 import type { OperatorState } from './operator-state.ts';
@@ -92,6 +92,11 @@ export class StageState {
   note(cell: Cell, changes: Notes): void {
     this.touch(cell);
     cell.notes = { ...cell.notes, ...changes };
+  }
+
+  /** When an event shows its key to be in use. A key whose clock is slow would otherwise expire after every event. */
+  activeAt(timestamp: number): number {
+    return this.watermark < END_OF_TIME ? Math.max(timestamp, this.watermark) : timestamp;
   }
 
   /** Has the cell expire at `time`, unless it is to expire later already. */

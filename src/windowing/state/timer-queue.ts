@@ -34,6 +34,15 @@ export class TimerQueue {
     return this.#expires ? Math.min(time, cell.notes?.expiresAt ?? NEVER) : time;
   }
 
+  /** When the cell is cleaned up or expires, as far as this domain says. */
+  deadlineOf(cell: Cell): number {
+    return Math.min(this.cleanupTime(cell), (this.#expires ? cell.notes?.expiresAt : undefined) ?? NEVER);
+  }
+
+  countOf(cell: Cell): number {
+    return this.#timersOf(cell)?.size ?? 0;
+  }
+
   isRegistered(cell: Cell, time: number): boolean {
     return this.#timersOf(cell)?.has(time) === true;
   }

@@ -8,6 +8,10 @@ export class Timers {
   /** The others, the earliest last. */
   #later: number[] | undefined;
 
+  get size(): number {
+    return this.first === NEVER ? 0 : 1 + (this.#later?.length ?? 0);
+  }
+
   add(time: number): void {
     if (time === this.first) return;
     const later = Math.max(time, this.first);

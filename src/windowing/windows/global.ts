@@ -1,5 +1,6 @@
 import { type CheckedDuration, type Duration, positiveMs } from '../duration.ts';
 import { optionsOf } from '../errors.ts';
+import { NO_GAP } from '../partiality.ts';
 import type { Cell } from '../state/cell.ts';
 import type { WindowAssigner } from './assigner.ts';
 import { FixedPlacement, type Placed, type Placement, type StageParts } from './placement.ts';
@@ -26,11 +27,22 @@ export function globalWindow(options?: { expireAfter?: Duration }): WindowAssign
     placement<Event>(parts: StageParts<Event>): Placement<Event> {
       const placement = new FixedPlacement(parts, () => ONLY_WINDOW);
       if (expireAfterMs === undefined) return placement;
-      const { state } = parts;
+      const { state, emitter } = parts;
       return {
         place(key, timestamp, event, input): Placed {
-          placement.place(key, timestamp, event, input, undefined);
-          state.keepUntil(state.cells.newest(key) as Cell, timestamp + expireAfterMs);
+          const activeAt = state.activeAt(timestamp);
+          const reachesBackTo = activeAt - expireAfterMs;
+          // Only a key that begins well after a loss is free of it. Its trigger may fire at once, so this comes first.
+          const isClear = state.shared.lostUntil > NO_GAP && reachesBackTo >= emitter.partiality.bounds.lost;
+          const fresh = isClear && !state.cells.newest(key) ? state.createEmpty(key, GLOBAL_WINDOW) : undefined;
+          if (fresh) state.note(fresh, { reachesBackTo });
+          try {
+            placement.place(key, timestamp, event, input, undefined);
+          } catch (error) {
+            if (fresh) state.remove(fresh);
+            throw error;
+          }
+          state.keepUntil(state.cells.newest(key) as Cell, activeAt + expireAfterMs);
           return 'all';
         },
       };

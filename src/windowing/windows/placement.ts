@@ -8,7 +8,7 @@ import type { TriggerRunner } from '../triggers/trigger-runner.ts';
 import type { WindowSpec } from '../window-spec.ts';
 import type { Window } from './window.ts';
 
-/** How many of an event's windows took it. The others had closed. */
+/** How many of an event's windows took it. The others had closed, or may have: closed sessions leave no trace. */
 export type Placed = 'all' | 'some' | 'none';
 
 /** Puts an event into its windows. */

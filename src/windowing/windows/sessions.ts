@@ -1,6 +1,7 @@
 import { type CheckedDuration, type Duration, positiveMs } from '../duration.ts';
 import { JobError, optionsOf, show } from '../errors.ts';
 import type { Key } from '../key.ts';
+import { NO_GAP } from '../partiality.ts';
 import type { WindowBounds } from '../result.ts';
 import type { Cell } from '../state/cell.ts';
 import { mergeTriggerState } from '../triggers/trigger-context.ts';
@@ -69,18 +70,41 @@ class SessionPlacement<Event> implements Placement<Event> {
     const reach = timestamp + ((ownGapMs as number | undefined) ?? this.#gapMs);
     const latest = state.cells.atOrBefore(key, reach);
     let cell = latest;
+    let begins = true;
     if (latest === undefined || !this.#continues(latest.window, timestamp)) {
       cell = this.#open(key, windowOf(timestamp, Math.min(reach, timestamp + this.#maxLengthMs)), input);
-    } else if (latest.window.start > timestamp) cell = this.#addBefore(latest, key, timestamp, reach, input);
-    else {
+    } else if (latest.window.start > timestamp) {
+      const earlier = state.cells.atOrBefore(key, timestamp);
+      begins = earlier === undefined || !this.#continues(earlier.window, timestamp);
+      cell = this.#addBefore(latest, key, timestamp, reach, input);
+    } else {
+      begins = false;
       const old = latest.window;
       const end = Math.min(reach, old.start + this.#maxLengthMs);
       this.#join(latest, input);
       if (end > old.end) this.#reshape(latest, undefined, windowOf(old.start, end), timestamp);
     }
     if (cell === undefined) return 'none';
+    const placed = begins ? this.#begin(cell, timestamp, ownGapMs as number | undefined) : 'all';
     triggers.onElement(cell, event, timestamp);
-    return 'all';
+    return placed;
+  }
+
+  /** The event is now the session's first, so what the session may lack depends on it. */
+  #begin(cell: Cell, timestamp: number, ownGapMs: number | undefined): Placed {
+    const { spec, state, emitter } = this.#parts;
+    if (ownGapMs !== undefined) {
+      const { began, lost } = emitter.partiality.bounds;
+      const bound = Math.max(began, lost);
+      const reachesBackTo = Math.min(timestamp - ownGapMs, cell.notes?.reachesBackTo ?? timestamp);
+      if (reachesBackTo < bound || lost > NO_GAP) state.note(cell, { reachesBackTo });
+      // The gaps of missing events are unknown, so those of the events that came just after stand in for them.
+      if (reachesBackTo < bound) emitter.next?.doubt(bound + ownGapMs);
+    }
+    if (timestamp + spec.allowedLatenessMs > state.watermark) return 'all';
+    // A session that has closed might have held this event, and then the two would have been one.
+    state.markPartial(cell);
+    return 'some';
   }
 
   /** For an event out of order, whose gap reaches `latest`, and perhaps other sessions on the way. */
@@ -174,6 +198,7 @@ class SessionPlacement<Event> implements Placement<Event> {
   #takeOver(cell: Cell, absorbed: readonly Cell[], time: number): void {
     for (const other of absorbed) {
       this.#parts.emitter.next?.withdraw(other, time, true);
+      if (this.#parts.emitter.partiality.isPartial(other)) this.#parts.state.markPartial(cell);
       const alsoReplaces = reported(other);
       if (alsoReplaces) cell.replaces = [...(cell.replaces ?? []), ...alsoReplaces];
       mergeTriggerState(cell, other);

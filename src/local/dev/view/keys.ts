@@ -24,6 +24,7 @@ export interface KeyRow {
   readonly timing: Timing;
   readonly pane: number;
   readonly final: boolean;
+  readonly partial?: true | undefined;
   /** The charted number's last final value before this window. */
   readonly previous: number | undefined;
   /** The key has no result in the window that the rows above it show. */
@@ -100,12 +101,12 @@ function newestResults(board: Board, matches: (key: string) => boolean): Listed[
 }
 
 function rowOf({ entry, cell }: Listed, columns: string[], field: string | undefined, isBehind: boolean): KeyRow {
-  const { key, window, time, value, timing, pane, final } = cell.latest;
+  const { key, window, time, value, timing, pane, final, partial } = cell.latest;
   const before = entry.cells.slice(0, entry.cells.indexOf(cell)).findLast(({ latest }): boolean => isComplete(latest));
   const previous = numberIn(before?.points.at(-1)?.numbers, field);
   const values =
     isRecord(value) && columns.length > 0
       ? columns.map((name): Shown => (Object.hasOwn(value, name) ? shown(value[name], name) : ''))
       : [shown(value)];
-  return { key, label: labelOf(cell.latest), window, time, values, timing, pane, final, previous, isBehind };
+  return { key, label: labelOf(cell.latest), window, time, values, timing, pane, final, partial, previous, isBehind };
 }
