@@ -5,6 +5,7 @@ import base from './vitest.base.config.ts';
 const SHARING = [
   'test/{account,aggregates,conformance,job,runtime,shuffle,windowing}/*.test.ts',
   'test/infra/{refusals,window-job}.test.ts',
+  'test/status/state.test.ts',
   'test/dev/{board,by-window}.test.ts',
   'test/input/{aws-files,dates,files,formats,inputs,unpack}.test.ts',
 ];
@@ -14,6 +15,7 @@ const SLOW = [
   'test/infra/{examples-stack,shuffle,sources}.test.ts',
   'test/cost/{bill,command}.test.ts',
   'test/runtime/alarms.test.ts',
+  'test/status/causes.test.ts',
 ];
 
 const project = (name: string, test: object): object => ({ ...base, test: { ...base.test, name, ...test } });

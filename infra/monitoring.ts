@@ -36,16 +36,19 @@ export interface Monitored extends Functions {
   readonly wakeUpDeadLetters: IQueue;
 }
 
-export function createAlarms(parent: Construct, monitored: Monitored, lateAlarmPercent?: number): Alarm[] {
-  const scope = new Construct(parent, 'Alarms');
+export function alarmSpecsOf(monitored: Monitored, lateAlarmPercent: number | undefined): AlarmSpec[] {
   const { config, delaySeconds = 0 } = monitored.source;
-  const specs = alarmInventory({
+  return alarmInventory({
     queue: config.kind === 'sqs' ? { ...timingOf(config), delaySeconds } : undefined,
     eventTime: monitored.job.eventTime,
     hasSourceDeadLetterQueue: monitored.source.deadLetterQueue !== undefined,
     writers: monitored.writers.length,
     lateAlarmPercent,
   });
+}
+
+export function createAlarms(parent: Construct, monitored: Monitored, specs: readonly AlarmSpec[]): Alarm[] {
+  const scope = new Construct(parent, 'Alarms');
   return specs.map((spec: AlarmSpec): Alarm => {
     const { metric, scale } = spec.writers ? ofWriters(monitored, spec) : ofJob(monitored, spec);
     const below = spec.when === 'below';

@@ -1,16 +1,16 @@
-import { CfnOutput, Duration, Names, Stack } from 'aws-cdk-lib';
+import { Duration, Names } from 'aws-cdk-lib';
 import type { Alarm } from 'aws-cdk-lib/aws-cloudwatch';
 import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
 import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import { Construct } from 'constructs';
-import { type Config, MANIFEST_OUTPUT_DESCRIPTION, type Manifest } from '../src/aws/config.ts';
+import type { Config } from '../src/aws/config.ts';
 import { checkJob, checkProps } from './check-props.ts';
 import { DEFAULTS } from './defaults.ts';
 import { createFunctions, createShuffledFunctions } from './functions.ts';
-import type { JobSummary } from './job-summary.ts';
 import { loadJob } from './load-job.ts';
-import { createAlarms, createDashboard } from './monitoring.ts';
+import { createManifest } from './manifest.ts';
+import { alarmSpecsOf, createAlarms, createDashboard } from './monitoring.ts';
 import type { WindowJobProps } from './props.ts';
 import { checkWritersFit, createShuffle } from './shuffle.ts';
 import { describeSinks } from './sinks.ts';
@@ -84,9 +84,10 @@ export class WindowJob extends Construct {
     ingest.addEventSourceMapping('Source', source.mapping).node.addDependency(wakeUps);
 
     const monitored = { job, config, source, ...functions, stateTable, wakeUpDeadLetters: wakeUps.deadLetterQueue };
-    const alarms = createAlarms(this, monitored, props.lateAlarmPercent);
+    const alarmSpecs = alarmSpecsOf(monitored, props.lateAlarmPercent);
+    const alarms = createAlarms(this, monitored, alarmSpecs);
     if (props.dashboard) createDashboard(this, monitored, alarms);
-    createManifest(this, job, config);
+    createManifest(this, job, config, alarmSpecs);
     if (shuffle) checkWritersFit(this, job);
 
     this.resultsTable = resultsTable;
@@ -96,20 +97,4 @@ export class WindowJob extends Construct {
     this.fireFunction = fire;
     this.writerFunctions = writers;
   }
-}
-
-function createManifest(scope: Construct, { name: job, windows }: JobSummary, config: Config): void {
-  const { source, sinks, rejectsBucket } = config;
-  const manifest: Manifest = {
-    format: 1,
-    job,
-    source,
-    resultsTable: config.resultsTable?.name,
-    sinks,
-    rejectsBucket,
-    timeZone: windows.timeZone,
-    isProcess: windows.kind === 'process' || undefined,
-  };
-  const value = Stack.of(scope).toJsonString(manifest);
-  new CfnOutput(scope, 'Manifest', { description: MANIFEST_OUTPUT_DESCRIPTION, value });
 }

@@ -96,7 +96,7 @@ export const DETAIL_METRICS = [
   'OutboxDepth',
 ] as const;
 
-/** Each construct describes itself in one stack output, for `send`, `tail` and `get`. Its description is this. */
+/** Each construct describes itself in one stack output, for the command line. Its description is this. */
 export const MANIFEST_OUTPUT_DESCRIPTION = 'earlyfire job manifest';
 
 export interface Manifest {
@@ -110,4 +110,13 @@ export interface Manifest {
   readonly isProcess?: true;
   readonly sinks: readonly SinkConfig[];
   readonly rejectsBucket: string;
+  // The rest is for `status`. Earlier releases left it out.
+  readonly stateTable?: string;
+  readonly segmentsBucket?: string;
+  readonly partitions?: number;
+  /** How long a result may be overdue before `WatermarkLag` goes off. */
+  readonly overdueSeconds?: number;
+  /** What the functions compare with the stored state. */
+  readonly stateVersion?: number;
+  readonly shape?: Record<string, string>;
 }

@@ -7,6 +7,7 @@ import { registerGet } from './get/command.ts';
 import { registerInit } from './init/command.ts';
 import { registerRun } from './run/command.ts';
 import { registerSend } from './send/command.ts';
+import { registerStatus } from './status/command.ts';
 import { registerTail } from './tail/command.ts';
 import { describeError, EXIT_WRONG_CALL } from './terminal/terminal.ts';
 
@@ -29,6 +30,7 @@ registerDev(program);
 registerSend(program);
 registerTail(program);
 registerGet(program);
+registerStatus(program);
 registerCost(program);
 registerInit(program);
 

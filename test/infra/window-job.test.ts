@@ -246,6 +246,9 @@ describe('a job on a stream, with the defaults', () => {
         resultsTable: '<SalesResults>',
         sinks: [],
         rejectsBucket: '<SalesRejects>',
+        stateTable: '<SalesState>',
+        partitions: 1,
+        overdueSeconds: 930,
       },
     ]);
   });

@@ -6,10 +6,17 @@ import { csv } from '../../job/input/csv.ts';
 import type { Input } from '../../job/input/input.ts';
 import { LocalClients } from '../../local/account.ts';
 import { LOOPBACK } from '../../local/dev/guard.ts';
-import { DEV_PROTOCOL, type DevJob, type FollowLine, NO_JOB_STATUS } from '../../local/dev/protocol.ts';
+import {
+  DEV_PROTOCOL,
+  type DevJob,
+  type DevResources,
+  type FollowLine,
+  NO_JOB_STATUS,
+} from '../../local/dev/protocol.ts';
 import { show } from '../../windowing/errors.ts';
 import type { Result } from '../../windowing/result.ts';
 import { UsageError } from '../terminal/terminal.ts';
+import type { Access } from './access.ts';
 import { streamDestination } from './stream-destination.ts';
 import type { Destination, Following, Target } from './target.ts';
 
@@ -56,6 +63,12 @@ export function devTarget(port: number, job: DevJob): Target {
       );
     },
     follow: (following): Promise<void> => follow(port, job, following),
+    async access(): Promise<Access> {
+      const { manifest, ports, errors } = (await readJson(await call(port, 'resources', {}))) as DevResources;
+      // Only the number is taken from the answer, so that no call can leave this machine.
+      const endpointOf = (service: string): string => `http://${LOOPBACK}:${Number(ports[service])}`;
+      return { manifest, errors, connect: (service, create) => create(clients.settings(endpointOf(service))) };
+    },
     close: (): void => clients.close(),
   };
 }

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { DEFAULT_PAGE_PORT } from '../../local/dev/protocol.ts';
 import { wholeNumberUpTo } from '../run/command.ts';
 
-/** Which job `send`, `tail` and `get` talk to. */
+/** Which job `send`, `tail`, `get` and `status` talk to. */
 export interface TargetOptions {
   readonly stack?: string;
   readonly job?: string;

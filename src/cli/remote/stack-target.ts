@@ -9,6 +9,7 @@ import type { ResultRow } from '../../aws/result-row.ts';
 import { createResultsReader, type ResultsReader } from '../../reader.ts';
 import { messageOf, show } from '../../windowing/errors.ts';
 import { UsageError } from '../terminal/terminal.ts';
+import type { Access, StackPlace } from './access.ts';
 import { followStream } from './follow-stream.ts';
 import { followTable } from './follow-table.ts';
 import { checkProfile } from './profile.ts';
@@ -54,7 +55,9 @@ export async function findInStack(query: StackQuery): Promise<Target> {
   };
   try {
     const { stack, region } = await describeStack(query.stack, settings);
-    return targetOf(choose(jobsIn(stack, query.stack), query), { ...settings, region });
+    const { id, manifest } = choose(jobsIn(stack, query.stack), query);
+    const isChanging = stack?.StackStatus?.endsWith('_IN_PROGRESS') === true;
+    return targetOf(manifest, { name: query.stack, constructId: id, isChanging }, { ...settings, region });
   } catch (error) {
     settings.requestHandler.destroy();
     throw error;
@@ -94,7 +97,7 @@ function jobsIn(stack: Stack | undefined, name: string): Deployed[] {
   );
 }
 
-function choose(jobs: readonly Deployed[], { stack, name }: StackQuery): Manifest {
+function choose(jobs: readonly Deployed[], { stack, name }: StackQuery): Deployed {
   const byId = jobs.filter(({ id }): boolean => id === name?.replace(/[^A-Za-z0-9]/g, ''));
   const byName = jobs.filter(({ manifest }): boolean => name === undefined || manifest.job === name);
   const [chosen, another] = byName.length === 1 || byId.length === 0 ? byName : byId;
@@ -106,13 +109,11 @@ function choose(jobs: readonly Deployed[], { stack, name }: StackQuery): Manifes
   if (chosen.manifest.format !== 1) {
     throw new UsageError(`${chosen.id} was deployed by a newer earlyfire than this one. Upgrade earlyfire.`);
   }
-  return chosen.manifest;
+  return chosen;
 }
 
-function targetOf(
-  { job, source, sinks, resultsTable: table, timeZone, isProcess }: Manifest,
-  settings: Settings,
-): Target {
+function targetOf(manifest: Manifest, stack: StackPlace, settings: Settings): Target {
+  const { job, source, sinks, resultsTable: table, timeZone, isProcess } = manifest;
   // A stream or queue may be in another region than its stack.
   const near = (arn: string): Settings => ({ ...settings, region: arn.split(':')[3] || settings.region });
   const stream = sinks.find((sink) => sink.kind === 'kinesis');
@@ -141,6 +142,11 @@ function targetOf(
           'since that would take messages from its consumer.',
       );
     },
+    access: async (): Promise<Access> => ({
+      manifest,
+      stack,
+      connect: (_service, create, arn = '') => create(near(arn)),
+    }),
     close: (): void => settings.requestHandler.destroy(),
   };
 }

@@ -4,6 +4,7 @@ import type { Input } from '../../job/input/input.ts';
 import type { ResultWindows } from '../../job/result-windows.ts';
 import type { FollowQuery, RowsQuery, WindowQuery } from '../../local/dev/protocol.ts';
 import type { Result } from '../../windowing/result.ts';
+import type { Access } from './access.ts';
 
 /** A running job: `dev`, or a deployed one. */
 export interface Target {
@@ -17,6 +18,7 @@ export interface Target {
   windowRows(query: WindowQuery): Promise<ResultRow[]>;
   /** Resolves only after an abort. */
   follow(following: Following): Promise<void>;
+  access(): Promise<Access>;
   close(): void;
 }
 
