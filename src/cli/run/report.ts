@@ -66,9 +66,13 @@ export class RunReport implements RunOutput {
 
   failure(failure: Failure | LateResult): void {
     const { reason, key, window, message } = failure;
-    if (reason === 'late') this.#findings.lateResults++;
+    if (reason === 'late') {
+      this.#findings.lateResults++;
+      this.#keep(failure, `late: ${message}`);
+      return;
+    }
     const where = window === null ? 'the global window' : `the window from ${window.start} to ${window.end}`;
-    this.#keep(failure, `${reason} for the key ${show(key)} in ${where}: ${message}`);
+    this.#keep(failure, `failed for the key ${show(key)} in ${where}: ${message}`);
   }
 
   flush(records: number): void {
