@@ -96,7 +96,7 @@ describe('run', () => {
     );
     expect(zoned.out).toMatch(/^WINDOW \(Asia\/Tokyo\)/);
     const global = await run(job('window: e.globalWindow()'), file(SALES), {}, { columns: 80 });
-    expect(global.out).toMatch(/^global +end of input .* a +5$/m);
+    expect(global.out).toMatch(/^global +2023-11-14 22:15:00 .* a +5$/m);
   });
 
   test.each([
