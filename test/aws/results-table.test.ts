@@ -79,6 +79,13 @@ test('keys and values read back exactly', async () => {
   expect(JSON.stringify(await values(''))).toBe(JSON.stringify([value]));
 });
 
+test('a row is partial only if its result is', async () => {
+  const [short, whole] = [result({ key: 'short', partial: true }), result({ key: 'whole' })];
+  await send([short, whole]);
+  expect(await reader.list('short')).toEqual([{ ...short, stateVersion: 1 }]);
+  expect(await reader.latest('whole')).not.toHaveProperty('partial');
+});
+
 test('what the table cannot hold is refused, and the last pane that fits is kept', async () => {
   const refused = await send([
     result({ value: 'x'.repeat(408_000) }),

@@ -140,3 +140,12 @@ test('rejects are all counted, and only the newest are kept', () => {
   }
   expect([board.counts.late, board.rejects.length, board.rejects[0]?.record]).toEqual([500, 50, 'r499']);
 });
+
+test('a row says that its result is partial, and a late result is listed by its key', () => {
+  const board = new Board();
+  board.addResult(result('short', 2, { partial: true }));
+  board.addResult(result('whole', 1));
+  board.addReject({ reason: 'late', message: 'Too late.', key: 'old', window: null, contents: {} });
+  expect(keysView(board, EVERYTHING).rows.map(({ partial }) => partial)).toEqual([true, undefined]);
+  expect(board.rejects).toMatchObject([{ reason: 'late', record: 'key: old' }]);
+});

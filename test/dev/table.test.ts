@@ -93,3 +93,10 @@ test('no line is wider than the terminal, or than 100 columns', () => {
   });
   fc.assert(property, { seed: 1, numRuns: 200 });
 });
+
+test('a partial result says so, however narrow the terminal', () => {
+  for (const columns of [60, 100]) {
+    expect(lines([1], { columns }, { final: true, timing: 'on-time', partial: true }).join('\n')).toContain('partial');
+    expect(lines([1], { columns }).join('\n')).not.toContain('partial');
+  }
+});

@@ -48,6 +48,7 @@ export class PipedOperator<Event> extends WindowOperator<Event> {
     const receiver = this.#receiver;
     const { moments, reach } = toMoments(this.#calls.splice(0), this.#reach);
     this.#reach = later(reach, { event: state.watermark, processing: state.clockPassed });
+    for (const bound of ['beganAt', 'lostUntil', 'closedThrough'] as const) receiver.state[bound] = state[bound];
     receiver.take(0, moments);
     receiver.drain([{ reach: this.#reach, hasEnded }]);
     for (const count of ['skippedTicks', 'expiredTimers', 'partlyLateResults'] as const) {
