@@ -40,6 +40,7 @@ export async function checkResults(cloud: Cloud, expected: Map<string, string>, 
   for (const [sink, results] of Object.entries(cloud.proxy.delivered)) {
     await until(cloud, `finals in ${sink}`, 1000, () => missing(finalsOf(results)));
     requireExact(sink, finalsOf(results), expected);
+    assert.deepEqual(results.filter(({ partial }) => partial).slice(0, 3), [], `Results in ${sink} are partial.`);
     const distinct = new Set(results.map((result) => JSON.stringify(result))).size;
     assert.equal(new Set(results.map(({ id }) => id)).size, distinct, `An id in ${sink} came with two contents.`);
     console.log(

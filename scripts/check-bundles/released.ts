@@ -5,8 +5,11 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { type Release, type Synthesized, THIS_RELEASE } from './deployment.ts';
 
-/** The release whose stored state every later one must open. */
-export const RELEASED_COMMIT = 'cbba03f';
+/** The releases whose stored state every later one must open, by commit. */
+export const RELEASES: Readonly<Record<string, { readonly hasShuffle: boolean }>> = {
+  cbba03f: { hasShuffle: false },
+  '3c44eea': { hasShuffle: true },
+};
 
 const ROOT = join(import.meta.dirname, '../..');
 /** The resources that hold something, with the properties that CloudFormation can change only by replacing them. */
@@ -23,15 +26,15 @@ const STATEFUL: Readonly<Record<string, readonly string[]>> = {
   'AWS::IAM::Role': ['RoleName', 'Path'],
 };
 
-export function hasReleasedCommit(): boolean {
-  return spawnSync('git', ['cat-file', '-e', `${RELEASED_COMMIT}^{commit}`], { cwd: ROOT }).status === 0;
+export function hasCommit(commit: string): boolean {
+  return spawnSync('git', ['cat-file', '-e', `${commit}^{commit}`], { cwd: ROOT }).status === 0;
 }
 
 /** The released sources, from git. They are built with today's dependencies, as a user's would be. */
-export async function checkOutRelease(directory: string): Promise<Release> {
+export async function checkOutRelease(commit: string, directory: string): Promise<Release> {
   mkdirSync(directory);
   const paths = ['src', 'functions', 'infra', 'package.json', 'tsconfig.json'];
-  const archive = execFileSync('git', ['archive', RELEASED_COMMIT, ...paths], { cwd: ROOT, maxBuffer: 2 ** 28 });
+  const archive = execFileSync('git', ['archive', commit, ...paths], { cwd: ROOT, maxBuffer: 2 ** 28 });
   execFileSync('tar', ['-x', '-f', '-'], { cwd: directory, input: archive });
   symlinkSync(join(ROOT, 'node_modules'), join(directory, 'node_modules'), 'junction');
   copyFileSync(join(THIS_RELEASE.jobs, 'job.ts'), join(directory, 'job.ts'));

@@ -15,6 +15,8 @@ import { SOURCE_KINDS, type SourceKind } from './source.ts';
 export interface Trial {
   readonly source: SourceKind;
   readonly design: Design;
+  /** One of the check's `releases`. Empty if it has none. */
+  readonly from: string;
   /** It is kept if the trial fails. */
   readonly directory: string;
   readonly cloud: Cloud;
@@ -27,6 +29,8 @@ export interface Check {
   readonly description: string;
   /** The designs that it can try, and how many lines to generate for each. */
   readonly generatedLines: Partial<Record<DesignName, number>>;
+  /** The commits that it can start from. */
+  readonly releases?: readonly string[];
   run(trial: Trial): Promise<void>;
 }
 
@@ -34,6 +38,7 @@ interface Options {
   readonly seed?: number;
   readonly design?: DesignName;
   readonly source?: SourceKind;
+  readonly from?: string;
 }
 
 function wholeNumber(text: string): number {
@@ -49,16 +54,20 @@ export async function runCheck(check: Check): Promise<void> {
     .argument('[file]', 'lines of user, item, category, behaviour and epoch seconds, in order to within ten minutes')
     .option('--seed <n>', 'fixes the data and the kills; how processes interleave is up to the machine', wholeNumber)
     .addOption(new Option('--design <name>', 'only this design (default: all)').choices(designs))
-    .addOption(new Option('--source <kind>', 'only this kind of source (default: both)').choices(SOURCE_KINDS))
-    .parse();
+    .addOption(new Option('--source <kind>', 'only this kind of source (default: both)').choices(SOURCE_KINDS));
+  if (check.releases !== undefined) {
+    command.addOption(new Option('--from <commit>', 'only from this release (default: all)').choices(check.releases));
+  }
+  command.parse();
   const { seed = Date.now() % 1_000_000, ...only } = command.opts<Options>();
   const [file] = command.args;
   const trials = designs
     .flatMap((name) => SOURCE_KINDS.map((source) => ({ name, source })))
     .filter(({ name, source }) => source === 'kinesis' || !DESIGNS[name].shuffle)
-    .filter(({ name, source }) => name === (only.design ?? name) && source === (only.source ?? source));
+    .filter(({ name, source }) => name === (only.design ?? name) && source === (only.source ?? source))
+    .flatMap((trial) => (only.from ? [only.from] : (check.releases ?? [''])).map((from) => ({ ...trial, from })));
   if (trials.length === 0) command.error(`The design ${only.design} needs a Kinesis source. Leave out --source.`);
-  for (const { name, source } of trials) {
+  for (const { name, source, from } of trials) {
     const design = DESIGNS[name];
     const random = new Random(seed);
     const given = file
@@ -71,12 +80,12 @@ export async function runCheck(check: Check): Promise<void> {
     const cloud = await Cloud.start(directory, random, source);
     try {
       const feeder = new Feeder(cloud, lines);
-      await check.run({ source, design, directory, cloud, feeder, expected: design.expected(lines) });
+      await check.run({ source, design, from, directory, cloud, feeder, expected: design.expected(lines) });
       const seconds = Math.round((performance.now() - started) / 1000);
       console.log(`Passed on Node ${versionOf(cloud.deployment.ingest.node)} in ${seconds} s.`);
     } catch (error) {
       console.error(
-        `${messageOf(error)}\nSeed ${seed} failed, ${name}, on ${source}. The bundles and their log are in ${directory}`,
+        `${messageOf(error)}\nSeed ${seed} failed, ${name}, on ${source}${from && ` from ${from}`}. The bundles and their log are in ${directory}`,
       );
       process.exitCode = 1;
       return;

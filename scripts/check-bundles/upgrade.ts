@@ -5,7 +5,7 @@ import { checkResults, until } from './checks.ts';
 import type { Cloud } from './cloud.ts';
 import { type Synthesized, synthesize, THIS_RELEASE } from './deployment.ts';
 import { DESIGNS } from './design.ts';
-import { checkOutRelease, hasReleasedCommit, RELEASED_COMMIT, requireNoReplacement } from './released.ts';
+import { checkOutRelease, hasCommit, RELEASES, requireNoReplacement } from './released.ts';
 import { runCheck, type Trial } from './trial.ts';
 
 function wakeUpsWaiting({ wakeUps }: Cloud): { schedules: number; messages: number } {
@@ -44,7 +44,10 @@ async function runOldRelease({ cloud, feeder }: Trial): Promise<Result[]> {
   );
   cloud.afterBatch = undefined;
   proxy.turnedAway = undefined;
-  assert(proxy.allowed.has('ingest dynamodb:BatchWriteItem'), 'The input is too short for state beyond the head item.');
+  const segmentWrite = cloud.deployment.ingest.isShuffled
+    ? 'writer s3:PutObject segments'
+    : 'ingest dynamodb:BatchWriteItem';
+  assert(proxy.allowed.has(segmentWrite), 'The input is too short for state beyond the head item.');
   return turnedAway;
 }
 
@@ -67,9 +70,16 @@ async function runBesideWriters({ cloud, feeder }: Trial, after: Synthesized): P
 }
 
 async function upgrade(trial: Trial): Promise<void> {
-  const { cloud, source, design, directory, feeder, expected } = trial;
-  const released = await checkOutRelease(join(directory, 'released'));
-  const before = synthesize(released, source, DESIGNS.plain, join(directory, 'before.out'));
+  const { cloud, source, design, from, directory, feeder, expected } = trial;
+  if (!hasCommit(from)) {
+    throw new Error(
+      `This check builds the release at commit ${from} from git, and this copy of the repository does not have it. ` +
+        'If it is a shallow clone, run `git fetch --unshallow` and try again.',
+    );
+  }
+  const oldDesign = RELEASES[from]?.hasShuffle ? design : DESIGNS.plain;
+  const released = await checkOutRelease(from, join(directory, 'released'));
+  const before = synthesize(released, source, oldDesign, join(directory, 'before.out'));
   const after = synthesize(THIS_RELEASE, source, design, join(directory, 'after.out'));
   console.log(`${requireNoReplacement(before, after)} stateful resources keep their logical ids, and none is replaced`);
 
@@ -77,11 +87,11 @@ async function upgrade(trial: Trial): Promise<void> {
   const undelivered = new Map((await runOldRelease(trial)).map((result) => [result.id, result]));
   const { schedules, messages } = wakeUpsWaiting(cloud);
   console.log(
-    `${RELEASED_COMMIT} stops after ${cloud.consumed} lines, with at least ${undelivered.size} results in its outbox, ` +
+    `${from} stops after ${cloud.consumed} lines, with at least ${undelivered.size} results in its outbox, ` +
       `${schedules} Scheduler calls and ${messages} timer messages in flight, and a batch to come again`,
   );
 
-  if (design.shuffle) await runBesideWriters(trial, after);
+  if (design.shuffle && !oldDesign.shuffle) await runBesideWriters(trial, after);
   await cloud.deploy(after);
   for (const [sink, results] of Object.entries(cloud.proxy.delivered)) {
     const arrived = (): Result[] => results.filter(({ id }) => undelivered.has(id));
@@ -101,19 +111,12 @@ async function upgrade(trial: Trial): Promise<void> {
   assert.deepEqual(cloud.proxy.denied, [], 'A bundle made a call that its role does not allow.');
 }
 
-if (hasReleasedCommit()) {
-  await runCheck({
-    script: 'check:upgrade',
-    description:
-      `Runs the bundles of the release at ${RELEASED_COMMIT} into the middle of a window, then deploys today's over ` +
-      'them, with and without shuffle. It requires exact finals in every sink, and that no resource that holds anything is replaced.',
-    generatedLines: { plain: 12_000, shuffled: 12_000 },
-    run: upgrade,
-  });
-} else {
-  console.error(
-    `Nothing was checked: this check builds the release at commit ${RELEASED_COMMIT} from git, and this copy of the ` +
-      'repository does not have that commit. If it is a shallow clone, run `git fetch --unshallow` and try again.',
-  );
-  process.exitCode = 2;
-}
+await runCheck({
+  script: 'check:upgrade',
+  description:
+    "Runs the bundles of each release into the middle of a window, then deploys today's over them, with and without " +
+    'shuffle. It requires exact finals in every sink, none of them partial, and that no resource that holds anything is replaced.',
+  generatedLines: { plain: 12_000, shuffled: 12_000 },
+  releases: Object.keys(RELEASES),
+  run: upgrade,
+});
