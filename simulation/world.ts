@@ -157,7 +157,7 @@ export class World {
 
   #listen(): void {
     const { network, time } = this.account;
-    const { rejectsBucket, segmentsBucket } = this.deployment;
+    const { rejectsBucket, segmentsBucket, recoveryBucket } = this.deployment;
     rejectsBucket.onPut = (key, body): void => {
       if (!key.startsWith('envelopes/')) this.rejectObjects.push({ key, body: String(body) });
     };
@@ -165,8 +165,8 @@ export class World {
       for (const { id } of input as Result[]) if (!this.offeredAt.has(id)) this.offeredAt.set(id, time.now);
     });
     network.onRefusal = (error, { service, resource }): void => {
-      // A segment may be collected while it is being read.
-      if (resource === segmentsBucket.name && isNamed(error, 'NoSuchKey')) return;
+      // A segment may be collected while it is being read, and a new job has no witness.
+      if ([segmentsBucket.name, recoveryBucket.name].includes(resource) && isNamed(error, 'NoSuchKey')) return;
       const expected =
         resource === 'events' && service === 'kinesis' && mayLoseShards(this.scenario) ? GONE : EXPECTED_REFUSALS;
       if (!expected.some((name) => isNamed(error, name))) this.surprises.push(error);

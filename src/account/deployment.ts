@@ -47,6 +47,7 @@ export class Deployment {
   readonly stateTable: Table;
   readonly resultsTable: Table;
   readonly rejectsBucket: Bucket;
+  readonly recoveryBucket: Bucket;
   /** Used only with `shuffle`. */
   readonly segmentsBucket: Bucket;
   readonly sinks: Readonly<Record<string, DeployedSink>>;
@@ -84,6 +85,7 @@ export class Deployment {
     this.stateTable = dynamodb.createTable('state', { throughput: options.stateThroughput });
     this.resultsTable = dynamodb.createTable('results', { indexes: options.resultsByWindow ? WINDOW_INDEXES : [] });
     this.rejectsBucket = account.s3.createBucket('rejects', { readUnder: 'envelopes/' });
+    this.recoveryBucket = account.s3.createBucket('recovery', { readUnder: '' });
     this.segmentsBucket = account.s3.createBucket('segments', { readUnder: '' });
     this.sinks = Object.fromEntries(
       Object.entries(sinks).map(([name, kind]): [string, DeployedSink] => [
@@ -141,6 +143,7 @@ export class Deployment {
         : undefined,
       sinks: Object.values(this.sinks).flatMap(({ config: sink }): Config['sinks'] => (sink ? [sink] : [])),
       rejectsBucket: 'rejects',
+      recoveryBucket: this.recoveryBucket.name,
       metrics,
       ...(this.#options.shuffle && {
         shuffle: { streamArnPrefix: WRITER_STREAM_PREFIX, bucket: this.segmentsBucket.name },

@@ -1,5 +1,6 @@
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { KinesisClient } from '@aws-sdk/client-kinesis';
+import { S3Client } from '@aws-sdk/client-s3';
 import { SchedulerClient } from '@aws-sdk/client-scheduler';
 import { SQSClient } from '@aws-sdk/client-sqs';
 import type { Job } from '../job/job.ts';
@@ -9,6 +10,7 @@ import type { Runtime } from '../runtime/runtime-api.ts';
 import type { Tuning } from '../runtime/tuning.ts';
 import type { Connect } from './clients.ts';
 import { CONFIG_VARIABLE, type Config, type SinkConfig } from './config.ts';
+import { bucketWitnesses } from './objects.ts';
 import { queueSource } from './queue-source.ts';
 import { queueSink } from './sinks/queue.ts';
 import { rejectsBucketSink } from './sinks/rejects-bucket.ts';
@@ -59,7 +61,7 @@ export function createContainer(job: Job, extras: HandlerExtras, ownArn?: string
 
 export function portsOf(job: Job, extras: HandlerExtras, ownArn?: string): Ports {
   const { config, connect, clock, host } = surroundingsOf(extras);
-  const { source, resultsTable, timerQueueUrl } = config;
+  const { source, resultsTable, timerQueueUrl, recoveryBucket } = config;
   // Without any version or alias by which it was called: Scheduler's role may invoke only the plain function.
   const fireFunctionArn = config.fireFunctionArn ?? ownArn?.split(':').slice(0, 7).join(':');
   if (fireFunctionArn === undefined) throw new Error(`${CONFIG_VARIABLE} lacks fireFunctionArn, which ingest needs.`);
@@ -71,9 +73,16 @@ export function portsOf(job: Job, extras: HandlerExtras, ownArn?: string): Ports
     host,
     telemetry,
     store: new DynamoStateStore(dynamo, config.stateTable, clock),
+    witnesses:
+      recoveryBucket === undefined
+        ? undefined
+        : bucketWitnesses(
+            connect('s3', (settings) => new S3Client(settings)),
+            recoveryBucket,
+          ),
     source:
       source.kind === 'kinesis'
-        ? new KinesisSource(kinesisClient(connect, source.arn), source, clock)
+        ? new KinesisSource(kinesisClient(connect, source.arn), source, clock, job.input)
         : queueSource(sqsClient(connect, source.arn), source),
     waker: schedulerWaker({
       jobName: job.name,

@@ -7,12 +7,13 @@ const VISIBLE = 'ApproximateNumberOfMessages';
 const IN_FLIGHT = 'ApproximateNumberOfMessagesNotVisible';
 const DELAYED = 'ApproximateNumberOfMessagesDelayed';
 const DELAY = 'DelaySeconds';
+const RETENTION = 'MessageRetentionPeriod';
 
 export function queueSource(client: SQSClient, queue: QueueConfig): QueueSource {
   const { queueUrl, deadLetterQueueUrl } = queue;
   async function countsOf(url: string): Promise<QueueCounts> {
     const { Attributes: attributes } = await client.send(
-      new GetQueueAttributesCommand({ QueueUrl: url, AttributeNames: [VISIBLE, IN_FLIGHT, DELAYED, DELAY] }),
+      new GetQueueAttributesCommand({ QueueUrl: url, AttributeNames: [VISIBLE, IN_FLIGHT, DELAYED, DELAY, RETENTION] }),
     );
     const count = (name: QueueAttributeName): number => {
       const value = Number(attributes?.[name]);
@@ -21,7 +22,8 @@ export function queueSource(client: SQSClient, queue: QueueConfig): QueueSource 
       return value;
     };
     const delayMs = Number(attributes?.[DELAY] ?? 0) * 1000;
-    return { visible: count(VISIBLE), inFlight: count(IN_FLIGHT), delayed: count(DELAYED), delayMs };
+    const retentionMs = Number(attributes?.[RETENTION]) * 1000 || undefined;
+    return { visible: count(VISIBLE), inFlight: count(IN_FLIGHT), delayed: count(DELAYED), delayMs, retentionMs };
   }
   return {
     kind: 'queue',

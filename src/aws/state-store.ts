@@ -59,14 +59,14 @@ export class DynamoStateStore implements StateStore {
     return { format, version: Number(item.version?.N ?? 0), body: item.body?.B ?? new Uint8Array() };
   }
 
-  async writeHead(partition: number, head: StoredHead): Promise<boolean> {
+  async writeHead(partition: number, head: StoredHead, previous = head.version - 1): Promise<boolean> {
     const condition =
-      head.version === 1
+      previous === 0
         ? { ConditionExpression: `attribute_not_exists(${PARTITION_KEY})` }
         : {
             ConditionExpression: '#version = :previous',
             ExpressionAttributeNames: { '#version': 'version' },
-            ExpressionAttributeValues: { ':previous': { N: String(head.version - 1) } },
+            ExpressionAttributeValues: { ':previous': { N: String(previous) } },
           };
     const item = {
       ...headKey(partition),

@@ -1,4 +1,6 @@
 import {
+  type _Record,
+  DescribeStreamSummaryCommand,
   GetRecordsCommand,
   type GetRecordsOutput,
   GetShardIteratorCommand,
@@ -6,20 +8,32 @@ import {
   type KinesisClient,
   ListShardsCommand,
 } from '@aws-sdk/client-kinesis';
-import type { Clock, Peek, PeekFrom, Shard, StreamSource } from '../runtime/ports.ts';
+import type { Packing } from '../job/input/event-texts.ts';
+import type {
+  Clock,
+  Peek,
+  PeekFrom,
+  ReadStart,
+  Retention,
+  Shard,
+  ShardPage,
+  StreamRecord,
+  StreamSource,
+} from '../runtime/ports.ts';
+import { ARRIVAL_MARGIN_MS } from '../runtime/progress/progress.ts';
+import { READ_PAUSE_MS, UNPACED_READS } from '../runtime/recovery/continuity.ts';
 import { isNamed } from './clients.ts';
 import type { StreamConfig } from './config.ts';
+import { unpack } from './unpack/unpack.ts';
 
 type Start = Pick<GetShardIteratorInput, 'ShardIteratorType' | 'StartingSequenceNumber' | 'Timestamp'>;
 
-/** Arrival times are approximate, and come from another clock than ours. */
-const ARRIVAL_MARGIN_MS = 60_000;
 /** A search makes this many reads however little time it has. */
 const MIN_READS = 10;
-/** A shard allows five reads a second, and Lambda's own poller needs its share. */
-const UNPACED_READS = 2;
-const READ_PAUSE_MS = 250;
 const THROTTLED = 'ProvisionedThroughputExceededException';
+/** Every partition may be reading the shard at once, and each has to get its turn. */
+const THROTTLED_ATTEMPTS = 10;
+const THROTTLED_PAUSE_MS = 1000;
 const DISOWNED = Symbol('disowned');
 
 export class KinesisSource implements StreamSource {
@@ -28,16 +42,18 @@ export class KinesisSource implements StreamSource {
   readonly #client: KinesisClient;
   readonly #streamName: string;
   readonly #clock: Clock;
-  /** The mapping delivers nothing that arrived earlier, so a peek must not wait for it. */
-  readonly #startAt: number | undefined;
+  readonly #packing: Packing;
+  readonly startAt: number | undefined;
   #sharedListing: Promise<Shard[]> | undefined;
+  #retention: (Retention & { readonly askedAt: number }) | undefined;
 
-  constructor(client: KinesisClient, stream: StreamConfig, clock: Clock) {
+  constructor(client: KinesisClient, stream: StreamConfig, clock: Clock, packing: Packing = { format: 'text' }) {
+    this.#packing = packing;
     this.#clock = clock;
     this.id = stream.arn;
     this.#client = client;
     this.#streamName = stream.streamName;
-    this.#startAt = Number(stream.startAtSeconds) * 1000 || undefined;
+    this.startAt = Number(stream.startAtSeconds) * 1000 || undefined;
   }
 
   async listShards(): Promise<Shard[]> {
@@ -68,6 +84,67 @@ export class KinesisSource implements StreamSource {
     } catch (error) {
       if (shard === undefined && isNamed(error, 'ResourceNotFoundException')) return { found: 'end' };
       throw error;
+    }
+  }
+
+  async retention(maxAgeMs: number): Promise<Retention> {
+    const askedAt = this.#clock.now();
+    if (this.#retention !== undefined && askedAt - this.#retention.askedAt < maxAgeMs) return this.#retention;
+    const describe = new DescribeStreamSummaryCommand({ StreamARN: this.id, StreamName: this.#streamName });
+    const { StreamDescriptionSummary: summary } = await this.#patiently(() => this.#client.send(describe));
+    // A missing figure counts as the one that loses most: no stream keeps its records for less than a day.
+    const createdAt = Number(summary?.StreamCreationTimestamp ?? Number.NEGATIVE_INFINITY);
+    const retentionMs = Math.round((summary?.RetentionPeriodHours ?? 24) * 3_600_000);
+    this.#retention = { createdAt, retentionMs, askedAt };
+    return this.#retention;
+  }
+
+  async read(shardId: string, from: ReadStart | string, limit: number): Promise<ShardPage> {
+    const askedAt = this.#clock.now();
+    let page: Partial<GetRecordsOutput>;
+    try {
+      const iterator = typeof from === 'string' ? from : await this.#patiently(() => this.#iteratorFrom(shardId, from));
+      const read = new GetRecordsCommand({ StreamARN: this.id, ShardIterator: iterator, Limit: limit });
+      page = iterator === undefined ? {} : await this.#patiently(() => this.#client.send(read));
+    } catch (error) {
+      const hasExpired =
+        isNamed(error, 'ResourceNotFoundException') && !(await this.listShards()).some(({ id }) => id === shardId);
+      if (!hasExpired) throw error;
+      page = {};
+    }
+    const records = (page.Records ?? []).map((record): StreamRecord => this.#recordOf(shardId, record));
+    const { NextShardIterator: next, MillisBehindLatest: behindMs = Number.POSITIVE_INFINITY } = page;
+    const through = records.at(-1)?.arrivalTime ?? askedAt - behindMs;
+    return { records, through, isAtTip: records.length === 0 && behindMs === 0, next: next || undefined };
+  }
+
+  #recordOf(
+    shardId: string,
+    { SequenceNumber: sequence, ApproximateArrivalTimestamp: arrival, Data: data }: _Record,
+  ): StreamRecord {
+    const place = { position: sequence as string, arrivalTime: Math.round(Number(arrival)) };
+    return {
+      ...place,
+      open: () => unpack(data ?? '', this.#packing).map((part, index) => ({ shardId, ...place, index, ...part })),
+    };
+  }
+
+  async #iteratorFrom(shardId: string, { offset, notBefore }: ReadStart): Promise<string | undefined> {
+    const atOffset = offset && (await this.#iteratorAfter(shardId, offset.sequence, offset.partial));
+    if (offset !== undefined && atOffset !== DISOWNED) return atOffset;
+    if (!Number.isFinite(notBefore)) return this.#iteratorAt(shardId, { ShardIteratorType: 'TRIM_HORIZON' });
+    return this.#iteratorAt(shardId, { ShardIteratorType: 'AT_TIMESTAMP', Timestamp: new Date(notBefore) });
+  }
+
+  async #patiently<Answer>(call: () => Promise<Answer>): Promise<Answer> {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await call();
+      } catch (error) {
+        const isThrottled = isNamed(error, THROTTLED) || isNamed(error, 'LimitExceededException');
+        if (!isThrottled || attempt === THROTTLED_ATTEMPTS) throw error;
+        await this.#clock.sleep(this.#clock.random() * THROTTLED_PAUSE_MS);
+      }
     }
   }
 
@@ -126,15 +203,19 @@ export class KinesisSource implements StreamSource {
   }
 
   #startFrom(notBefore: number | undefined): Start {
-    if (notBefore === undefined && this.#startAt === undefined) return { ShardIteratorType: 'TRIM_HORIZON' };
-    const time = Math.max(this.#startAt ?? 0, (notBefore ?? 0) - ARRIVAL_MARGIN_MS);
+    if (notBefore === undefined && this.startAt === undefined) return { ShardIteratorType: 'TRIM_HORIZON' };
+    const time = Math.max(this.startAt ?? 0, (notBefore ?? 0) - ARRIVAL_MARGIN_MS);
     return { ShardIteratorType: 'AT_TIMESTAMP', Timestamp: new Date(time) };
   }
 
-  async #iteratorAfter(shardId: string, sequence: string): Promise<string | undefined | typeof DISOWNED> {
+  async #iteratorAfter(
+    shardId: string,
+    sequence: string,
+    includesIt = false,
+  ): Promise<string | undefined | typeof DISOWNED> {
     try {
-      const start = { ShardIteratorType: 'AFTER_SEQUENCE_NUMBER', StartingSequenceNumber: sequence } as const;
-      return await this.#iteratorAt(shardId, start);
+      const type = includesIt ? 'AT_SEQUENCE_NUMBER' : 'AFTER_SEQUENCE_NUMBER';
+      return await this.#iteratorAt(shardId, { ShardIteratorType: type, StartingSequenceNumber: sequence });
     } catch (error) {
       if (isNamed(error, 'InvalidArgumentException')) return DISOWNED;
       throw error;

@@ -103,6 +103,22 @@ export function partitionOf(key: string, partitions: number): number {
 export interface Run {
   readonly inputId: string;
   readonly records: readonly ReadRecord[];
+  /** Absent where there is nothing to check: for a queue, for what the job read itself, and from an earlier release. */
+  readonly start?: RunStart | undefined;
+  /** For what the job read itself: the operator's clock, in place of the present. */
+  readonly clock?: number | undefined;
+}
+
+/** The first record of the shard that a run stands for. With `shuffle` that may be another partition's. */
+export interface RunStart {
+  readonly position: string;
+  readonly arrivalTime: number;
+  /** The position just before, where that is known. */
+  readonly after?: string | undefined;
+}
+
+export function startOf({ position, arrivalTime }: SourceRecord): RunStart {
+  return { position, arrivalTime };
 }
 
 export function readBatch(job: Job, records: readonly SourceRecord[], ports: Ports, deadline: number): Run[] {
@@ -115,7 +131,11 @@ export function readBatch(job: Job, records: readonly SourceRecord[], ports: Por
     if (run === undefined) byInput.set(inputId, [read]);
     else run.push(read);
   }
-  return [...byInput].map(([inputId, run]) => ({ inputId, records: run }));
+  return [...byInput].map(([inputId, run]) => ({
+    inputId,
+    records: run,
+    start: inputId === QUEUE_INPUT ? undefined : startOf((run[0] as ReadRecord).record),
+  }));
 }
 
 /**

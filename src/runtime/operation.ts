@@ -10,6 +10,7 @@ import type { Outputs } from './outbox/outputs.ts';
 import type { QueueSource, SourceRecord } from './ports.ts';
 import { advance, standingOf } from './progress/cursor.ts';
 import { cappedAtArrival, noteEvent, type TimeRules, watermarkAt } from './progress/event-clock.ts';
+import { gapEndsOf } from './progress/gaps.ts';
 import { lateRefusal, noteMove, originText } from './progress/lateness.ts';
 import { leastOf, liftMarks, noteGreatest } from './progress/marks.ts';
 import { advanceIdClock, mayBeForgotten } from './progress/message-ids.ts';
@@ -30,6 +31,8 @@ export interface OperationContext {
   readonly now: number;
   /** Undefined for a stream. */
   readonly queue: QueueSource | undefined;
+  /** Whether a run is known to follow its shard's offset. One that is not is left for later. */
+  trusts(run: Run): boolean;
 }
 
 /** In place of an index: the place is that of the record which carried another's stamp. */
@@ -62,12 +65,19 @@ export class Operation {
     return firing === undefined ? 'a timer' : `a timer of the key ${show(firing.key)}`;
   }
 
-  /** False if it stopped because the outputs are full. The head and `left` then say what remains. */
-  run(runs: readonly Run[], endsInput: boolean): boolean {
-    const { head, now, job } = this.#context;
+  /**
+   * False if it stopped because the outputs are full. The head and `left` then say what remains.
+   * `readThrough` is given with runs that the job read itself, and is where they leave the clock.
+   */
+  run(runs: readonly Run[], endsInput: boolean, readThrough?: number): boolean {
+    const { head, now, job, trusts } = this.#context;
     return this.drive((operator) => {
-      let isDone = operator.advanceWatermark(operator.state.watermark) && operator.advanceClock(now, now - 1);
+      const passClock = (time: number | undefined): boolean =>
+        time === undefined || operator.advanceClock(time, time - 1);
+      const { watermark, clock } = operator.state;
+      let isDone = operator.advanceWatermark(watermark) && passClock(readThrough === undefined ? now : clock + 1);
       for (const run of runs) {
+        isDone &&= trusts(run) && passClock(run.clock);
         if (isDone) isDone = this.#applyRun(run);
         else this.left.push(run);
       }
@@ -75,7 +85,7 @@ export class Operation {
       return (
         isDone &&
         operator.advanceWatermark(allowedWatermark(this.#context)) &&
-        operator.advanceClock(now, now - 1) &&
+        passClock(readThrough ?? now) &&
         (!endsInput || operator.end(head.progress.greatest))
       );
     });
@@ -83,13 +93,18 @@ export class Operation {
 
   /** Gives the operator the head's time, and the head the time at which `work` leaves the operator. */
   drive(work: (operator: WindowOperator<unknown>) => boolean): boolean {
-    const { head, now } = this.#context;
+    const { head, now, job, partition } = this.#context;
     const { time } = head;
     const { operator, eventIds, messageIds } = this.#live;
     const { state } = operator;
     state.watermark = time.watermark;
     state.advancing = time.advancing;
     state.clock = time.clock;
+    Object.assign(state, gapEndsOf(head));
+    // The later stages' own partition follows its senders from wherever they start.
+    if (job.allowedLatenessMs > 0 && partition < job.partitions) {
+      state.closedThrough = time.closedThrough ?? time.startedAt ?? Number.NEGATIVE_INFINITY;
+    }
     eventIds.expire(head.progress.idHorizon);
     messageIds.expire(head.progress.queue?.activeMs ?? 0);
 
@@ -108,7 +123,8 @@ export class Operation {
     return isDone;
   }
 
-  #applyRun({ inputId, records }: Run): boolean {
+  #applyRun(run: Run): boolean {
+    const { inputId, records } = run;
     const { job, head, now, outputs, queue, partition } = this.#context;
     const { progress } = head;
     const { operator } = this.#live;
@@ -143,7 +159,7 @@ export class Operation {
       isDone = this.#raiseMark(input, mark, othersMark);
     }
     if (applied.length > 0) this.#noteHeard(input, applied);
-    if (at < records.length) this.left.push({ inputId, records: records.slice(at) });
+    if (at < records.length) this.left.push({ ...run, records: records.slice(at) });
     return isDone;
   }
 
@@ -220,16 +236,11 @@ export class Operation {
 
   /** True if it was counted, and false for a repeat. */
   #add({ key, timestamp, event, input, eventId }: Admitted<unknown>, arrival: number): boolean | Refusal {
-    const { job, head } = this.#context;
     const { operator, eventIds } = this.#live;
     const id = eventId === undefined ? undefined : hashEventId(key, eventId);
     if (id !== undefined && eventIds.has(id, arrival)) {
       this.counts.repeats++;
       return false;
-    }
-    // Allowed lateness would open a window that an earlier `stateVersion` has reported, with this event alone in it.
-    if (job.allowedLatenessMs > 0 && timestamp <= (head.time.startedAt ?? Number.NEGATIVE_INFINITY)) {
-      if (job.window.kind !== 'global') return this.#late(timestamp);
     }
     const refusal = operator.add(key, timestamp, event, input);
     // A refused event's id is not noted, so that its reject can be sent again.
@@ -265,11 +276,22 @@ export class Operation {
     input: InputProgress,
     rules: TimeRules,
   ): number {
-    const { progress } = this.#context.head;
+    const { head, job } = this.#context;
+    const { progress } = head;
     const { greatest } = progress;
     const { shardId, position, index, arrivalTime } = record;
     const timestamp = cappedAtArrival(time, arrivalTime);
-    if (noteEvent(progress, rules, timestamp, arrivalTime, isCounted)) input.countedAt = arrivalTime;
+    // An event behind the watermark may be counted, but a shard that has only those must not hold every other key up.
+    const isAhead = timestamp > this.#live.operator.state.watermark;
+    const endsSilence = noteEvent(
+      progress,
+      rules,
+      timestamp,
+      arrivalTime,
+      isCounted && (isAhead || job.window.kind !== 'global'),
+    );
+    if (endsSilence && (isAhead || timestamp > greatest)) input.countedAt = arrivalTime;
+    if (time - timestamp > (progress.leadMs ?? 0)) progress.leadMs = Math.ceil(time - timestamp);
     if (timestamp > greatest) {
       noteGreatest(progress, arrivalTime);
       progress.moves ??= {};
@@ -289,7 +311,8 @@ export class Operation {
       const step = { ids: applied.length, sinceLastMs: now - input.heardAt, now, spanMs, maxIds: tuning.maxMessageIds };
       advanceIdClock(progress.queue, step);
       noteMessages(progress.queue, queue, applied.filter(({ index }) => index === 0).length, oldest, now);
-      horizon = oldestLately(progress.queue, queue, now) - spanMs;
+      progress.readThrough = oldestLately(progress.queue, queue, now);
+      horizon = progress.readThrough - spanMs;
     } else {
       input.clearThrough = Math.max(input.clearThrough, (applied.at(-1) as SourceRecord).arrivalTime);
       horizon = leastOf(progress, 'clearThrough');

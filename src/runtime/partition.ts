@@ -3,6 +3,10 @@ import { messageOf } from '../windowing/errors.ts';
 import { isUnstorable } from '../windowing/state/stored-value.ts';
 import type { Output } from '../windowing/window-spec.ts';
 import type { Ports } from './ports.ts';
+import { Continuity } from './recovery/continuity.ts';
+import { lostSegment } from './recovery/lost-segments.ts';
+import { StateBehind } from './recovery/recover.ts';
+import { Repairs } from './recovery/repairs.ts';
 import {
   blobsOf,
   collectable,
@@ -15,7 +19,7 @@ import {
 } from './storage/head.ts';
 import { LiveState } from './storage/live-state.ts';
 import { needsCut, repartition } from './storage/repartition.ts';
-import { Blobs, isInBucket, MissingSegment, newNonce, segmentNames } from './storage/segments.ts';
+import { Blobs, MissingSegment, newNonce, segmentNames } from './storage/segments.ts';
 import { shapeOf } from './storage/shape.ts';
 import { readState, writeState } from './storage/state-log.ts';
 import { freshHead, type Identity, openHead } from './storage/state-version.ts';
@@ -38,6 +42,8 @@ export interface TransactOptions {
   /** Start from the head that this container last saw. A stale one costs a failed write, and saves a read otherwise. */
   readonly trustLastHead?: boolean;
   readonly onConflict?: () => void;
+  /** Told when a commit of the transaction's own has given something up for lost. */
+  readonly onLoss?: () => void;
 }
 
 /** Returned by an attempt that has been away too long to have a chance, and wants a fresh head. */
@@ -73,12 +79,16 @@ const MAX_BACKOFF_MS = 160;
 /** One container's hold on one partition: its cached state, and the commit protocol. */
 export class Partition {
   readonly index: number;
+  readonly repairs: Repairs;
+  readonly continuity = new Continuity();
   readonly #job: Job;
   readonly #ports: Ports;
   readonly #tuning: Tuning;
   readonly #shape: Record<string, string>;
   #cache: Cache | undefined;
   #lastHead: KnownHead | undefined;
+  /** For a head that starts afresh. It stays the same through a transaction, whose attempts build on one another. */
+  #freshLineage: string | undefined;
   /** Segments that this container wrote or unlinked, and that may be garbage. */
   #suspects: string[] = [];
 
@@ -87,6 +97,7 @@ export class Partition {
     this.#job = job;
     this.#ports = ports;
     this.#tuning = tuning;
+    this.repairs = new Repairs(index, job, ports);
     this.#shape = shapeOf(job, ports.source.id, ports.shuffle?.bucket);
   }
 
@@ -96,16 +107,17 @@ export class Partition {
     options: TransactOptions,
   ): Promise<Value> {
     const { clock } = this.#ports;
-    let missedAt: number | undefined;
     let checksEachAdd = false;
     let isContended = false;
-    for (let conflicts = 0, trusted = options.trustLastHead; ; trusted = false) {
+    this.#freshLineage = undefined;
+    for (let conflicts = 0, trusted = options.trustLastHead && !this.repairs.hasDoubts; ; trusted = false) {
       const known = this.#lastHead?.version;
       if (!trusted) this.#lastHead = await this.#read(this.index);
       const version = this.#lastHead?.version;
+      this.repairs.noteVersion(version ?? 0);
       isContended ||= version !== known;
       try {
-        const outcome = await this.#attempt(work, checksEachAdd, isContended);
+        const outcome = await this.#attempt(work, checksEachAdd, isContended, options);
         if (outcome === RETRY) continue;
         if (outcome !== undefined) return outcome.value;
       } catch (error) {
@@ -114,10 +126,8 @@ export class Partition {
           checksEachAdd = true;
           continue;
         }
-        if (error instanceof MissingSegment) {
-          if (version === missedAt) throw lostSegment(this.index, error.message);
-          missedAt = version;
-        } else if (!(error instanceof Overtaken)) throw error;
+        if (error instanceof MissingSegment) this.repairs.noteMissing(error.message);
+        else if (!(error instanceof Overtaken || error instanceof StateBehind)) throw error;
         else if (clock.now() < options.stopBy) continue;
       }
       // A failed condition may be this very write, landed and then repeated by the SDK. The offsets will tell.
@@ -165,14 +175,24 @@ export class Partition {
     work: (attempt: Attempt) => Promise<Value | typeof RETRY>,
     checksEachAdd: boolean,
     isContended: boolean,
+    { onLoss }: TransactOptions,
   ): Promise<{ value: Value } | typeof RETRY | undefined> {
-    const version = (this.#lastHead?.version ?? 0) + 1;
+    const stored = this.#lastHead?.version ?? 0;
+    const version = stored + 1;
     const { head, before, blobsBefore, dropsState, uncut } = await this.#open(this.#lastHead);
     if (uncut !== undefined) {
       await repartition(this.#ports.store, this.#job, this.#identity(), uncut);
       return RETRY;
     }
     const blobs = this.#blobs(version);
+    const repair = await this.repairs.mend(head, stored);
+    if (repair !== undefined) {
+      if (!(await this.#commit({ ...headToText(head), version: repair.version }, blobs))) return undefined;
+      this.suspect(blobsBefore);
+      for (const [message, details] of repair.warnings) this.#ports.telemetry.warn(message, details);
+      if (repair.isLoss) onLoss?.();
+      return RETRY;
+    }
     let live: LiveState | undefined;
     const openState = async (output: Output): Promise<LiveState> => {
       const caughtUp = await this.#catchUp(head, blobs);
@@ -198,6 +218,7 @@ export class Partition {
       return { value };
     } catch (error) {
       if (error instanceof StuckError) this.#cache = live = undefined;
+      if (error instanceof StateBehind) this.repairs.noteBehind(error, head.lineage);
       throw error;
     } finally {
       if (live !== undefined) this.#close(live, isKept ? head.state.version : undefined);
@@ -217,7 +238,8 @@ export class Partition {
     const { store } = this.#ports;
     this.suspect(staged.map((segment) => segment.name));
     if (staged.length > 0) await store.writeSegments(this.index, staged);
-    if (!(await store.writeHead(this.index, packHead(head.version, head)))) return false;
+    if (!(await store.writeHead(this.index, packHead(head.version, head), this.#lastHead?.version ?? 0))) return false;
+    this.repairs.noteVersion(head.version);
     this.#lastHead = head;
     return true;
   }
@@ -241,7 +263,8 @@ export class Partition {
     }
     const identity = this.#identity();
     const storedFirst = this.index === 0 ? stored : await this.#read(0);
-    const first = storedFirst && { head: this.#decode(storedFirst), version: storedFirst.version };
+    const firstHead = storedFirst && this.#decode(storedFirst);
+    const first = storedFirst && firstHead && { head: firstHead, version: storedFirst.version };
     const head = freshHead(this.#job, identity, this.index, { head: old, version: stored?.version ?? 0 }, first?.head);
     const uncut = first !== undefined && needsCut(first.head, identity) ? first : undefined;
     const before = (stored ?? headToText(head)).text;
@@ -249,12 +272,14 @@ export class Partition {
   }
 
   #identity(): Identity {
-    return { shape: this.#shape, lineage: newNonce(this.#ports.clock) };
+    const { clock } = this.#ports;
+    this.#freshLineage ??= newNonce(clock);
+    return { shape: this.#shape, lineage: this.#freshLineage, now: clock.now() };
   }
 
-  #decode(stored: HeadText): Head {
+  #decode(stored: HeadText): Head | undefined {
     const head = openHead(stored, this.#job, this.#shape);
-    if (head.stateVersion === this.#job.stateVersion) head.shape.partitions = this.#shape.partitions as string;
+    if (head?.stateVersion === this.#job.stateVersion) head.shape.partitions = this.#shape.partitions as string;
     return head;
   }
 
@@ -277,17 +302,4 @@ export class Partition {
   #blobs(version: number): Blobs {
     return new Blobs(this.#ports, this.index, version, this.#tuning);
   }
-}
-
-function lostSegment(partition: number, name: string): Error {
-  if (isInBucket(name)) {
-    return new Error(
-      `Partition ${partition} names the segment ${name}, which is not in the shuffle's bucket. If shuffle was turned ` +
-        'off, turn it on until the results are delivered. Otherwise restore the object, or raise stateVersion.',
-    );
-  }
-  return new Error(
-    `Partition ${partition} names the segment ${name}, which is not in the state table. ` +
-      'Restore the table from a backup, or raise stateVersion to start afresh.',
-  );
 }

@@ -10,6 +10,8 @@ export interface Ports {
   readonly clock: Clock;
   readonly host?: Host;
   readonly store: StateStore;
+  /** Without them a restored table shows only to a warm container, or as records past a shard's offset. */
+  readonly witnesses?: Witnesses | undefined;
   readonly source: StreamSource | QueueSource;
   readonly waker: Waker;
   readonly sinks: readonly ResultSink[];
@@ -48,7 +50,7 @@ export interface Host {
 
 export interface StoredHead {
   readonly format: number;
-  /** Counts the partition's commits from 1. */
+  /** Counts the partition's commits from 1. A recovery makes it jump. */
   readonly version: number;
   readonly body: Uint8Array;
 }
@@ -61,13 +63,19 @@ export interface Segment {
 /** Reads are strongly consistent. A head's body and a segment each fit one DynamoDB item. */
 export interface StateStore {
   readHead(partition: number): Promise<StoredHead | undefined>;
-  /** Writes only if the stored version is `head.version - 1` (0: there is none). False when that condition fails. */
-  writeHead(partition: number, head: StoredHead): Promise<boolean>;
+  /** Writes only if the stored version is `previous` (0: there is none), by default the one before. False if not. */
+  writeHead(partition: number, head: StoredHead, previous?: number): Promise<boolean>;
   /** Segments that do not exist are left out. */
   readSegments(partition: number, names: readonly string[]): Promise<Map<string, Uint8Array>>;
   writeSegments(partition: number, segments: readonly Segment[]): Promise<void>;
   deleteSegments(partition: number, names: readonly string[]): Promise<void>;
   listSegments(partition: number): Promise<string[]>;
+}
+
+/** A time for each partition, kept where no restore of the state table reaches. */
+export interface Witnesses {
+  read(partition: number): Promise<number | undefined>;
+  write(partition: number, time: number): Promise<void>;
 }
 
 /** One event's text, after envelopes are opened. */
@@ -118,10 +126,43 @@ export type Peek =
   /** Nothing so far, but the search gave up this far short of the tip. */
   | { readonly found: 'nothing-yet'; readonly behindMs: number };
 
+export interface ReadStart {
+  /** The read begins after this record, or at it if `partial`. One that the shard does not know is passed over. */
+  readonly offset?: { readonly sequence: string; readonly partial?: true | undefined } | undefined;
+  /** Without an offset, the read begins with the records that arrived at this time. */
+  readonly notBefore: number;
+}
+
+export interface StreamRecord {
+  readonly position: string;
+  readonly arrivalTime: number;
+  /** Its events, as a batch from Lambda would give them. */
+  open(): SourceRecord[];
+}
+
+export interface ShardPage {
+  readonly records: readonly StreamRecord[];
+  /** Every record that arrived before this time is on this page or an earlier one. */
+  readonly through: number;
+  readonly isAtTip: boolean;
+  /** Where to read on. Undefined at the end of a closed shard, or of one that has expired. */
+  readonly next: string | undefined;
+}
+
+export interface Retention {
+  readonly createdAt: number;
+  readonly retentionMs: number;
+}
+
 export interface StreamSource {
   readonly kind: 'stream';
   /** Tells this source from any other: its ARN. */
   readonly id: string;
+  /** The mapping delivers nothing that arrived earlier. */
+  readonly startAt: number | undefined;
+  /** An answer that is up to `maxAgeMs` old will do. */
+  retention(maxAgeMs: number): Promise<Retention>;
+  read(shardId: string, from: ReadStart | string, limit: number): Promise<ShardPage>;
   /** Every shard within retention, closed ones included. */
   listShards(): Promise<Shard[]>;
   peek(shardId: string, from: PeekFrom): Promise<Peek>;
@@ -135,6 +176,7 @@ export interface QueueCounts {
   readonly delayed: number;
   /** The queue's own delivery delay. */
   readonly delayMs?: number;
+  readonly retentionMs?: number | undefined;
   /** In its dead-letter queue, if that is known. */
   readonly deadLetters?: number;
 }

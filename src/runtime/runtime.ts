@@ -4,7 +4,7 @@ import { boundsOf } from '../windowing/windows/window.ts';
 import { readBatch } from './batch.ts';
 import { routesOf } from './outbox/routes.ts';
 import { Partition } from './partition.ts';
-import type { Ports, Shard, WakeUp } from './ports.ts';
+import type { Ports, WakeUp } from './ports.ts';
 import type { OpenWindow, PartitionView, Runtime } from './runtime-api.ts';
 import { Step, type StepWork } from './step.ts';
 import { blobsOf, type Head, outboxDepthOf } from './storage/head.ts';
@@ -25,11 +25,11 @@ export interface Stepper extends Runtime {
 }
 
 /** One partition's work, or every partition's. A wake-up may be for any. */
-export type Work = Omit<StepWork, 'listShards'> & { readonly isHeartbeat?: boolean };
+export type Work = Omit<StepWork, 'once'>;
 
 /** Steps every partition, or with `shuffle` the writer's own. */
 export function createRuntime(job: Job, ports: Ports, tuning: Tuning = DEFAULT_TUNING): Stepper {
-  const { clock, source, store, shuffle } = ports;
+  const { clock, store, shuffle } = ports;
   if (needsShuffle(job) && shuffle === undefined) throw new JobError(shuffleNeededText(job));
   const setting = { job, ports, tuning, routes: routesOf(ports, tuning) };
   const known: Partition[] = [];
@@ -43,15 +43,15 @@ export function createRuntime(job: Job, ports: Ports, tuning: Tuning = DEFAULT_T
 
   /** Waits for every partition, failed or not, so that nothing is left running when the container is frozen. */
   async function stepAll(chosen: readonly Partition[], work: Work): Promise<Head[]> {
-    let listing: Promise<Shard[]> | undefined;
-    const listShards = (): Promise<Shard[]> => {
-      listing ??= source.kind === 'stream' ? source.listShards() : Promise.resolve([]);
-      return listing;
+    const calls = new Map<string, Promise<unknown>>();
+    const once: StepWork['once'] = (name, call) => {
+      if (!calls.has(name)) calls.set(name, call());
+      return calls.get(name) as ReturnType<typeof call>;
     };
     const outcomes = await Promise.allSettled(
       chosen.map(async (partition) => {
         const wakeUps = work.wakeUps?.filter((wakeUp) => wakeUp.partition === partition.index);
-        const head = await new Step(setting, partition, { ...work, wakeUps, listShards }).run();
+        const head = await new Step(setting, partition, { ...work, wakeUps, once }).run();
         if (work.isHeartbeat) await sweep(partition, head);
         return head;
       }),

@@ -10,18 +10,13 @@ import { Relay } from './outbox/relay.ts';
 import { encodeResults } from './outbox/result-codec.ts';
 import type { Route } from './outbox/routes.ts';
 import { type Attempt, type Partition, RETRY } from './partition.ts';
-import type { Ports, RejectBatch, Shard, StepReport, WakeUp } from './ports.ts';
+import type { Ports, RejectBatch, StepReport, WakeUp } from './ports.ts';
+import type { Gap } from './progress/gaps.ts';
+import { Inquiry, type InquirySetting } from './progress/inquiry.ts';
 import { liftMarks } from './progress/marks.ts';
-import {
-  applyFindings,
-  check,
-  type Findings,
-  inputsToCheck,
-  nextCheckAt,
-  noteOverdue,
-} from './progress/quiet-check.ts';
-import { applySurvey, needsSurvey, type Survey, survey } from './progress/survey.ts';
-import { emptyReport, noteCommit } from './report.ts';
+import { nextCheckAt, noteOverdue } from './progress/quiet-check.ts';
+import { StateBehind, withRaisedPanes } from './recovery/recover.ts';
+import { emptyReport, noteCommit, noteTrouble } from './report.ts';
 import type { HandoverEnvelope } from './shuffle/exchange.ts';
 import { compressJson } from './storage/bytes.ts';
 import { type Head, outboxesOf } from './storage/head.ts';
@@ -46,8 +41,10 @@ export interface StepWork {
   readonly handovers?: readonly HandoverEnvelope[];
   readonly endsInput?: boolean;
   readonly deadline: number;
-  /** Shared by the partitions of one invocation. */
-  listShards(): Promise<readonly Shard[]>;
+  readonly isHeartbeat?: boolean | undefined;
+  /** What was sent to the partition before this time may never come. */
+  readonly missedBefore?: number | undefined;
+  readonly once: InquirySetting['once'];
 }
 
 export interface Operated {
@@ -64,6 +61,11 @@ interface Round extends Attempt {
   readonly hasOperated: boolean;
   readonly isDone: boolean;
   readonly goesOn: boolean;
+  /** Another step is reading the stream again, and this one can do nothing until it has finished. */
+  readonly waits: boolean;
+  /** The operation was on records that the job read itself, and not on the work's. */
+  readonly isCatchUp: boolean;
+  readonly losses: readonly Gap[];
   readonly acknowledged: readonly Route[];
   readonly leased: readonly Route[];
 }
@@ -76,8 +78,8 @@ const MIN_WORK_MS = 4000;
 const INGEST_DELIVERY_MS = 10_000;
 /** The job's callbacks get this long in one commit. */
 const OPERATE_MS = 3000;
-/** A wake-up may spend this long on a shard's empty history. A batch has records waiting behind it, and does not. */
-const SEARCH_MS = 45_000;
+const WAIT_MS = 1000;
+const MISSED = "Envelopes may be missing from the writer's stream";
 /** A commit waits no longer than this for Scheduler. */
 const ARM_MS = 3000;
 /** Several times `OPERATE_MS`. Commits that only arm the next try must leave room for one that does the work. */
@@ -89,6 +91,7 @@ export class Step {
   readonly #partition: Partition;
   readonly #work: StepWork;
   readonly #relay: Relay;
+  readonly #inquiry: Inquiry;
   readonly #report: StepReport;
   readonly #startedAt: number;
   readonly #stopBy: number;
@@ -96,9 +99,6 @@ export class Step {
   /** The work's records, until they are all committed. */
   #runs: readonly Run[];
   #handovers: readonly HandoverEnvelope[];
-  #survey: Survey | undefined;
-  #findings: Findings | undefined;
-  #hasChecked = false;
   #armError: unknown;
   #lastHead: Head | undefined;
 
@@ -106,20 +106,34 @@ export class Step {
     this.#setting = setting;
     this.#partition = partition;
     this.#work = work;
-    this.#relay = new Relay(setting.routes, setting.ports);
+    this.#relay = new Relay(setting.routes, setting.ports, (segment) => partition.repairs.noteMissing(segment));
     this.#report = emptyReport(partition.index);
     this.#startedAt = setting.ports.clock.now();
     this.#stopBy = work.deadline - CLOSING_MS;
     this.#runs = work.runs ?? [];
     this.#handovers = work.handovers ?? [];
     this.#isBatch = this.#runs.length > 0;
+    this.#inquiry = new Inquiry({
+      ...setting,
+      continuity: partition.continuity,
+      once: work.once,
+      visits: work.isHeartbeat === true && partition.index < setting.job.partitions,
+      maySearch: !this.#isBatch || Boolean(work.wakeUps?.length),
+      searchUntil: this.#stopBy - 2 * MIN_WORK_MS,
+    });
   }
 
   /** Resolves to the last head. */
   async run(): Promise<Head> {
     const { ports, tuning } = this.#setting;
+    const { witness } = this.#partition.repairs;
+    const isHeartbeat = this.#work.isHeartbeat === true;
     try {
+      await witness.consult(isHeartbeat);
       const last = await this.#commitAll();
+      await witness.update(last.head);
+      this.#report.unreadMs = this.#inquiry.unreadMs;
+      if (isHeartbeat) noteTrouble(this.#report, last, ports.telemetry);
       // Failing has a wake-up repeated. A batch must not be held up for that, and leaves it to the heartbeat.
       if (this.#armError !== undefined && this.#work.runs === undefined) throw this.#armError;
       const isLeft = this.#runs.length + this.#handovers.length > 0;
@@ -146,17 +160,20 @@ export class Step {
 
   async #commitAll(): Promise<Round> {
     const onConflict = (): void => void this.#report.conflicts++;
-    for (let trustLastHead = false; ; trustLastHead = true) {
-      const options = { stopBy: this.#stopBy + CLOSING_MS / 2, trustLastHead, onConflict };
-      const round = await this.#partition.transact((attempt) => this.#attempt(attempt), options);
+    const onLoss = (): void => void this.#report.failures++;
+    for (let trustLastHead = false; ; ) {
+      const options = { stopBy: this.#stopBy + CLOSING_MS / 2, trustLastHead, onConflict, onLoss };
+      const round: Round = await this.#partition.transact((attempt) => this.#attempt(attempt), options);
       noteCommit(this.#report, round, this.#setting.ports.telemetry);
       this.#lastHead = round.head;
-      this.#runs = round.operation?.left ?? this.#runs;
+      if (!round.isCatchUp) this.#runs = round.operation?.left ?? this.#runs;
       if (round.hasOperated) this.#handovers = [];
-      if (round.isDone) this.#findings = undefined;
+      this.#inquiry.noteCommit(round.isDone, round.isCatchUp ? round.operation?.left : undefined);
       this.#relay.proceed(round.head, round.blobs, round.acknowledged, round.leased, this.#stopBy);
       if (!round.goesOn && !this.#relay.isBusy) return round;
       await this.#relay.settle();
+      trustLastHead = !round.waits;
+      if (round.waits) await this.#setting.ports.clock.sleep(WAIT_MS);
     }
   }
 
@@ -165,7 +182,16 @@ export class Step {
     const { head } = attempt;
     const now = Math.max(ports.clock.now(), head.time.passed);
     const hasTime = ports.clock.now() + MIN_WORK_MS <= this.#stopBy;
-    if (hasTime && (await this.#askSource(head, now))) return RETRY;
+    const { missedBefore = Number.NEGATIVE_INFINITY, isHeartbeat = false, endsInput = false } = this.#work;
+    if (missedBefore > (head.recoveredAt ?? Number.NEGATIVE_INFINITY))
+      throw new StateBehind(MISSED, { notBefore: missedBefore });
+    // Records come first: they may well release the timer themselves.
+    // So does a timer that is due on the clock, which a long search would otherwise keep waiting.
+    const isBusy = (head.time.nextProcessingTimer ?? now) < now && this.#lastHead === undefined;
+    if (hasTime && (await this.#inquiry.ask(head, this.#runs, now, isBusy))) return RETRY;
+    const losses = hasTime ? this.#inquiry.losses : [];
+    const isCatchUp = head.progress.catchUp !== undefined;
+    const waits = isCatchUp && !this.#inquiry.hasLease(head);
 
     const outputs = new Outputs(tuning);
     const timerDelayMs =
@@ -181,31 +207,14 @@ export class Step {
     const hasOwnWork = !this.#isBatch || this.#runs.length > 0 || outputs.results.length + outputs.calls.length > 0;
     const mayDeliver = hasTime && (hasOwnWork || now - this.#startedAt < INGEST_DELIVERY_MS);
     const leased = mayDeliver ? this.#relay.lease(head, now, acknowledged, this.#stopBy) : [];
-    const isCheckDue = !this.#hasChecked && inputsToCheck(head, job, now).length > 0;
-    const goesOn = hasTime && !this.#isOutboxFull(head) && (!isDone || isCheckDue);
+    const hasMore = waits ? this.#runs.length > 0 || endsInput : !isDone || this.#inquiry.hasMoreToAsk(head, now);
+    const goesOn = hasTime && !this.#isOutboxFull(head) && hasMore;
+    if (!goesOn) this.#inquiry.release(head);
+    this.#partition.repairs.witness.claim(head, now, isHeartbeat);
     const notBefore = !hasTime && this.#report.conflicts > 0 ? now + CONTENDED_PAUSE_MS : Number.NEGATIVE_INFINITY;
     if (!goesOn) await this.#arm(head, now, leased, notBefore);
-    return { ...attempt, now, outputs, operation, timerDelayMs, hasOperated, isDone, goesOn, acknowledged, leased };
-  }
-
-  /** Makes the calls to the source that this head shows to be needed. True if it made any. */
-  async #askSource(head: Head, now: number): Promise<boolean> {
-    const { job, ports } = this.#setting;
-    if (ports.source.kind === 'stream' && this.#survey === undefined && needsSurvey(head.progress, this.#runs)) {
-      this.#survey = await survey(head.progress, this.#runs, ports.source, this.#work.listShards());
-      return true;
-    }
-    // Records come first: they may well release the timer themselves.
-    // So does a timer that is due on the clock, which a long search would otherwise keep waiting.
-    const { nextProcessingTimer = Number.POSITIVE_INFINITY } = head.time;
-    const hasWork = this.#runs.length > 0 || (nextProcessingTimer < now && this.#lastHead === undefined);
-    const quiet = this.#hasChecked || hasWork ? [] : inputsToCheck(head, job, now);
-    if (quiet.length === 0) return false;
-    this.#hasChecked = true;
-    const maySearch = !this.#isBatch || Boolean(this.#work.wakeUps?.length);
-    const searchUntil = Math.min(now + (maySearch ? SEARCH_MS : 0), this.#stopBy - 2 * MIN_WORK_MS);
-    this.#findings = await check(head, job, quiet, ports, Math.min(searchUntil, nextProcessingTimer));
-    return true;
+    const progress = { hasOperated, isDone, goesOn, waits, isCatchUp, losses };
+    return { ...attempt, now, outputs, operation, timerDelayMs, acknowledged, leased, ...progress };
   }
 
   #operate(attempt: Attempt, outputs: Outputs, now: number): Promise<Operated> {
@@ -224,12 +233,12 @@ export class Step {
   }
 
   async #takeInput(attempt: Attempt, outputs: Outputs, now: number): Promise<Operated> {
-    const { job, ports } = this.#setting;
+    const { job } = this.#setting;
     const { head } = attempt;
     const { time, progress } = head;
     const endsInput = this.#work.endsInput === true;
-    if (this.#survey !== undefined && this.#runs.length > 0) applySurvey(progress, this.#survey, now);
-    if (this.#findings?.lineage === head.lineage) applyFindings(progress, this.#findings, job, ports, now);
+    if (progress.catchUp !== undefined) return this.#catchUp(attempt, outputs, now);
+    this.#inquiry.apply(head, now);
 
     if (this.#runs.length === 0 && !endsInput && !time.advancing && (time.nextProcessingTimer ?? now) >= now) {
       if (job.eventTime !== undefined) liftMarks(progress, job.eventTime);
@@ -242,11 +251,22 @@ export class Step {
     return this.#onState(attempt, outputs, now, (operation) => operation.run(this.#runs, endsInput));
   }
 
+  /** Never done: the attempt after the last stretch has the work's own records to apply, and the clock to bring on. */
+  async #catchUp(attempt: Attempt, outputs: Outputs, now: number): Promise<Operated> {
+    const stretch = this.#inquiry.stretchFor(attempt.head);
+    if (stretch === undefined) return { isDone: false };
+    const { runs, through } = stretch;
+    const { operation, isDone } = await this.#onState(attempt, outputs, now, (on) => on.run(runs, false, through));
+    if (isDone) this.#inquiry.finishStretch(attempt.head, now);
+    return { operation, isDone: false };
+  }
+
   async #onState(attempt: Attempt, outputs: Outputs, now: number, run: (on: Operation) => boolean): Promise<Operated> {
     const { job, ports, tuning } = this.#setting;
     const { head } = attempt;
     const queue = ports.source.kind === 'queue' ? ports.source : undefined;
-    const context = { job, tuning, partition: this.#partition.index, head, outputs, now, queue };
+    const trusts = (run: Run): boolean => this.#inquiry.trusts(head, run);
+    const context = { job, tuning, partition: this.#partition.index, head, outputs, now, queue, trusts };
     const operation = new Operation(context, await attempt.openState(outputs));
     const stopAt = ports.clock.now() + OPERATE_MS;
     outputs.isOutOfTime = (): boolean => ports.clock.now() >= stopAt;
@@ -258,7 +278,10 @@ export class Step {
   async #post({ head, blobs }: Attempt, { results, rejects }: Outputs, now: number): Promise<void> {
     const { job, tuning } = this.#setting;
     if (results.length > 0) {
-      const bytes = encodeResults(job.name, { results, stateVersion: job.stateVersion });
+      const bytes = encodeResults(job.name, {
+        results: withRaisedPanes(results, head),
+        stateVersion: job.stateVersion,
+      });
       await add(head.results, { count: results.length, bytes, now }, blobs, tuning);
     }
     if (rejects.length > 0) {
@@ -274,10 +297,14 @@ export class Step {
     const { advancing, nextProcessingTimer = END_OF_TIME } = head.time;
     const timerAt = nextProcessingTimer < END_OF_TIME ? nextProcessingTimer + 1 : Number.POSITIVE_INFINITY;
     // While the outbox is full no timer runs, and only a delivery can change that.
-    const workAt = this.#isOutboxFull(head) ? [] : [advancing ? now : timerAt, nextCheckAt(head, job, now)];
+    const { catchUp } = head.progress;
+    const ownAt = catchUp ? [catchUp.busyUntil ?? now] : [advancing ? now : timerAt, nextCheckAt(head, job, now)];
+    const workAt = this.#isOutboxFull(head) ? [] : ownAt;
     const neededAt = Math.min(this.#relay.nextAttemptAt(head, leased), ...workAt);
     const wakeUp = plan(head.wakeUps, this.#partition.index, Math.max(neededAt, notBefore), now);
     // Once is enough: a Scheduler that hangs would otherwise hold up every commit of the step.
+    if (this.#armError !== undefined) head.wakeUps.failingSince ??= now;
+    if (wakeUp === undefined) head.wakeUps.failingSince = undefined;
     if (wakeUp === undefined || this.#armError !== undefined) return;
     try {
       const arming = ports.waker.arm(wakeUp).then(() => true);
@@ -285,6 +312,7 @@ export class Step {
       noteArmed(head.wakeUps, wakeUp);
     } catch (error) {
       this.#armError = error;
+      head.wakeUps.failingSince ??= now;
       ports.telemetry.warn('A wake-up was not armed, so timers may wait for the heartbeat', {
         error: messageOf(error),
       });
@@ -298,7 +326,9 @@ export class Step {
   #unfinished(head: Head): Error {
     const why = this.#isOutboxFull(head)
       ? 'its outbox is full. Mend the sink that is failing'
-      : "the function's time ran out. If this keeps happening, raise its timeout or lower the batch size";
+      : head.progress.catchUp !== undefined
+        ? 'it is still reading the stream again after a recovery'
+        : "the function's time ran out. If this keeps happening, raise its timeout or lower the batch size";
     return new Error(`Partition ${this.#partition.index} left part of its work for a retry, because ${why}.`);
   }
 }

@@ -37,5 +37,6 @@ export function plan(wakeUps: WakeUps, partition: number, neededAt: number, now:
 
 export function noteArmed(wakeUps: WakeUps, { at, generation }: WakeUp): void {
   wakeUps.generation = generation;
+  wakeUps.failingSince = undefined;
   wakeUps.pending.push([at, generation]);
 }

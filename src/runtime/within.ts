@@ -20,3 +20,13 @@ export async function within<Value>(
     stop();
   }
 }
+
+const CONCURRENT_CALLS = 16;
+
+/** Throws only once a group has settled, so that nothing is left running when the container is frozen. */
+export async function inGroups<Item>(items: readonly Item[], call: (item: Item) => Promise<void>): Promise<void> {
+  for (let from = 0; from < items.length; from += CONCURRENT_CALLS) {
+    const outcomes = await Promise.allSettled(items.slice(from, from + CONCURRENT_CALLS).map(call));
+    for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+  }
+}

@@ -28,7 +28,7 @@ interface Held extends Message {
 }
 
 const DEFAULT_VISIBILITY_MS = 30_000;
-const DEFAULT_RETENTION_MS = 4 * 86_400_000;
+export const DEFAULT_RETENTION_MS = 4 * 86_400_000;
 /** Well beyond the minute by which counts may be stale. */
 const COUNTS_KEPT_MS = 300_000;
 

@@ -9,7 +9,7 @@ import { show } from '../../windowing/errors.ts';
 import type { CloudWatch } from '../cloudwatch/cloudwatch.ts';
 import type { Conditions } from '../conditions.ts';
 import { nameIn, refuse, ServiceError, type ServiceModel } from '../service.ts';
-import { Queue, type QueueOptions } from './queue.ts';
+import { DEFAULT_RETENTION_MS, Queue, type QueueOptions } from './queue.ts';
 
 type Sent = Omit<SendMessageRequest, 'QueueUrl'>;
 
@@ -98,7 +98,7 @@ export class Sqs implements ServiceModel {
   #attributes(input: GetQueueAttributesRequest): GetQueueAttributesResult {
     const queue = this.#queueOf(input);
     const { AttributeNames: names = [] } = input;
-    const { visibilityMs = 30_000, delayMs = 0, deadLetters } = queue.options;
+    const { visibilityMs = 30_000, delayMs = 0, retentionMs = DEFAULT_RETENTION_MS, deadLetters } = queue.options;
     const counts = { ...queue.counts(this.#conditions.behaviour.countsAgeMs()), ...queue.reportedCounts };
     const redrive = { deadLetterTargetArn: deadLetters?.queue.arn, maxReceiveCount: deadLetters?.maxReceiveCount };
     const all = {
@@ -108,6 +108,7 @@ export class Sqs implements ServiceModel {
       ApproximateNumberOfMessagesDelayed: String(counts.delayed),
       VisibilityTimeout: String(visibilityMs / 1000),
       DelaySeconds: String(delayMs / 1000),
+      MessageRetentionPeriod: String(retentionMs / 1000),
       ...(deadLetters && { RedrivePolicy: JSON.stringify(redrive) }),
     };
     const isAsked = ([name]: [string, string]): boolean =>

@@ -1,29 +1,12 @@
-import {
-  DeleteObjectCommand,
-  GetObjectCommand,
-  ListObjectsV2Command,
-  PutObjectCommand,
-  type S3Client,
-} from '@aws-sdk/client-s3';
+import { DeleteObjectCommand, ListObjectsV2Command, PutObjectCommand, type S3Client } from '@aws-sdk/client-s3';
 import type { StateStore } from '../../runtime/ports.ts';
 import { isInBucket, newNonce } from '../../runtime/storage/segments.ts';
 import { forEachConcurrently } from '../batching.ts';
-import { isNamed } from '../clients.ts';
+import { readObject } from '../objects.ts';
 import type { Surroundings } from '../surroundings.ts';
 import { seal } from './streams.ts';
 
 const CONCURRENT_CALLS = 16;
-
-/** Undefined if there is no such object. */
-export async function readObject(client: S3Client, bucket: string, key: string): Promise<Uint8Array | undefined> {
-  try {
-    const { Body: body } = await client.send(new GetObjectCommand({ Bucket: bucket, Key: key }));
-    return await body?.transformToByteArray();
-  } catch (error) {
-    if (isNamed(error, 'NoSuchKey')) return undefined;
-    throw error;
-  }
-}
 
 /** Puts an envelope that is too large for a record where it will expire, and gives one that says where it is. */
 export async function storeEnvelope(
@@ -46,7 +29,7 @@ export function withBucket(table: StateStore, client: S3Client, bucket: string):
   const isInTable = (name: string): boolean => !isInBucket(name);
   return {
     readHead: (partition) => table.readHead(partition),
-    writeHead: (partition, head) => table.writeHead(partition, head),
+    writeHead: (partition, head, previous) => table.writeHead(partition, head, previous),
 
     async readSegments(partition, names): Promise<Map<string, Uint8Array>> {
       const found = await table.readSegments(partition, names.filter(isInTable));

@@ -1,11 +1,11 @@
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { S3Client } from '@aws-sdk/client-s3';
 import type { Job } from '../../job/job.ts';
-import { recordText } from '../../runtime/batch.ts';
+import { type RunStart, recordText, startOf } from '../../runtime/batch.ts';
 import type { SourceRecord } from '../../runtime/ports.ts';
 import { halve, toEnvelope } from '../../runtime/shuffle/envelope.ts';
 import { fence } from '../../runtime/shuffle/fence.ts';
-import { Dealer, positionOf, type Share } from '../../runtime/shuffle/route.ts';
+import { Dealer, positionOf, type Routed, type Share } from '../../runtime/shuffle/route.ts';
 import { newNonce } from '../../runtime/storage/segments.ts';
 import { shapeOf } from '../../runtime/storage/shape.ts';
 import { watched } from '../../runtime/watchdog.ts';
@@ -76,21 +76,27 @@ export class Router {
       }
     };
     watched(this.#surroundings, deadline, deal, () => recordText(records[count] as SourceRecord));
+    const start = startOf(records[0] as SourceRecord);
     const shares = [...dealer.shares().entries()];
-    await forEachConcurrently(shares, CONCURRENT_CALLS, ([writer, share]) => this.#send(writer, share));
+    await forEachConcurrently(shares, CONCURRENT_CALLS, ([writer, share]) => this.#send(writer, share, start));
     return count;
   }
 
   /** One piece at a time, since an offset takes whatever comes out of order for a repeat. */
-  async #send(writer: number, share: Share): Promise<void> {
-    const bytes = seal(toEnvelope(share, this.#job, this.#surroundings.config.source.arn));
+  async #send(writer: number, share: Share, start: RunStart): Promise<void> {
+    const bytes = seal(toEnvelope(share, this.#job, this.#surroundings.config.source.arn, start));
     if (bytes.length <= this.#envelopeBytes) return this.#streams.put(writer, bytes);
     const halves = halve(share);
     if (halves === undefined) {
       this.#s3 ??= this.#surroundings.connect('s3', (settings) => new S3Client(settings));
       return this.#streams.put(writer, await storeEnvelope(this.#s3, this.#surroundings, bytes));
     }
-    for (const half of halves) await this.#send(writer, half);
+    const [first, second] = halves;
+    await this.#send(writer, first, start);
+    await this.#send(writer, second, {
+      ...startOf((second[0] as Routed).record),
+      after: first.at(-1)?.record.position,
+    });
   }
 
   async #fence(): Promise<void> {
@@ -98,7 +104,7 @@ export class Router {
     const client = connect('dynamodb', (settings) => new DynamoDBClient(settings));
     const store = new DynamoStateStore(client, config.stateTable, clock);
     const shape = shapeOf(this.#job, config.source.arn, shuffleOf(config).bucket);
-    const identity = { shape, lineage: newNonce(clock) };
+    const identity = { shape, lineage: newNonce(clock), now: clock.now() };
     const partitions = [...Array(this.#job.partitions).keys()];
     await forEachConcurrently(partitions, CONCURRENT_CALLS, (partition) =>
       fence(store, partition, this.#job, identity),

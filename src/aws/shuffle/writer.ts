@@ -12,10 +12,11 @@ import { DEFAULT_TUNING } from '../../runtime/tuning.ts';
 import { JobError } from '../../windowing/errors.ts';
 import { forEachConcurrently } from '../batching.ts';
 import { type HandlerExtras, type InvocationContext, portsOf } from '../container.ts';
+import { readObject } from '../objects.ts';
 import type { KinesisEventRecord } from '../source-records.ts';
 import { deadlineOf, surroundingsOf } from '../surroundings.ts';
 import { decodeWakeUp } from '../wake-up-payload.ts';
-import { readObject, storeEnvelope, withBucket } from './bucket.ts';
+import { storeEnvelope, withBucket } from './bucket.ts';
 import { ENVELOPE_BYTES, type Envelope, seal, shuffleOf, unseal, WriterStreams } from './streams.ts';
 
 export interface Writer {
@@ -28,9 +29,6 @@ const CONCURRENT_PUTS = 32;
 const DAY_SECONDS = 86_400;
 /** A heartbeat passes through the stream more often than this, so if anything has expired, a record is this near to it. */
 const NEARLY_EXPIRED_MS = 900_000;
-const EXPIRED =
-  "The writer is as far behind as its stream's retention, so envelopes may have expired. Count the source again " +
-  'with a second job, and raise shuffleRetention';
 const FEWER_WRITERS =
   'The router is still sending to writers that the deployment takes away. Distrust every window that spans this time';
 
@@ -57,15 +55,15 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
   const runtime = createRuntime(job, ports, tuning);
   const leftovers = new Leftovers(job, ports, writer);
 
-  async function open({ eventSourceARN: arn, kinesis }: KinesisEventRecord): Promise<Envelope> {
+  /** Undefined for one that went through the rejects bucket, and is no longer there. */
+  async function open({ eventSourceARN: arn, kinesis }: KinesisEventRecord): Promise<Envelope | undefined> {
     if (arn !== streamArnPrefix + writer) {
       throw new Error(`Writer ${writer} got a record from ${arn}. Remove that event source mapping.`);
     }
     const envelope = unseal(Buffer.from(kinesis.data, 'base64'));
     if (envelope.kind !== 'stored') return envelope;
     const bytes = await readObject(s3, config.rejectsBucket, envelope.key);
-    if (bytes !== undefined) return unseal(bytes);
-    throw new Error(`The envelope ${envelope.key} is gone from ${config.rejectsBucket}. Restore that object.`);
+    return bytes && unseal(bytes);
   }
 
   /** Partitions that a deployment added were not sent this batch, and a quiet check would for ever find it unread. */
@@ -81,10 +79,10 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
     ports.telemetry.report({ ...emptyReport(writer), failures: 1 });
   }
 
-  /** Envelopes have no numbers by which a gap would show, so nearness to expiry is all that there is to go by. */
-  function checkAge({ kinesis }: KinesisEventRecord): void {
-    const ageMs = clock.now() - kinesis.approximateArrivalTimestamp * 1000;
-    if (ageMs >= retentionSeconds * 1000 - NEARLY_EXPIRED_MS) sayShort(EXPIRED, { behindMs: Math.round(ageMs) });
+  /** The next envelope of a shard shows that earlier ones have expired, but a shard may have no next. */
+  function checkAge(record: KinesisEventRecord, delivery: Delivery): void {
+    const { arrivalTime } = placeOf(record);
+    if (clock.now() - arrivalTime >= retentionSeconds * 1000 - NEARLY_EXPIRED_MS) delivery.miss(arrivalTime);
   }
 
   async function take(envelope: RecordsEnvelope, place: Place, delivery: Delivery): Promise<void> {
@@ -104,10 +102,11 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
   }
 
   async function deliver(records: readonly KinesisEventRecord[], delivery: Delivery): Promise<void> {
-    if (records[0] !== undefined) checkAge(records[0]);
+    if (records[0] !== undefined) checkAge(records[0], delivery);
     for (const record of records) {
       const envelope = await open(record);
-      if (envelope.kind === 'wake-up') await wake(envelope.payload, delivery);
+      if (envelope === undefined) delivery.miss(placeOf(record).arrivalTime);
+      else if (envelope.kind === 'wake-up') await wake(envelope.payload, delivery);
       else if (envelope.kind === 'handover') await delivery.handOver(envelope);
       else if (envelope.kind === 'records') await take(envelope, placeOf(record), delivery);
       delivery.received++;
@@ -119,7 +118,7 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
   function keepAll(records: readonly KinesisEventRecord[]): Promise<void> {
     return forEachConcurrently(records, CONCURRENT_PUTS, async (record) => {
       const envelope = await open(record);
-      if (envelope.kind === 'records') await leftovers.keep(envelope, placeOf(record));
+      if (envelope?.kind === 'records') await leftovers.keep(envelope, placeOf(record));
     });
   }
 

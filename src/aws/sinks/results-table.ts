@@ -68,7 +68,7 @@ function slotOf(item: Item): string {
   return `${item[SORT_KEY]?.S} ${item[PARTITION_KEY]?.S}`;
 }
 
-function onlyForwards({ stateVersion, pane }: Item): Partial<PutItemInput> {
+function onlyForwards({ stateVersion, pane, partial, windowStart }: Item): Partial<PutItemInput> {
   const absent = `attribute_not_exists(${PARTITION_KEY})`;
   if (pane === undefined) {
     return {
@@ -76,8 +76,15 @@ function onlyForwards({ stateVersion, pane }: Item): Partial<PutItemInput> {
       ExpressionAttributeValues: { ':stateVersion': stateVersion } as Item,
     };
   }
+  // A window that is counted again after a restore may lack what the stream has dropped since its whole final was given.
+  const spoilsNone = partial && windowStart ? ' AND (#final = :no OR attribute_exists(#partial))' : '';
   return {
-    ConditionExpression: `${absent} OR stateVersion < :stateVersion OR (stateVersion = :stateVersion AND pane < :pane)`,
-    ExpressionAttributeValues: { ':stateVersion': stateVersion, ':pane': pane } as Item,
+    ConditionExpression: `${absent} OR stateVersion < :stateVersion OR (stateVersion = :stateVersion AND pane < :pane${spoilsNone})`,
+    ...(spoilsNone && { ExpressionAttributeNames: { '#final': 'final', '#partial': 'partial' } }),
+    ExpressionAttributeValues: {
+      ':stateVersion': stateVersion,
+      ':pane': pane,
+      ...(spoilsNone && { ':no': { BOOL: false } }),
+    } as Item,
   };
 }

@@ -30,6 +30,8 @@ export interface Receipt {
 
 /** Each link takes a line in the head, which has to stay well within one item. */
 const MAX_LINKS = 2000;
+/** The links after these are made so large that the limit in bytes comes first. */
+const SMALL_LINKS = 500;
 const AGE_SPACING_MS = 60_000;
 const MAX_AGE_ENTRIES = 32;
 const MIN_REST_MS = 2000;
@@ -71,7 +73,8 @@ export function add(outbox: Outbox, { count, bytes, now }: Addition, blobs: Blob
   if (now - (addedAt.at(-1)?.[1] ?? Number.NEGATIVE_INFINITY) >= AGE_SPACING_MS) addedAt.push([outbox.added, now]);
   outbox.addedAt = addedAt.length > MAX_AGE_ENTRIES ? addedAt.filter((_, index) => index % 2 === 0) : addedAt;
   outbox.added += count;
-  const limits = { inlineBytes: tuning.inlineOutboxBytes, packAfterLinks: tuning.packAfterLinks };
+  const leastLinkBytes = outbox.log.links.length < SMALL_LINKS ? 0 : tuning.outboxBytes / (MAX_LINKS - 2 * SMALL_LINKS);
+  const limits = { inlineBytes: tuning.inlineOutboxBytes, packAfterLinks: tuning.packAfterLinks, leastLinkBytes };
   return append(outbox.log, { position: outbox.added, bytes }, blobs, limits);
 }
 

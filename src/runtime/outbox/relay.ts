@@ -3,7 +3,7 @@ import type { Failure } from '../../windowing/result.ts';
 import type { Ports } from '../ports.ts';
 import type { Head } from '../storage/head.ts';
 import { readAfter } from '../storage/log.ts';
-import { type Blobs, MissingSegment, newNonce } from '../storage/segments.ts';
+import { type Blobs, isInBucket, MissingSegment, newNonce } from '../storage/segments.ts';
 import { OVER, within } from '../within.ts';
 import { acknowledge, dropDelivered, freeAt, isHeldBy, lease, type Outbox, type Receipt, sentTo } from './outbox.ts';
 import type { Route } from './routes.ts';
@@ -26,11 +26,14 @@ export class Relay {
   readonly #routes: readonly Route[];
   readonly #ports: Ports;
   readonly #holder: string;
+  readonly #onMissing: (segment: string) => void;
   readonly #running = new Map<Route, Promise<void>>();
   readonly #delivered = new Map<Route, Delivered>();
   readonly #stop = new AbortController();
 
-  constructor(routes: readonly Route[], ports: Ports) {
+  /** `onMissing` is told of a segment that a send could not find. */
+  constructor(routes: readonly Route[], ports: Ports, onMissing: (segment: string) => void) {
+    this.#onMissing = onMissing;
     this.#routes = routes;
     this.#ports = ports;
     this.#holder = newNonce(ports.clock);
@@ -101,7 +104,7 @@ export class Relay {
   }
 
   async #deliver(route: Route, outbox: Outbox, blobs: Blobs, stopBy: number): Promise<Delivered> {
-    const { clock, telemetry } = this.#ports;
+    const { clock, telemetry, shuffle } = this.#ports;
     const started = clock.now();
     const allowedMs = Math.min(2 * SEND_FOR_MS, stopBy - started);
     const giveUp = new AbortController();
@@ -112,7 +115,10 @@ export class Relay {
 
     const sendAll = async (): Promise<true> => {
       while (sent < outbox.added) {
-        for (const entry of await readAfter(outbox.log, sent, blobs, READ_AHEAD_BYTES)) {
+        const entries = await readAfter(outbox.log, sent, blobs, READ_AHEAD_BYTES);
+        // The rest were lost, and have been taken out of the log.
+        if (entries.length === 0) sent = outbox.added;
+        for (const entry of entries) {
           for (const { position, send } of route.sends(entry, sent, isFailing && sent === from)) {
             const leftMs = allowedMs - (clock.now() - started);
             if (giveUp.signal.aborted || (sent > from && leftMs < Math.max(allowedMs / 2, route.neededMs())))
@@ -129,7 +135,10 @@ export class Relay {
     try {
       if (!(await this.#within(allowedMs, sendAll()))) throw new Error(`no answer within ${allowedMs} ms`);
     } catch (error) {
-      failed = !(error instanceof MissingSegment || this.#stop.signal.aborted);
+      // Without `shuffle` the bucket is out of reach. What is in it is kept, as for a sink that is down.
+      const isMissing = error instanceof MissingSegment && (shuffle !== undefined || !isInBucket(error.message));
+      if (isMissing) this.#onMissing(error.message);
+      failed = !(isMissing || this.#stop.signal.aborted);
       if (failed) telemetry.warn('A sink failed; its output is kept', { sink: route.sink, error: messageOf(error) });
     }
     giveUp.abort(OVER);

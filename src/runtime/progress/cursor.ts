@@ -14,6 +14,8 @@ export interface Offset {
 export interface Cursor {
   /** The last applied record. */
   offset?: Offset | undefined;
+  /** A read found nothing past the offset that arrived before this time. */
+  scannedThrough?: number | undefined;
   doubt?: Doubt | undefined;
   /** The shard of this id in a stream that has been deleted: where it was read to, and a time after its last arrival. */
   deleted?: { readonly offset: Offset; readonly before: number } | undefined;

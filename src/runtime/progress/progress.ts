@@ -1,4 +1,4 @@
-import type { Shard } from '../ports.ts';
+import type { ReadStart, Shard } from '../ports.ts';
 import type { Cursor } from './cursor.ts';
 import { type EventClock, newEventClock } from './event-clock.ts';
 import type { Moves } from './lateness.ts';
@@ -14,8 +14,6 @@ export interface InputProgress extends Cursor {
   countedAt?: number | undefined;
   /** When a record of it was last applied, or it was first listed. */
   heardAt: number;
-  /** A peek found nothing past the offset that arrived before this time. */
-  scannedThrough?: number | undefined;
   closed?: true | undefined;
   /** The shards that it was split or merged from, while any of them is still being read. */
   parents?: string[] | undefined;
@@ -42,14 +40,14 @@ export interface Progress extends EventClock {
   readThrough?: number | undefined;
   /** The job's `startAt` when it began. A later one moves only the mapping. */
   startAt?: number | undefined;
-  /** The source's retention when it was last asked, unless that was a day. */
+  /** The source's retention when it was last asked. A stream's is left out if it was a day. */
   retentionMs?: number | undefined;
   /** The furthest that a timestamp has been ahead of its record's arrival. */
   leadMs?: number | undefined;
   /** Lambda may be past records that arrived before `until`, so the job is reading them itself. */
   catchUp?: CatchUpLease | undefined;
   queue?: QueueFlow | undefined;
-  /** An event-time timer that is due and has not been released, and when a step first saw that. */
+  /** Event-time timers up to `timer` were due at `since`, and some have not been released. */
   overdue?: { readonly timer: number; readonly since: number } | undefined;
 }
 
@@ -63,6 +61,8 @@ export interface CatchUpLease {
 export const QUEUE_INPUT = 'queue';
 
 const NEVER = Number.NEGATIVE_INFINITY;
+/** Arrival times are approximate, and come from another clock than ours. */
+export const ARRIVAL_MARGIN_MS = 60_000;
 /** A listing can be stale, so a shard that it lacks is taken to be past retention only after this much silence. */
 const FORGET_AFTER_MS = 86_400_000;
 
@@ -114,6 +114,20 @@ export function appliedThrough({ offset, clearThrough, heardAt }: InputProgress)
 /** No record of the input that arrived before this time is still to be applied. */
 export function readThroughOf(progress: Progress, input: InputProgress | undefined): number {
   return Math.max(progress.readThrough ?? NEVER, input?.clearThrough ?? NEVER, input?.scannedThrough ?? NEVER);
+}
+
+/** Where a shard's unread records begin. A time that is later than the offset spares crossing its empty history again. */
+export function readStartOf(progress: Progress, input: InputProgress): ReadStart {
+  const { offset, scannedThrough = NEVER } = input;
+  const notBefore = Math.max(readThroughOf(progress, input) - ARRIVAL_MARGIN_MS, progress.startAt ?? NEVER);
+  if (offset === undefined) return { notBefore };
+  const searched = scannedThrough - ARRIVAL_MARGIN_MS;
+  return searched > appliedThrough(input) && !offset.partial ? { notBefore: searched } : { offset, notBefore };
+}
+
+/** A closed shard may leave the minimum only when its children have joined it, or it is past retention. */
+export function hasSuccessors(shardId: string, shards: readonly Shard[]): boolean {
+  return shards.some((shard) => shard.parents.includes(shardId)) || !shards.some((shard) => shard.id === shardId);
 }
 
 /** Every listed shard holds the watermark back until it is heard from, or peeked at. */

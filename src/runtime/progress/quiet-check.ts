@@ -1,10 +1,12 @@
 import type { Job } from '../../job/job.ts';
 import { messageOf } from '../../windowing/errors.ts';
 import { END_OF_TIME } from '../../windowing/windows/window.ts';
-import type { Peek, Ports, QueueCounts, Shard, StreamSource } from '../ports.ts';
+import type { Peek, PeekFrom, Ports, QueueCounts, Shard } from '../ports.ts';
 import type { Head } from '../storage/head.ts';
-import { clockReaches, markFor } from './event-clock.ts';
-import { activeInputs, type InputProgress, joinShards, type Progress, QUEUE_INPUT } from './progress.ts';
+import { inGroups } from '../within.ts';
+import { clockReaches, markFor, watermarkAt } from './event-clock.ts';
+import { raiseReadThrough } from './expiry.ts';
+import { activeInputs, hasSuccessors, type InputProgress, joinShards, type Progress, QUEUE_INPUT } from './progress.ts';
 import { clearThroughAfter } from './queue-flow.ts';
 
 /*
@@ -14,7 +16,6 @@ import { clearThroughAfter } from './queue-flow.ts';
 
 /** What a check saw. It stays true, so it can be applied to whichever head the step ends up committing onto. */
 export interface Findings extends Probe {
-  readonly lineage: string;
   readonly shards?: readonly Shard[] | undefined;
   readonly counts?: QueueCounts | undefined;
 }
@@ -40,9 +41,10 @@ const SHORT_PAUSE_MS = 5000;
 const LONG_PAUSE_MS = 30_000;
 /** Four of these just outlast the minute for which a queue's counts can be wrong. */
 const QUEUE_PAUSE_MS = 16_000;
-const CONCURRENT_PEEKS = 16;
 
-type Named = [id: string, input: InputProgress];
+export const CHECK_FAILED = 'A quiet check failed, and will be made again';
+
+export type Named = [id: string, input: InputProgress];
 
 /** The inputs that stand between the watermark and the next timer, and the earliest that asking could help. */
 function blockers({ time, progress }: Head, job: Job): { inputs: Named[]; from: number; neededMark?: number } {
@@ -62,12 +64,18 @@ function blockers({ time, progress }: Head, job: Job): { inputs: Named[]; from: 
   return from === none.from ? none : { inputs: inputs.filter(([, input]) => input.clearThrough < from), from };
 }
 
-/** Notes for how long the next timer has been due, by the records or by the clock, while some input held it back. */
+/**
+ * Notes for how long some timer has been due, by the records or by the clock, while an input held it back. A shard
+ * whose producer's clock is years slow releases one timer after another, and must not pass for progress.
+ */
 export function noteOverdue(head: Head, job: Job, now: number): void {
   const { progress } = head;
   const timer = head.time.nextEventTimer;
-  if (timer === undefined || now < blockers(head, job).from) progress.overdue = undefined;
-  else if (progress.overdue === undefined || timer > progress.overdue.timer) progress.overdue = { timer, since: now };
+  if (job.eventTime === undefined || timer === undefined || now < blockers(head, job).from)
+    progress.overdue = undefined;
+  else if (progress.overdue === undefined || timer > progress.overdue.timer) {
+    progress.overdue = { timer: Math.max(timer, watermarkAt(progress.greatest, job.eventTime)), since: now };
+  }
 }
 
 function quietAt([id, input]: Named, { inputs }: Progress, job: Job): number {
@@ -107,53 +115,51 @@ export function inputsToCheck(head: Head, job: Job, now: number): Named[] {
  * Never throws: a source that cannot be asked holds the watermark, as one with a backlog does.
  * A search through a shard's empty history may go on `until` then.
  */
-export async function check(
+export function check(head: Head, job: Job, inputs: readonly Named[], ports: Ports, until: number): Promise<Findings> {
+  const { greatest } = head.progress;
+  const { from, neededMark = greatest } = blockers(head, job);
+  const question = { inputs, at: Math.min(from, ports.clock.now()), greatest: Math.min(neededMark, greatest) };
+  return probeSource(head, question, ports, until, (_, peek) => peek());
+}
+
+/** `share` is given each peek, and a name for what it asks. */
+export async function probeSource(
   head: Head,
-  job: Job,
-  inputs: readonly Named[],
-  ports: Ports,
+  question: Question,
+  { source, telemetry, clock, shuffle }: Ports,
   until: number,
+  share: (name: string, peek: () => Promise<Peek>) => Promise<Peek>,
 ): Promise<Findings> {
-  const { source, telemetry, clock, shuffle } = ports;
-  const { lineage } = head;
   const { greatest } = head.progress;
   const orNothing = <Answer>(call: Promise<Answer>): Promise<Answer | undefined> =>
     call.catch((error: unknown) => {
-      telemetry.warn('A quiet check failed, and will be made again', { error: messageOf(error) });
+      telemetry.warn(CHECK_FAILED, { error: messageOf(error) });
       return undefined;
     });
-  if (source.kind === 'queue') {
-    return { lineage, at: clock.now(), greatest, peeks: [], counts: await orNothing(source.counts()) };
-  }
+  if (source.kind === 'queue')
+    return { at: clock.now(), greatest, peeks: [], counts: await orNothing(source.counts()) };
 
+  const peek = async ([id, { offset, scannedThrough }]: Named): Promise<Peek> => {
+    if (offset?.partial) return { found: 'records' };
+    const from: PeekFrom = { afterSequence: offset?.sequence, notBefore: scannedThrough, until };
+    return share(`peek ${id} ${offset?.sequence}`, () => source.peek(id, from));
+  };
   const probe = async (): Promise<Probe> => {
     const at = clock.now();
-    const peeks: [string, Peek | undefined][] = [];
-    for (let from = 0; from < inputs.length; from += CONCURRENT_PEEKS) {
-      const group = inputs.slice(from, from + CONCURRENT_PEEKS);
-      const answers = await Promise.all(group.map((input) => orNothing(peek(source, input, until))));
-      for (const [index, [id]] of group.entries()) peeks.push([id, answers[index]]);
-    }
-    return { at, greatest, peeks };
+    const answers = new Map<string, Peek | undefined>();
+    await inGroups(question.inputs, async (input) => void answers.set(input[0], await orNothing(peek(input))));
+    return { at, greatest, peeks: question.inputs.map(([id]) => [id, answers.get(id)]) };
   };
-  const { from, neededMark = greatest } = blockers(head, job);
-  const question = { inputs, at: Math.min(from, clock.now()), greatest: Math.min(neededMark, greatest) };
-  const found = await (shuffle?.shareProbe?.(question, probe) ?? probe());
+  const found = await ((question.inputs.length > 0 && shuffle?.shareProbe?.(question, probe)) || probe());
   // Listed after the peeks, so that the children of every shard found closed are in it. Without a listing the peeks
   // prove nothing: a stream that was created again has shards that the head does not know.
   const shards = await orNothing(source.listShards());
   return {
-    lineage,
     at: found.at,
     greatest: Math.min(found.greatest, greatest),
     peeks: shards === undefined ? [] : found.peeks,
     shards,
   };
-}
-
-async function peek(source: StreamSource, [id, input]: Named, until: number): Promise<Peek> {
-  if (input.offset?.partial) return { found: 'records' };
-  return source.peek(id, { afterSequence: input.offset?.sequence, notBefore: input.scannedThrough, until });
 }
 
 export function applyFindings(progress: Progress, findings: Findings, job: Job, ports: Ports, now: number): void {
@@ -163,6 +169,7 @@ export function applyFindings(progress: Progress, findings: Findings, job: Job, 
   const queue = progress.inputs[QUEUE_INPUT];
   let pauseMs = LONG_PAUSE_MS;
   if (shards !== undefined) {
+    raiseReadThrough(progress);
     const moved = findings.peeks.map(([id, answer]) => {
       const input = progress.inputs[id];
       if (input === undefined) return true;
@@ -199,9 +206,4 @@ function applyPeek(
   input.clearThrough = Math.max(input.clearThrough, at);
   if (lifts) input.mark = Math.max(input.mark, greatest);
   return lifts;
-}
-
-/** A closed shard may leave the minimum only when its children have joined it, or it is past retention. */
-function hasSuccessors(shardId: string, shards: readonly Shard[]): boolean {
-  return shards.some((shard) => shard.parents.includes(shardId)) || !shards.some((shard) => shard.id === shardId);
 }

@@ -26,6 +26,7 @@ export class Delivery {
   #wakeUps: WakeUp[] = [];
   #handovers: HandoverEnvelope[] = [];
   #isHeartbeat = false;
+  #missedBefore: number | undefined;
   #records = 0;
   #characters = 0;
 
@@ -39,6 +40,11 @@ export class Delivery {
   wake(wakeUp: WakeUp | 'heartbeat'): void {
     if (wakeUp === 'heartbeat') this.#isHeartbeat = true;
     else this.#wakeUps.push(wakeUp);
+  }
+
+  /** Envelopes that were put before this time may be missing, so the partition has to make sure of what it has. */
+  miss(before: number): void {
+    this.#missedBefore = before;
   }
 
   /** One of an earlier `stateVersion` was meant for windows that have been dropped. */
@@ -76,6 +82,7 @@ export class Delivery {
       handovers: this.#handovers,
       wakeUps: this.#wakeUps,
       isHeartbeat: this.#isHeartbeat,
+      missedBefore: this.#missedBefore,
     };
     this.#runs = [];
     this.#handovers = [];

@@ -1,6 +1,6 @@
 import { isRefusal } from '../../job/admit-record.ts';
 import type { Job } from '../../job/job.ts';
-import { ReadRecord, type Run, type Sender } from '../batch.ts';
+import { ReadRecord, type Run, type RunStart, type Sender } from '../batch.ts';
 import type { SourceRecord } from '../ports.ts';
 import { positionOf, type Routed, type Share } from './route.ts';
 
@@ -12,6 +12,8 @@ export interface RecordsEnvelope {
   readonly stateVersion: number;
   readonly partitions: number;
   readonly shardId: string;
+  /** Where the batch, or the piece, begins in the shard. An earlier release leaves it out. */
+  readonly start?: RunStart | undefined;
   /** How far each sequence number is past the one before. */
   readonly positions: readonly string[];
   readonly indexes: readonly number[];
@@ -30,7 +32,12 @@ type Details = Pick<SourceRecord, 'encoding' | 'problem' | 'empty' | 'envelope'>
 /** Few, since the job's callbacks are run on them once more. */
 const RECENT_RECORDS = 3;
 
-export function toEnvelope(records: Share, { stateVersion, partitions }: Sender, source: string): RecordsEnvelope {
+export function toEnvelope(
+  records: Share,
+  { stateVersion, partitions }: Sender,
+  source: string,
+  start?: RunStart,
+): RecordsEnvelope {
   const shardId = records[0]?.record.shardId as string;
   const [positions, texts]: [string[], string[]] = [[], []];
   const [indexes, arrivals, stampCounts, stamps]: [number[], number[], number[], number[]] = [[], [], [], []];
@@ -54,7 +61,7 @@ export function toEnvelope(records: Share, { stateVersion, partitions }: Sender,
     arrival = arrivalTime;
   }
   const columns = { positions, indexes, arrivals, texts, stampCounts, stamps, details };
-  return { kind: 'records', source, stateVersion, partitions, shardId, ...columns };
+  return { kind: 'records', source, stateVersion, partitions, shardId, start, ...columns };
 }
 
 function detailsOf({ record, recipients, filtered }: Routed): Details | undefined {
@@ -84,7 +91,7 @@ export function toRun(envelope: RecordsEnvelope, job: Job, partition: number): R
     const { recipients = alone, filtered, ...more } = details[at];
     return new ReadRecord(job, { ...record, ...more }, { recipients, stamps, filtered, sender });
   });
-  return { inputId: shardId, records };
+  return { inputId: shardId, records, start: envelope.start };
 }
 
 /** Moves an offset to where the given envelope ends. It has a recent timestamp, without which no clock can start. */

@@ -9,6 +9,8 @@ import { add, type Outbox } from '../outbox/outbox.ts';
 import type { Outputs } from '../outbox/outputs.ts';
 import type { Route } from '../outbox/routes.ts';
 import type { Attempt } from '../partition.ts';
+import { addGap, gapEndsOf } from '../progress/gaps.ts';
+import { StateBehind } from '../recovery/recover.ts';
 import type { Operated } from '../step.ts';
 import { compressJson, decompressJson } from '../storage/bytes.ts';
 import type { Head } from '../storage/head.ts';
@@ -19,6 +21,9 @@ import type { Tuning } from '../tuning.ts';
  * of them, runs the others. Both write to one another through an outbox, so a handover commits with the state that
  * made it, and its position there trims a repeat. The receiver has no time of its own: it asks the senders to say
  * when they have passed its next timer, and they wait for that as for a timer of theirs.
+ *
+ * A partition that has been recovered writes at once, and is answered. If that shows the receiver to lack a handover, or
+ * to have had one that the sender has forgotten, all the partitions start again from the stream's oldest record.
  */
 
 export interface HandoverEnvelope {
@@ -30,17 +35,26 @@ export interface HandoverEnvelope {
   readonly moments: readonly Moment[];
   /** From a sender, how far it has got. From the receiver, how far it wants the senders to get. */
   readonly report: Report;
+  /** As in the head of the partition that sent it. Each recovery starts its positions from those that were stored. */
+  readonly recoveredAt?: number | undefined;
+  readonly rebuiltAt?: number | undefined;
+  /** Where the sender's gaps end: the one before the job began, and the last loss. */
+  readonly beganAt?: number | undefined;
+  readonly lostUntil?: number | undefined;
 }
 
 export interface ExchangeState {
   /** The report in the last envelope from here. */
   told: Report;
+  /** The head's `recoveredAt` when that envelope was made. */
+  toldAfter?: number | undefined;
   /** The last envelope from each sender; in a sender, from the receiver alone. */
   heard: Heard[];
 }
 
 interface Heard extends Report {
   readonly position: number;
+  readonly recoveredAt?: number | undefined;
 }
 
 /** An attempt's work on the operator. */
@@ -64,6 +78,8 @@ export type Post = (writer: number, envelope: HandoverEnvelope) => Promise<void>
 type Tell = (turn: Turn, to: readonly number[], report: Report, moments?: readonly Moment[]) => Promise<void>;
 
 const NOTHING_WANTED: Reach = { event: END_OF_TIME, processing: END_OF_TIME };
+const OTHER_REBUILT = "Another of the job's partitions has started again";
+const OTHER_RECOVERED = "Another of the job's partitions has been recovered";
 
 export function createExchange(job: Job, writer: number, post: Post, tuning: Tuning): Exchange {
   const route: Route = {
@@ -87,8 +103,12 @@ export function createExchange(job: Job, writer: number, post: Post, tuning: Tun
   const tell: Tell = ({ head, blobs, now }, to, report, moments = []) => {
     const outbox = head.handovers as Outbox;
     const { stateVersion } = job;
-    const envelope = { kind: 'handover', stateVersion, from: writer, to, position: outbox.added + 1, moments, report };
-    (head.exchange as ExchangeState).told = report;
+    const { recoveredAt, rebuiltAt } = head;
+    const ends = Object.entries(gapEndsOf(head)).filter(([, time]) => Number.isFinite(time));
+    const history = { recoveredAt, rebuiltAt, ...(writer < job.partitions && Object.fromEntries(ends)) };
+    const position = outbox.added + 1;
+    const envelope = { kind: 'handover', stateVersion, from: writer, to, position, moments, report, ...history };
+    Object.assign(head.exchange as ExchangeState, { told: report, toldAfter: recoveredAt });
     return add(outbox, { count: 1, bytes: compressJson(envelope), now }, blobs, tuning);
   };
   if (writer < job.partitions) {
@@ -104,9 +124,15 @@ async function send(turn: Turn, receiver: number, tell: Tell): Promise<Operated>
   const { time } = head;
   head.exchange ??= { told: { reach: NOWHERE }, heard: [{ position: 0, reach: NOTHING_WANTED }] };
   const { heard, told } = head.exchange;
-  // The receiver writes only to those that it is waiting for, so there are gaps, and only the latest counts.
-  for (const { position, report } of turn.envelopes) {
-    if (position > (heard[0] as Heard).position) heard[0] = { position, ...report };
+  let owesWord = head.exchange.toldAfter !== head.recoveredAt;
+  // The receiver writes only to those that it is waiting for, so it skips positions, and only the latest counts.
+  for (const envelope of turn.envelopes) {
+    const { position, report, recoveredAt } = envelope;
+    const last = heard[0] as Heard;
+    const age = ageOf(envelope, last, head);
+    owesWord ||= age === 'unaware' || age === 'recovered';
+    if (age === 'recovered' || (age === 'current' && position > last.position))
+      heard[0] = { position, recoveredAt, ...report };
   }
   const operated = await turn.takeInput();
 
@@ -116,7 +142,7 @@ async function send(turn: Turn, receiver: number, tell: Tell): Promise<Operated>
   const isOwed = (domain: keyof Reach): boolean =>
     told.reach[domain] < wanted[domain] && wanted[domain] <= reach[domain];
   const hasEnded = endsInput && operated.isDone;
-  if (moments.length > 0 || (hasEnded && !told.hasEnded) || isOwed('event') || isOwed('processing')) {
+  if (owesWord || moments.length > 0 || (hasEnded && !told.hasEnded) || isOwed('event') || isOwed('processing')) {
     // No later step may take the clock to be earlier than the receiver has been told.
     time.passed = Math.max(time.passed, now);
     await tell(turn, [receiver], { reach, hasEnded }, moments);
@@ -133,12 +159,18 @@ async function send(turn: Turn, receiver: number, tell: Tell): Promise<Operated>
 async function receive(turn: Turn, senders: number, tell: Tell): Promise<Operated> {
   const { head, now } = turn;
   const { time } = head;
-  if (turn.envelopes.length === 0 && time.nextProcessingTimer === undefined) return { isDone: true };
+  let owesWord = head.exchange?.toldAfter !== head.recoveredAt;
+  if (turn.envelopes.length === 0 && time.nextProcessingTimer === undefined && !owesWord) return { isDone: true };
   const { heard, told } = receiverState(head, senders);
+  const news = turn.envelopes.filter((envelope) => {
+    const age = ageOf(envelope, heard[envelope.from] as Heard, head);
+    owesWord ||= age === 'unaware' || age === 'recovered';
+    return (age === 'current' || age === 'recovered') && isNews(envelope, age, turn, heard);
+  });
   let wanted = told.reach;
   const operated = await turn.drive((operator) => {
     const receiver = operator as Receiver<unknown>;
-    for (const envelope of turn.envelopes) if (isNews(envelope, heard)) receiver.take(envelope.from, envelope.moments);
+    for (const { from, moments } of news) receiver.take(from, moments);
     const isDone = receiver.drain(heard);
     wanted = receiver.wanted(senders);
     return isDone;
@@ -146,6 +178,7 @@ async function receive(turn: Turn, senders: number, tell: Tell): Promise<Operate
   // Its timers are the senders' to wait for. The only wake-up that it needs is to go on with what did not fit.
   time.nextEventTimer = undefined;
   time.nextProcessingTimer = operated.isDone ? undefined : now - 1;
+  if (owesWord) await tell(turn, [...heard.keys()], { reach: wanted });
   if (!operated.isDone) return operated;
 
   if (heard.every(({ hasEnded }) => hasEnded)) heard.splice(0, senders, ...heard.map(notEnded));
@@ -153,7 +186,7 @@ async function receive(turn: Turn, senders: number, tell: Tell): Promise<Operate
     (['event', 'processing'] as const).some((domain) => fallsShort(reach, wanted, domain));
   const lagging = [...heard.keys()].filter((sender) => lags(heard[sender] as Heard));
   const isNew = wanted.event !== told.reach.event || wanted.processing !== told.reach.processing;
-  if (isNew && lagging.length > 0) await tell(turn, lagging, { reach: wanted });
+  if (isNew && !owesWord && lagging.length > 0) await tell(turn, lagging, { reach: wanted });
   return operated;
 }
 
@@ -167,22 +200,43 @@ function receiverState(head: Head, senders: number): ExchangeState {
   return head.exchange;
 }
 
+/**
+ * How an envelope stands to the last from its partition. That partition is `unaware` if it has yet to start again as
+ * this one has. Throws if it is this one that has yet to.
+ */
+function ageOf(envelope: HandoverEnvelope, last: Heard, head: Head): 'unaware' | 'outdated' | 'current' | 'recovered' {
+  const { rebuiltAt = 0, recoveredAt = 0 } = envelope;
+  if (rebuiltAt > (head.rebuiltAt ?? 0)) throw new StateBehind(OTHER_REBUILT, { rebuiltAt });
+  if (rebuiltAt < (head.rebuiltAt ?? 0)) return 'unaware';
+  if (recoveredAt === (last.recoveredAt ?? 0)) return 'current';
+  return recoveredAt > (last.recoveredAt ?? 0) ? 'recovered' : 'outdated';
+}
+
 /** Notes a sender's envelope, unless it is a repeat. */
-function isNews({ from, position, report }: HandoverEnvelope, heard: Heard[]): boolean {
+function isNews(
+  envelope: HandoverEnvelope,
+  age: 'current' | 'recovered',
+  { head, now }: Turn,
+  heard: Heard[],
+): boolean {
+  const { from, position, report, recoveredAt, beganAt, lostUntil } = envelope;
   const last = heard[from] as Heard;
-  if (position <= last.position) return false;
-  if (position > last.position + 1) {
-    throw new Error(
-      `Handover ${position} of partition ${from} came after ${last.position}. Those between have expired from the ` +
-        "writer's stream, so the later stages would be short. Raise stateVersion to start afresh.",
-    );
+  if (age === 'current' && position <= last.position) return false;
+  if (position !== last.position + 1) {
+    const why = `Handover ${position} of partition ${from} came after ${last.position}, so the later stages would be wrong`;
+    throw new StateBehind(why, { rebuiltAt: Math.max(now, (head.rebuiltAt ?? 0) + 1) });
   }
-  heard[from] = { position, reach: report.reach, hasEnded: last.hasEnded || report.hasEnded };
+  // Whatever put the sender back may have undone results of the later stages too.
+  if ((recoveredAt ?? 0) > (head.recoveredAt ?? 0)) throw new StateBehind(OTHER_RECOVERED, { notBefore: recoveredAt });
+  const since = Number.NEGATIVE_INFINITY;
+  if (beganAt !== undefined) addGap(head, { from: since, to: beganAt, cause: 'history', noticedAt: now });
+  if (lostUntil !== undefined) addGap(head, { from: since, to: lostUntil, cause: 'expired', noticedAt: now });
+  heard[from] = { position, recoveredAt, reach: report.reach, hasEnded: last.hasEnded || report.hasEnded };
   return true;
 }
 
-function notEnded({ position, reach }: Heard): Heard {
-  return { position, reach };
+function notEnded({ position, recoveredAt, reach }: Heard): Heard {
+  return { position, recoveredAt, reach };
 }
 
 function fallsShort(reach: Reach, wanted: Reach, domain: keyof Reach): boolean {

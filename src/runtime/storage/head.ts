@@ -29,6 +29,8 @@ export interface Head {
   cut?: Cut | undefined;
   /** The `stateVersion` of the last cut that this partition took up. */
   partitionedAt?: number | undefined;
+  /** A router may have sent this partition records, though it has applied none. */
+  isRouted?: true | undefined;
   /** The cut dropped this partition's open windows, and no step has said so yet. */
   owesWarning?: true;
   /** What earlier releases stored in place of a cut. */
@@ -41,6 +43,12 @@ export interface Head {
   gaps?: Gap[] | undefined;
   /** When the state was last found to be behind what the job had already done. */
   recoveredAt?: number | undefined;
+  /** Since a recovery: what is added to the panes of the windows that could have given a result before it. */
+  panes?: { readonly from: number; readonly startedBefore: number } | undefined;
+  /** The time under which the state was last made again from the stream. The stages of a job must agree on it. */
+  rebuiltAt?: number | undefined;
+  /** The latest time that may have been stored outside the table, by which a restore is noticed. */
+  witnessedAt?: number | undefined;
   /** The last time that undelivered results or rejects turned out to be missing from storage. */
   lostOutput?: { readonly at: number; readonly count: number } | undefined;
   time: Time;
@@ -63,6 +71,9 @@ export interface Cut {
   readonly writers: number;
   readonly watermark: number;
   readonly passed: number;
+  /** As in {@link Time}, and the end of the gap. An earlier release's cut has neither, and its watermark stands in. */
+  readonly closedThrough?: number;
+  readonly beganAt?: number;
   readonly cursors: Record<string, Cursor>;
 }
 
@@ -70,6 +81,8 @@ export interface Time {
   watermark: number;
   /** The watermark that this `stateVersion` took over from the one before. */
   startedAt?: number | undefined;
+  /** The one before had closed the windows that end by this time. Absent where that is `startedAt`. */
+  closedThrough?: number | undefined;
   /** The watermark's timers did not all fit one commit. */
   advancing: boolean;
   /** The operator's clock, which stops at a timer's own time when timers do not all fit one commit. */

@@ -23,6 +23,8 @@ interface AppendLimits {
   readonly packAfterLinks: number;
   /** Links up to here will soon be dropped, and are not worth packing. */
   readonly expiringThrough?: number;
+  /** The last links are packed as soon as they make one of this size. */
+  readonly leastLinkBytes?: number;
 }
 
 /** Packing is part of a commit, and every container that loses the race has written the pack in vain. */
@@ -44,7 +46,9 @@ export async function append(log: Log, entry: LogEntry, blobs: Blobs, limits: Ap
   log.tail.push(entry);
   if (tailBytes(log) <= limits.inlineBytes) return;
   const lasting = log.links.filter((link) => link.position > (limits.expiringThrough ?? 0));
-  const packed = log.links.splice(log.links.length - linksToPack(lasting, limits.packAfterLinks));
+  const count =
+    linksToReach(lasting, limits.leastLinkBytes ?? 0, tailBytes(log)) || linksToPack(lasting, limits.packAfterLinks);
+  const packed = log.links.splice(log.links.length - count);
   const bytes = Buffer.concat([...(await blobs.read(packed)), joinFrames(log.tail.map(withPosition))]);
   log.links.push({ ...blobs.stage(bytes), position: entry.position });
   log.tail = [];
@@ -71,6 +75,15 @@ export async function readAfter(
   });
   const entries = (await blobs.read(links)).flatMap(splitFrames).map(withoutPosition);
   return [...entries, ...(links.length === unread.length ? log.tail : [])].filter((entry) => entry.position > position);
+}
+
+/** How many of the last links, all smaller than `leastBytes`, make a link of that size with a new one. 0 if they do not. */
+function linksToReach(links: readonly Link[], leastBytes: number, newBytes: number): number {
+  let [count, bytes] = [0, 0];
+  for (; bytes < leastBytes && (links.at(-count - 1)?.size ?? leastBytes) < leastBytes; count++) {
+    bytes += (links.at(-count - 1) as Link).size;
+  }
+  return bytes + newBytes >= leastBytes ? count : 0;
 }
 
 /** How many of the last links to pack with a new one. */

@@ -3,7 +3,7 @@ import type { StateStore } from '../ports.ts';
 import { type Cursor, furthest, isAfter, type Offset } from '../progress/cursor.ts';
 import { type Head, headToText, packHead, unpackHead } from './head.ts';
 import { fits, isShuffled, partitionsIn } from './shape.ts';
-import { closedThrough, cursorsOf, freshHead, type Identity, openHead, sealed } from './state-version.ts';
+import { cursorsOf, freshHead, type Identity, joinLegacies, legacyOf, openHead, sealed } from './state-version.ts';
 
 /*
  * When `partitions` changes, keys leave the heads that know what became of their records. So every old head is first
@@ -54,8 +54,7 @@ export async function repartition(
     stateVersion: job.stateVersion,
     formerPartitions,
     writers: isShuffled(identity.shape) ? writerCount(job) : 0,
-    watermark: Math.max(...heads.map((head) => closedThrough(head, job))),
-    passed: Math.max(...heads.map(({ time }) => time.passed)),
+    ...joinLegacies(heads.map((head) => legacyOf(head, job))),
     cursors: joinCursors(heads.slice(0, formerPartitions).map((head) => cursorsOf(head, identity))),
   };
   const fresh = freshHead(job, identity, 0, first, { ...first.head, cut });

@@ -3,21 +3,42 @@ import { JobError } from '../../windowing/errors.ts';
 import { END_OF_TIME } from '../../windowing/windows/window.ts';
 import { emptyOutbox } from '../outbox/outbox.ts';
 import { type Cursor, furthest } from '../progress/cursor.ts';
-import { appliedThrough, newProgress } from '../progress/progress.ts';
+import { gapEndsOf } from '../progress/gaps.ts';
+import { appliedThrough, newProgress, type Progress } from '../progress/progress.ts';
 import { type Cut, type Head, type HeadText, headFromText } from './head.ts';
 import { fits, isShuffled } from './shape.ts';
 import { emptyStateLog } from './state-log.ts';
 
-export type Identity = Pick<Head, 'shape' | 'lineage'>;
+/** What a head that starts afresh is given. */
+export type Identity = Pick<Head, 'shape' | 'lineage'> & { readonly now: number };
+
+/** What a `stateVersion` leaves to the next of its time. `beganAt` is past every timestamp that it may have counted. */
+export type Legacy = Required<Pick<Cut, 'watermark' | 'passed' | 'closedThrough' | 'beganAt'>>;
 
 const NEVER = Number.NEGATIVE_INFINITY;
+const NO_READING: Partial<Progress> = {};
 
-/** Throws unless the job may use this head, as it is or by starting afresh. */
-export function openHead(text: HeadText, job: Job, shape: Record<string, string>): Head {
+/** Throws unless the job may use this head, as it is or by starting afresh. Undefined if it is as good as none. */
+export function openHead(text: HeadText, job: Job, shape: Record<string, string>): Head | undefined {
   const head = headFromText(text);
   if (head.sealed !== undefined && head.stateVersion <= job.stateVersion) head.stateVersion = head.sealed.stateVersion;
+  if (isBlank(head) && (head.stateVersion !== job.stateVersion || changesOf(head, shape).length > 0)) return undefined;
   checkCompatible(head, job, shape);
   return head;
+}
+
+/** Only the heartbeat has written it, so a job that has yet to read a record can be changed at will. */
+export function isBlank({ progress, isRouted, cut, partitionedAt, sealed, recoveredAt, time }: Head): boolean {
+  const hasRead = progress.queue !== undefined || Object.values(progress.inputs).some(({ offset }) => offset);
+  const isUntouched =
+    (isRouted ?? cut ?? partitionedAt ?? sealed ?? recoveredAt) === undefined && time.passed === NEVER;
+  return progress.readThrough !== undefined && !hasRead && isUntouched;
+}
+
+function changesOf(head: Head, shape: Record<string, string>): string[] {
+  return Object.keys(shape)
+    .filter((name) => !fits(head.shape[name], shape[name] as string))
+    .map((name) => `${name} was ${head.shape[name]} and is now ${shape[name]}`);
 }
 
 /** The head as it is to be stored, so that only the job's `stateVersion` or a later one can commit onto it. */
@@ -33,9 +54,7 @@ function checkCompatible(head: Head, job: Job, shape: Record<string, string>): v
         `Deploy the job that has stateVersion ${stored}, or set it to ${stored + 1} to start afresh.`,
     );
   }
-  const changes = Object.keys(shape)
-    .filter((name) => !fits(head.shape[name], shape[name] as string))
-    .map((name) => `${name} was ${head.shape[name]} and is now ${shape[name]}`);
+  const changes = changesOf(head, shape);
   if (stored === job.stateVersion && changes.length > 0) {
     throw new JobError(
       `The job no longer fits its stored state: ${changes.join('; ')}. Nothing was changed. ` +
@@ -57,6 +76,7 @@ export function freshHead(
   { head: old, version }: { readonly head: Head | undefined; readonly version: number },
   first: Head | undefined,
 ): Head {
+  const { shape, lineage, now } = identity;
   const lastCut = first && cutIn(first, identity);
   const cut = lastCut !== undefined && lastCut.stateVersion > (old?.stateVersion ?? 0) ? lastCut : undefined;
   let cursors = old === undefined ? {} : cursorsOf(old, identity);
@@ -67,17 +87,39 @@ export function freshHead(
     // There is no cut if partition 0 had yet to commit, and then no record is known to have reached every partition.
     for (const cursor of Object.values(cursors)) cursor.doubt = {};
   }
-  const closed = Math.max(old === undefined ? NEVER : closedThrough(old, job), cut?.watermark ?? NEVER);
+  const before = [old && legacyOf(old, job), cut && legacyOfCut(cut)].filter((one) => one !== undefined);
+  const { watermark: closed, closedThrough, beganAt, passed } = joinLegacies(before);
   const watermark = job.timeDomain === 'event' ? closed : NEVER;
-  const passed = Math.max(old?.time.passed ?? NEVER, cut?.passed ?? NEVER);
+  const startedAt = watermark === NEVER ? undefined : watermark;
+  // A partition that takes up a cut reads on from there, whatever it had read when it was last in use.
+  const reader = cut === undefined ? old : first;
+  const { readThrough, startAt, retentionMs, catchUp } =
+    reader !== undefined && reader.shape.source === shape.source ? reader.progress : NO_READING;
+  const clock = (old ?? first)?.progress;
   return {
     stateVersion: job.stateVersion,
-    ...identity,
+    shape,
+    lineage,
     cut: partition === 0 ? lastCut : undefined,
     partitionedAt: first?.cut?.stateVersion,
     mostPartitions: Math.max(writerCount(job), old?.mostPartitions ?? 1),
-    time: { watermark, startedAt: watermark === NEVER ? undefined : watermark, advancing: false, clock: NEVER, passed },
-    progress: newProgress(cursors, (old ?? first)?.progress),
+    gaps: beganAt === NEVER ? undefined : [{ from: NEVER, to: beganAt, cause: 'stateVersion', noticedAt: now }],
+    isRouted: old?.isRouted,
+    panes: old?.panes,
+    witnessedAt: old?.witnessedAt,
+    time: {
+      watermark,
+      startedAt,
+      closedThrough: startedAt !== undefined && closedThrough < startedAt ? closedThrough : undefined,
+      advancing: false,
+      clock: NEVER,
+      passed,
+    },
+    progress: {
+      ...newProgress(cursors, clock),
+      ...{ readThrough, startAt, retentionMs, leadMs: clock?.leadMs },
+      catchUp: partition < job.partitions && catchUp ? { until: catchUp.until } : undefined,
+    },
     state: emptyStateLog(version),
     results: old?.results ?? emptyOutbox(),
     rejects: old?.rejects ?? emptyOutbox(),
@@ -91,9 +133,9 @@ export function freshHead(
 export function cursorsOf({ shape, progress }: Head, identity: Identity): Record<string, Cursor> {
   const cursors: Record<string, Cursor> = {};
   for (const [id, input] of shape.source === identity.shape.source ? Object.entries(progress.inputs) : []) {
-    const { doubt, deleted } = input;
+    const { doubt, deleted, scannedThrough } = input;
     const offset = input.offset && { ...input.offset, arrivedBy: appliedThrough(input) };
-    if (offset || doubt) cursors[id] = { offset, doubt, deleted };
+    if (offset || doubt) cursors[id] = { offset, doubt, deleted, scannedThrough };
   }
   return cursors;
 }
@@ -129,9 +171,34 @@ function behindCut(own: Record<string, Cursor>, cut: Cut): Record<string, Cursor
   return cursors;
 }
 
-/** The time through which the `stateVersion` before the job's had closed this partition's windows. */
-export function closedThrough({ stateVersion, shape, time }: Head, job: Job): number {
-  if (stateVersion === job.stateVersion) return time.startedAt ?? NEVER;
-  if (shape.time !== 'event') return time.passed;
-  return time.watermark < END_OF_TIME ? time.watermark : NEVER;
+/** What the `stateVersion` before the job's left in this head. */
+export function legacyOf(head: Head, job: Job): Legacy {
+  const { stateVersion, shape, time, progress } = head;
+  const { passed, startedAt = NEVER, closedThrough = startedAt } = time;
+  const { beganAt, lostUntil } = gapEndsOf(head);
+  if (stateVersion === job.stateVersion) return { watermark: startedAt, passed, closedThrough, beganAt };
+  const ownWatermark = time.watermark < END_OF_TIME ? time.watermark : NEVER;
+  const watermark = shape.time === 'event' ? ownWatermark : passed;
+  const isByTimestamps = shape.time === 'event' && job.timeDomain === 'event';
+  const counted = isByTimestamps ? progress.greatest + (progress.leadMs ?? 0) : passed;
+  return {
+    watermark,
+    passed,
+    closedThrough: Math.max(watermark - Number(shape.allowedLateness), closedThrough),
+    beganAt: Math.max(Math.floor(counted) + 1, beganAt, lostUntil),
+  };
+}
+
+function legacyOfCut({ watermark, passed, closedThrough = watermark, beganAt = watermark + 1 }: Cut): Legacy {
+  return { watermark, passed, closedThrough, beganAt };
+}
+
+export function joinLegacies(all: readonly Legacy[]): Legacy {
+  const most = (field: keyof Legacy): number => Math.max(...all.map((legacy) => legacy[field]));
+  return {
+    watermark: most('watermark'),
+    passed: most('passed'),
+    closedThrough: most('closedThrough'),
+    beganAt: most('beganAt'),
+  };
 }
