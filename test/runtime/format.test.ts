@@ -18,7 +18,9 @@ it.each(NAMES)('opens what format 1 stored: %s', async (name) => {
   }
   put(world, ...BEFORE.flat());
   const { results, rejects } = await playAfter(world);
-  expect(results).toMatchObject(fixture[name].results);
+  // That release gave a global window's last result the end of time, where it now has the greatest timestamp.
+  const timeOf = ({ time }) => (time === Number.MAX_SAFE_INTEGER ? 24_000 : time);
+  expect(results).toMatchObject(fixture[name].results.map((result) => ({ ...result, time: timeOf(result) })));
   expect(rejects).toMatchObject([{ reason: 'invalid', record: 'unreadable' }]);
 });
 
