@@ -59,8 +59,8 @@ export function forWriter(config: Config, writer: number): Config {
 export function jointRuntime(runtimes: readonly Runtime[], partitions: number): Runtime {
   return {
     ...(runtimes[0] as Runtime),
-    async endInput(deadline): Promise<void> {
-      for (const runtime of runtimes.slice(0, partitions)) await runtime.endInput(deadline);
+    async endInput(deadline, latestFiltered): Promise<void> {
+      for (const runtime of runtimes.slice(0, partitions)) await runtime.endInput(deadline, latestFiltered);
     },
     inspect: async (): ReturnType<Runtime['inspect']> =>
       (await Promise.all(runtimes.map((runtime) => runtime.inspect()))).flat(),

@@ -33,6 +33,15 @@ export class FilteredTail {
     }
   }
 
+  /** Takes a record as a stream carries it. One that cannot be read is the handlers' to reject. */
+  addText(text: string, arrivalTime: number): void {
+    try {
+      this.addRecord(this.#job.input.decode(text), arrivalTime);
+    } catch {
+      // It shows nothing.
+    }
+  }
+
   /** Takes any decoded record. Throws what its `flatMap` does. */
   addRecord(value: unknown, arrivalTime: number): void {
     for (const event of this.#job.input.expand?.(value) ?? [value]) {

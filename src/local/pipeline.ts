@@ -151,10 +151,10 @@ export class LocalPipeline {
   }
 
   /** Drains the source, stops the functions, and closes every window as at the end of a file. */
-  async endInput(): Promise<void> {
+  async endInput(latestFiltered?: number): Promise<void> {
     await this.drain();
     await this.#stop();
-    await this.functions.createRuntime('metered').endInput(this.#clock.now() + END_OF_INPUT_MS);
+    await this.functions.createRuntime('metered').endInput(this.#clock.now() + END_OF_INPUT_MS, latestFiltered);
     // Later stages end when their writer has read that every partition has.
     await this.#drain(this.#writers, this.#closing.signal);
   }

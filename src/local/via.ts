@@ -1,5 +1,7 @@
 import { NOT_FOR_SQS } from '../account/sqs/sqs.ts';
 import { isNamed } from '../aws/clients.ts';
+import { unpack } from '../aws/unpack/unpack.ts';
+import { FilteredTail } from '../job/filtered-tail.ts';
 import type { Job } from '../job/job.ts';
 import type { Origin, Reject } from '../job/reject.ts';
 import { originText } from '../runtime/progress/lateness.ts';
@@ -44,6 +46,9 @@ export interface Via {
 interface Shared {
   readonly origins: Map<Place, Origin>;
   readonly failures: unknown[];
+  /** Told of each record that is sent. */
+  readonly note: (text: string) => void;
+  readonly tail: FilteredTail | undefined;
   frozenAt: number | undefined;
 }
 
@@ -62,7 +67,11 @@ export async function startVia(job: Job, options: ViaOptions): Promise<Via> {
   // A queue's watermark moves when a timer finds it empty, so which records are late would depend on the machine's
   // speed. Time therefore stands still while a file goes through one: nothing is late, and windows close at the end.
   const frozenAt = options.source === 'sqs' && job.eventTime !== undefined ? systemClock.now() : undefined;
-  const shared: Shared = { origins: new Map(), failures: [], frozenAt };
+  const tail = FilteredTail.of(job);
+  const note = (record: string): void => {
+    if (tail !== undefined) for (const { text } of unpack(record, job.input)) tail.addText(text, systemClock.now());
+  };
+  const shared: Shared = { origins: new Map(), failures: [], note, tail, frozenAt };
   const { origins, failures } = shared;
   // A throw inside the pipeline would pass for a failing sink, and be retried out of sight.
   const surfacing = (callback: () => void): void => {
@@ -121,6 +130,7 @@ class Feeder implements Via {
     this.#round.records += records.length;
     if (this.#round.records >= this.#roundSize) this.#round = { records: 0, waitedMs: 0 };
     for (const record of records) {
+      this.#shared.note(record.text);
       const message = whyUnsendable(record.text, this.#options.source);
       if (message === undefined) this.#waiting.push(record);
       else this.#options.onReject({ reason: 'invalid', message, record: record.text, source: record.origin });
@@ -134,7 +144,7 @@ class Feeder implements Via {
     clearTimeout(this.#pause);
     await this.#deliver(1);
     this.#throwFailure();
-    await this.#pipeline.endInput();
+    await this.#pipeline.endInput(this.#shared.tail?.latest);
     this.#throwFailure();
     return { ...this.#pipeline.usage.stateTable, schedules: this.#pipeline.services.scheduler.created };
   }

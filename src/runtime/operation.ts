@@ -35,6 +35,14 @@ export interface OperationContext {
   trusts(run: Run): boolean;
 }
 
+interface Input {
+  readonly runs: readonly Run[];
+  /** With runs that the job read itself: where they leave the clock, in place of the present. */
+  readonly through?: number;
+  readonly endsInput?: boolean;
+  readonly latestFiltered?: number | undefined;
+}
+
 /** In place of an index: the place is that of the record which carried another's stamp. */
 const NO_LATER_THAN = -1;
 
@@ -65,17 +73,14 @@ export class Operation {
     return firing === undefined ? 'a timer' : `a timer of the key ${show(firing.key)}`;
   }
 
-  /**
-   * False if it stopped because the outputs are full. The head and `left` then say what remains.
-   * `readThrough` is given with runs that the job read itself, and is where they leave the clock.
-   */
-  run(runs: readonly Run[], endsInput: boolean, readThrough?: number): boolean {
+  /** False if it stopped because the outputs are full. The head and `left` then say what remains. */
+  run({ runs, through, endsInput, latestFiltered = Number.NEGATIVE_INFINITY }: Input): boolean {
     const { head, now, job, trusts } = this.#context;
     return this.drive((operator) => {
       const passClock = (time: number | undefined): boolean =>
         time === undefined || operator.advanceClock(time, time - 1);
       const { watermark, clock } = operator.state;
-      let isDone = operator.advanceWatermark(watermark) && passClock(readThrough === undefined ? now : clock + 1);
+      let isDone = operator.advanceWatermark(watermark) && passClock(through === undefined ? now : clock + 1);
       for (const run of runs) {
         isDone &&= trusts(run) && passClock(run.clock);
         if (isDone) isDone = this.#applyRun(run);
@@ -85,8 +90,8 @@ export class Operation {
       return (
         isDone &&
         operator.advanceWatermark(allowedWatermark(this.#context)) &&
-        passClock(readThrough ?? now) &&
-        (!endsInput || operator.end(head.progress.greatest))
+        passClock(through ?? now) &&
+        (!endsInput || operator.end(Math.max(head.progress.greatest, latestFiltered)))
       );
     });
   }

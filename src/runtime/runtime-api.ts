@@ -12,7 +12,7 @@ export interface Runtime {
   /** Wakes every partition, and collects segments that a dead invocation left behind. */
   heartbeat(deadline: number): Promise<void>;
   /** Closes every window, as at the end of a file. For local runs: no handler calls it. */
-  endInput(deadline: number): Promise<void>;
+  endInput(deadline: number, latestFiltered?: number): Promise<void>;
   /** Reads the committed state and changes nothing. */
   inspect(): Promise<PartitionView[]>;
 }

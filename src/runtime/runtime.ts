@@ -94,7 +94,7 @@ export function createRuntime(job: Job, ports: Ports, tuning: Tuning = DEFAULT_T
     step,
     ingest: (records, deadline) => step({ runs: readBatch(job, records, ports, deadline), deadline }),
     heartbeat: (deadline) => step({ isHeartbeat: true, deadline }),
-    endInput: (deadline) => step({ endsInput: true, deadline }),
+    endInput: (deadline, latestFiltered) => step({ endsInput: true, latestFiltered, deadline }),
 
     async wake(wakeUp, deadline): Promise<void> {
       await waitFor(wakeUp);

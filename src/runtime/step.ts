@@ -40,6 +40,8 @@ export interface StepWork {
   /** From other partitions' stages. */
   readonly handovers?: readonly HandoverEnvelope[];
   readonly endsInput?: boolean;
+  /** With `endsInput`: the latest timestamp among the events that were filtered. */
+  readonly latestFiltered?: number | undefined;
   readonly deadline: number;
   readonly isHeartbeat?: boolean | undefined;
   /** What was sent to the partition before this time may never come. */
@@ -248,15 +250,14 @@ export class Step {
         return { isDone: true };
       }
     }
-    return this.#onState(attempt, outputs, now, (operation) => operation.run(this.#runs, endsInput));
+    return this.#onState(attempt, outputs, now, (operation) => operation.run({ ...this.#work, runs: this.#runs }));
   }
 
   /** Never done: the attempt after the last stretch has the work's own records to apply, and the clock to bring on. */
   async #catchUp(attempt: Attempt, outputs: Outputs, now: number): Promise<Operated> {
     const stretch = this.#inquiry.stretchFor(attempt.head);
     if (stretch === undefined) return { isDone: false };
-    const { runs, through } = stretch;
-    const { operation, isDone } = await this.#onState(attempt, outputs, now, (on) => on.run(runs, false, through));
+    const { operation, isDone } = await this.#onState(attempt, outputs, now, (on) => on.run(stretch));
     if (isDone) this.#inquiry.finishStretch(attempt.head, now);
     return { operation, isDone: false };
   }

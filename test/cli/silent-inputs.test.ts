@@ -1,7 +1,8 @@
 import { mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { devCommand, until } from '../dev/support.ts';
+import { loadJob } from '../../src/cli/load-job.ts';
+import { devCommand, devFor, until } from '../dev/support.ts';
 import { file, folder, job, run, T } from './harness.ts';
 
 const MINUTE = 60_000;
@@ -15,8 +16,22 @@ describe('empty windows at the end of a file', () => {
   const ZEROS = "reportEmptyFor: '1h', filter: (sale) => sale.city === 'Oslo',";
   const valuesOf = async (...args: Parameters<typeof run>) => (await run(...args)).values().map(([, value]) => value);
 
-  it.each([{}, { sort: true }])('go on as far as the filtered records do, with %j', async (options) => {
+  it.each([
+    {},
+    { sort: true },
+    { via: 'kinesis' as const },
+    { via: 'kinesis' as const, shuffle: true },
+    { via: 'sqs' as const },
+  ])('go on as far as the filtered records do, with %j', async (options) => {
     expect(await valuesOf(job(ZEROS), sales([0, 'Oslo'], [3, 'Rome'], [1, 'Rome']), options)).toEqual([1, 0, 0, 0]);
+  });
+
+  it('go on that far when dev closes its windows', async () => {
+    const definition = await loadJob(job(ZEROS));
+    const { session } = await devFor(definition);
+    for (const row of [`${T},Oslo,1`, `${T + 2 * MINUTE},Rome,1`]) await session.put(row);
+    await session.closeWindows();
+    expect(session.run.board.counts.results).toBe(3);
   });
 
   it("go on to a record's filtered events", async () => {

@@ -1,6 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import { isNamed } from '../../aws/clients.ts';
 import type { KinesisEventRecord } from '../../aws/source-records.ts';
+import { unpack } from '../../aws/unpack/unpack.ts';
+import { FilteredTail } from '../../job/filtered-tail.ts';
 import type { Job } from '../../job/job.ts';
 import type { Reject } from '../../job/reject.ts';
 import { type ResultWindows, resultWindowsOf } from '../../job/result-windows.ts';
@@ -40,6 +42,7 @@ export class Run {
   /** The job's time just before that. */
   endedAt: number | undefined;
   readonly #pipeline: Promise<LocalPipeline>;
+  readonly #tail: FilteredTail | undefined;
   readonly #warned = new Set<string>();
   #events: RunEvents;
   #partitions: Promise<PartitionView[]> = Promise.resolve([]);
@@ -55,6 +58,7 @@ export class Run {
     this.job = job;
     this.windows = resultWindowsOf(job);
     this.board = new Board({ isProcess: this.windows.kind === 'process' });
+    this.#tail = FilteredTail.of(job);
     this.#events = events;
     // The board stands in for the results table: a local write for every result could not keep up with many keys.
     this.#pipeline = startLocalPipeline(job, { ...this.#hooks(), kinesis, preciseTimers: true, resultsTable: false });
@@ -89,7 +93,7 @@ export class Run {
     const pipeline = await this.#pipeline;
     await pipeline.drain();
     this.endedAt = this.timeIn(await this.#firstStage(pipeline));
-    await pipeline.endInput();
+    await pipeline.endInput(this.#tail?.latest);
     this.hasEnded = true;
   }
 
@@ -143,6 +147,10 @@ export class Run {
 
   #noteRecords(records: readonly KinesisEventRecord[]): void {
     this.records += records.length;
+    for (const { kinesis } of this.#tail === undefined ? [] : records) {
+      for (const { text } of unpack(Buffer.from(kinesis.data, 'base64'), this.job.input))
+        this.#tail?.addText(text, Date.now());
+    }
     const bytes = Buffer.from(records.at(-1)?.kinesis.data ?? '', 'base64');
     if (bytes.length <= MAX_SAMPLE_BYTES && isUtf8(bytes)) this.sample = bytes.toString();
   }
