@@ -72,7 +72,7 @@ export function powertoolsTelemetry(
 }
 
 function logOnly(step: StepReport): Record<string, number> {
-  const { filtered, repeats, possibleRepeats, outsideWindows, partlyLate, skippedTicks } = step;
+  const { filtered, repeats, possibleRepeats, outsideWindows, partlyLate, skippedTicks, expiredTimers } = step;
   return {
     Filtered: filtered,
     Repeats: repeats,
@@ -80,6 +80,7 @@ function logOnly(step: StepReport): Record<string, number> {
     OutsideWindows: outsideWindows,
     PartlyLate: partlyLate,
     SkippedTicks: skippedTicks,
+    ExpiredTimers: expiredTimers,
   };
 }
 

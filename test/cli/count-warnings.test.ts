@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
+import { devCommand, until } from '../dev/support.ts';
 import { file, job, jsonLines, run, T } from './harness.ts';
 
 const MINUTE = 60_000;
@@ -10,6 +11,15 @@ const SALES = `name: 'sales', input: e.csv({ time: 'epoch-millis', city: 'string
   key: (sale) => sale.city, eventTime: { of: (sale) => sale.time }`;
 
 describe.each([{}, { via: 'kinesis' as const }])('with %j', (options) => {
+  it('warns of a timer that expireAfter dropped', async () => {
+    const timers = moduleOf(`e.defineProcess({ ${SALES}, expireAfter: '1m',
+      onEvent: (sale, context) => context.registerEventTimeTimer(sale.time + (sale.city === 'Oslo' ? 90_000 : 30_000)),
+      onEventTime: (_, context) => context.emit('due') })`);
+    const { values, err } = await run(timers, sales([0, 'Oslo'], [0, 'Rome']), options);
+    expect(values()).toEqual([['Rome', 'due']]);
+    expect(err).toContain('warning: expireAfter forgot 1 key with a timer still to come');
+  });
+
   it('keeps a result that was late for a later stage as a reject', async () => {
     const staged = moduleOf(`e.defineProcess({ ${SALES}, onEvent: (sale, context) => context.emit(sale.amount) })
       .next({ window: e.tumbling('1m'), aggregate: e.count() })`);
@@ -32,11 +42,9 @@ describe.each([{}, { via: 'kinesis' as const }])('with %j', (options) => {
   });
 });
 
-it('warns of a timer that expireAfter dropped', async () => {
+it('dev warns once of timers that expireAfter dropped', async () => {
   const timers = moduleOf(`e.defineProcess({ ${SALES}, expireAfter: '1m',
-      onEvent: (sale, context) => context.registerEventTimeTimer(sale.time + (sale.city === 'Oslo' ? 90_000 : 30_000)),
-      onEventTime: (_, context) => context.emit('due') })`);
-  const { values, err } = await run(timers, sales([0, 'Oslo'], [0, 'Rome']));
-  expect(values()).toEqual([['Rome', 'due']]);
-  expect(err).toContain('warning: expireAfter forgot 1 key with a timer still to come');
+    onEvent: (sale, context) => context.registerEventTimeTimer(sale.time + 90_000), onEventTime() {} })`);
+  const { terminal } = await devCommand(timers, sales([0, 'Oslo'], [5, 'Rome'], [10, 'Bern']));
+  await until(() => expect(terminal.stderr.match(/warning: expireAfter forgot a key/g)).toHaveLength(1));
 });
