@@ -5,6 +5,7 @@ import type { Call } from '../src/account/service.ts';
 import type { Result } from '../src/windowing/result.ts';
 import type { Scenario } from './scenario/scenario.ts';
 import { SKEW_MS } from './scenario/traffic.ts';
+import { isOperators } from './scenario/trouble.ts';
 import { injectShuffleFaults } from './shuffle-faults.ts';
 import type { World } from './world.ts';
 
@@ -40,13 +41,13 @@ export function behaviourOf({ faultChance, theme, queue, shuffle }: Scenario, ra
 
 export function injectFaults(world: World): void {
   const { faults, network } = world.account;
-  const { faultChance, healAt, secondSink, theme, shuffle } = world.scenario;
+  const { faultChance, healAt, secondSink, theme, trouble, shuffle } = world.scenario;
   const { second } = world.deployment.sinks;
   faults.chance = faultChance;
   faults.until = healAt;
   for (const name of ['results', 'rejects', ...world.sinks.map((sink) => sink.name)]) network.outages.set(name, 0);
   if (shuffle) injectShuffleFaults(world);
-  if (second && secondSink !== 'kinesis') second.refuses = isRefused;
+  if (second && secondSink !== 'kinesis' && !isOperators(trouble)) second.refuses = isRefused;
   if (theme === 'slow shards') slowShards(world);
   if (theme === 'slow segments') slowBases(world);
 }

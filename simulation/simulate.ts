@@ -5,6 +5,7 @@ import { checkStorage, checkWakeUps } from './checks/upkeep.ts';
 import { drawScenario, type Seed, sometime } from './scenario/scenario.ts';
 import { DAY_MS, START } from './scenario/traffic.ts';
 import { turnOnShuffle } from './shuffle-faults.ts';
+import { playTrouble } from './troubles.ts';
 import { World } from './world.ts';
 
 /** A day's window, and far more than the slowest healthy run: stalls, retries and Scheduler's delay, end to end. */
@@ -21,9 +22,13 @@ export async function simulate(seed: Seed, trace?: (line: string) => void): Prom
   const { time, scheduler, faults } = world.account;
   const { design } = scenario;
   schedule(world);
+  let isTroubled = true;
+  playTrouble(world)
+    .catch((error: unknown) => void world.surprises.push(error))
+    .finally(() => (isTroubled = false));
 
   await time.runUntil(scenario.healAt);
-  while (!world.source.isDrained) {
+  while (isTroubled || !world.source.isDrained) {
     assert.ok(time.now < scenario.healAt + 4 * 3_600_000, 'the source is drained');
     await runFor(world, POLL_MS);
     await time.runUntil(time.now + POLL_MS);
@@ -64,6 +69,10 @@ function schedule(world: World): void {
   for (let count = 0; count < scenario.deployments; count++) at(sometime(random, scenario), () => world.redeploy());
   for (const _ of scenario.raises) at(sometime(random, scenario), () => world.raiseStateVersion());
   if (theme === 'shuffle turned on') at(sometime(random, scenario), () => turnOnShuffle(world));
+  // Without a heartbeat that gets through, the job cannot know that nothing came and expired in the silence.
+  if (theme === 'expired shards' && scenario.faultChance > 0)
+    world.lostUntil = traffic.pausedAt + producer.pauseMs + DAY_MS;
+  else if (theme === 'expired shards') at(traffic.pausedAt + producer.pauseMs / 2, () => world.heartbeat());
   if (theme === 'recreated stream') at(traffic.pausedAt + producer.pauseMs / 2, () => world.recreateStream());
 }
 

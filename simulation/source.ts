@@ -25,6 +25,10 @@ export interface Stay {
 /** The producer's and the operator's hands on the stream or the queue, and a record of all that went through it. */
 export class Source {
   readonly puts: Put[] = [];
+  /** Those that a batch which succeeded has held. */
+  readonly handled = new Set<Put>();
+  /** Those that a trouble may have put out of the job's reach. */
+  readonly mayBeLost = new Set<Put>();
   /** Aims a record at a shard. */
   chooseShard: (() => string | undefined) | undefined;
   readonly #deployment: Deployment;
@@ -61,7 +65,8 @@ export class Source {
     const open = stream.openShards;
     // Skewed, so that some shards are nearly or wholly silent, and the last gets more than its share of filtered ones.
     const isAllFiltered = sent.lines.every(({ events }) => events.every(({ kind }) => kind === 'filtered'));
-    const usual = isAllFiltered ? open.at(-1) : open[Math.floor(account.random.next() ** 2 * open.length)];
+    const usual =
+      isAllFiltered || sent.isStray ? open.at(-1) : open[Math.floor(account.random.next() ** 2 * open.length)];
     const chosen = this.chooseShard?.();
     const shard = (open.find(({ id }) => id === chosen) ?? usual) as Shard;
     this.puts.push({
@@ -86,6 +91,9 @@ export class Source {
     const messages = Records.flatMap((record) => ('messageId' in record && this.#messages.get(record.messageId)) || []);
     for (const { put } of messages) put.deliveries.push(time.now);
     return (): void => {
+      const ids = new Set(Records.map((record) => 'eventID' in record && record.eventID));
+      for (const put of this.puts) if (ids.has(`${put.shard?.id}:${put.sequence}`)) this.handled.add(put);
+      for (const { put } of messages) this.handled.add(put);
       for (const { stay } of messages) stay.until = Math.min(stay.until, time.now);
     };
   }

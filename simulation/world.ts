@@ -18,7 +18,8 @@ import { Commits } from './commits.ts';
 import { behaviourOf, injectFaults } from './faults.ts';
 import { jobOf } from './scenario/job.ts';
 import { mayLoseShards, movesKeys, type Scenario, type Theme } from './scenario/scenario.ts';
-import { START } from './scenario/traffic.ts';
+import { DAY_MS, START } from './scenario/traffic.ts';
+import { isOperators, SHORT_RETENTION_MS } from './scenario/trouble.ts';
 import { Source } from './source.ts';
 
 /** The failures by which the handlers ask to be called again. */
@@ -37,6 +38,8 @@ const GONE = ['ResourceNotFoundException', 'InvalidArgumentException'];
 /** Plain sequence numbers start where their length is about to change. */
 const FIRST_SEQUENCE_NUMBER = 9_999_995;
 const SLOW_CALLBACK_MS = 1500;
+const UNREAD_ALARM_SECONDS = 900;
+const LOST_SEGMENT = /names the segment/;
 
 /** The real handlers in several containers, on an account that has faults. */
 export class World {
@@ -57,22 +60,37 @@ export class World {
   readonly surprises: unknown[] = [];
   /** When the router got, or will get, the raised stateVersion. */
   raisedAt = -Infinity;
-  readonly #stream: { shards: number; firstSequenceNumber?: number };
+  /** Ends of the times from which the job may rightly think that it lacks events: by a loss, or by a late start. */
+  lostUntil = -Infinity;
+  beganAt = -Infinity;
+  /** Records waited for longer than an alarm may take. */
+  wasUnread = false;
+  /** Which of the metrics that tell of a loss or a stall have had a value that sets off their alarm. */
+  readonly published = new Set<string>();
+  readonly #stream: { retentionMs?: number; shards: number; firstSequenceNumber?: number };
   #stateVersion = 1;
   #isHeartbeatOwed = false;
 
   constructor(scenario: Scenario, random: Random, trace?: (line: string) => void) {
-    const { queue, shuffle, theme, secondSink, resultsTable, preciseTimers, tuning, timeoutMs, batchSize } = scenario;
+    const { queue, shuffle, theme, trouble, secondSink, resultsTable, preciseTimers, tuning, timeoutMs, batchSize } =
+      scenario;
     const behaviour = behaviourOf(scenario, random);
     this.scenario = scenario;
     this.account = new Account({ now: START, random, behaviour, keepsHistory: false, trace });
+    const retention = trouble === 'mapping off' && { retentionMs: SHORT_RETENTION_MS };
     this.#stream = {
       shards: scenario.shards,
+      ...retention,
       ...(random.chance(0.5) && { firstSequenceNumber: FIRST_SEQUENCE_NUMBER }),
     };
     this.deployment = new Deployment(this.account, this.#job(1), {
       stream: this.#stream,
-      queue,
+      queue: queue && { ...queue, ...retention },
+      config: (usual) => {
+        const retentionSeconds = trouble === 'writer off' ? SHORT_RETENTION_MS / 1000 : undefined;
+        return { ...usual, shuffle: usual.shuffle && { ...usual.shuffle, retentionSeconds } };
+      },
+      extras: ({ writeLog }) => ({ writeLog: (line) => this.#noteMetrics(line, writeLog) }),
       sinks: { first: 'direct', ...(secondSink && { second: secondSink }) },
       batchingWindowMs: queue?.batchingWindowMs ?? 0,
       // The simulation sends its own, to show that wake-ups do without them.
@@ -87,7 +105,7 @@ export class World {
       ...{ resultsTable, preciseTimers, tuning, timeoutMs, batchSize },
     });
     this.source = new Source(this.deployment, queue !== undefined);
-    this.commits = new Commits(this.deployment, (error) => this.surprises.push(error));
+    this.commits = new Commits(this.deployment, isOperators(trouble), (error) => this.surprises.push(error));
     this.sinks = Object.values(this.deployment.sinks);
     injectFaults(this);
     this.#listen();
@@ -96,7 +114,7 @@ export class World {
   /** Only the heartbeat can make up for a wake-up that was lost, or that a batch could not arm. */
   get hasLostWakeUp(): boolean {
     const isLost = this.account.faults.counts['lost wake-up'] !== undefined;
-    return isLost || this.deployment.fire.dropped > 0 || this.#isHeartbeatOwed;
+    return isLost || this.deployment.fire.dropped > 0 || this.#isHeartbeatOwed || isOperators(this.scenario.trouble);
   }
 
   /** The last time at which a router could have dealt records for a former number of partitions. */
@@ -128,6 +146,8 @@ export class World {
   recreateStream(): void {
     const isEarly = this.scenario.shuffle?.outlivesSource;
     if (!(isEarly ? this.deployment.mapping : this.source).isDrained) return;
+    // The job cannot know that nothing was put between its last look and the deletion.
+    this.lostUntil = this.account.time.now + (this.scenario.design.time ? 0 : DAY_MS);
     if (this.#stream.firstSequenceNumber !== undefined) this.#stream.firstSequenceNumber = 1;
     this.deployment.stream.recreate(isEarly ? 1 : this.account.random.int(1, 3));
   }
@@ -137,6 +157,12 @@ export class World {
     const work = theme === 'slow code' ? (): void => this.account.time.spend(SLOW_CALLBACK_MS) : undefined;
     const partitions = raises[stateVersion - 2] ?? design.partitions;
     return jobOf({ ...design, partitions }, { stateVersion, work });
+  }
+
+  #noteMetrics(line: string, writeLog: (line: string) => void): void {
+    if (line.includes('"Failures":')) this.published.add('Failures');
+    if (Number(/"UnreadSeconds":(\d+)/.exec(line)?.[1]) >= UNREAD_ALARM_SECONDS) this.published.add('UnreadSeconds');
+    writeLog(line);
   }
 
   #watched(extras: HandlerExtras): HandlerExtras {
@@ -180,7 +206,10 @@ export class World {
     for (const deployed of [ingest, fire, errands, ...writers.map(({ lambda }) => lambda)]) {
       deployed.onError = (error): void => {
         const isFault = error instanceof InjectedError || isNamed(error, TIMED_OUT);
-        const isExpected = [RETRIED, DEPLOYING[this.scenario.theme]].some((known) => known?.test(String(error)));
+        const { theme, trouble } = this.scenario;
+        const isExpected = [RETRIED, DEPLOYING[theme], trouble === 'missing segment' ? LOST_SEGMENT : undefined].some(
+          (known) => known?.test(String(error)),
+        );
         if (!isFault && !isExpected) this.surprises.push(error);
       };
     }

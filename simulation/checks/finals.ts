@@ -56,7 +56,7 @@ export function checkValue(design: Design, result: Result, accepted: ById): void
 }
 
 /** Each event is in the final result of each of its windows, unless that window may have closed before it came. */
-export function checkFinals({ scenario }: World, finals: readonly Result[], accepted: ById): void {
+export function checkFinals({ scenario, source }: World, finals: readonly Result[], accepted: ById): void {
   const { design, theme, queue, raises } = scenario;
   const all = [...accepted.values()];
   const isRaised = theme === 'raised stateVersion';
@@ -74,7 +74,7 @@ export function checkFinals({ scenario }: World, finals: readonly Result[], acce
     }
     for (const [index, { delivered, closesAt }] of windows.entries()) {
       const name = windowName(keyOf(design, event), delivered);
-      const isOpen = closesAt - (isRaised ? design.latenessMs : 0) > limit;
+      const isOpen = closesAt > limit;
       // What a closed window reported is whole, even if stateVersion was raised later.
       const isReportedWhole =
         finals.some((result) => nameOf(result) === name && stateVersionOf(result) === 1) && isRaised;
@@ -90,7 +90,7 @@ export function checkFinals({ scenario }: World, finals: readonly Result[], acce
       finals.find((result) => nameOf(result) === name),
     );
   if (design.window === 'session') checkSessions(design, finals, all, isRaised);
-  if (design.extra === 'empty windows') checkEmptyWindows(design, finals, all, isRaised);
+  if (design.extra === 'empty windows') checkEmptyWindows(design, finals, all, isRaised || source.mayBeLost.size > 0);
 }
 
 export function stateVersionOf({ id }: Result): number {
@@ -117,7 +117,7 @@ function checkOwed(
 }
 
 /** The windows that are delivered for an event, the latest first, and the watermark at which each stops taking it. */
-function windowsOf(design: Design, event: Event): { delivered: WindowBounds; closesAt: number }[] | undefined {
+export function windowsOf(design: Design, event: Event): { delivered: WindowBounds; closesAt: number }[] | undefined {
   if (design.time === undefined) return undefined;
   return fixedWindows(design, event.time)?.map((window) => ({
     delivered: design.extra === 'roll-up' ? periodOf(window.start, 2 * design.sizeMs) : window,
@@ -147,7 +147,7 @@ function checkEmptyWindows(
   design: Design,
   finals: readonly Result[],
   all: readonly Accepted[],
-  isRaised: boolean,
+  mayLackEvents: boolean,
 ): void {
   const { sizeMs, time } = design;
   const stepMs = design.window === 'sliding' ? design.slideMs : sizeMs;
@@ -162,7 +162,7 @@ function checkEmptyWindows(
         design.partitions > 1
           ? Math.min(lastStart, Math.max(...all.map(({ event, arrival }) => Math.min(event.time, arrival))))
           : lastStart;
-      assert.ok(names.has(name) || isRaised || start > lastOwed, `${name} is reported, though empty`);
+      assert.ok(names.has(name) || mayLackEvents || start > lastOwed, `${name} is reported, though empty`);
       followers.add(name);
     }
   }

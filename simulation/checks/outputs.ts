@@ -1,16 +1,19 @@
 import assert from 'node:assert/strict';
 import { PARTITION_KEY } from '../../src/aws/config.ts';
-import { decodeRow } from '../../src/aws/result-row.ts';
+import { decodeRow, type ResultRow } from '../../src/aws/result-row.ts';
 import type { Reject } from '../../src/job/reject.ts';
 import type { Failure, Result } from '../../src/windowing/result.ts';
 import type { Scenario } from '../scenario/scenario.ts';
 import { START } from '../scenario/traffic.ts';
+import { isOperators } from '../scenario/trouble.ts';
+import { withOwnPane } from '../timeline.ts';
 import type { World } from '../world.ts';
 import { checkFinals, checkValue, idsOf, nameOf, stateVersionOf } from './finals.ts';
 import { byId, checkSameAsInProcess } from './in-process.ts';
 import { windowName } from './reference.ts';
-import { checkRejects } from './rejects.ts';
-import { checkCommittedWatermarks, watermarkLimits } from './watermark.ts';
+import { type Accepted, checkRejects } from './rejects.ts';
+import { checkCommittedWatermarks, eventsOf, watermarkLimits } from './watermark.ts';
+import { checkWholeness } from './wholeness.ts';
 
 /** What was delivered, against what was produced. Gives the results, in the order in which they fired. */
 export function checkOutputs(world: World): Result[] {
@@ -22,8 +25,11 @@ export function checkOutputs(world: World): Result[] {
       .map((line): Reject | Failure => JSON.parse(line)),
   );
   const failures = entries.filter((entry) => entry.reason === 'failed');
-  const rejects = entries.filter((entry) => entry.reason !== 'failed');
-  const results = checkSinks(world, failures);
+  const keptRejects = entries.filter((entry): entry is Reject => entry.reason !== 'failed');
+  const isTroubled = isOperators(scenario.trouble);
+  const { results, rejects } = isTroubled
+    ? checkDelivery(world, keptRejects, failures)
+    : { results: checkSinks(world, failures), rejects: keptRejects };
   const limits = watermarkLimits(world);
   checkCommittedWatermarks(world, limits);
   const accepted = checkRejects(world, rejects, limits);
@@ -34,9 +40,71 @@ export function checkOutputs(world: World): Result[] {
   checkPanes(scenario, ordered);
   const finals = results.filter(({ final }) => final);
   checkFinals(world, finals, accepted);
-  if (scenario.resultsTable) checkRows(world, ordered);
-  checkSameAsInProcess(scenario, results);
+  if (scenario.resultsTable && !isTroubled) checkRows(world, ordered);
+  if (Math.max(world.lostUntil, world.beganAt) === -Infinity) checkSameAsInProcess(scenario, results);
+  const made = world.commits.all.flatMap(({ outputs }) => outputs ?? []);
+  const everyReject = isTroubled ? made.flatMap((outputs) => outputs.rejects) : rejects;
+  checkWholeness(world, isTroubled ? made.flatMap((outputs) => outputs.results) : results, everyReject, limits);
   return results;
+}
+
+/**
+ * After an operator's trouble: no id has two values, and all that the standing commits made was delivered, unless it was
+ * reported lost. Gives what they made.
+ */
+function checkDelivery(
+  world: World,
+  kept: readonly Reject[],
+  failures: readonly Failure[],
+): { results: Result[]; rejects: Reject[] } {
+  const { commits, sinks, scenario, source } = world;
+  const made = commits.all.flatMap(({ outputs }) => outputs?.results ?? []);
+  onePer([...made, ...sinks.flatMap(({ received }) => received)], ({ id }) => id, 'result id');
+  assert.deepEqual(failures, [], 'nothing fails');
+  const results = commits.standing.flatMap(({ outputs }) => outputs?.results ?? []);
+  const rejects = commits.standing.flatMap(({ outputs }) => outputs?.rejects ?? []);
+  const hasLost = commits.all.some(({ head }) => head.lostOutput !== undefined);
+  for (const { received } of hasLost ? [] : sinks) {
+    const missing = results.find(({ id }) => !received.some((result) => result.id === id));
+    assert.ok(!missing, `every sink gets everything: ${missing?.id}`);
+  }
+  const unkept = rejects.find(({ record }) => !kept.some((reject) => reject.record === record));
+  assert.ok(hasLost || !unkept, `every reject is kept: ${unkept?.record}`);
+  if (scenario.resultsTable && !hasLost) checkLastRows(world, results, made);
+  const usable = source.puts.flatMap((put) =>
+    eventsOf(put).map(({ kind, event }) => ({ kind, event, arrival: put.arrival })),
+  );
+  const counted = usable.filter(({ kind }) => ['in-bound', 'straggler', 'ahead'].includes(kind));
+  const any = new Map(
+    counted.map((one): [number, Accepted] => [one.event.id, { ...one, limit: Infinity, isCertain: false }]),
+  );
+  for (const result of made) checkValue(scenario.design, result, any);
+  const own = commits.standing.flatMap(
+    ({ head, outputs }) => outputs?.results.map((one) => withOwnPane(one, head)) ?? [],
+  );
+  return { results: own, rejects };
+}
+
+/** The undone commits may have left other rows, and theirs stays where it is a whole final or its session has merged. */
+function checkLastRows(world: World, results: readonly Result[], made: readonly Result[]): void {
+  const rows = new Map(rowsOf(world).map((row) => [nameOf(row), row]));
+  const merged = new Set(made.flatMap(({ key, replaces = [] }) => replaces.map((bounds) => windowName(key, bounds))));
+  for (const [name, last] of new Map(results.map((result) => [nameOf(result), result]))) {
+    const row = rows.get(name);
+    const isKept = last.partial && row?.final && !row.partial;
+    // A key that lost its later events gives no result after the restore.
+    const isLater = world.source.mayBeLost.size > 0 && (row?.pane ?? 0) > last.pane;
+    assert.ok(
+      row?.id === last.id || isKept || isLater || merged.has(name),
+      `the row ends right: ${row?.id} for ${last.id}`,
+    );
+  }
+}
+
+function rowsOf({ deployment }: World): ResultRow[] {
+  return deployment.resultsTable
+    .items()
+    .flatMap((item) => decodeRow(item[PARTITION_KEY]?.S?.replace('key#', '') as string, item, START) ?? []);
 }
 
 /** Repeats must be exact. The first of each, in the order of arrival. */
@@ -109,11 +177,9 @@ function checkPanes({ design, raises }: Scenario, results: readonly Result[]): v
   }
 }
 
-function checkRows({ deployment }: World, results: readonly Result[]): void {
-  const rows = deployment.resultsTable
-    .items()
-    .flatMap((item) => decodeRow(item[PARTITION_KEY]?.S?.replace('key#', '') as string, item, START) ?? []);
-  const outline = ({ id, value }: Result): string => `${id} ${JSON.stringify(value)}`;
+function checkRows(world: World, results: readonly Result[]): void {
+  const rows = rowsOf(world);
+  const outline = ({ id, value, partial }: Result): string => `${id} ${partial} ${JSON.stringify(value)}`;
   const latest = new Map<string, Result>();
   for (const result of results) {
     latest.set(nameOf(result), result);

@@ -52,7 +52,10 @@ export function checkRejects(world: World, rejects: readonly Reject[], limits: L
     const what = JSON.stringify(event);
     const isBad = kind === 'invalid' || kind === 'future';
     const place = [put, put.lines.indexOf(line), isBad ? undefined : event] as const;
-    const isCaught = wasDeleted(...place) || stranded.some(({ record }) => record === line.text);
+    const isCaught =
+      wasDeleted(...place) ||
+      own.some((copy) => world.source.mayBeLost.has(copy.put)) ||
+      stranded.some(({ record }) => record === line.text);
     // A batch that is tried again after the partitions have changed is dealt in another way.
     const isDealtAgain = isBad && put.arrival <= world.keysMovedAt;
     assert.ok(
@@ -67,9 +70,7 @@ export function checkRejects(world: World, rejects: readonly Reject[], limits: L
     if (kind === 'filtered') assert.equal(reasons.length, 0, `a filtered record is no reject: ${what}`);
     if (isBad || kind === 'filtered') continue;
 
-    // A raised stateVersion opens no window for an event behind the watermark that it took over.
-    const from = theme === 'raised stateVersion' && design.latenessMs > 0 ? event.time : lateFrom(design, event);
-    const mayBeLate = own.filter((copy) => copy.limit >= from);
+    const mayBeLate = own.filter((copy) => copy.limit >= lateFrom(design, event));
     const mostLate = mayBeLate.reduce((total, copy) => total + mostRejects(copy.put), 0);
     assert.ok(reasons.length <= mostLate, `no record is late that the design protects: ${what}`);
     if (reasons.length === most) continue;

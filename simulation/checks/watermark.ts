@@ -36,13 +36,14 @@ export function markOf(record: Sent, arrival = record.arrival): number {
   return Math.min(Math.max(...usable.map(({ event }) => event.time)), arrival);
 }
 
-export function watermarkLimits({ scenario, source: { puts } }: World): Limits {
+export function watermarkLimits({ scenario, source: { puts, mayBeLost } }: World): Limits {
   const { design, queue, producer } = scenario;
   const { time } = design;
   if (time === undefined) return () => -Infinity;
   const passedOverFrom = puts.map((put) => (queue === undefined ? Infinity : mayBePassedOverFrom(put, puts, queue)));
   // With a message missing, the clock may take for silence what was none. It still never passes the present.
-  const hasGaps = passedOverFrom.some(Number.isFinite) || puts.some(({ stays }) => stays.length > 1);
+  const hasGaps =
+    passedOverFrom.some(Number.isFinite) || puts.some(({ stays }) => stays.length > 1) || mayBeLost.size > 0;
   // With an idleTimeout that is set, the clock does not wait for an upload.
   const waitsForUploads = !hasGaps && (!time.followClock || time.idleTimeout === undefined);
   const isInBoundSafe = producer.pace !== 'buffered' || waitsForUploads;
@@ -94,7 +95,8 @@ function mayBePassedOverFrom(put: Put, puts: readonly Put[], queue: QueueSetting
     const lately = deliveries.filter((at) => at <= time && at > time - 1.25 * settlingMs - SLACK_MS).length;
     return Math.min(depthAt(time), depthAt(time - STALE_MS / 2), depthAt(time - STALE_MS)) <= 2 * lately;
   };
-  for (const { from, until } of put.stays) {
+  // A message that expired never left.
+  for (const { from, until } of put.stays.filter((stay) => stay.until < Infinity)) {
     for (let time = from + queue.delayMs + settlingMs - SKEW_MS; time <= until; time += STEP_MS) {
       if (isCalmAt(time)) return time - STEP_MS;
     }
@@ -106,7 +108,7 @@ function mayBePassedOverFrom(put: Put, puts: readonly Put[], queue: QueueSetting
 export function checkCommittedWatermarks({ commits, source, scenario, keysMovedAt }: World, limits: Limits): void {
   const lines = source.puts.flatMap((put) => put.lines.map((line, index) => ({ put, line, index })));
   const waiting = commits.latest.map(() => lines);
-  for (const { at, partition, head } of commits.all) {
+  for (const { at, partition, head } of commits.standing) {
     const { watermark } = head.time;
     const offsets = lines.filter(({ put, index }) => {
       const offset = head.progress.inputs[put.shard?.id ?? '']?.offset;
@@ -125,6 +127,7 @@ export function checkCommittedWatermarks({ commits, source, scenario, keysMovedA
     // A writer may hear of another's event, and commit, before its offset has passed that event.
     const isAwaited = ({ put, line }: (typeof lines)[number]): boolean =>
       put.arrival > keysMovedAt &&
+      !source.mayBeLost.has(put) &&
       (scenario.shuffle === undefined ||
         line.events.some(
           ({ kind, event }) => isUsable(kind) && ownerOf(scenario.design, event, partitions) === partition,

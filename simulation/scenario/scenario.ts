@@ -4,6 +4,7 @@ import { DEFAULT_TUNING, type Tuning } from '../../src/runtime/tuning.ts';
 import { type Design, drawDesign, hasLaterStage } from './design.ts';
 import { drawShuffle, type ShuffleSettings, tinyShuffleTuning } from './shuffle.ts';
 import { DAY_MS, drawTraffic, type Producer, type Sent, START, type Traffic } from './traffic.ts';
+import { drawTrouble, outlastsRetention, TROUBLE_PAUSES_MS, type Trouble } from './trouble.ts';
 
 /** What a seed is about, beside the faults that any may have. Most troubles need a setting of their own to show. */
 const THEMES = {
@@ -53,6 +54,7 @@ export interface QueueSettings {
 
 export interface Scenario {
   readonly theme: Theme;
+  readonly trouble: Trouble | undefined;
   readonly design: Design;
   readonly producer: Producer;
   readonly traffic: Traffic;
@@ -90,7 +92,8 @@ const PAUSES_MS: Partial<Record<Theme, readonly number[]>> = {
 /** Also gives the generator, for the rest of the seed's choices. */
 export function drawScenario({ seed, shuffle = false }: Seed): { scenario: Scenario; random: Random } {
   const random = new Random(seed, shuffle ? 1 : 0);
-  const plain = drawCommon(random, random.pick(shuffle ? SHUFFLE_DECK : DECK), shuffle);
+  const theme = random.pick(shuffle ? SHUFFLE_DECK : DECK);
+  const plain = drawCommon(random, theme, drawTrouble(seed, theme, shuffle), shuffle);
   if (!shuffle) return { scenario: { ...plain, raises: raisesOf(plain, seed) }, random };
   const { partitions, raisedPartitions, ...settings } = drawShuffle(random, plain);
   const tuning = plain.tuning === DEFAULT_TUNING ? plain.tuning : { ...plain.tuning, ...tinyShuffleTuning(random) };
@@ -108,24 +111,31 @@ function raisesOf({ theme, design }: Scenario, seed: number, shuffled?: number):
   return seed % 5 > 2 ? [first, 1 + (Math.floor(seed / 5) % most)] : [first];
 }
 
-function drawCommon(random: Random, theme: Theme, isShuffled: boolean): Scenario {
+function drawCommon(random: Random, theme: Theme, trouble: Trouble | undefined, isShuffled: boolean): Scenario {
   const isPlain = theme === 'no clock' || (theme === 'bursts' && random.chance(0.7));
   const design = drawDesign(random, {
     hasNoClock: isPlain,
-    hasEventTime: isPlain || ['uploads', 'queue backlog', 'slow shards'].includes(theme),
+    hasEventTime:
+      isPlain ||
+      ['uploads', 'queue backlog', 'slow shards'].includes(theme) ||
+      trouble === 'wrong clock' ||
+      trouble === 'producer outage',
     // A redriven message has a new id, so only `eventId` can tell that its events were counted.
     hasEventId: theme === 'dead letters',
-    isLong: theme === 'expired shards',
+    isLong: theme === 'expired shards' || outlastsRetention(trouble),
     isHasty: theme === 'slow shards',
     isInOrder: theme === 'bursts' && random.chance(0.4),
   });
-  const producer = drawProducer(random, theme, isShuffled);
+  const usual = drawProducer(random, theme, isShuffled);
+  const pauses = trouble && TROUBLE_PAUSES_MS[trouble];
+  const producer = trouble ? { ...usual, trouble, pauseMs: pauses ? random.pick(pauses) : usual.pauseMs } : usual;
   const traffic = drawTraffic(random, design, producer);
   const isQueue =
     ['queue', 'queue backlog', 'dead letters'].includes(theme) ||
     (!isShuffled && ['uploads', 'raised stateVersion'].includes(theme) && random.chance(0.2));
   return {
     theme,
+    trouble,
     design,
     producer,
     traffic,
@@ -142,7 +152,7 @@ function drawCommon(random: Random, theme: Theme, isShuffled: boolean): Scenario
     preciseTimers: random.chance(0.5),
     healAt: (traffic.records.at(-1) as Sent).arrival + random.int(0, 40_000),
     faultChance: random.pick(theme === 'dead letters' ? [0.02, 0.05] : [0, 0.02, 0.05, 0.15]),
-    tuning: drawTuning(random, theme),
+    tuning: trouble === 'missing segment' ? { ...tinyTuning(random), inlineOutboxBytes: 0 } : drawTuning(random, theme),
   };
 }
 
@@ -157,8 +167,13 @@ export function movesKeys({ design, raises }: Scenario): boolean {
 }
 
 /** A day's window outlasts the stream's retention too. */
-export function mayLoseShards({ theme, design }: Scenario): boolean {
-  return theme === 'recreated stream' || theme === 'expired shards' || design.window === 'calendar';
+export function mayLoseShards({ theme, trouble, design }: Scenario): boolean {
+  return (
+    theme === 'recreated stream' ||
+    theme === 'expired shards' ||
+    trouble === 'mapping off' ||
+    design.window === 'calendar'
+  );
 }
 
 function drawProducer(random: Random, theme: Theme, isShuffled: boolean): Producer {

@@ -1,10 +1,13 @@
 import type { Random } from '../../src/account/random.ts';
 import type { Design } from './design.ts';
+import type { Trouble } from './trouble.ts';
 
 export const START = 1_800_000_000_000 - 60_000;
 export const DAY_MS = 86_400_000;
 /** The most by which a container's clock is off. */
 export const SKEW_MS = 300;
+const STRAY_MS = 6 * 365 * DAY_MS;
+const BUFFERED_RECORDS = 3;
 
 export interface Event {
   readonly id: number;
@@ -30,6 +33,8 @@ export interface Line {
 export interface Sent {
   readonly arrival: number;
   readonly lines: readonly Line[];
+  /** From a device whose clock is years slow, and which keeps to one shard. */
+  readonly isStray?: boolean;
 }
 
 export interface Producer {
@@ -42,6 +47,8 @@ export interface Producer {
   readonly leastGapMs: number;
   /** One long silence, after about half of the records. */
   readonly pauseMs: number;
+  /** After an outage, the first records hold the events of the silence. */
+  readonly trouble?: Trouble;
 }
 
 export interface Traffic {
@@ -85,17 +92,22 @@ export function drawTraffic(random: Random, design: Design, producer: Producer):
     return { kind, event };
   };
 
-  const records = slots.map(({ arrival, timeOf }): Sent => {
+  const records = slots.map(({ arrival, timeOf }, place): Sent => {
+    const isStray = producer.trouble === 'wrong clock' && random.chance(0.35);
+    const buffered = producer.trouble === 'producer outage' ? place - Math.floor(slots.length / 2) : -1;
+    const heldMs = buffered < 0 ? 0 : Math.floor(producer.pauseMs * Math.max(1 - buffered / BUFFERED_RECORDS, 0));
+    const behindMs = isStray ? STRAY_MS : heldMs;
     const count = isDense ? random.int(16, 22) : random.chance(0.25) ? random.int(2, 4) : 1;
     const events: Produced[] = [];
     for (let index = 0; index < count; index++) {
-      const produced = produce(timeOf(index, count), arrival);
+      const made = produce(timeOf(index, count) - behindMs, arrival);
+      const produced: Produced = behindMs > 0 && made.kind === 'in-bound' ? { ...made, kind: 'straggler' } : made;
       sent.push(produced);
       events.push(produced);
       // A producer whose traffic is steady has an ordinary event at every step.
       if (producer.pace === 'buffered' && produced.kind !== 'in-bound') index--;
     }
-    return { arrival, lines: linesOf(events, design) };
+    return { arrival, lines: linesOf(events, design), isStray };
   });
   return { records, pausedAt: (slots[Math.floor(slots.length / 2) - 1] as Slot).arrival };
 }

@@ -21,6 +21,8 @@ export interface FunctionSettings {
   readonly heartbeat?: boolean;
   readonly tuning?: Tuning;
   readonly shuffle?: boolean;
+  /** Where the mapping starts in a stream, in epoch milliseconds. Default: at the oldest record. */
+  readonly startAt?: number;
   /** Another release's, say. */
   readonly handlers?: Partial<Record<`create${Role}Handler`, (job: Job, extras: HandlerExtras) => Handler>>;
   /** Changes the functions' configuration. */
@@ -40,8 +42,6 @@ export interface DeploymentOptions extends FunctionSettings {
   readonly batchSize?: number;
   readonly batchingWindowMs?: number;
   readonly maxConcurrency?: number;
-  /** Where the mapping starts in a stream, in epoch milliseconds. Default: at the oldest record. */
-  readonly startAt?: number;
   /** Default: one period. */
   readonly firstHeartbeatMs?: number;
   /** Of the writers' mappings. */

@@ -171,6 +171,7 @@ export class Deployment {
     if (writersAfterMs < 0) this.#former ??= this.#code;
     this.#job = job;
     this.#options = { ...this.#options, ...changes };
+    if (changes.startAt !== undefined) (this.mapping as StreamMapping).startAt = changes.startAt;
     if (!wasBeating) this.#planHeartbeat();
     const settings = timeoutMs ? { timeoutMs } : {};
     const updateWriters = this.#createWriters();

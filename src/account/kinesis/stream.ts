@@ -38,7 +38,6 @@ const PLAIN_NUMBERS_PER_LIFE = 1_000_000;
 export class Stream {
   readonly name: string;
   readonly arn: string;
-  retentionMs: number;
   createdAt: number;
   /** How many times it has been deleted and created again. */
   life = 0;
@@ -53,20 +52,32 @@ export class Stream {
   readonly #written = new Map<Shard, { readonly second: number; bytes: number; records: number }>();
   #shards: Shard[] = [];
   #opened = 0;
+  #retentionMs: number;
+  #droppedBefore = -Infinity;
 
   constructor(name: string, conditions: Conditions, options: StreamOptions) {
     this.name = name;
     this.arn = options.arn ?? arnOf('kinesis', `stream/${name}`);
-    this.retentionMs = options.retentionMs ?? DAY_MS;
+    this.#retentionMs = options.retentionMs ?? DAY_MS;
     this.createdAt = conditions.time.now - (options.ageMs ?? 0);
     this.#conditions = conditions;
     this.#options = options;
     this.#openFirst(options.shards ?? 1);
   }
 
+  get retentionMs(): number {
+    return this.#retentionMs;
+  }
+
+  /** Raising it brings no record back. */
+  set retentionMs(ms: number) {
+    this.#droppedBefore = this.trimHorizon;
+    this.#retentionMs = ms;
+  }
+
   /** Records that arrived before this time are gone. */
   get trimHorizon(): number {
-    return this.#conditions.time.now - this.retentionMs;
+    return Math.max(this.#conditions.time.now - this.#retentionMs, this.#droppedBefore);
   }
 
   /** Those within retention, closed ones included. */

@@ -27,6 +27,8 @@ interface Reader {
 export class StreamMapping {
   /** `batchAgeMs` adds up how long each batch's oldest record had waited when it was done. */
   readonly usage = { records: 0, batchAgeMs: 0 };
+  /** Moving it stands for a mapping that is made anew: the records before it are never delivered. */
+  startAt: number | undefined;
   readonly #conditions: Conditions;
   readonly #stream: Stream;
   readonly #target: LambdaFunction;
@@ -41,6 +43,7 @@ export class StreamMapping {
     this.#stream = stream;
     this.#target = target;
     this.#options = options;
+    this.startAt = options.startAt;
     stream.watchers.add((shard): void => (shard ? this.#plan(shard) : this.#planAll()));
     this.#planAll();
   }
@@ -94,7 +97,7 @@ export class StreamMapping {
 
   #indexAfter(shard: Shard, sequenceNumber: string | undefined): number {
     const first = sequenceNumber === undefined ? 0 : (shard.indexOf(sequenceNumber) as number) + 1;
-    return shard.indexAt(Math.max(this.#stream.trimHorizon, this.#options.startAt ?? -Infinity), first);
+    return shard.indexAt(Math.max(this.#stream.trimHorizon, this.startAt ?? -Infinity), first);
   }
 
   #next(shard: Shard): number {

@@ -1,0 +1,47 @@
+import type { Reject } from '../src/job/reject.ts';
+import type { Outbox } from '../src/runtime/outbox/outbox.ts';
+import { decodeResults } from '../src/runtime/outbox/result-codec.ts';
+import type { RejectBatch } from '../src/runtime/ports.ts';
+import { decompressJson, splitFrames } from '../src/runtime/storage/bytes.ts';
+import type { Head } from '../src/runtime/storage/head.ts';
+import { type Blob, segmentNames } from '../src/runtime/storage/segments.ts';
+import { idPrefix } from '../src/windowing/emitter.ts';
+import type { Result } from '../src/windowing/result.ts';
+import { stateVersionOf } from './checks/finals.ts';
+
+/*
+ * A restore undoes commits, and a rebuild sets earlier ones aside, though their results have been delivered. The commits
+ * that are left make a job that never had the trouble, and are held to all that such a job is.
+ */
+
+export interface Outputs {
+  readonly results: readonly Result[];
+  readonly rejects: readonly Reject[];
+}
+
+const POSITION_BYTES = 6;
+
+/** What a commit added to its outboxes. */
+export function outputsOf(head: Head, before: Head | undefined, stored: ReadonlyMap<string, Uint8Array>): Outputs {
+  const added = (name: 'results' | 'rejects'): Uint8Array | undefined =>
+    head[name].added > (before?.[name].added ?? 0) ? lastEntry(head[name], stored) : undefined;
+  const [results, rejects] = [added('results'), added('rejects')];
+  return {
+    results: results ? decodeResults(results).results : [],
+    rejects: rejects ? (decompressJson<RejectBatch>(rejects).entries as Reject[]) : [],
+  };
+}
+
+function lastEntry({ log }: Outbox, stored: ReadonlyMap<string, Uint8Array>): Uint8Array {
+  const inHead = log.tail.at(-1)?.bytes;
+  if (inHead !== undefined) return inHead;
+  const link = Buffer.concat(segmentNames(log.links.at(-1) as Blob).map((name) => stored.get(name) as Uint8Array));
+  return (splitFrames(link).at(-1) as Uint8Array).subarray(POSITION_BYTES);
+}
+
+/** The result as it would have been had no recovery raised its pane. */
+export function withOwnPane(result: Result, { panes }: Head): Result {
+  if (panes === undefined || result.pane < panes.from) return result;
+  const pane = result.pane - panes.from;
+  return { ...result, pane, id: `${idPrefix(result.job, stateVersionOf(result), result.window)}${pane}:${result.key}` };
+}
