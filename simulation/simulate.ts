@@ -73,6 +73,9 @@ function schedule(world: World): void {
   if (theme === 'expired shards' && scenario.faultChance > 0)
     world.lostUntil = traffic.pausedAt + producer.pauseMs + DAY_MS;
   else if (theme === 'expired shards') at(traffic.pausedAt + producer.pauseMs / 2, () => world.heartbeat());
+  // A day's window outlasts the retention, and so may a clock that lags for uploads.
+  const mayLastADay = scenario.design.window === 'calendar' || scenario.trouble === 'wrong clock';
+  if (mayLastADay) at(scenario.healAt + DAY_MS / 2, () => world.heartbeat());
   if (theme === 'recreated stream') at(traffic.pausedAt + producer.pauseMs / 2, () => world.recreateStream());
 }
 

@@ -55,6 +55,16 @@ export function checkValue(design: Design, result: Result, accepted: ById): void
   }
 }
 
+/** Only a process gives a result behind the watermark, for an event that came after the later window had closed. */
+export function checkLateResults(design: Design, late: readonly Result[], accepted: ById): void {
+  for (const result of late) {
+    assert.ok(design.window === 'process' && !design.inOrder, `${result.id} is not late for the next stage`);
+    const limits = idsOf(result).map((id) => accepted.get(id)?.limit ?? assert.fail(`${result.id} holds ${id}`));
+    const closesAt = periodOf(result.time, 2 * design.sizeMs).end - 1;
+    assert.ok(Math.max(...limits) >= closesAt, `no result is late that the design protects: ${result.id}`);
+  }
+}
+
 /** Each event is in the final result of each of its windows, unless that window may have closed before it came. */
 export function checkFinals({ scenario, source }: World, finals: readonly Result[], accepted: ById): void {
   const { design, theme, queue, raises } = scenario;

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { InProcessRun } from '../../src/runtime/in-process.ts';
-import type { Failure, Result } from '../../src/windowing/result.ts';
+import type { Failure, LateResult, Result } from '../../src/windowing/result.ts';
 import { hasLaterStage } from '../scenario/design.ts';
 import { jobOf } from '../scenario/job.ts';
 import type { Scenario } from '../scenario/scenario.ts';
@@ -12,7 +12,7 @@ export function byId(results: readonly Result[]): Result[] {
 }
 
 /** With one shard and no clock involved, batches, faults and deployments change nothing at all. */
-export function checkSameAsInProcess(scenario: Scenario, results: readonly Result[]): void {
+export function checkSameAsInProcess(scenario: Scenario, results: readonly Result[], late: readonly Result[]): void {
   const { design, theme, queue, shards, reshards, traffic } = scenario;
   const isOneShard = queue === undefined && shards === 1 && reshards === 0 && theme !== 'recreated stream';
   const usesClock = design.time?.followClock !== false || design.trigger === 'clock ticks';
@@ -24,9 +24,11 @@ export function checkSameAsInProcess(scenario: Scenario, results: readonly Resul
   if (design.partitions > 1 && hasLaterStage(design) && (design.trigger === 'count' || design.latenessMs > 0)) return;
 
   const expected: Result[] = [];
+  const expectedLate: Result[] = [];
   const output = {
     result: (result: Result) => void expected.push(result),
-    failure: ({ message }: Failure) => assert.fail(message),
+    failure: ({ reason, message, contents }: Failure | LateResult) =>
+      reason === 'late' ? void expectedLate.push(contents as unknown as Result) : assert.fail(message),
   };
   const run = new InProcessRun(jobOf(design), output, { now: START, watermarks: 'auto' });
   for (const { arrival, lines } of traffic.records) {
@@ -47,4 +49,5 @@ export function checkSameAsInProcess(scenario: Scenario, results: readonly Resul
     );
   };
   assert.deepEqual(comparable(results), comparable(expected), 'the same results as in process');
+  assert.deepEqual(comparable(late), comparable(expectedLate), 'the same late results as in process');
 }

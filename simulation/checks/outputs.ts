@@ -2,13 +2,13 @@ import assert from 'node:assert/strict';
 import { PARTITION_KEY } from '../../src/aws/config.ts';
 import { decodeRow, type ResultRow } from '../../src/aws/result-row.ts';
 import type { Reject } from '../../src/job/reject.ts';
-import type { Failure, Result } from '../../src/windowing/result.ts';
+import type { Failure, LateResult, Result } from '../../src/windowing/result.ts';
 import type { Scenario } from '../scenario/scenario.ts';
 import { START } from '../scenario/traffic.ts';
 import { isOperators } from '../scenario/trouble.ts';
 import { withOwnPane } from '../timeline.ts';
 import type { World } from '../world.ts';
-import { checkFinals, checkValue, idsOf, nameOf, stateVersionOf } from './finals.ts';
+import { checkFinals, checkLateResults, checkValue, idsOf, nameOf, stateVersionOf } from './finals.ts';
 import { byId, checkSameAsInProcess } from './in-process.ts';
 import { windowName } from './reference.ts';
 import { type Accepted, checkRejects } from './rejects.ts';
@@ -22,14 +22,19 @@ export function checkOutputs(world: World): Result[] {
     body
       .trimEnd()
       .split('\n')
-      .map((line): Reject | Failure => JSON.parse(line)),
+      .map((line): Reject | Failure | LateResult => JSON.parse(line)),
   );
   const failures = entries.filter((entry) => entry.reason === 'failed');
   const keptRejects = entries.filter((entry): entry is Reject => entry.reason !== 'failed');
   const isTroubled = isOperators(scenario.trouble);
-  const { results, rejects } = isTroubled
+  const { results, rejects: refused } = isTroubled
     ? checkDelivery(world, keptRejects, failures)
     : { results: checkSinks(world, failures), rejects: keptRejects };
+  const rejects = refused.filter((entry) => 'record' in entry);
+  const late = (refused as unknown as LateResult[]).flatMap(({ reason, contents }) =>
+    reason === 'late' && contents ? [contents as unknown as Result] : [],
+  );
+  assert.equal(rejects.length + late.length, refused.length, 'every entry is of a known kind');
   const limits = watermarkLimits(world);
   checkCommittedWatermarks(world, limits);
   const accepted = checkRejects(world, rejects, limits);
@@ -39,9 +44,10 @@ export function checkOutputs(world: World): Result[] {
     world.keysMovedAt === -Infinity ? results : results.toSorted((a, b) => stateVersionOf(a) - stateVersionOf(b));
   checkPanes(scenario, ordered);
   const finals = results.filter(({ final }) => final);
-  checkFinals(world, finals, accepted);
+  checkLateResults(scenario.design, late, accepted);
+  checkFinals(world, [...finals, ...late], accepted);
   if (scenario.resultsTable && !isTroubled) checkRows(world, ordered);
-  if (Math.max(world.lostUntil, world.beganAt) === -Infinity) checkSameAsInProcess(scenario, results);
+  if (Math.max(world.lostUntil, world.beganAt) === -Infinity) checkSameAsInProcess(scenario, results, late);
   const made = world.commits.all.flatMap(({ outputs }) => outputs ?? []);
   const everyReject = isTroubled ? made.flatMap((outputs) => outputs.rejects) : rejects;
   checkWholeness(world, isTroubled ? made.flatMap((outputs) => outputs.results) : results, everyReject, limits);

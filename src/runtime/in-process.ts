@@ -109,7 +109,8 @@ export class InProcessRun<Event, Sent = Event> {
   }
 
   end(): void {
-    this.operator.end(this.#tail?.latest);
+    const latest = Math.max(this.#eventClock.greatest, this.#tail?.latest ?? Number.NEGATIVE_INFINITY);
+    this.operator.end(this.#rules === undefined ? this.#tail?.latest : latest);
   }
 
   #acceptSeveral(value: Sent, origins: Origins, index: number): readonly Refusal[] {

@@ -1,6 +1,6 @@
 import type { Envelope } from '../job/input/envelopes.ts';
 import type { Reject } from '../job/reject.ts';
-import type { Failure, Refusal, Result } from '../windowing/result.ts';
+import type { Failure, LateResult, Refusal, Result } from '../windowing/result.ts';
 import type { EventCounts } from './counts.ts';
 import type { ShareProbe } from './progress/quiet-check.ts';
 import type { Exchange } from './shuffle/exchange.ts';
@@ -234,7 +234,7 @@ export interface RejectBatch {
   readonly name: string;
   /** When the batch was committed. */
   readonly time: number;
-  readonly entries: readonly (Reject | Failure)[];
+  readonly entries: readonly (Reject | Failure | LateResult)[];
 }
 
 export interface RejectSink {

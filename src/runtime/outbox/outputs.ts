@@ -7,7 +7,7 @@ import type { Tuning } from '../tuning.ts';
 /** What one attempt has produced. It is full when that is enough for one commit. */
 export class Outputs implements Output {
   readonly results: Result[] = [];
-  readonly rejects: (Reject | Failure)[] = [];
+  readonly rejects: (Reject | Failure | LateResult)[] = [];
   readonly calls: StampedCall[] = [];
   readonly #tuning: Tuning;
   #bytes = 0;
