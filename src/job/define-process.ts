@@ -1,6 +1,7 @@
 import { type Aggregator, wholeStorage } from '../windowing/aggregates/aggregator.ts';
 import type { CheckedDuration } from '../windowing/duration.ts';
 import { JobError, requireFunction, requireKnownOptions, requireOneOf } from '../windowing/errors.ts';
+import { refuseExtra } from '../windowing/extra-arguments.ts';
 import { OrderBuffer } from '../windowing/process/order-buffer.ts';
 import type { ProcessCallbacks } from '../windowing/process/process.ts';
 import { ProcessStage } from '../windowing/process/process-stage.ts';
@@ -54,7 +55,20 @@ export function defineProcess<
   AtProcessingTime = AtEventTime,
 >(
   options: ProcessOptions<Event, Value, Sent, Key, Text, AtEventTime, AtProcessingTime>,
+): Job<Event, JsonForm<Emitted<Named<Value> | Named<AtEventTime> | Named<AtProcessingTime>>>, Sent, KeyPartsOf<Key>>;
+export function defineProcess<
+  Event = UncheckedEvent,
+  Value = unknown,
+  Sent = Event,
+  Key extends KeyValue = KeyValue,
+  Text extends string = never,
+  AtEventTime = Value,
+  AtProcessingTime = AtEventTime,
+>(
+  options: ProcessOptions<Event, Value, Sent, Key, Text, AtEventTime, AtProcessingTime>,
+  ...extra: unknown[]
 ): Job<Event, JsonForm<Emitted<Named<Value> | Named<AtEventTime> | Named<AtProcessingTime>>>, Sent, KeyPartsOf<Key>> {
+  refuseExtra('defineProcess()', [options], extra);
   requireKnownOptions('defineProcess()', options, [...COMMON_OPTIONS, ...PROCESS_OPTIONS]);
   const common = commonFieldsOf(options as CommonOptions<Event, Sent, Key>);
   const { onEvent, onEventTime, onProcessingTime, inOrder = false, expireAfter } = options;

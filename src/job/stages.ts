@@ -1,4 +1,5 @@
 import { JobError, messageOf, requireFunction, requireKnownOptions, synchronous } from '../windowing/errors.ts';
+import { refuseExtra } from '../windowing/extra-arguments.ts';
 import type { Result } from '../windowing/result.ts';
 import { holdingPanes } from '../windowing/stages/held-panes.ts';
 import type { AdmittedResult, LaterStageSpec, StageAggregator, StageSpec } from '../windowing/window-spec.ts';
@@ -13,8 +14,14 @@ type Test = NonNullable<StageSpec<never>['passes']>;
 export function jobOf<Event, Value, Sent, Parts>(fields: JobFields<Event, Sent>): Job<Event, Value, Sent, Parts> {
   const job = {
     ...fields,
-    having: (test: Test): unknown => jobOf(withHaving(fields, test)),
-    next: (options: StageOptions<Result, unknown>): unknown => jobOf(withStage(fields, options)),
+    having: (test: Test, ...extra: unknown[]): unknown => {
+      refuseExtra('having()', [test], extra);
+      return jobOf(withHaving(fields, test));
+    },
+    next: (options: StageOptions<Result, unknown>, ...extra: unknown[]): unknown => {
+      refuseExtra('next()', [options], extra);
+      return jobOf(withStage(fields, options));
+    },
     [JOB_BRAND]: true,
   };
   return Object.freeze(job) as unknown as Job<Event, Value, Sent, Parts>;

@@ -2,6 +2,7 @@ import { isJob, type Job } from '../job/job.ts';
 import type { Reject } from '../job/reject.ts';
 import { InProcessRun } from '../runtime/in-process.ts';
 import { JobError, requireKnownOptions, show } from '../windowing/errors.ts';
+import { refuseExtra } from '../windowing/extra-arguments.ts';
 import type { Failure, LateResult, Result } from '../windowing/result.ts';
 
 export interface TestDriverOptions {
@@ -31,8 +32,14 @@ export interface TestDriver<Event, Value> {
 
 export function createTestDriver<Event, Value, Sent = Event>(
   job: Job<Event, Value, Sent>,
+  options?: TestDriverOptions,
+): TestDriver<Sent, Value>;
+export function createTestDriver<Event, Value, Sent = Event>(
+  job: Job<Event, Value, Sent>,
   options: TestDriverOptions = {},
+  ...extra: unknown[]
 ): TestDriver<Sent, Value> {
+  refuseExtra('createTestDriver()', [job, options], extra);
   if (!isJob(job)) throw new JobError(`createTestDriver() got ${show(job)}. Pass what defineJob() returned.`);
   requireKnownOptions('createTestDriver()', options, ['now', 'watermarks']);
   const { now = Date.now(), watermarks = 'auto' } = options;

@@ -33,7 +33,34 @@ const FULL_CALLS = {
   topBy: [1, f, f],
   topN: [1, f, {}],
   where: [f, count()],
+  calendar: ['day', {}],
+  globalWindow: [{}],
+  session: ['1m', {}],
+  sliding: ['2m', '1m', {}],
+  tumbling: ['1m', {}],
+  continuousEventTimeTrigger: ['1m'],
+  continuousProcessingTimeTrigger: ['1m'],
+  countOrTimeTrigger: [{ count: 1, interval: '1m' }],
+  countTrigger: [1],
+  deltaTrigger: [1, f],
+  eventTimeTrigger: [],
+  processingTimeTrigger: [],
+  purgingTrigger: [{ onElement: f }],
+  countEvictor: [1, {}],
+  deltaEvictor: [1, f, {}],
+  timeEvictor: ['1m', {}],
+  defineProcess: [{ name: 'a', onEvent: f }],
 };
+
+it('lists every function of the package', () => {
+  expect(Object.keys(FULL_CALLS).sort()).toEqual(Object.keys(exported).sort());
+});
+
+it("a job's methods refuse an argument that they would ignore", () => {
+  const job = earlyfire.defineJob({ name: 'a', window: tumbling('1m'), aggregate: count() });
+  expect(() => job.having(f, {})).toThrow('having() takes one argument');
+  expect(() => job.next({ aggregate: count() }, {})).toThrow('next() takes one argument');
+});
 
 describe.each(Object.entries(FULL_CALLS))('%s()', (name, args: unknown[]) => {
   const call = exported[name];

@@ -1,11 +1,14 @@
 import { type CheckedDuration, positiveMs } from '../duration.ts';
 import { JobError, requireCount, requireFunction, show } from '../errors.ts';
+import { refuseExtra } from '../extra-arguments.ts';
 import type { Json } from '../result.ts';
 import { fromStored } from '../state/stored-value.ts';
 import { type Evictor, type EvictorOptions, evictorOf, type InferredEvictor, type Kept } from './evictor.ts';
 
 /** Keeps the last `count` events to have arrived. Merged sessions keep theirs session by session, as in Flink. */
-export function countEvictor(count: number, options?: EvictorOptions): Evictor {
+export function countEvictor(count: number, options?: EvictorOptions): Evictor;
+export function countEvictor(count: number, options?: EvictorOptions, ...extra: unknown[]): Evictor {
+  refuseExtra('countEvictor()', [count, options], extra);
   requireCount('The count of countEvictor()', count);
   return evictorOf({ kind: 'count', readsEvents: false, staying: (events) => events.slice(-count) }, options);
 }
@@ -14,7 +17,13 @@ export function countEvictor(count: number, options?: EvictorOptions): Evictor {
 export function timeEvictor<Text extends string = never>(
   span: CheckedDuration<Text>,
   options?: EvictorOptions,
+): Evictor;
+export function timeEvictor<Text extends string = never>(
+  span: CheckedDuration<Text>,
+  options?: EvictorOptions,
+  ...extra: unknown[]
 ): Evictor {
+  refuseExtra('timeEvictor()', [span, options], extra);
   const spanMs = positiveMs('The duration of timeEvictor()', span);
   const staying = (events: readonly Kept[]): Kept[] => {
     const latest = events.reduce((greatest, [timestamp]) => Math.max(greatest, timestamp), Number.NEGATIVE_INFINITY);
@@ -28,7 +37,14 @@ export function deltaEvictor<Event>(
   threshold: number,
   delta: (event: Event, last: Event) => number,
   options?: EvictorOptions,
+): InferredEvictor<Event>;
+export function deltaEvictor<Event>(
+  threshold: number,
+  delta: (event: Event, last: Event) => number,
+  options?: EvictorOptions,
+  ...extra: unknown[]
 ): InferredEvictor<Event> {
+  refuseExtra('deltaEvictor()', [threshold, delta, options], extra);
   if (!Number.isFinite(threshold)) {
     throw new JobError(`The threshold of deltaEvictor() is ${show(threshold)}. Give a finite number.`);
   }

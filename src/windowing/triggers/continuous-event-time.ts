@@ -1,9 +1,15 @@
 import { type CheckedDuration, positiveMs } from '../duration.ts';
+import { refuseExtra } from '../extra-arguments.ts';
 import { Ticks } from './ticks.ts';
 import { builtIn, isArmedAlready, type Trigger, type TriggerResult } from './trigger.ts';
 
 /** Fires at every multiple of `interval` that the watermark passes, and at the window's end. */
-export function continuousEventTimeTrigger<Text extends string = never>(interval: CheckedDuration<Text>): Trigger {
+export function continuousEventTimeTrigger<Text extends string = never>(interval: CheckedDuration<Text>): Trigger;
+export function continuousEventTimeTrigger<Text extends string = never>(
+  interval: CheckedDuration<Text>,
+  ...extra: unknown[]
+): Trigger {
+  refuseExtra('continuousEventTimeTrigger()', [interval], extra);
   const ticks = new Ticks(positiveMs('The interval of continuousEventTimeTrigger()', interval), 'event');
   return builtIn(
     { kind: 'continuous-event-time', needsEventTime: true, takesRoutineEvent: isArmedAlready, ticks },

@@ -1,9 +1,15 @@
 import { type CheckedDuration, positiveMs } from '../duration.ts';
+import { refuseExtra } from '../extra-arguments.ts';
 import { Ticks } from './ticks.ts';
 import { builtIn, type Trigger, type TriggerResult } from './trigger.ts';
 
 /** Fires at every multiple of `interval` that the clock passes, and when it passes the window's end. */
-export function continuousProcessingTimeTrigger<Text extends string = never>(interval: CheckedDuration<Text>): Trigger {
+export function continuousProcessingTimeTrigger<Text extends string = never>(interval: CheckedDuration<Text>): Trigger;
+export function continuousProcessingTimeTrigger<Text extends string = never>(
+  interval: CheckedDuration<Text>,
+  ...extra: unknown[]
+): Trigger {
+  refuseExtra('continuousProcessingTimeTrigger()', [interval], extra);
   const ticks = new Ticks(positiveMs('The interval of continuousProcessingTimeTrigger()', interval), 'processing');
   return builtIn(
     { kind: 'continuous-processing-time', needsEventTime: false, ticks },

@@ -1,5 +1,6 @@
 import { type CheckedDuration, positiveMs } from '../duration.ts';
 import { requireCount, requireKnownOptions } from '../errors.ts';
+import { refuseExtra } from '../extra-arguments.ts';
 import type { Window } from '../windows/window.ts';
 import { countingBelow, countUpTo, eventsSeen } from './count.ts';
 import { fireTime, registerTimer } from './ticks.ts';
@@ -12,7 +13,15 @@ import { builtIn, type Trigger, type TriggerContext, type TriggerResult } from '
 export function countOrTimeTrigger<Text extends string = never>(options: {
   count: number;
   interval: CheckedDuration<Text>;
-}): Trigger {
+}): Trigger;
+export function countOrTimeTrigger<Text extends string = never>(
+  options: {
+    count: number;
+    interval: CheckedDuration<Text>;
+  },
+  ...extra: unknown[]
+): Trigger {
+  refuseExtra('countOrTimeTrigger()', [options], extra);
   requireKnownOptions('countOrTimeTrigger()', options, ['count', 'interval']);
   const { count } = options;
   requireCount('The count of countOrTimeTrigger()', count);

@@ -1,4 +1,5 @@
 import { requireCount } from '../errors.ts';
+import { refuseExtra } from '../extra-arguments.ts';
 import type { Cell } from '../state/cell.ts';
 import { findSlot } from '../state/state-slot.ts';
 import { builtIn, type ReducingState, type Trigger, type TriggerContext, type TriggerResult } from './trigger.ts';
@@ -30,7 +31,9 @@ export function countingBelow(limit: number): (cell: Cell) => boolean {
 }
 
 /** Fires after every `count` events of a key and window. */
-export function countTrigger(count: number): Trigger {
+export function countTrigger(count: number): Trigger;
+export function countTrigger(count: number, ...extra: unknown[]): Trigger {
+  refuseExtra('countTrigger()', [count], extra);
   requireCount('The count of countTrigger()', count);
   return builtIn(
     { kind: 'count', needsEventTime: false, takesRoutineEvent: countingBelow(count) },

@@ -1,11 +1,18 @@
 import { JobError, requireFunction, show } from '../errors.ts';
+import { refuseExtra } from '../extra-arguments.ts';
 import { builtIn, type InferredTrigger, type TriggerResult } from './trigger.ts';
 
 /** Fires when an event is more than `threshold` from the one that last fired it, or from the window's first. */
 export function deltaTrigger<Event>(
   threshold: number,
   delta: (last: Event, next: Event) => number,
+): InferredTrigger<Event>;
+export function deltaTrigger<Event>(
+  threshold: number,
+  delta: (last: Event, next: Event) => number,
+  ...extra: unknown[]
 ): InferredTrigger<Event> {
+  refuseExtra('deltaTrigger()', [threshold, delta], extra);
   if (!Number.isFinite(threshold)) {
     throw new JobError(`The threshold of deltaTrigger() is ${show(threshold)}. Give a finite number.`);
   }

@@ -1,7 +1,10 @@
+import { refuseExtra } from '../extra-arguments.ts';
 import { builtIn, isArmedAlready, type Trigger, type TriggerResult } from './trigger.ts';
 
 /** Fires when the watermark reaches the window's end, and at once for each event that is accepted after that. */
-export function eventTimeTrigger(): Trigger {
+export function eventTimeTrigger(): Trigger;
+export function eventTimeTrigger(...extra: unknown[]): Trigger {
+  refuseExtra('eventTimeTrigger()', [], extra);
   return builtIn(
     { kind: 'event-time', needsEventTime: true, takesRoutineEvent: isArmedAlready },
     {
@@ -19,7 +22,9 @@ export function eventTimeTrigger(): Trigger {
 }
 
 /** Fires when the clock passes the window's end. */
-export function processingTimeTrigger(): Trigger {
+export function processingTimeTrigger(): Trigger;
+export function processingTimeTrigger(...extra: unknown[]): Trigger {
+  refuseExtra('processingTimeTrigger()', [], extra);
   return builtIn(
     { kind: 'processing-time', needsEventTime: false },
     {

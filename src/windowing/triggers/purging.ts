@@ -1,8 +1,11 @@
 import { JobError, show } from '../errors.ts';
+import { refuseExtra } from '../extra-arguments.ts';
 import { builtIn, type InferredTrigger, type Trigger, type TriggerResult, traitsOf } from './trigger.ts';
 
 /** Empties the window each time `inner` fires, so that each result holds only what came after the last. */
-export function purgingTrigger<Event>(inner: Trigger<Event>): InferredTrigger<Event> {
+export function purgingTrigger<Event>(inner: Trigger<Event>): InferredTrigger<Event>;
+export function purgingTrigger<Event>(inner: Trigger<Event>, ...extra: unknown[]): InferredTrigger<Event> {
+  refuseExtra('purgingTrigger()', [inner], extra);
   if (typeof inner?.onElement !== 'function') {
     throw new JobError(`purgingTrigger() needs a trigger, but got ${show(inner)}. Pass one such as countTrigger(100).`);
   }

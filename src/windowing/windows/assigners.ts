@@ -1,5 +1,6 @@
 import { type CheckedDuration, type Duration, positiveMs, signedMs } from '../duration.ts';
 import { JobError, requireKnownOptions, show } from '../errors.ts';
+import { refuseExtra } from '../extra-arguments.ts';
 import type { Fixed, WindowAssigner } from './assigner.ts';
 import { evenGrid, lookupIn, type WindowLookup } from './grid.ts';
 import { localGrid } from './local-grid.ts';
@@ -19,8 +20,14 @@ const MAX_WINDOWS_PER_EVENT = 3600;
 /** Windows of one size, end to end, aligned to 1970 plus `offset`. */
 export function tumbling<Text extends string = never>(
   size: CheckedDuration<Text>,
+  options?: FixedWindowOptions<Text>,
+): WindowAssigner;
+export function tumbling<Text extends string = never>(
+  size: CheckedDuration<Text>,
   options: FixedWindowOptions<Text> = {},
+  ...extra: unknown[]
 ): WindowAssigner {
+  refuseExtra('tumbling()', [size, options], extra);
   requireKnownOptions('tumbling()', options, ['offset', 'timeZone']);
   const sizeMs = positiveMs('The size of tumbling()', size);
   const { timeZone } = options;
@@ -47,8 +54,15 @@ export function tumbling<Text extends string = never>(
 export function sliding<Text extends string = never>(
   size: CheckedDuration<Text>,
   slide: CheckedDuration<Text>,
+  options?: FixedWindowOptions<Text>,
+): WindowAssigner;
+export function sliding<Text extends string = never>(
+  size: CheckedDuration<Text>,
+  slide: CheckedDuration<Text>,
   options: FixedWindowOptions<Text> = {},
+  ...extra: unknown[]
 ): WindowAssigner {
+  refuseExtra('sliding()', [size, slide, options], extra);
   requireKnownOptions('sliding()', options, ['offset', 'timeZone']);
   const sizeMs = positiveMs('The size of sliding()', size);
   const slideMs = positiveMs('The slide of sliding()', slide);

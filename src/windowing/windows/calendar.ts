@@ -1,4 +1,5 @@
 import { JobError, requireKnownOptions, requireOneOf, show } from '../errors.ts';
+import { refuseExtra } from '../extra-arguments.ts';
 import type { InferredCalendar, Tumbling } from './assigner.ts';
 import { evenGrid, type Grid, lookupIn, type WindowLookup } from './grid.ts';
 import { localGrid } from './local-grid.ts';
@@ -23,8 +24,14 @@ export interface CalendarOptions<Event> {
 /** The days, weeks, months, quarters or years of a zone's calendar. */
 export function calendar<Event = unknown>(
   unit: keyof typeof USUAL_DAYS,
+  options?: CalendarOptions<Event>,
+): InferredCalendar<Event>;
+export function calendar<Event = unknown>(
+  unit: keyof typeof USUAL_DAYS,
   options: CalendarOptions<Event> = {},
+  ...extra: unknown[]
 ): InferredCalendar<Event> {
+  refuseExtra('calendar()', [unit, options], extra);
   requireOneOf('The unit of calendar()', unit, Object.keys(USUAL_DAYS));
   requireKnownOptions('calendar()', options, ['timeZone', 'weekStartsOn']);
   const { timeZone = 'UTC', weekStartsOn = 'monday' } = options;

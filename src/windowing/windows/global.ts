@@ -1,5 +1,6 @@
 import { type CheckedDuration, type Duration, positiveMs } from '../duration.ts';
 import { optionsOf } from '../errors.ts';
+import { refuseExtra } from '../extra-arguments.ts';
 import { NO_GAP } from '../partiality.ts';
 import type { Cell } from '../state/cell.ts';
 import type { WindowAssigner } from './assigner.ts';
@@ -17,7 +18,8 @@ export function globalWindow<Text extends string = never>(options?: {
 }): WindowAssigner;
 // This one comes last for whoever passes the function itself, as in `Array.from({ length: 2 }, globalWindow)`.
 export function globalWindow(): WindowAssigner;
-export function globalWindow(options?: { expireAfter?: Duration }): WindowAssigner {
+export function globalWindow(options?: { expireAfter?: Duration }, ...extra: unknown[]): WindowAssigner {
+  refuseExtra('globalWindow()', [options], extra);
   const { expireAfter } = optionsOf('globalWindow()', options, ['expireAfter']);
   const expireAfterMs = expireAfter === undefined ? undefined : positiveMs('expireAfter', expireAfter);
   return {

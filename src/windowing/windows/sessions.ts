@@ -1,5 +1,6 @@
 import { type CheckedDuration, type Duration, positiveMs } from '../duration.ts';
 import { JobError, optionsOf, show } from '../errors.ts';
+import { refuseExtra } from '../extra-arguments.ts';
 import type { Key } from '../key.ts';
 import { NO_GAP } from '../partiality.ts';
 import type { WindowBounds } from '../result.ts';
@@ -27,7 +28,12 @@ export function session<Text extends string = never>(
 ): WindowAssigner;
 // This one comes last for whoever passes the function itself, as in `gaps.map(session)`.
 export function session<Text extends string = never>(gap: CheckedDuration<Text>): WindowAssigner;
-export function session<Event>(gap: Duration | GapOf<Event>, options?: SessionOptions): WindowAssigner<Event> {
+export function session<Event>(
+  gap: Duration | GapOf<Event>,
+  options?: SessionOptions,
+  ...extra: unknown[]
+): WindowAssigner<Event> {
+  refuseExtra('session()', [gap, options], extra);
   const { maxLength } = optionsOf('session()', options, ['maxLength']);
   const isDynamic = typeof gap === 'function';
   const gapMs = isDynamic ? 0 : positiveMs('The gap of session()', gap);
