@@ -1,5 +1,6 @@
 import { syncBuiltinESMExports } from 'node:module';
 import zlib, { type BrotliOptions, type InputType } from 'node:zlib';
+import { WORDY_QUALITY } from '../src/runtime/storage/bytes.ts';
 
 /**
  * Setting Brotli up costs more than a head takes to decompress, and a seed reads each head many times. Both directions
@@ -13,7 +14,9 @@ export function rememberBrotli(): () => void {
   Object.assign(zlib, {
     brotliCompressSync(input: InputType, options?: BrotliOptions): Buffer {
       const plain = Buffer.from(input as string);
-      const packed = compress(plain, options);
+      // Nothing depends on a head's size, so a number stands for its bytes.
+      const isHead = options?.params?.[zlib.constants.BROTLI_PARAM_QUALITY] === WORDY_QUALITY;
+      const packed = isHead ? Buffer.from(`head ${plainByPacked.size}`) : compress(plain, options);
       plainByPacked.set(keyOf(packed), plain);
       return packed;
     },

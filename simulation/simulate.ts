@@ -60,6 +60,10 @@ function schedule(world: World): void {
   const { theme, traffic, producer } = scenario;
   const { time, random } = world.account;
   const at = (when: number, action: () => void): void => void time.after(when - START, action);
+  // Each heartbeat gets one generation of shards further.
+  const visitAll = (from: number): void => {
+    for (let round = 0; round <= scenario.reshards; round++) at(from + round * HEARTBEAT_MS, () => world.heartbeat());
+  };
   for (const record of traffic.records) {
     at(record.arrival, () => source.put(record));
     // A sweep is most dangerous just as a commit is under way.
@@ -72,10 +76,13 @@ function schedule(world: World): void {
   // Without a heartbeat that gets through, the job cannot know that nothing came and expired in the silence.
   if (theme === 'expired shards' && scenario.faultChance > 0)
     world.lostUntil = traffic.pausedAt + producer.pauseMs + DAY_MS;
-  else if (theme === 'expired shards') at(traffic.pausedAt + producer.pauseMs / 2, () => world.heartbeat());
+  else if (theme === 'expired shards') {
+    visitAll(traffic.pausedAt + producer.pauseMs / 2);
+    at(traffic.pausedAt + producer.pauseMs - HEARTBEAT_MS, () => world.heartbeat());
+  }
   // A day's window outlasts the retention, and so may a clock that lags for uploads.
   const mayLastADay = scenario.design.window === 'calendar' || scenario.trouble === 'wrong clock';
-  if (mayLastADay) at(scenario.healAt + DAY_MS / 2, () => world.heartbeat());
+  if (mayLastADay) visitAll(scenario.healAt + DAY_MS / 2);
   if (theme === 'recreated stream') at(traffic.pausedAt + producer.pauseMs / 2, () => world.recreateStream());
 }
 

@@ -1,5 +1,6 @@
 import type { StreamMapping } from '../src/account/lambda/stream-mapping.ts';
 import { SORT_KEY } from '../src/aws/config.ts';
+import { isAfter } from '../src/runtime/progress/cursor.ts';
 import { outboxesOf } from '../src/runtime/storage/head.ts';
 import { isInBucket, segmentNames } from '../src/runtime/storage/segments.ts';
 import type { Commit } from './commits.ts';
@@ -90,10 +91,16 @@ async function turnMappingOff(world: World): Promise<void> {
   // A job that has never reached its queue cannot know how long the messages in it have waited.
   const hasBegun = commits.latest.filter(({ head }) => head.progress.readThrough).length === scenario.design.partitions;
   if (scenario.queue === undefined || hasBegun) deployment.mapping.hold();
-  await passSilence(world, pausedAt + SHORT_RETENTION_MS + random.pick([-15_000, -3000, HEARTBEAT_MS]));
+  const beyondMs = random.pick([-15_000, -3000, HEARTBEAT_MS]);
+  await passSilence(world, pausedAt + SHORT_RETENTION_MS + beyondMs);
   const horizon = scenario.queue === undefined ? time.now - SHORT_RETENTION_MS : pausedAt + 1;
   for (const put of source.puts) if (put.arrival < horizon && !source.handled.has(put)) source.mayBeLost.add(put);
-  world.wasUnread = scenario.queue === undefined && source.puts.some((put) => !source.handled.has(put));
+  world.wasUnread =
+    beyondMs > 0 &&
+    source.puts.some(
+      ({ shard, sequence }) =>
+        shard && isAfter(sequence as string, 0, commits.latest[0]?.head.progress.inputs[shard.id]?.offset),
+    );
   world.lostUntil = time.now + HEARTBEAT_MS;
   if (scenario.queue === undefined) deployment.stream.retentionMs = 86_400_000;
   deployment.mapping.release();

@@ -26,8 +26,8 @@ export interface TestDriver<Event, Value> {
   end(): void;
   /** All so far. */
   readonly results: Result<Value>[];
-  /** One with `contents` and no `record` is a result that came too late for a later stage. */
-  readonly rejects: (Reject | LateResult)[];
+  /** One with `contents` is a result that came too late for a later stage, and has no `record` or `source`. */
+  readonly rejects: (Reject & Partial<Pick<LateResult, 'key' | 'window' | 'contents'>>)[];
 }
 
 export function createTestDriver<Event, Value, Sent = Event>(
@@ -70,7 +70,7 @@ export function createTestDriver<Event, Value, Sent = Event>(
 
   return {
     results,
-    rejects,
+    rejects: rejects as Reject[],
     send: (event) =>
       step(() => {
         if (ended) throw new JobError('send() was called after end(). Create another driver.');

@@ -35,8 +35,7 @@ export class Outputs implements Output {
   }
 
   failure(failure: Failure | LateResult): void {
-    // The outbox only stores its entries, and counts them by reason.
-    this.rejects.push(failure as Failure);
+    this.rejects.push(failure);
     this.#bytes += JSON.stringify(failure).length;
   }
 

@@ -20,7 +20,7 @@ const STALE_COUNTS_MS = 60_000;
 export function inputsToVisit(progress: Progress, now: number): Named[] | undefined {
   const isSilent = ([, input]: Named): boolean =>
     (progress.queue === undefined ? readThroughOf(progress, input) : input.heardAt) < now - VISIT_AFTER_MS;
-  const silent = activeInputs(progress).filter(isSilent);
+  const silent = Object.entries(progress.inputs).filter((input) => input[1].retiredAt === undefined && isSilent(input));
   return silent.length > 0 || !progress.listed || progress.readThrough === undefined ? silent : undefined;
 }
 

@@ -124,21 +124,25 @@ export class CatchUp {
     const due = [...this.#readers].flatMap(([inputId, { waiting }]) =>
       waiting.filter(({ at }) => at <= limit).map((entry) => ({ inputId, ...entry })),
     );
-    const secondOf = ({ at }: (typeof due)[number]): number => Math.floor(at / 1000);
+    const secondOf = ({ at }: { readonly at: number }): number => Math.floor(at / 1000);
     const runs: (Run & { records: ReadRecord[]; clock: number })[] = [];
     const taken = new Map<string, number>();
     let [characters, through] = [0, limit];
     // The sort is stable, so a shard's records keep their order, and those of one second make one run.
     for (const entry of due.sort((a, b) => secondOf(a) - secondOf(b))) {
-      const { inputId, record } = entry;
-      const clock = 1000 * secondOf(entry);
+      const { inputId, record, at } = entry;
       if (characters >= CHARACTERS_PER_ROUND) {
-        through = clock;
+        through = 1000 * secondOf(entry);
         break;
       }
-      if (runs.at(-1)?.inputId !== inputId || runs.at(-1)?.clock !== clock) runs.push({ inputId, records: [], clock });
+      let run = runs.at(-1);
+      if (run?.inputId !== inputId || secondOf({ at: run.clock }) !== secondOf(entry)) {
+        run = { inputId, records: [], clock: at };
+        runs.push(run);
+      }
+      run.clock = at;
       for (const part of record.open()) {
-        runs.at(-1)?.records.push(new ReadRecord(this.#job, part));
+        run.records.push(new ReadRecord(this.#job, part));
         characters += part.text.length;
       }
       taken.set(inputId, (taken.get(inputId) ?? 0) + 1);

@@ -50,11 +50,14 @@ export async function repartition(
   await Promise.allSettled(others);
   const heads = [first.head, ...(await Promise.all(others))];
   const formerPartitions = partitionsIn(first.head.shape);
+  const legacy = joinLegacies(heads.map((head) => legacyOf(head, job)));
   const cut = {
     stateVersion: job.stateVersion,
     formerPartitions,
     writers: isShuffled(identity.shape) ? writerCount(job) : 0,
-    ...joinLegacies(heads.map((head) => legacyOf(head, job))),
+    ...legacy,
+    // What is still on its way to a former writer will not be counted either.
+    beganAt: isShuffled(first.head.shape) ? Math.max(legacy.beganAt, Math.ceil(identity.now)) : legacy.beganAt,
     cursors: joinCursors(heads.slice(0, formerPartitions).map((head) => cursorsOf(head, identity))),
   };
   const fresh = freshHead(job, identity, 0, first, { ...first.head, cut });
