@@ -1,6 +1,6 @@
 import { hasLaterStage } from '../scenario/design.ts';
 import { movesKeys, type Scenario, type Theme } from '../scenario/scenario.ts';
-import type { Cut } from './rules.ts';
+import { type Cut, has } from './rules.ts';
 
 const ROUTE = 'src/runtime/shuffle/route.ts';
 const ROUTER = 'src/aws/shuffle/router.ts';
@@ -45,8 +45,8 @@ export const SHUFFLE_CUTS: Record<string, Cut> = {
   'shuffle: refusals in partition 0': [ROUTE, 'recipients.push(0)', 'undefined', spreadWith('shuffle turned on')],
   'shuffle: one piece at a time': [
     ROUTER,
-    'await this.#send(writer, half)',
-    'void this.#send(writer, half).catch(() => {})',
+    'await this.#send(writer, first, start)',
+    'void this.#send(writer, first, start).catch(() => {})',
     isCutUp,
   ],
   'shuffle: no cut within a position': [
@@ -69,7 +69,12 @@ export const SHUFFLE_CUTS: Record<string, Cut> = {
     'true',
     movesKeys,
   ],
-  "shuffle: the cut's watermark": [REPARTITION, 'closedThrough(head, job)', '-Infinity', movesKeys],
+  "shuffle: the cut's watermark": [
+    REPARTITION,
+    'legacyOf(head, job)',
+    '{ ...legacyOf(head, job), watermark: -Infinity }',
+    movesKeys,
+  ],
   "shuffle: the cut's offsets": [CURSOR, 'isPastCut(record, doubt?.cut)', 'true', movesKeys],
   "shuffle: a writer's own offsets behind the cut": [
     'src/runtime/storage/state-version.ts',
@@ -122,6 +127,24 @@ export const SHUFFLE_CUTS: Record<string, Cut> = {
   "shuffle: every page of the bucket's listing": [BUCKET, 'page.NextContinuationToken', 'undefined'],
 
   "shuffle: a handover's position": [EXCHANGE, 'position <= last.position', 'false', crosses],
+  'shuffle: starting again after a missing handover': [
+    EXCHANGE,
+    'position !== last.position + 1',
+    'false',
+    (scenario) => crosses(scenario) && has('writer off', 'restored table')(scenario),
+  ],
+  'shuffle: keeping the segments of undelivered handovers': [
+    'src/runtime/storage/head.ts',
+    'outboxesOf(head).flatMap(({ log }) => log.links)',
+    '[head.results, head.rejects].flatMap(({ log }) => log.links)',
+    crosses,
+  ],
+  'shuffle: doubting a stream that is near expiry': [
+    'src/aws/shuffle/writer.ts',
+    'delivery.miss(arrivalTime)',
+    'undefined',
+    has('writer off'),
+  ],
   'shuffle: dropping handovers of an earlier stateVersion': [
     DELIVERY,
     'envelope.stateVersion < this.#job.stateVersion',

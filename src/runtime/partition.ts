@@ -1,4 +1,4 @@
-import type { Job } from '../job/job.ts';
+import { type Job, writerCount } from '../job/job.ts';
 import { messageOf } from '../windowing/errors.ts';
 import { isUnstorable } from '../windowing/state/stored-value.ts';
 import type { Output } from '../windowing/window-spec.ts';
@@ -58,8 +58,8 @@ interface OpenedHead {
   readonly before: string;
   readonly blobsBefore: string[];
   readonly dropsState: boolean;
-  /** Partition 0's head, if it has yet to take up a change of `partitions`. */
-  readonly uncut: { readonly head: Head; readonly version: number } | undefined;
+  /** What must first be done to partition 0's head, if this one is about to start afresh. */
+  readonly prepare: (() => Promise<unknown>) | undefined;
 }
 
 interface Cache {
@@ -179,9 +179,9 @@ export class Partition {
   ): Promise<{ value: Value } | typeof RETRY | undefined> {
     const stored = this.#lastHead?.version ?? 0;
     const version = stored + 1;
-    const { head, before, blobsBefore, dropsState, uncut } = await this.#open(this.#lastHead);
-    if (uncut !== undefined) {
-      await repartition(this.#ports.store, this.#job, this.#identity(), uncut);
+    const { head, before, blobsBefore, dropsState, prepare } = await this.#open(this.#lastHead);
+    if (prepare !== undefined) {
+      await prepare();
       return RETRY;
     }
     const blobs = this.#blobs(version);
@@ -259,16 +259,32 @@ export class Partition {
     const blobsBefore = old ? blobsOf(old).flatMap(segmentNames) : [];
     if (stored !== undefined && old?.stateVersion === this.#job.stateVersion) {
       const { owesWarning = false, ...head } = old;
-      return { head, before: stored.text, blobsBefore, dropsState: owesWarning, uncut: undefined };
+      return { head, before: stored.text, blobsBefore, dropsState: owesWarning, prepare: undefined };
     }
     const identity = this.#identity();
     const storedFirst = this.index === 0 ? stored : await this.#read(0);
-    const firstHead = storedFirst && this.#decode(storedFirst);
-    const first = storedFirst && firstHead && { head: firstHead, version: storedFirst.version };
+    const first = storedFirst && { head: this.#decode(storedFirst), version: storedFirst.version };
     const head = freshHead(this.#job, identity, this.index, { head: old, version: stored?.version ?? 0 }, first?.head);
-    const uncut = first !== undefined && needsCut(first.head, identity) ? first : undefined;
+    const prepare = this.#preparation(storedFirst, first, identity);
     const before = (stored ?? headToText(head)).text;
-    return { head, before, blobsBefore, dropsState: old !== undefined, uncut };
+    return { head, before, blobsBefore, dropsState: old !== undefined, prepare };
+  }
+
+  #preparation(
+    stored: KnownHead | undefined,
+    first: { head: Head; version: number } | undefined,
+    identity: Identity,
+  ): OpenedHead['prepare'] {
+    const [job, { store }] = [this.#job, this.#ports];
+    if (first !== undefined && needsCut(first.head, identity)) return () => repartition(store, job, identity, first);
+    const head = stored && headFromText(stored);
+    if (this.index < (head?.mostPartitions ?? 1) || this.index >= writerCount(job)) return undefined;
+    // Only partition 0's head tells a later deployment that this one may have output to deliver and segments to delete.
+    const counting = {
+      ...(head ?? freshHead(job, identity, 0, { head, version: 0 }, undefined)),
+      mostPartitions: writerCount(job),
+    };
+    return () => store.writeHead(0, packHead((stored?.version ?? 0) + 1, headToText(counting)));
   }
 
   #identity(): Identity {
@@ -277,9 +293,9 @@ export class Partition {
     return { shape: this.#shape, lineage: this.#freshLineage, now: clock.now() };
   }
 
-  #decode(stored: HeadText): Head | undefined {
+  #decode(stored: HeadText): Head {
     const head = openHead(stored, this.#job, this.#shape);
-    if (head?.stateVersion === this.#job.stateVersion) head.shape.partitions = this.#shape.partitions as string;
+    if (head.stateVersion === this.#job.stateVersion) head.shape.partitions = this.#shape.partitions as string;
     return head;
   }
 

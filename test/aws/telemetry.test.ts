@@ -27,6 +27,7 @@ const TROUBLED = {
   rejects: { late: 4, invalid: 1, future: 2 },
   failures: 1,
   watermarkLagMs: 1500,
+  unreadMs: 900_000,
   timerDelayMs: 20,
   sinkFailingMs: 60_000,
   filtered: 6,

@@ -44,6 +44,9 @@ it('a later stage fires after each record that fired the first', async () => {
 it('a step that changes nothing writes nothing', async () => {
   const world = start(daily());
   await world.send('a', ...keyed(1));
+  await world.wait(2000);
+  // The first heartbeat after a change notes it for the witness.
+  await world.heartbeat();
   const writes = world.callNames('PutItem').length;
   await world.heartbeat();
   expect(world.callNames('PutItem')).toHaveLength(writes);

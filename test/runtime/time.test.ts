@@ -59,7 +59,8 @@ describe('a quiet shard', () => {
       await keepBusy(world, 'b', 5000, { noise: true });
     }
     expect(world.finals()[0]).toBe(3);
-    expect(world.callNames('GetRecords')).toEqual([]);
+    // One for each shard's first batch, and none for a quiet check.
+    expect(world.callNames('GetRecords')).toHaveLength(2);
   });
 
   it('is not taken for empty while part of its last record is unapplied', async () => {
@@ -97,10 +98,11 @@ describe('when traffic stops', () => {
     await world.wait(31_000);
     expect(world.finals()).toEqual([1]);
     world.calls.length = 0;
-    await world.wait(86_400_000);
+    await world.wait(86_000_000);
+    expect(world.callNames()).toEqual([]);
     await world.heartbeat();
-    expect(new Set(world.callNames())).toEqual(new Set(['state:GetItem', 'state:Query']));
-    expect(world.callNames('GetItem')).toHaveLength(1);
+    expect(world.callNames('scheduler')).toEqual([]);
+    expect(world.callNames('state:PutItem')).toHaveLength(1);
   });
 
   it.each([1, 4])('a replay that a pause made late recovers, in %i partitions', async (partitions) => {

@@ -78,6 +78,17 @@ class ScriptedDeployment extends Deployment {
     return this.time.runThrough(this.fire.invoke(HEARTBEAT_PAYLOAD));
   }
 
+  /** The state table's items as they are now. */
+  backUp() {
+    return this.stateTable.items().map((item) => structuredClone(item));
+  }
+
+  /** Puts the state table back. With no items, empties it. Containers stay warm. */
+  restore(items = []) {
+    for (const item of this.stateTable.items()) this.stateTable.store(item, undefined);
+    for (const item of items) this.stateTable.store(item, item);
+  }
+
   /** Closes every window, as at the end of a file. */
   endInput() {
     return this.time.runThrough(this.withRuntime((runtime, deadline) => runtime.endInput(deadline)));

@@ -27,3 +27,18 @@ export async function live(world, ms, stepMs, shardOf = (_n) => 'a') {
 export function finalTotal(world) {
   return world.rows.reduce((total, { final, value }) => total + (final ? value : 0), 0);
 }
+
+/** Each final result once, in the order in which they first came. */
+export function finalResults(world) {
+  return [...new Map(world.results.main.filter(({ final }) => final).map((result) => [result.id, result])).values()];
+}
+
+/** The messages of the warnings so far. */
+export function warningsOf(world) {
+  return world.logs.filter(({ level }) => level === 'WARN').map(({ message }) => message);
+}
+
+/** Whether a metric has been published, and so has reached its alarm. */
+export function hasPublished(world, name) {
+  return world.logs.some((line) => line._aws?.CloudWatchMetrics[0].Metrics.some((metric) => metric.Name === name));
+}

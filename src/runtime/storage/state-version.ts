@@ -18,11 +18,15 @@ export type Legacy = Required<Pick<Cut, 'watermark' | 'passed' | 'closedThrough'
 const NEVER = Number.NEGATIVE_INFINITY;
 const NO_READING: Partial<Progress> = {};
 
-/** Throws unless the job may use this head, as it is or by starting afresh. Undefined if it is as good as none. */
-export function openHead(text: HeadText, job: Job, shape: Record<string, string>): Head | undefined {
+/** Throws unless the job may use this head, as it is or by starting afresh. */
+export function openHead(text: HeadText, job: Job, shape: Record<string, string>): Head {
   const head = headFromText(text);
   if (head.sealed !== undefined && head.stateVersion <= job.stateVersion) head.stateVersion = head.sealed.stateVersion;
-  if (isBlank(head) && (head.stateVersion !== job.stateVersion || changesOf(head, shape).length > 0)) return undefined;
+  if (isBlank(head) && (head.stateVersion !== job.stateVersion || changesOf(head, shape).length > 0)) {
+    const identity = { shape: { ...shape }, lineage: head.lineage, now: NEVER };
+    const fresh = freshHead(job, identity, 0, { head: undefined, version: head.state.version }, undefined);
+    return { ...fresh, mostPartitions: Math.max(fresh.mostPartitions, head.mostPartitions) };
+  }
   checkCompatible(head, job, shape);
   return head;
 }

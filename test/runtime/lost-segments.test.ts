@@ -1,0 +1,88 @@
+import { tumbling } from 'earlyfire';
+import { expect, it } from 'vitest';
+import { add, emptyOutbox, isFull } from '../../src/runtime/outbox/outbox.ts';
+import { logBytes } from '../../src/runtime/storage/log.ts';
+import { DEFAULT_TUNING } from '../../src/runtime/tuning.ts';
+import { deploy } from '../support/deployment.ts';
+import { jobWith } from '../support/script.ts';
+import { finalResults, hasPublished, live, MINUTE, SECOND, START, warningsOf } from '../support/traffic.ts';
+
+const job = (options = {}) => jobWith({ window: tumbling('1m'), ...options });
+const start = (tuning, options = {}, jobOptions = {}) =>
+  deploy(job(jobOptions), {
+    now: START - 5 * SECOND,
+    polling: 'auto',
+    tuning: { ...DEFAULT_TUNING, ...tuning },
+    ...options,
+  });
+const segmentsOf = (world) => world.stateTable.items().filter(({ pk }) => pk.S.startsWith('segments'));
+
+it.each([false, true])(
+  'undelivered results that are gone are reported once, and the job goes on (shuffle: %s)',
+  async (shuffle) => {
+    const world = start({ inlineOutboxBytes: 0, bucketFromBytes: 0 }, { shuffle });
+    world.down.add('main');
+    await live(world, 150 * SECOND, 10 * SECOND);
+    world.segmentsBucket.objects.clear();
+    for (const item of segmentsOf(world)) world.stateTable.store(item, undefined);
+    world.down.delete('main');
+    await live(world, 150 * SECOND, 10 * SECOND);
+    await world.wait(3 * MINUTE);
+    expect(finalResults(world).map(({ window }) => (window.start - START) / MINUTE)).toEqual([2, 3, 4]);
+    expect(world.logs.filter(({ message }) => message?.includes('given up'))).toMatchObject([{ count: 2 }]);
+    expect(hasPublished(world, 'Failures')).toBe(true);
+  },
+);
+
+it('open windows whose segment is gone stop the job until it is put back', async () => {
+  const world = start({ inlineStateBytes: 0 }, {}, { window: tumbling('10m') });
+  await live(world, MINUTE, 10 * SECOND);
+  await world.wait(10 * SECOND);
+  const segments = segmentsOf(world);
+  for (const item of segments) world.stateTable.store(item, undefined);
+  world.redeploy();
+  await live(world, 30 * SECOND, 10 * SECOND);
+  expect(world.logs.at(-1).errorMessage).toContain('which is not in the state table');
+  for (const item of segments) world.stateTable.store(item, item);
+  await world.wait(10 * MINUTE);
+  expect(world.finals()).toEqual([9]);
+});
+
+it("a restored head whose segments have left the shuffle's bucket is made again from the stream", async () => {
+  const world = start({ inlineStateBytes: 0, bucketFromBytes: 0 }, { shuffle: true }, { window: tumbling('10m') });
+  await live(world, MINUTE, 10 * SECOND);
+  const backup = world.backUp();
+  await live(world, 2 * MINUTE, 10 * SECOND);
+  world.restore(backup);
+  await live(world, MINUTE, 10 * SECOND);
+  await world.wait(10 * MINUTE);
+  expect(finalResults(world)).toMatchObject([{ value: 24 }]);
+  expect(finalResults(world)[0].partial).toBeUndefined();
+  expect(warningsOf(world).at(-1)).toContain('from its oldest record');
+});
+
+it('a partition that a deployment adds is counted by partition 0 before it stores anything', async () => {
+  const world = start({ inlineStateBytes: 0 }, { polling: 'manual' }, { partitions: 2 });
+  const isFirstHead = ({ operation, input }) => operation === 'PutItem' && input.Item.pk.S === 'partition#0';
+  world.down.add(isFirstHead);
+  const events = ['a', 'b', 'c', 'd'].map((key) => ({ key, value: 1, time: START }));
+  await expect(world.send('a', ...events)).rejects.toThrow();
+  world.down.delete(isFirstHead);
+  world.redeploy(job({ stateVersion: 2 }));
+  await world.deliver('a');
+  await world.wait(11 * MINUTE);
+  expect([world.finals(), segmentsOf(world)]).toEqual([[1, 1, 1, 1], []]);
+});
+
+it.each([5, 33, 100, 200])('an outbox with commits of %i KB is full at 256 MB, and not before', async (kilobytes) => {
+  // One buffer stands for every segment, so that the test needs no such memory.
+  const room = Buffer.alloc(2 ** 20);
+  const blobs = {
+    stage: ({ length }) => ({ version: 1, nonce: 'n', parts: 1, size: length }),
+    read: async (links) => links.map(({ size }) => room.subarray(0, size)),
+  };
+  const outbox = emptyOutbox();
+  const addition = { count: 1, bytes: room.subarray(0, kilobytes * 1024), now: 0 };
+  while (!isFull(outbox, DEFAULT_TUNING)) await add(outbox, addition, blobs, DEFAULT_TUNING);
+  expect(Math.floor(logBytes(outbox.log) / 2 ** 20)).toBe(256);
+});
