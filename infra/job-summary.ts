@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { isJob, needsShuffle, shuffleNeededText, writerCount } from '../src/job/job.ts';
 import { type ResultWindows, resultWindowsOf } from '../src/job/result-windows.ts';
 import { straddleWarnings } from '../src/job/straddling.ts';
+import { shapeOf } from '../src/runtime/storage/shape.ts';
 
 /** What the construct needs to know of a job. */
 export interface JobSummary {
@@ -16,6 +17,9 @@ export interface JobSummary {
   readonly windows: ResultWindows;
   /** A warning for each stage whose windows straddle the bounds of the next. */
   readonly straddles: readonly string[];
+  readonly stateVersion: number;
+  /** As with `shuffle`, but with the source and the bucket's name left empty. */
+  readonly shape: Record<string, string>;
 }
 
 export type JobReport = { readonly job: JobSummary } | { readonly problem: string; readonly missingFile?: string };
@@ -45,6 +49,8 @@ async function summarize(load: () => Promise<{ default?: unknown }>): Promise<Jo
         firesOnlyAtEndOfInput,
         windows: resultWindowsOf(job),
         straddles: straddleWarnings(job),
+        stateVersion: job.stateVersion,
+        shape: shapeOf(job, '', ''),
       },
     };
   } catch (error) {

@@ -20,6 +20,12 @@ export function createManifest(scope: Construct, job: JobSummary, config: Config
     segmentsBucket: shuffle?.bucket,
     partitions: job.partitions,
     overdueSeconds: alarms.find(({ id }): boolean => id === 'WatermarkLag')?.threshold,
+    stateVersion: job.stateVersion,
+    shape: {
+      ...job.shape,
+      source: source.arn,
+      partitions: shuffle ? job.shape.partitions + shuffle.bucket : String(job.partitions),
+    },
   };
   const value = Stack.of(scope).toJsonString(manifest);
   new CfnOutput(scope, 'Manifest', { description: MANIFEST_OUTPUT_DESCRIPTION, value });

@@ -6,9 +6,10 @@ import { AwsSolutionsChecks } from 'cdk-nag';
 import { WindowJob } from 'earlyfire/cdk';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { alarmInventory, metricsReadBy } from '../../infra/alarm-inventory.ts';
+import { shapeOf } from '../../src/runtime/storage/shape.ts';
 import { salesJob, shuffled, trade } from '../shuffle/support.ts';
 import { HOUR, MINUTE } from '../support/traffic.ts';
-import { configOf, grantsOf, jobFile, newStack, resource, resources } from './synthesize.ts';
+import { configOf, grantsOf, jobFile, newStack, plain, resource, resources } from './synthesize.ts';
 
 const NAME = 'Shop-Sales-FD297274-writer-';
 const STREAMS = `arn:<AWS::Partition>:kinesis:<AWS::Region>:<AWS::AccountId>:stream/${NAME}`;
@@ -114,6 +115,12 @@ describe('a shuffled job on a stream', () => {
       '<SalesRejects.Arn>/*': ['s3:PutObject'],
       '<SalesRejects.Arn>/envelopes/*': ['s3:GetObject'],
     });
+  });
+
+  test('tells status the shape that the writers will store', () => {
+    const [{ Value }] = Object.values(template.findOutputs('*', { Description: 'earlyfire job manifest' }));
+    const { partitions } = shapeOf(salesJob({ partitions: 12 }), '', '<SalesSegments>');
+    expect(JSON.parse(plain(Value))).toMatchObject({ segmentsBucket: '<SalesSegments>', shape: { partitions } });
   });
 
   test('retains the segments under a fixed logical id', () => {

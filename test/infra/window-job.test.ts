@@ -11,7 +11,9 @@ import { Queue } from 'aws-cdk-lib/aws-sqs';
 import { AwsSolutionsChecks } from 'cdk-nag';
 import { WindowJob } from 'earlyfire/cdk';
 import { beforeAll, describe, expect, test } from 'vitest';
+import areaSales from '../../examples/area-sales/job.ts';
 import { ALARM_METRICS, DETAIL_METRICS } from '../../src/aws/config.ts';
+import { shapeOf } from '../../src/runtime/storage/shape.ts';
 import {
   AREA_SALES,
   configOf,
@@ -249,6 +251,8 @@ describe('a job on a stream, with the defaults', () => {
         stateTable: '<SalesState>',
         partitions: 1,
         overdueSeconds: 930,
+        stateVersion: 1,
+        shape: shapeOf(areaSales, '<Orders.Arn>'),
       },
     ]);
   });

@@ -3,7 +3,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import areaSales from '../../examples/area-sales/job.ts';
 import { runStatus } from '../../src/cli/status/status.ts';
 import { startLocalPipeline } from '../../src/local/pipeline.ts';
-import { fakeTerminal, isolateAws, NOON, order, stubServer } from '../dev/support.ts';
+import { devFor, fakeTerminal, isolateAws, NOON, order, stubServer, until } from '../dev/support.ts';
 
 const member = (fields: Record<string, string>) =>
   `<member>${Object.entries(fields)
@@ -77,4 +77,22 @@ test('status reads a stack of the first release through the real SDK, and goes o
   expect(asText.stdout).toMatch(/^area-sales in Shop needs attention.\n\nProblem +The event source mapping of ingest/);
   expect(asText.stdout).toContain('aws lambda update-event-source-mapping --uuid u-1 --enabled\n');
   expect(asText.stdout).toContain('logs:FilterLogEvents');
+});
+
+test('status asks dev, and says what is wrong with its job', async () => {
+  const { port, session } = await devFor(areaSales);
+  await session.put(order(1, 2, 'north'));
+  await until(async () => {
+    const terminal = fakeTerminal();
+    expect(await runStatus({ port, key: ['north'] }, terminal)).toBe(0);
+    expect(terminal.stdout).toMatch(
+      /^area-sales in dev is healthy.*1 open window.*Key +"north"\n +2026-01-01T12:00:00Z to/s,
+    );
+    expect(terminal.stdout).not.toContain('Could not');
+  });
+  await session.closeWindows();
+  session.problem = 'job.ts does not compile';
+  const terminal = fakeTerminal();
+  expect(await runStatus({ port, json: true }, terminal)).toBe(1);
+  expect(terminal.results()).toMatchObject([{ problems: [{ message: session.problem }], state: { openWindows: 0 } }]);
 });

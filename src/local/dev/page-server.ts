@@ -7,6 +7,7 @@ import { ServiceError } from '../http.ts';
 import { MAX_STREAM_RECORD_BYTES } from '../producer.ts';
 import { isFromOtherOrigin, isOwnHost, listen, readBody } from './guard.ts';
 import type { FollowLine, FollowQuery } from './protocol.ts';
+import { resourcesOf } from './resources.ts';
 import { keyRows, windowRows } from './rows.ts';
 import type { Session } from './session.ts';
 
@@ -116,6 +117,8 @@ async function answer(backend: Backend, path: string, fields: Fields, response: 
   switch (path) {
     case '/api/job':
       return sendJson(response, session.describe(kinesisPort));
+    case '/api/resources':
+      return sendJson(response, await resourcesOf(session));
     case '/api/view': {
       const selected = Array.isArray(fields.selected) ? fields.selected : [];
       const query = { filter: text('filter') ?? '', field: text('field'), mode: text('mode'), selected };

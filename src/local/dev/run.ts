@@ -12,6 +12,7 @@ import { messageOf } from '../../windowing/errors.ts';
 import type { Failure, LateResult, Result } from '../../windowing/result.ts';
 import type { PipelineOptions } from '../options.ts';
 import { type LocalPipeline, startLocalPipeline } from '../pipeline.ts';
+import type { LocalServices } from '../services.ts';
 import { Board } from './board.ts';
 import type { Stream } from './stream.ts';
 
@@ -62,6 +63,10 @@ export class Run {
     this.#events = events;
     // The board stands in for the results table: a local write for every result could not keep up with many keys.
     this.#pipeline = startLocalPipeline(job, { ...this.#hooks(), kinesis, preciseTimers: true, resultsTable: false });
+  }
+
+  async services(): Promise<LocalServices> {
+    return (await this.#pipeline).services;
   }
 
   /** The committed state, or a recent copy of it. */
