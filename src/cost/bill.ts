@@ -72,6 +72,10 @@ export function billOf(run: Billed, month: Month): BillLine[] {
       [usage.rejectObjects, 'objects', PRICES.s3MillionPuts, MILLION, 'measured'],
       [usage.rejectBytes / GB, 'GB stored', PRICES.s3Gb, 1, 'modelled'],
     ],
+    'Recovery bucket': [
+      [usage.recoveryPuts, 'puts', PRICES.s3MillionPuts, MILLION, 'measured'],
+      [usage.recoveryGets, 'gets', PRICES.s3MillionGets, MILLION, 'measured'],
+    ],
     Timers: [
       [usage.schedules + usage.heartbeats, 'Scheduler calls', PRICES.schedulerMillionInvocations, MILLION, 'measured'],
       [queueRequests, 'queue requests', PRICES.sqsMillionRequests, MILLION, 'modelled'],

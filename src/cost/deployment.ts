@@ -178,6 +178,8 @@ export class MeteredDeployment extends Deployment {
         results.bytes + results.indexBytes + (results.items + results.indexItems) * STORED_ITEM_OVERHEAD_BYTES,
       rejectObjects: this.rejectsBucket.usage.puts,
       rejectBytes: this.rejectsBucket.usage.bytes,
+      recoveryPuts: this.recoveryBucket.usage.puts,
+      recoveryGets: this.recoveryBucket.usage.gets,
       schedules: this.account.scheduler.created,
       heartbeats: this.heartbeats,
       timerMessages: this.timerQueue.sent,

@@ -29,6 +29,8 @@ const NOTHING = {
   resultBytes: 0,
   rejectObjects: 0,
   rejectBytes: 0,
+  recoveryPuts: 0,
+  recoveryGets: 0,
   /** What was put on the writers' streams. */
   payloadUnits: 0,
   envelopeBytes: 0,

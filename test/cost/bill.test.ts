@@ -36,6 +36,8 @@ describe('the arithmetic', () => {
       resultBytes: 4 * GB,
       rejectObjects: 30_000,
       rejectBytes: 10 * GB,
+      recoveryPuts: 8000,
+      recoveryGets: 25_000,
       schedules: 91_240,
       heartbeats: 8760,
       timerMessages: 81_000,
@@ -55,6 +57,8 @@ describe('the arithmetic', () => {
       'Results table, GB stored, with recovery: 1.8000',
       'Rejects, objects: 0.1500',
       'Rejects, GB stored: 0.2300',
+      'Recovery bucket, puts: 0.0400',
+      'Recovery bucket, gets: 0.0100',
       'Timers, Scheduler calls: 0.1000',
       // 243,000 for the messages and 657,000 empty polls.
       'Timers, queue requests: 0.3600',
@@ -63,7 +67,7 @@ describe('the arithmetic', () => {
       'Logs, GB ingested: 1.0000',
       'Logs, GB stored: 0.0592',
     ]);
-    expect(totalOf(lines)).toBeCloseTo(24.7992, 3);
+    expect(totalOf(lines)).toBeCloseTo(24.8492, 3);
     expect(FLINK_MONTHLY_DOLLARS).toBeCloseTo(165.6);
   });
 
@@ -236,7 +240,7 @@ describe('a month from a short run', () => {
 
 test('area-sales costs at most $3 idle', async () => {
   const { dollars, month } = await areaSalesEstimate(0);
-  expect(month.usage).toMatchObject({ ingestInvocations: 0, fireInvocations: 12 * 730, stateWriteUnits: 0 });
+  expect(month.usage).toMatchObject({ ingestInvocations: 0, fireInvocations: 12 * 730, stateWriteUnits: 12 * 730 });
   expect(dollars).toBeGreaterThan(1);
   expect(dollars).toBeLessThanOrEqual(3);
 });

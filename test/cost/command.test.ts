@@ -43,7 +43,7 @@ test('the printed bill adds up, line by line', async () => {
   const number = (text = '') => Number(text.replaceAll(',', ''));
   const lines = [...out.matchAll(/ ([\d,.]+) {2}\D+\$([\d.]+) (each|a million) +\$([\d.]+) {2}(measured|modelled)$/gm)];
   expect(status).toBe(0);
-  expect(lines).toHaveLength(15);
+  expect(lines).toHaveLength(17);
   let total = 0;
   for (const [, quantity, price, per, dollars] of lines) {
     const product = (number(quantity) * number(price)) / (per === 'each' ? 1 : 1e6);
