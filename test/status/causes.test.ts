@@ -3,6 +3,7 @@ import { Stream } from 'aws-cdk-lib/aws-kinesis';
 import { aggregate, continuousEventTimeTrigger, tumbling } from 'earlyfire';
 import { describe, expect, it } from 'vitest';
 import { WindowJob } from '../../infra/index.ts';
+import { DEFAULT_TUNING } from '../../src/runtime/tuning.ts';
 import { jobFile, newStack, sourceQueue } from '../infra/synthesize.ts';
 import { deploy } from '../support/deployment.ts';
 import { jobWith } from '../support/script.ts';
@@ -110,8 +111,9 @@ describe('each alarm has its cause named', () => {
 
   it('Backlog: a job that is slower than its stream', async () => {
     const { world, problems } = start(PLAIN, hourly(), { batchSize: 1 });
-    world.slow.set('state:PutItem', 20 * SECOND);
-    await live(world, 40 * MINUTE, 10 * SECOND);
+    world.slow.set('state:PutItem', 2 * SECOND);
+    world.put('a', ...steady(START - 1000 * SECOND, START, SECOND));
+    await world.wait(20 * MINUTE);
     expect(await problems(['Backlog'])).toEqual(
       lines(/^behind: .* is reading shard a, but is \d+ minutes behind.*expires in 23 hours/),
     );
@@ -245,5 +247,100 @@ describe('each alarm has its cause named', () => {
     expect((await problems(['WriterFailing']))[0]).toMatch(
       /^failing: Partition 0 is not reading.*writer says: Out of memory/,
     );
+  });
+});
+
+describe.each([
+  ['plain', PLAIN],
+  ['with shuffle', SHUFFLED],
+])('a stream that is not read, %s', (_name, design) => {
+  it('SourceUnread, and then a loss that needs attention until its window has closed', async () => {
+    const { world, status, problems, blind } = start(design, hourly({ window: tumbling('7d') }));
+    await live(world, MINUTE, 10 * SECOND);
+    await world.wait(MINUTE);
+    world.mapping.hold();
+    await live(world, 30 * MINUTE, MINUTE);
+    const unread = /^unread: The job is not reading shard a, where a record has waited 29 minutes/;
+    expect(await problems(['SourceUnread'], { disabled: ['ingest'] })).toEqual(
+      lines(/^not-invoked: The event source mapping of ingest is disabled/, unread),
+    );
+    expect(await blind()).toEqual(lines(unread));
+
+    await live(world, 25 * HOUR, 10 * MINUTE);
+    expect((await blind())[0]).toContain('Unread records are expiring');
+    world.mapping.release();
+    await world.wait(HOUR);
+    const loss = lines(/^loss: Totals may be short: events from 2026-01-05T00:0.* because they expired unread/);
+    expect(await blind()).toEqual(loss);
+    await world.wait(25 * HOUR);
+    expect(await blind()).toEqual(loss);
+    await world.wait(DAY);
+    expect(await status(BLIND)).toMatchObject({ healthy: true, gaps: [{ cause: 'expired', needsAttention: false }] });
+  }, 120_000);
+
+  it('Scheduler takes no wake-up', async () => {
+    const { world, status, blind } = start(design, hourly());
+    world.down.add('CreateSchedule');
+    await live(world, 30 * MINUTE, MINUTE);
+    const found = await status();
+    expect(found.alarms).toContainEqual({ name: 'JobFailures', state: 'ALARM' });
+    expect(told(found)[0]).toMatch(
+      /^wake-ups: Scheduler has taken no wake-up for 2\d minutes.*CreateSchedule on \S+ is down/,
+    );
+    expect((await blind())[0]).toMatch(/^wake-ups: Scheduler has taken no wake-up/);
+  });
+});
+
+describe('what the job finds by itself', () => {
+  const restoreAfter = async (world, ms) => {
+    await live(world, 10 * MINUTE, 10 * SECOND);
+    const saved = structuredClone(world.stateTable.items());
+    await live(world, ms, 10 * SECOND);
+    for (const item of world.stateTable.items()) world.stateTable.store(item, undefined);
+    for (const item of saved) world.stateTable.store(item, item);
+    world.redeploy();
+    await live(world, 10 * MINUTE, 10 * SECOND);
+  };
+
+  it('a table that was restored under a stream is only noted', async () => {
+    const { world, status } = start(PLAIN, hourly());
+    await restoreAfter(world, 20 * MINUTE);
+    const notes = lines(/the job found its state put back/);
+    expect(await status()).toMatchObject({ healthy: true, gaps: [], notes });
+  });
+
+  it('under a queue it is a loss', async () => {
+    const { world, blind } = start(QUEUE, hourly());
+    await restoreAfter(world, 20 * MINUTE);
+    expect(await blind()).toEqual(lines(/^loss: .*because the queue gave them to a state that was then lost/));
+  });
+
+  it('a gap from before the job began is shown, and needs no attention', async () => {
+    const { world, status } = start(PLAIN, hourly(), { startAt: START });
+    await live(world, 10 * MINUTE, MINUTE);
+    expect(await status()).toMatchObject({ healthy: true, gaps: [{ cause: 'startAt', to: START }] });
+  });
+
+  it('undelivered results that storage has lost', async () => {
+    const tuning = { ...DEFAULT_TUNING, inlineOutboxBytes: 0, bucketFromBytes: 0 };
+    const { world, blind } = start(SHUFFLED, minutely(), { tuning });
+    world.down.add('main');
+    await live(world, 3 * MINUTE, MINUTE);
+    await world.wait(2 * MINUTE);
+    world.segmentsBucket.objects.clear();
+    world.down.clear();
+    await world.wait(10 * MINUTE);
+    expect(await blind()).toEqual(lines(/^loss: At \S+ the job found that storage had lost 3 undelivered results/));
+  });
+
+  it("WatermarkLag: a shard whose producer's clock is years slow", async () => {
+    const { world, problems, blind } = start(PLAIN, minutely(), { shards: ['a', 'b'] });
+    for (let turn = 0; turn < 90; turn++) {
+      world.put('b', { key: 'reset', value: 1, time: world.time.now - 2000 * DAY });
+      await live(world, 20 * SECOND, 20 * SECOND);
+    }
+    const held = lines(/^watermark: .*shard b holds the watermark back.*have got only to 2020-.*producer's clock/);
+    expect(await problems(['WatermarkLag'])).toEqual(held);
+    expect(await blind()).toEqual(held);
   });
 });
