@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { checkOutputs } from './checks/outputs.ts';
 import { allowanceMs, checkPromptness, recoveryMs } from './checks/promptness.ts';
 import { checkStorage, checkWakeUps } from './checks/upkeep.ts';
+import { eventsOf } from './checks/watermark.ts';
 import { drawScenario, type Seed, sometime } from './scenario/scenario.ts';
 import { DAY_MS, START } from './scenario/traffic.ts';
 import { turnOnShuffle } from './shuffle-faults.ts';
@@ -108,10 +109,12 @@ function nextHeartbeat(world: World): Promise<void> {
 /** The windows that no clock closes stay open, as they should, until the input is ended. */
 async function endInput(world: World): Promise<void> {
   const { deployment, account } = world;
+  const filtered = world.source.puts.flatMap(eventsOf).filter(({ kind }) => kind === 'filtered');
+  const times = world.scenario.design.extra === 'empty windows' ? filtered.map(({ event }) => event.time) : [];
   const end = async (): Promise<void> => {
     for (;;) {
       try {
-        return await deployment.withRuntime((runtime, deadline) => runtime.endInput(deadline));
+        return await deployment.withRuntime((runtime, deadline) => runtime.endInput(deadline, Math.max(...times)));
       } catch {
         await account.time.sleep(POLL_MS);
       }

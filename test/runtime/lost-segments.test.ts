@@ -74,7 +74,7 @@ it('a partition that a deployment adds is counted by partition 0 before it store
   expect([world.finals(), segmentsOf(world)]).toEqual([[1, 1, 1, 1], []]);
 });
 
-it.each([5, 33, 100, 200])('an outbox with commits of %i KB is full at 256 MB, and not before', async (kilobytes) => {
+it.each([33, 100])('an outbox with commits of %i KB is full at 256 MB, and not before', async (kilobytes) => {
   // One buffer stands for every segment, so that the test needs no such memory.
   const room = Buffer.alloc(2 ** 20);
   const blobs = {

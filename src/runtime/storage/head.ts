@@ -113,7 +113,7 @@ export function headToText(head: Head): HeadText {
 /** A copy of the caller's own, to change as it likes. */
 export function headFromText({ text, attachments }: HeadText): Head {
   const bytesAt = (place: Uint8Array): Uint8Array => attachments[(place as unknown as number) - 1] as Uint8Array;
-  const head = mapAttachments(restoreInfinities(JSON.parse(text)) as Head, bytesAt);
+  const head = mapAttachments(restoreInfinities<Head>(JSON.parse(text)), bytesAt);
   return { ...head, progress: unpackProgress(head.progress) };
 }
 
@@ -145,13 +145,15 @@ function mapAttachments(head: Head, map: (bytes: Uint8Array) => Uint8Array): Hea
   };
 }
 
-function restoreInfinities(parsed: unknown): unknown {
-  if (parsed === null) return Number.NEGATIVE_INFINITY;
-  if (typeof parsed !== 'object') return parsed;
-  if (Array.isArray(parsed)) return parsed.map(restoreInfinities);
-  const fields = parsed as Record<string, unknown>;
-  for (const name in fields) fields[name] = restoreInfinities(fields[name]);
-  return fields;
+/** In place. Every step opens a head, and most fields need nothing done. */
+function restoreInfinities<Parsed extends object>(parsed: Parsed): Parsed {
+  const fields = parsed as Record<string | number, unknown>;
+  for (const name of Array.isArray(parsed) ? parsed.keys() : Object.keys(parsed)) {
+    const value = fields[name];
+    if (value === null) fields[name] = Number.NEGATIVE_INFINITY;
+    else if (typeof value === 'object') restoreInfinities(value);
+  }
+  return parsed;
 }
 
 export function packHead(version: number, { text, attachments }: HeadText): StoredHead {
