@@ -5,6 +5,7 @@ import { SHUFFLE_CUTS } from '../../simulation/mutants/shuffle-rules.ts';
 import { simulate } from '../../simulation/simulate.ts';
 
 const FOUND_A_FAULT = [
+  2847, // A dead invocation's commit lands after the table was emptied.
   9498, // A recreated stream's shard is split before the job has listed it.
   26111, // The partitions change while only some have applied the job's first batch.
   26139, // A search through empty history keeps a timer waiting.
@@ -22,7 +23,7 @@ it.each([...Array.from({ length: 100 }, (_, index) => index + 1), ...FOUND_A_FAU
   },
 );
 
-const FOUND_A_SHUFFLE_FAULT = [4841, 8530, 26363, 33396, 52268, 66605, 69684, 78488];
+const FOUND_A_SHUFFLE_FAULT = [4841, 6597, 8530, 26363, 33396, 52268, 66605, 69684, 78488];
 
 it.each([...Array.from({ length: 25 }, (_, index) => index + 1), ...FOUND_A_SHUFFLE_FAULT])(
   'survives those of seed %i with shuffle',

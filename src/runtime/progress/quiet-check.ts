@@ -6,7 +6,15 @@ import type { Head } from '../storage/head.ts';
 import { inGroups } from '../within.ts';
 import { clockReaches, markFor, watermarkAt } from './event-clock.ts';
 import { raiseReadThrough } from './expiry.ts';
-import { activeInputs, hasSuccessors, type InputProgress, joinShards, type Progress, QUEUE_INPUT } from './progress.ts';
+import {
+  activeInputs,
+  appliedThrough,
+  hasSuccessors,
+  type InputProgress,
+  joinShards,
+  type Progress,
+  QUEUE_INPUT,
+} from './progress.ts';
 import { clearThroughAfter } from './queue-flow.ts';
 
 /*
@@ -139,9 +147,13 @@ export async function probeSource(
   if (source.kind === 'queue')
     return { at: clock.now(), greatest, peeks: [], counts: await orNothing(source.counts()) };
 
-  const peek = async ([id, { offset, scannedThrough }]: Named): Promise<Peek> => {
+  const peek = async ([id, input]: Named): Promise<Peek> => {
+    const { offset, scannedThrough } = input;
     if (offset?.partial) return { found: 'records' };
-    const from: PeekFrom = { afterSequence: offset?.sequence, notBefore: scannedThrough, until };
+    // A batch may have been on its way when the job was given its `startAt`. What lies between will never come.
+    const { startAt = Number.NEGATIVE_INFINITY } = head.progress;
+    const notBefore = scannedThrough ?? (offset && appliedThrough(input) < startAt ? startAt : undefined);
+    const from: PeekFrom = { afterSequence: offset?.sequence, notBefore, until };
     return share(`peek ${id} ${offset?.sequence}`, () => source.peek(id, from));
   };
   const probe = async (): Promise<Probe> => {
