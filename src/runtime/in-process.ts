@@ -159,7 +159,8 @@ export class InProcessRun<Event, Sent = Event> {
     const { greatest } = this.#eventClock;
     const now = this.operator.state.clock;
     const capped = cappedAtArrival(timestamp, now);
-    noteEvent(this.#eventClock, rules, capped, now, outcome === undefined);
+    const isCurrent = capped > this.operator.state.watermark || this.#job.window.kind !== 'global';
+    noteEvent(this.#eventClock, rules, capped, now, outcome === undefined && isCurrent);
     if (capped > greatest) noteMove(this.#moves, greatest, capped, origins, index);
     else if (greatest - capped > this.maxDisorderMs && outcome !== 'repeat') this.maxDisorderMs = greatest - capped;
   }
