@@ -6,7 +6,7 @@ import { readState } from '../../../runtime/storage/state-log.ts';
 import { DEFAULT_TUNING } from '../../../runtime/tuning.ts';
 import type { Notes } from '../../../windowing/state/cell.ts';
 import type { SavedTimers } from '../../../windowing/state/timers.ts';
-import type { PartitionHead } from './heads.ts';
+import type { PartitionCheckpoint } from './heads.ts';
 
 /** Where a cell is. Neighbours that are in the same place share one of these, so a cell costs little more than its serial. */
 export interface Place {
@@ -42,11 +42,11 @@ const UNREPORTED = 2;
  * A partition's cells without their contents, which only the job's own code could load. The state stays compressed
  * but for one frame at a time. Throws `MissingSegment`.
  */
-export async function readCells(store: StateStore, of: PartitionHead, keys: readonly string[]): Promise<Cells> {
+export async function readCells(store: StateStore, of: PartitionCheckpoint, keys: readonly string[]): Promise<Cells> {
   // Only writing needs the other ports.
   const blobs = new Blobs({ store } as Ports, of.partition, 0, DEFAULT_TUNING);
   const cells: Cells = { places: new Map(), ofKeys: new Map() };
-  for (const bytes of await readState(of.head.state, undefined, blobs)) {
+  for (const bytes of await readState(of.checkpoint.state, undefined, blobs)) {
     for (const compressed of splitFrames(bytes)) {
       const frame = decompressJson<Frame>(compressed);
       let serial = 0;

@@ -1,11 +1,11 @@
 import { isNamed } from '../../../aws/clients.ts';
 import type { StateStore } from '../../../runtime/ports.ts';
-import type { Head } from '../../../runtime/storage/head.ts';
+import type { Checkpoint } from '../../../runtime/storage/head.ts';
 import { TOLERATED_MS } from '../limits.ts';
 import type { InputStatus } from '../report.ts';
 import { type Alarm, readAlarms } from './alarms.ts';
 import { type Asking, couldNotRead, orNote } from './asking.ts';
-import { type Heads, readHead, readHeads, storeOf } from './heads.ts';
+import { type Checkpoints, readCheckpoint, readCheckpoints, storeOf } from './heads.ts';
 import { type Invokers, readInvokers } from './invokers.ts';
 import { QUEUE_ACTIONS, readQueue } from './queue.ts';
 import type { Resources } from './resources.ts';
@@ -14,7 +14,7 @@ import { type OpenWindows, readWindows } from './windows.ts';
 
 /** All that was read of a job. A part is absent if it could not be. */
 export interface Facts extends Pick<Asking, 'manifest' | 'stack' | 'errors'>, Stored {
-  /** When the heads were read. Ages are counted to this, however long the rest took. */
+  /** When the checkpoints were read. Ages are counted to this, however long the rest took. */
   readonly now: number;
   readonly resources: Resources;
   readonly alarms: readonly Alarm[] | undefined;
@@ -22,7 +22,7 @@ export interface Facts extends Pick<Asking, 'manifest' | 'stack' | 'errors'>, St
 }
 
 interface Stored {
-  heads?: Heads;
+  checkpoints?: Checkpoints;
   windows?: OpenWindows | undefined;
   inputs?: readonly InputStatus[];
   retentionMs?: number | undefined;
@@ -55,27 +55,27 @@ async function readStored(asking: Asking, resources: Resources, key: string | un
     return { stateFailure: { isGone: false, message } };
   }
   const store = storeOf(asking, stateTable, segmentsBucket);
-  let heads: Heads;
+  let checkpoints: Checkpoints;
   try {
-    heads = await readHeads(store, asking.manifest.partitions);
+    checkpoints = await readCheckpoints(store, asking.manifest.partitions);
   } catch (error) {
     return { stateFailure: failureOf(`the state table ${stateTable}`, 'dynamodb:GetItem', error) };
   }
   // First, since the offsets grow stale while a large state is read.
-  const source = await readSource(asking, store, heads);
+  const source = await readSource(asking, store, checkpoints);
   const actions = `dynamodb:BatchGetItem${segmentsBucket ? ', s3:GetObject and s3:ListBucket' : ''}`;
-  const read = (): Promise<OpenWindows> => readWindows(store, heads, key);
-  return { heads, ...source, windows: await orNote(asking, 'the open windows', actions, read) };
+  const read = (): Promise<OpenWindows> => readWindows(store, checkpoints, key);
+  return { checkpoints, ...source, windows: await orNote(asking, 'the open windows', actions, read) };
 }
 
-async function readSource(asking: Asking, store: StateStore, heads: Heads): Promise<Stored> {
+async function readSource(asking: Asking, store: StateStore, checkpoints: Checkpoints): Promise<Stored> {
   const { source } = asking.manifest;
   try {
     if (source.kind === 'sqs') {
-      const readFirst = async (): Promise<Head | undefined> => (await readHead(store, 0))?.head;
+      const readFirst = async (): Promise<Checkpoint | undefined> => (await readCheckpoint(store, 0))?.checkpoint;
       return { inputs: [await readQueue(asking, source, readFirst)] };
     }
-    const inputs = await readShards(asking, source, heads);
+    const inputs = await readShards(asking, source, checkpoints);
     const isBehind = inputs.some(({ lagMs = 0 }): boolean => lagMs >= TOLERATED_MS);
     return { inputs, retentionMs: isBehind ? await readRetentionMs(asking, source) : undefined };
   } catch (error) {

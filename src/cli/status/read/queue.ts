@@ -2,8 +2,8 @@ import { GetQueueAttributesCommand, SQSClient } from '@aws-sdk/client-sqs';
 import type { QueueConfig } from '../../../aws/config.ts';
 import { queueSource } from '../../../aws/queue-source.ts';
 import type { QueueCounts } from '../../../runtime/ports.ts';
-import { QUEUE_INPUT } from '../../../runtime/progress/progress.ts';
-import type { Head } from '../../../runtime/storage/head.ts';
+import { QUEUE_SHARD } from '../../../runtime/progress/progress.ts';
+import type { Checkpoint } from '../../../runtime/storage/head.ts';
 import { TOLERATED_MS } from '../limits.ts';
 import type { InputStatus } from '../report.ts';
 import type { Asking } from './asking.ts';
@@ -16,12 +16,12 @@ const LOOK_EVERY_MS = 2000;
 
 /**
  * A queue does not say how old its messages are without giving them away, so the lag is judged from what the job has
- * applied. `readFirst` gives partition 0's head, to which every batch goes.
+ * applied. `readFirst` gives partition 0's checkpoint, to which every batch goes.
  */
 export async function readQueue(
   asking: Asking,
   queue: QueueConfig,
-  readFirst: () => Promise<Head | undefined>,
+  readFirst: () => Promise<Checkpoint | undefined>,
 ): Promise<InputStatus> {
   const { connect, clock } = asking;
   const source = queueSource(clientFor(connect, queue.arn), queue);
@@ -47,12 +47,12 @@ function clientFor(connect: Asking['connect'], arn?: string): SQSClient {
   return connect('sqs', (settings): SQSClient => new SQSClient({ ...settings, useQueueUrlAsEndpoint: false }), arn);
 }
 
-function statusOf(counts: QueueCounts, head: Head | undefined, now: number, deliveryMs: number): InputStatus {
+function statusOf(counts: QueueCounts, checkpoint: Checkpoint | undefined, now: number, deliveryMs: number): InputStatus {
   const { visible, inFlight, deadLetters, delayMs = 0 } = counts;
-  const latest = head?.progress.queue?.periods[0];
-  const heardAt = head?.progress.inputs[QUEUE_INPUT]?.heardAt;
+  const latest = checkpoint?.progress.queue?.periods[0];
+  const heardAt = checkpoint?.progress.inputs[QUEUE_SHARD]?.heardAt;
   const lastReadAt = Number.isFinite(heardAt) ? heardAt : undefined;
-  const known = { id: QUEUE_INPUT, messages: visible + inFlight, deadLetters, lastReadAt };
+  const known = { id: QUEUE_SHARD, messages: visible + inFlight, deadLetters, lastReadAt };
   if (known.messages === 0) return { ...known, lagMs: 0 };
   if (lastReadAt === undefined) return { ...known, lagMs: Number.POSITIVE_INFINITY };
   // While batches keep coming, what is waiting is no older than what they bring.

@@ -15,7 +15,7 @@ import { isAfter, type Offset } from '../../../runtime/progress/cursor.ts';
 import { readThroughOf } from '../../../runtime/progress/progress.ts';
 import type { InputStatus } from '../report.ts';
 import { type Asking, orNote } from './asking.ts';
-import type { Heads } from './heads.ts';
+import type { Checkpoints } from './heads.ts';
 
 type Start = Pick<GetShardIteratorInput, 'ShardIteratorType' | 'StartingSequenceNumber' | 'Timestamp'>;
 type Lag = Pick<InputStatus, 'lagMs' | 'searchedTo'>;
@@ -39,14 +39,14 @@ const READ_PAUSE_MS = 300;
 const NEVER = Number.NEGATIVE_INFINITY;
 
 /** Looks past each shard's stored offset, which shows records waiting even where Lambda reports nothing. */
-export async function readShards(asking: Asking, stream: StreamConfig, heads: Heads): Promise<InputStatus[]> {
+export async function readShards(asking: Asking, stream: StreamConfig, checkpoints: Checkpoints): Promise<InputStatus[]> {
   const { clock } = asking;
   const client = clientFor(asking, stream);
   const shards = await new KinesisSource(client, stream, clock).listShards();
   const search = new Search(client, stream, clock);
   const inputs: InputStatus[] = [];
   await forEachConcurrently([...shards.entries()], CONCURRENT_SHARDS, async ([index, shard]): Promise<void> => {
-    const position = leastPosition(heads, shard.id, stream);
+    const position = leastPosition(checkpoints, shard.id, stream);
     const lag = await orNote(asking, 'a shard', STREAM_ACTIONS, (): Promise<Lag> => search.lagOf(shard.id, position));
     // A closed shard that has been read to its end is only history.
     if (shard.closed && lag?.lagMs === 0) return;
@@ -67,14 +67,14 @@ function clientFor({ connect }: Asking, { arn }: StreamConfig): KinesisClient {
   return connect('kinesis', (settings): KinesisClient => new KinesisClient(settings), arn);
 }
 
-function leastPosition({ partitions, reading }: Heads, shardId: string, { arn }: StreamConfig): Position {
+function leastPosition({ partitions, reading }: Checkpoints, shardId: string, { arn }: StreamConfig): Position {
   const positions = Array.from({ length: partitions }, (_, partition): Position => {
-    const head = reading.find((each): boolean => each.partition === partition)?.head;
+    const checkpoint = reading.find((each): boolean => each.partition === partition)?.checkpoint;
     // Offsets in an earlier source say nothing of this one.
-    if (head?.shape.source !== arn) return { partition, offset: undefined, through: NEVER };
-    const input = head.progress.inputs[shardId];
+    if (checkpoint?.shape.source !== arn) return { partition, offset: undefined, through: NEVER };
+    const input = checkpoint.progress.inputs[shardId];
     const lastReadAt = input?.offset && Number.isFinite(input.heardAt) ? input.heardAt : undefined;
-    return { partition, offset: input?.offset, through: readThroughOf(head.progress, input), lastReadAt };
+    return { partition, offset: input?.offset, through: readThroughOf(checkpoint.progress, input), lastReadAt };
   });
   const isAhead = ({ offset }: Position, of: Position): boolean =>
     offset !== undefined && isAfter(offset.sequence, offset.index, of.offset);

@@ -1,5 +1,5 @@
 import type { StateStore } from '../../../runtime/ports.ts';
-import type { Head } from '../../../runtime/storage/head.ts';
+import type { Checkpoint } from '../../../runtime/storage/head.ts';
 import { MissingSegment } from '../../../runtime/storage/segments.ts';
 import { partitionsIn } from '../../../runtime/storage/shape.ts';
 import type { SavedTimers } from '../../../windowing/state/timers.ts';
@@ -7,12 +7,12 @@ import { boundsOf } from '../../../windowing/windows/window.ts';
 import { arrayKeySpelt } from '../../remote/key.ts';
 import type { KeyWindow, StateStatus } from '../report.ts';
 import { type Cells, type KeyCell, type Place, readCells } from './cells.ts';
-import { type Heads, type PartitionHead, readHead } from './heads.ts';
+import { type Checkpoints, type PartitionCheckpoint, readCheckpoint } from './heads.ts';
 
 export interface OpenWindows extends Pick<StateStatus, 'keptAs' | 'openSince'> {
   readonly count: number;
   readonly ofKey: readonly KeyWindow[];
-  /** Segments that a head names, and that are gone. Those partitions are left out of the rest. */
+  /** Segments that a checkpoint names, and that are gone. Those partitions are left out of the rest. */
   readonly missing: readonly { readonly partition: number; readonly segment: string }[];
 }
 
@@ -27,7 +27,7 @@ const IN_ORDER = 'a process in order';
 const READ_ATTEMPTS = 5;
 
 /** One partition at a time, so that only one's state is ever in memory. */
-export async function readWindows(store: StateStore, { all }: Heads, key: string | undefined): Promise<OpenWindows> {
+export async function readWindows(store: StateStore, { all }: Checkpoints, key: string | undefined): Promise<OpenWindows> {
   const keys = [key, arrayKeySpelt(key)].filter((each): each is string => each !== undefined);
   const [ofKey, missing]: [KeyWindow[], OpenWindows['missing'][number][]] = [[], []];
   let [count, openSince] = [0, Number.POSITIVE_INFINITY];
@@ -39,7 +39,7 @@ export async function readWindows(store: StateStore, { all }: Heads, key: string
       continue;
     }
     const stages = stagesOf(each);
-    if (each.head.shape.aggregate?.startsWith('a process')) keptAs = 'keys';
+    if (each.checkpoint.shape.aggregate?.startsWith('a process')) keptAs = 'keys';
     for (const place of read.places.values()) {
       const stage = stages[place.index];
       if (stage === undefined) continue;
@@ -47,14 +47,14 @@ export async function readWindows(store: StateStore, { all }: Heads, key: string
       if (isSlice(place, stage)) keptAs = 'slices';
       openSince = Math.min(openSince, boundsOf(place)?.start ?? openSince);
     }
-    ofKey.push(...windowsOf([...read.ofKeys.values()], stages, each.head));
+    ofKey.push(...windowsOf([...read.ofKeys.values()], stages, each.checkpoint));
   }
   ofKey.sort((a, b): number => a.stage - b.stage || (a.window?.start ?? 0) - (b.window?.start ?? 0));
   return { count, keptAs, openSince: Number.isFinite(openSince) ? openSince : undefined, ofKey, missing };
 }
 
-/** The cells, or the name of a segment that a head read afterwards still needs. */
-async function readSteadily(store: StateStore, first: PartitionHead, keys: readonly string[]): Promise<Cells | string> {
+/** The cells, or the name of a segment that a checkpoint read afterwards still needs. */
+async function readSteadily(store: StateStore, first: PartitionCheckpoint, keys: readonly string[]): Promise<Cells | string> {
   let missed: string | undefined;
   for (let attempt = 1, current = first; attempt <= READ_ATTEMPTS; attempt++) {
     try {
@@ -63,14 +63,14 @@ async function readSteadily(store: StateStore, first: PartitionHead, keys: reado
       if (!(error instanceof MissingSegment)) throw error;
       if (error.message === missed) return missed;
       missed = error.message;
-      current = (await readHead(store, first.partition)) ?? current;
+      current = (await readCheckpoint(store, first.partition)) ?? current;
     }
   }
   throw new Error(`partition ${first.partition} kept changing while it was read`);
 }
 
 /** By their places in the partition. Undefined for a buffer, whose cells are no windows. */
-function stagesOf({ partition, head: { shape } }: PartitionHead): (StageShape | undefined)[] {
+function stagesOf({ partition, checkpoint: { shape } }: PartitionCheckpoint): (StageShape | undefined)[] {
   const stages = (shape.window ?? '').split(', then ').map((text, index): StageShape => {
     const [, size, slide] = /^sliding\((\d+), (\d+)\)/.exec(text) ?? [];
     return { number: index + 1, sliding: size ? { sizeMs: Number(size), slideMs: Number(slide) } : undefined };
@@ -83,12 +83,12 @@ function isSlice({ start, end }: Place, { sliding }: StageShape): boolean {
   return sliding !== undefined && sliding.slideMs < sliding.sizeMs && end - start === sliding.slideMs;
 }
 
-function windowsOf(cells: readonly KeyCell[], stages: readonly (StageShape | undefined)[], head: Head): KeyWindow[] {
+function windowsOf(cells: readonly KeyCell[], stages: readonly (StageShape | undefined)[], checkpoint: Checkpoint): KeyWindow[] {
   const windows = new Map<string, KeyWindow>();
   for (const cell of cells) {
     const stage = stages[cell.index];
     if (stage === undefined) continue;
-    for (const each of isSlice(cell, stage) ? windowsOverSlice(cell, stage, head) : [windowOf(cell, stage)]) {
+    for (const each of isSlice(cell, stage) ? windowsOverSlice(cell, stage, checkpoint) : [windowOf(cell, stage)]) {
       windows.set(`${cell.key} ${each.stage} ${each.window?.start}`, each);
     }
   }
@@ -108,7 +108,7 @@ function windowOf(cell: KeyCell, { number }: StageShape): KeyWindow {
 }
 
 /** Windows are kept as slices only where each fires once, at its end. */
-function windowsOverSlice(slice: Place, { number, sliding }: StageShape, { time }: Head): KeyWindow[] {
+function windowsOverSlice(slice: Place, { number, sliding }: StageShape, { time }: Checkpoint): KeyWindow[] {
   const { sizeMs, slideMs } = sliding as NonNullable<StageShape['sliding']>;
   const windows: KeyWindow[] = [];
   for (let end = slice.end; end <= slice.start + sizeMs; end += slideMs) {

@@ -1,0 +1,38 @@
+import type { Job } from '../../job/job.ts';
+import { traitsOf } from '../../windowing/triggers/trigger.ts';
+import type { StageSpec } from '../../windowing/window-spec.ts';
+
+const SHUFFLED = ', shuffled with the bucket ';
+
+/**
+ * What the stored state depends on. These texts are stored and compared, so their spelling never changes.
+ * A new feature goes into a text that is here already, where a release that lacks the feature will notice it too.
+ */
+export function fingerprintOf(job: Job, sourceId: string, shuffleBucket?: string): Record<string, string> {
+  const ofEachStage = (describe: (stage: StageSpec<never>) => string): string =>
+    [job, ...job.laterStages].map(describe).join(', then ');
+  return {
+    source: sourceId,
+    window: ofEachStage(
+      ({ window, reportEmptyForMs }) => window.shape + (reportEmptyForMs === undefined ? '' : ' with reportEmptyFor'),
+    ),
+    time: job.timeDomain,
+    allowedLateness: String(job.allowedLatenessMs),
+    trigger: ofEachStage(({ trigger, followsPrevious }) => (followsPrevious ? 'none' : traitsOf(trigger).kind)),
+    aggregate: ofEachStage(({ aggregator }) => aggregator.kind),
+    partitions: job.partitions + (shuffleBucket === undefined ? '' : SHUFFLED + shuffleBucket),
+  };
+}
+
+/** Whether state of the one shape can be used under the other. `shuffle` can be turned on, but not off. */
+export function fits(stored: string | undefined, wanted: string): boolean {
+  return stored === wanted || wanted.startsWith(stored + SHUFFLED);
+}
+
+export function isShuffled(shape: Record<string, string>): boolean {
+  return (shape.partitions as string).includes(SHUFFLED);
+}
+
+export function partitionsIn(shape: Record<string, string>): number {
+  return Number.parseInt(shape.partitions as string, 10);
+}

@@ -1,0 +1,84 @@
+import type { Failure } from '../../windowing/result.ts';
+import type { Clock, Ports, RefusedResult, RejectBatch, ResultBatch, ResultSink } from '../ports.ts';
+import { decompressJson } from '../storage/bytes.ts';
+import type { LogEntry } from '../storage/log.ts';
+import type { Tuning } from '../tuning.ts';
+import { decodeResults } from './result-codec.ts';
+
+/** One call's worth of an outbox entry, ending at `position`. It resolves to what the sink refused for good. */
+export interface Send {
+  readonly position: number;
+  send(signal: AbortSignal): Promise<Failure[]>;
+}
+
+/** The way from one of a checkpoint's outboxes to one sink. */
+export interface Route {
+  readonly outbox: 'results' | 'rejects' | 'handovers';
+  readonly sink: string;
+  /** The time that a send should be given, judging by the last. */
+  neededMs(): number;
+  /** The part of an entry that comes after `sent`. Each send is cut when the one before it has finished. */
+  sends(entry: LogEntry, sent: number, isFailing: boolean): Iterable<Send>;
+}
+
+/**
+ * A send that is given up is made again whole, so its size follows the sink's speed. A sink that has failed may only
+ * be too slow, and a container knows nothing of it at first.
+ */
+const SEND_TARGET_MS = 4000;
+const SLOW_SEND_MS = 6000;
+/** Less than the shortest function has, so that a sink is always tried again. */
+const MOST_NEEDED_MS = 8000;
+const FIRST_SEND = 100;
+const LEAST_SEND = 25;
+
+export function routesOf({ sinks, rejects, clock, shuffle }: Ports, tuning: Tuning): Route[] {
+  const rejectRoute: Route = {
+    outbox: 'rejects',
+    sink: 'rejects',
+    neededMs: () => 0,
+    // Always whole, so that a redelivery writes the same object again.
+    sends: ({ position, bytes }) => [
+      { position, send: (signal) => rejects.send(decompressJson<RejectBatch>(bytes), signal).then(() => []) },
+    ],
+  };
+  const routes = [...sinks.map((sink) => resultRoute(sink, tuning.resultsPerSend, clock)), rejectRoute];
+  return shuffle?.exchange === undefined ? routes : [...routes, shuffle.exchange.route];
+}
+
+function resultRoute(sink: ResultSink, resultsPerSend: number, clock: Clock): Route {
+  const failure = ({ result, message }: RefusedResult): Failure => ({
+    reason: 'failed',
+    message: `The sink ${sink.name} refused a result: ${message}`,
+    key: result.key,
+    window: result.window,
+    result,
+  });
+  let fitting = FIRST_SEND;
+  let tookMs = 0;
+  const send = async (batch: ResultBatch, signal: AbortSignal): Promise<Failure[]> => {
+    const { length } = batch.results;
+    const started = clock.now();
+    const refused = await sink.send(batch, signal);
+    tookMs = Math.max(clock.now() - started, 1);
+    const atThisSpeed = Math.ceil((length * SEND_TARGET_MS) / tookMs);
+    // A few results take as long as many where they go in parallel, so only a slow send lowers the size.
+    fitting = Math.max(tookMs > SLOW_SEND_MS ? LEAST_SEND : fitting, Math.min(atThisSpeed, 10 * length));
+    return refused.map(failure);
+  };
+  return {
+    outbox: 'results',
+    sink: sink.name,
+    neededMs: () => Math.min(1.5 * tookMs, MOST_NEEDED_MS),
+    *sends(entry, sent, isFailing): Generator<Send> {
+      const { results, stateVersion } = decodeResults(entry.bytes);
+      const before = entry.position - results.length;
+      if (isFailing) fitting = Math.min(fitting, LEAST_SEND);
+      for (let from = Math.max(sent - before, 0); from < results.length; ) {
+        const batch = { results: results.slice(from, from + Math.min(fitting, resultsPerSend)), stateVersion };
+        from += batch.results.length;
+        yield { position: before + from, send: (signal) => send(batch, signal) };
+      }
+    },
+  };
+}

@@ -1,0 +1,130 @@
+import { type Job, needsShuffle, shuffleNeededText, totalPartitions } from '../job/job.ts';
+import { JobError } from '../windowing/errors.ts';
+import { boundsOf } from '../windowing/windows/window.ts';
+import { readBatch } from './batch.ts';
+import { routesOf } from './outbox/routes.ts';
+import { Partition } from './partition.ts';
+import type { Ports, WakeUp } from './ports.ts';
+import type { OpenWindow, PartitionView, Runtime } from './runtime-api.ts';
+import { Step, type StepWork } from './step.ts';
+import { blobsOf, type Checkpoint, outboxDepthOf } from './storage/head.ts';
+import type { LiveState } from './storage/live-state.ts';
+import { DEFAULT_TUNING, type Tuning } from './tuning.ts';
+
+/** A wake-up that is this early, or less, waits. One earlier still is spent, and another is armed. */
+const MAX_WAIT_MS = 2000;
+/** Listing segments is billed as reading them, so above this size the heartbeat sweeps about hourly. */
+const CHEAP_SWEEP_BYTES = 256 * 1024;
+const COSTLY_SWEEP_CHANCE = 1 / 12;
+const INSPECT_MS = 10_000;
+const KEYS_NAMED = 12;
+
+/** A runtime, and the way in for work that comes all at once, as a writer's does. */
+export interface Stepper extends Runtime {
+  step(work: Work): Promise<void>;
+}
+
+/** One partition's work, or every partition's. A wake-up may be for any. */
+export type Work = Omit<StepWork, 'once'>;
+
+/** Steps every partition, or with `shuffle` the writer's own. */
+export function createRuntime(job: Job, ports: Ports, tuning: Tuning = DEFAULT_TUNING): Stepper {
+  const { clock, store, shuffle } = ports;
+  if (needsShuffle(job) && shuffle === undefined) throw new JobError(shuffleNeededText(job));
+  const setting = { job, ports, tuning, routes: routesOf(ports, tuning) };
+  const known: Partition[] = [];
+  const partitionAt = (index: number): Partition => {
+    known[index] ??= new Partition(index, job, ports, tuning);
+    return known[index];
+  };
+  const partitionsBelow = (count: number): Partition[] =>
+    Array.from({ length: count }, (_, index) => partitionAt(index));
+  const partitions = shuffle === undefined ? partitionsBelow(job.partitions) : [partitionAt(shuffle.writer)];
+
+  /** Waits for every partition, failed or not, so that nothing is left running when the container is frozen. */
+  async function stepAll(chosen: readonly Partition[], work: Work): Promise<Checkpoint[]> {
+    const calls = new Map<string, Promise<unknown>>();
+    const once: StepWork['once'] = (name, call) => {
+      if (!calls.has(name)) calls.set(name, call());
+      return calls.get(name) as ReturnType<typeof call>;
+    };
+    const outcomes = await Promise.allSettled(
+      chosen.map(async (partition) => {
+        const wakeUps = work.wakeUps?.filter((wakeUp) => wakeUp.partition === partition.index);
+        const checkpoint = await new Step(setting, partition, { ...work, wakeUps, once }).run();
+        if (work.isHeartbeat) await sweep(partition, checkpoint);
+        return checkpoint;
+      }),
+    );
+    return outcomes.map((outcome) => {
+      if (outcome.status === 'rejected') throw outcome.reason;
+      return outcome.value;
+    });
+  }
+
+  async function sweep(partition: Partition, checkpoint: Checkpoint): Promise<void> {
+    const bytes = blobsOf(checkpoint).reduce((total, blob) => total + blob.size, 0);
+    if (bytes > CHEAP_SWEEP_BYTES && clock.random() >= COSTLY_SWEEP_CHANCE) return;
+    partition.suspect(await store.listSegments(partition.index));
+    await partition.collect();
+  }
+
+  async function waitFor({ at }: WakeUp): Promise<void> {
+    // A timer can end a millisecond before the clock agrees.
+    for (let gapMs = at - clock.now(), waits = 0; gapMs > 0 && gapMs <= MAX_WAIT_MS && waits < 2; waits++) {
+      await clock.sleep(gapMs);
+      gapMs = at - clock.now();
+    }
+  }
+
+  async function step(work: Work): Promise<void> {
+    const { wakeUps = [], isHeartbeat, deadline } = work;
+    for (const wakeUp of wakeUps) await waitFor(wakeUp);
+    const checkpoints = await stepAll(partitions, work);
+    if (partitions[0]?.index !== 0) return;
+    // A partition that a deployment took away starts afresh like the others, and so delivers and deletes what it had.
+    const most = Math.max(...checkpoints.map((checkpoint) => checkpoint.mostPartitions));
+    const isWanted = ({ index }: Partition): boolean =>
+      isHeartbeat || wakeUps.some(({ partition }) => partition === index);
+    const outOfUse = partitionsBelow(most).slice(totalPartitions(job)).filter(isWanted);
+    if (outOfUse.length > 0) await stepAll(outOfUse, { wakeUps, isHeartbeat, deadline });
+  }
+
+  return {
+    step,
+    ingest: (records, deadline) => step({ runs: readBatch(job, records, ports, deadline), deadline }),
+    heartbeat: (deadline) => step({ isHeartbeat: true, deadline }),
+    endInput: (deadline, latestFiltered) => step({ endsInput: true, latestFiltered, deadline }),
+
+    async wake(wakeUp, deadline): Promise<void> {
+      await waitFor(wakeUp);
+      await stepAll([partitionAt(wakeUp.partition)], { wakeUps: [wakeUp], deadline });
+    },
+
+    inspect: () =>
+      Promise.all(
+        partitions.map((partition) =>
+          partition.view((checkpoint, live) => viewOf(partition.index, checkpoint, live), clock.now() + INSPECT_MS),
+        ),
+      ),
+  };
+}
+
+function viewOf(partition: number, checkpoint: Checkpoint, live: LiveState): PartitionView {
+  const windows = new Map<string, OpenWindow>();
+  for (const { window, key } of live.operator.state.cells) {
+    const name = `${window.start}:${window.end}`;
+    const entry = windows.get(name) ?? { window: boundsOf(window), keys: 0, firstKeys: [] };
+    if (entry.keys++ < KEYS_NAMED) entry.firstKeys.push(key);
+    windows.set(name, entry);
+  }
+  const { watermark, nextEventTimer, nextProcessingTimer } = checkpoint.time;
+  return {
+    partition,
+    watermark: Number.isFinite(watermark) ? watermark : undefined,
+    nextEventTimer,
+    nextProcessingTimer,
+    windows: [...windows.values()],
+    outboxDepth: outboxDepthOf(checkpoint),
+  };
+}

@@ -1,0 +1,60 @@
+import { dateText } from '../../job/plain-time.ts';
+import type { Checkpoint } from '../storage/head.ts';
+
+/** A span of time from which the job may lack events. `from` is -Infinity for one with no beginning. */
+export interface Gap {
+  readonly from: number;
+  readonly to: number;
+  readonly cause: GapCause;
+  readonly noticedAt: number;
+}
+
+/**
+ * The first three lie before the job began: its `startAt`, history that the stream had dropped, and a raised
+ * `stateVersion`. The others are losses: records that expired unread, a stream that was deleted, and a queue's
+ * messages that went into a state which was then put back.
+ */
+export type GapCause = 'startAt' | 'history' | 'stateVersion' | 'expired' | 'deleted' | 'restored';
+
+/** All that the operator needs of the gaps. A window that has yet to fire was open during any that ends after its start. */
+export interface GapEnds {
+  readonly beganAt: number;
+  readonly lostUntil: number;
+}
+
+const NEVER = Number.NEGATIVE_INFINITY;
+const MAX_GAPS = 8;
+const LOSSES: Partial<Record<GapCause, string>> = {
+  expired: 'Records may have expired before the job read them',
+  deleted: 'The stream was deleted, perhaps with records that the job had not read',
+  restored: 'The state table was put back, and a queue cannot give its messages again',
+};
+
+export function isLoss({ cause }: Pick<Gap, 'cause'>): boolean {
+  return cause in LOSSES;
+}
+
+export function gapEndsOf({ gaps = [], time }: Pick<Checkpoint, 'gaps' | 'time'>): GapEnds {
+  const endOf = (some: readonly Gap[]): number => Math.max(...some.map(({ to }) => to));
+  // A release that stored no gaps did store the watermark at which it raised `stateVersion`.
+  const beganAt = Math.max(endOf(gaps.filter((gap) => !isLoss(gap))), (time.startedAt ?? NEVER) + 1);
+  return { beganAt, lostUntil: endOf(gaps.filter(isLoss)) };
+}
+
+/** Joins it to a gap of the same cause that it touches. True if there was none. */
+export function addGap(checkpoint: Pick<Checkpoint, 'gaps'>, gap: Gap): boolean {
+  const gaps = checkpoint.gaps ?? [];
+  const at = gaps.findLastIndex(({ cause, to }) => cause === gap.cause && gap.from <= to);
+  const touched = gaps[at];
+  if (touched === undefined) gaps.push(gap);
+  else if (gap.to > touched.to) gaps[at] = { ...touched, to: gap.to, noticedAt: gap.noticedAt };
+  // Only the latest end decides which windows are partial, so an early loss can be forgotten.
+  if (gaps.length > MAX_GAPS) gaps.splice(gaps.findIndex(isLoss), 1);
+  checkpoint.gaps = gaps;
+  return touched === undefined;
+}
+
+export function lossText({ from, to, cause }: Gap): string {
+  const span = from === NEVER ? `before ${dateText(to)}` : `from ${dateText(from)} to ${dateText(to)}`;
+  return `Totals may be short. ${LOSSES[cause]}, so it may lack events ${span}. The windows concerned are marked partial`;
+}
