@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
-import { isJob, needsShuffle, shuffleNeededText, writerCount } from '../src/job/job.ts';
+import { isJob, needsShuffle, shuffleNeededText, totalPartitions } from '../src/job/job.ts';
 import { type ResultWindows, resultWindowsOf } from '../src/job/result-windows.ts';
 import { straddleWarnings } from '../src/job/straddling.ts';
-import { shapeOf } from '../src/runtime/storage/shape.ts';
+import { fingerprintOf } from '../src/runtime/storage/shape.ts';
 
 /** What the construct needs to know of a job. */
 export interface JobSummary {
@@ -37,7 +37,7 @@ async function summarize(load: () => Promise<{ default?: unknown }>): Promise<Jo
     if (!isJob(job)) return { problem: 'its default export is not a job. Write `export default defineJob({ ... })`.' };
     const { name, partitions, eventTime, firesOnlyAtEndOfInput } = job;
     const shuffle = {
-      writers: writerCount(job),
+      writers: totalPartitions(job),
       ...(needsShuffle(job) && { whyShuffleIsNeeded: shuffleNeededText(job) }),
     };
     return {
@@ -50,7 +50,7 @@ async function summarize(load: () => Promise<{ default?: unknown }>): Promise<Jo
         windows: resultWindowsOf(job),
         straddles: straddleWarnings(job),
         stateVersion: job.stateVersion,
-        shape: shapeOf(job, '', ''),
+        shape: fingerprintOf(job, '', ''),
       },
     };
   } catch (error) {

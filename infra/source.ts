@@ -47,7 +47,7 @@ export interface Source {
 export function describeSource(scope: Construct, props: WindowJobProps, failureBucket: IBucket): Source {
   const { source } = props;
   if (hasProperty<IStream>(source, 'streamArn')) return streamSource(scope, source, props, failureBucket);
-  if (hasProperty<IQueue>(source, 'queueArn')) return queueSource(scope, source, props);
+  if (hasProperty<IQueue>(source, 'queueArn')) return queueClient(scope, source, props);
   throw refusal(scope, 'source is neither a Kinesis stream nor an SQS queue. Pass an IStream or an IQueue.');
 }
 
@@ -82,7 +82,7 @@ function streamSource(scope: Construct, stream: IStream, props: WindowJobProps, 
   };
 }
 
-function queueSource(scope: Construct, queue: IQueue, props: WindowJobProps): Source {
+function queueClient(scope: Construct, queue: IQueue, props: WindowJobProps): Source {
   checkRegion(scope, queue);
   if (props.startAt !== undefined && props.startAt !== 'oldest') {
     throw refusal(scope, 'startAt is for a stream, and source is a queue, whose every message is read. Remove it.');

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import type { Deployment } from '../src/account/deployment.ts';
 import { PARTITION_KEY, SORT_KEY } from '../src/aws/config.ts';
 import type { Item } from '../src/aws/result-row.ts';
-import { blobsOf, type Head, headFromText, unpackHead } from '../src/runtime/storage/head.ts';
+import { blobsOf, type Checkpoint, checkpointFromText, unpackCheckpoint } from '../src/runtime/storage/head.ts';
 import { segmentNames } from '../src/runtime/storage/segments.ts';
 import { partitionsIn } from '../src/runtime/storage/shape.ts';
 import { NEVER } from '../src/windowing/exchange/moment.ts';
@@ -12,7 +12,7 @@ export interface Commit {
   readonly at: number;
   readonly partition: number;
   readonly version: number;
-  readonly head: Head;
+  readonly checkpoint: Checkpoint;
   readonly segments: readonly string[];
   /** Only in a seed whose commits may be undone, or their output lost. */
   readonly outputs: Outputs | undefined;
@@ -23,14 +23,14 @@ export interface Backup {
   readonly standing: readonly Commit[];
 }
 
-/** Every head that the state table has held. What must be true at every moment is checked as the table changes. */
+/** Every checkpoint that the state table has held. What must be true at every moment is checked as the table changes. */
 export class Commits {
   readonly all: Commit[] = [];
   /** By partition. */
   latest: Commit[] = [];
   /** Those that no restore has undone, and no rebuild has set aside. */
   standing: Commit[] = [];
-  /** Segments that a head may name though they are gone, since it was not the job that made it so. */
+  /** Segments that a checkpoint may name though they are gone, since it was not the job that made it so. */
   readonly excused = new Set<string>();
   onCommit: ((commit: Commit) => void) | undefined;
   readonly #stored = new Map<number, Map<string, Uint8Array>>();
@@ -76,10 +76,10 @@ export class Commits {
   #noteItem(key: Item, item: Item | undefined, at: number): void {
     const [kind, number] = String(key[PARTITION_KEY]?.S).split('#');
     const partition = Number(number);
-    // The item through which writers share their quiet checks is no head.
+    // The item through which writers share their quiet checks is no checkpoint.
     if (partition < 0) return;
     if (kind === 'segments') this.noteSegment(partition, key[SORT_KEY]?.S as string, item?.body?.B);
-    else if (!this.#isRestoring) this.#noteHead(partition, item as Item, at);
+    else if (!this.#isRestoring) this.#noteCheckpoint(partition, item as Item, at);
   }
 
   #noteObject(key: string, bytes: Uint8Array | undefined): void {
@@ -101,16 +101,16 @@ export class Commits {
     assert.equal(missing, undefined, `the head names only segments that exist: ${missing}`);
   }
 
-  #noteHead(partition: number, item: Item, at: number): void {
+  #noteCheckpoint(partition: number, item: Item, at: number): void {
     const version = Number(item.version?.N);
-    const head = headFromText(
-      unpackHead({ format: Number(item.format?.N), version, body: item.body?.B as Uint8Array }),
+    const checkpoint = checkpointFromText(
+      unpackCheckpoint({ format: Number(item.format?.N), version, body: item.body?.B as Uint8Array }),
     );
     const before = this.latest[partition];
-    const outputs = this.#keepsOutputs ? outputsOf(head, before?.head, this.stored(partition)) : undefined;
-    const commit = { at, partition, version, head, segments: blobsOf(head).flatMap(segmentNames), outputs };
-    const isRecovery = head.recoveredAt !== undefined && head.recoveredAt !== before?.head.recoveredAt;
-    const isRebuild = isRecovery && head.rebuiltAt !== before?.head.rebuiltAt;
+    const outputs = this.#keepsOutputs ? outputsOf(checkpoint, before?.checkpoint, this.stored(partition)) : undefined;
+    const commit = { at, partition, version, checkpoint, segments: blobsOf(checkpoint).flatMap(segmentNames), outputs };
+    const isRecovery = checkpoint.recoveredAt !== undefined && checkpoint.recoveredAt !== before?.checkpoint.recoveredAt;
+    const isRebuild = isRecovery && checkpoint.rebuiltAt !== before?.checkpoint.rebuiltAt;
     if (isRebuild) this.standing = this.standing.filter((other) => other.partition !== partition);
     this.standing.push(commit);
     this.all.push(commit);
@@ -120,21 +120,21 @@ export class Commits {
       version === (before?.version ?? 0) + 1 || (isRecovery && version > (before?.version ?? 0)),
       'each commit follows the one before',
     );
-    const { cut } = this.latest[0]?.head ?? {};
-    assert.ok(head.stateVersion >= (cut?.stateVersion ?? 0), 'no former partition commits after the cut');
-    if (cut !== undefined && partition < partitionsIn(head.shape) && head.sealed === undefined) {
-      const former = this.all.filter((other) => other.head.stateVersion < cut.stateVersion);
-      const closed = Math.max(...former.map((other) => other.head.time.watermark));
-      assert.ok(head.time.watermark >= closed, 'what a former partition has closed stays closed');
+    const { cut } = this.latest[0]?.checkpoint ?? {};
+    assert.ok(checkpoint.stateVersion >= (cut?.stateVersion ?? 0), 'no former partition commits after the cut');
+    if (cut !== undefined && partition < partitionsIn(checkpoint.shape) && checkpoint.sealed === undefined) {
+      const former = this.all.filter((other) => other.checkpoint.stateVersion < cut.stateVersion);
+      const closed = Math.max(...former.map((other) => other.checkpoint.time.watermark));
+      assert.ok(checkpoint.time.watermark >= closed, 'what a former partition has closed stays closed');
     }
     // The writer of the later stages follows its senders from the start of each stateVersion.
-    const hasFollowed = before?.head.exchange !== undefined && before.head.lineage === head.lineage;
-    const least = partition >= partitionsIn(head.shape) && !hasFollowed ? undefined : before?.head.time.watermark;
-    assert.ok(head.time.watermark >= (least ?? -Infinity) || isRebuild, 'the watermark never goes back');
-    assert.ok(head.time.passed >= (before?.head.time.passed ?? -Infinity), "a partition's clock never goes back");
-    const told = partition < partitionsIn(head.shape) ? head.exchange?.told : undefined;
+    const hasFollowed = before?.checkpoint.exchange !== undefined && before.checkpoint.epoch === checkpoint.epoch;
+    const least = partition >= partitionsIn(checkpoint.shape) && !hasFollowed ? undefined : before?.checkpoint.time.watermark;
+    assert.ok(checkpoint.time.watermark >= (least ?? -Infinity) || isRebuild, 'the watermark never goes back');
+    assert.ok(checkpoint.time.passed >= (before?.checkpoint.time.passed ?? -Infinity), "a partition's clock never goes back");
+    const told = partition < partitionsIn(checkpoint.shape) ? checkpoint.exchange?.told : undefined;
     assert.ok(
-      !told || told.hasEnded || Math.max(head.time.passed, NEVER) >= told.reach.processing,
+      !told || told.hasEnded || Math.max(checkpoint.time.passed, NEVER) >= told.reach.processing,
       'a sender keeps to the time that it reported',
     );
     this.#checkSegments(partition);

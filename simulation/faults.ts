@@ -79,8 +79,8 @@ function slowShards({ account, deployment, source, commits }: World): void {
     time.after(SLOW_SHARD_MS, () => mapping.release(shardId));
     return shardId;
   };
-  commits.onCommit = ({ head, partition }): void => {
-    const isMidRecord = Object.values(head.progress.inputs).some(({ offset }) => offset?.partial);
+  commits.onCommit = ({ checkpoint, partition }): void => {
+    const isMidRecord = Object.values(checkpoint.progress.inputs).some(({ offset }) => offset?.partial);
     if (isMidRecord && !faults.areOver && random.chance(0.3))
       (deployment.writers[partition]?.lambda ?? deployment.ingest).kill();
   };
@@ -89,7 +89,7 @@ function slowShards({ account, deployment, source, commits }: World): void {
 /** The segments of a new base may take longer to write than the claim on them lasts. */
 function slowBases({ account: { faults, network, random }, commits }: World): void {
   const delayMs = ({ input }: Call): number => {
-    const claims = commits.latest.flatMap(({ head }) => head.state.compaction?.nonce ?? []);
+    const claims = commits.latest.flatMap(({ checkpoint }) => checkpoint.state.compaction?.nonce ?? []);
     const isBase = claims.some((nonce) => JSON.stringify(input).includes(nonce));
     return isBase && !faults.areOver && random.chance(0.3) ? random.int(...SLOW_BASE_MS) : 0;
   };

@@ -3,7 +3,7 @@ import zlib, { type BrotliOptions, type InputType } from 'node:zlib';
 import { WORDY_QUALITY } from '../src/runtime/storage/bytes.ts';
 
 /**
- * Setting Brotli up costs more than a head takes to decompress, and a seed reads each head many times. Both directions
+ * Setting Brotli up costs more than a checkpoint takes to decompress, and a seed reads each checkpoint many times. Both directions
  * are pure functions of their bytes, so this thread remembers them. Returns a function that forgets.
  */
 export function rememberBrotli(): () => void {
@@ -14,9 +14,9 @@ export function rememberBrotli(): () => void {
   Object.assign(zlib, {
     brotliCompressSync(input: InputType, options?: BrotliOptions): Buffer {
       const plain = Buffer.from(input as string);
-      // Nothing depends on a head's size, so a number stands for its bytes.
-      const isHead = options?.params?.[zlib.constants.BROTLI_PARAM_QUALITY] === WORDY_QUALITY;
-      const packed = isHead ? Buffer.from(`head ${plainByPacked.size}`) : compress(plain, options);
+      // Nothing depends on a checkpoint's size, so a number stands for its bytes.
+      const isCheckpoint = options?.params?.[zlib.constants.BROTLI_PARAM_QUALITY] === WORDY_QUALITY;
+      const packed = isCheckpoint ? Buffer.from(`head ${plainByPacked.size}`) : compress(plain, options);
       plainByPacked.set(keyOf(packed), plain);
       return packed;
     },

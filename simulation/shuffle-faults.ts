@@ -38,14 +38,14 @@ export function injectShuffleFaults(world: World): void {
 /** Often between two tries of a batch that only some partitions have applied, and often with a rollback and a second try. */
 export function turnOnShuffle(world: World): void {
   const { network, random, time } = world.account;
-  const isFirstHead = ({ operation, input }: Call): boolean =>
+  const isFirstCheckpoint = ({ operation, input }: Call): boolean =>
     operation === 'PutItem' && JSON.stringify((input as { Item: { pk: unknown } }).Item.pk).includes('partition#0');
   const steps = [random.int(0, ROLLBACK_MS), random.int(0, ROLLBACK_MS), random.int(0, ROLLBACK_MS)];
   const deploy = (shuffle: boolean): void => {
-    network.down.delete(isFirstHead);
+    network.down.delete(isFirstCheckpoint);
     world.redeploy({ shuffle });
   };
-  if (random.chance(0.5)) network.down.add(isFirstHead);
+  if (random.chance(0.5)) network.down.add(isFirstCheckpoint);
   let afterMs = 0;
   for (const [index, stepMs] of steps.slice(0, random.pick([1, 3])).entries()) {
     afterMs += stepMs;

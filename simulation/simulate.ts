@@ -101,7 +101,7 @@ async function settle(world: World): Promise<void> {
 /** The first that comes after the time of any wake-up that was lost. */
 function nextHeartbeat(world: World): Promise<void> {
   const { time } = world.account;
-  const armed = world.commits.latest.flatMap(({ head }) => head.wakeUps.pending.map(([at]) => at));
+  const armed = world.commits.latest.flatMap(({ checkpoint }) => checkpoint.wakeUps.pending.map(([at]) => at));
   time.after(Math.max(time.now, ...armed) + HEARTBEAT_MS - time.now, () => world.heartbeat());
   return settle(world);
 }

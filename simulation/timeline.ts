@@ -3,7 +3,7 @@ import type { Outbox } from '../src/runtime/outbox/outbox.ts';
 import { decodeResults } from '../src/runtime/outbox/result-codec.ts';
 import type { RejectBatch } from '../src/runtime/ports.ts';
 import { decompressJson, splitFrames } from '../src/runtime/storage/bytes.ts';
-import type { Head } from '../src/runtime/storage/head.ts';
+import type { Checkpoint } from '../src/runtime/storage/head.ts';
 import { type Blob, segmentNames } from '../src/runtime/storage/segments.ts';
 import { idPrefix } from '../src/windowing/emitter.ts';
 import type { Result } from '../src/windowing/result.ts';
@@ -22,9 +22,9 @@ export interface Outputs {
 const POSITION_BYTES = 6;
 
 /** What a commit added to its outboxes. */
-export function outputsOf(head: Head, before: Head | undefined, stored: ReadonlyMap<string, Uint8Array>): Outputs {
+export function outputsOf(checkpoint: Checkpoint, before: Checkpoint | undefined, stored: ReadonlyMap<string, Uint8Array>): Outputs {
   const added = (name: 'results' | 'rejects'): Uint8Array | undefined =>
-    head[name].added > (before?.[name].added ?? 0) ? lastEntry(head[name], stored) : undefined;
+    checkpoint[name].added > (before?.[name].added ?? 0) ? lastEntry(checkpoint[name], stored) : undefined;
   const [results, rejects] = [added('results'), added('rejects')];
   return {
     results: results ? decodeResults(results).results : [],
@@ -33,14 +33,14 @@ export function outputsOf(head: Head, before: Head | undefined, stored: Readonly
 }
 
 function lastEntry({ log }: Outbox, stored: ReadonlyMap<string, Uint8Array>): Uint8Array {
-  const inHead = log.tail.at(-1)?.bytes;
-  if (inHead !== undefined) return inHead;
+  const inCheckpoint = log.tail.at(-1)?.bytes;
+  if (inCheckpoint !== undefined) return inCheckpoint;
   const link = Buffer.concat(segmentNames(log.links.at(-1) as Blob).map((name) => stored.get(name) as Uint8Array));
   return (splitFrames(link).at(-1) as Uint8Array).subarray(POSITION_BYTES);
 }
 
 /** The result as it would have been had no recovery raised its pane. */
-export function withOwnPane(result: Result, { panes }: Head): Result {
+export function withOwnPane(result: Result, { panes }: Checkpoint): Result {
   if (panes === undefined || result.pane < panes.from) return result;
   const pane = result.pane - panes.from;
   return { ...result, pane, id: `${idPrefix(result.job, stateVersionOf(result), result.window)}${pane}:${result.key}` };

@@ -70,7 +70,7 @@ async function putTableBack(world: World, backupAt: number): Promise<void> {
   if (scenario.queue !== undefined) world.lostUntil = time.now + INVOCATION_MS + HEARTBEAT_MS;
 }
 
-function isWitnessed({ deployment }: World, { partition, head }: Commit, saved: Commit | undefined): boolean {
+function isWitnessed({ deployment }: World, { partition, checkpoint }: Commit, saved: Commit | undefined): boolean {
   const applied = ({ time, progress }: Commit['head']): string =>
     JSON.stringify([
       time.passed,
@@ -79,7 +79,7 @@ function isWitnessed({ deployment }: World, { partition, head }: Commit, saved: 
     ]);
   const witnessed = Number(String(deployment.recoveryBucket.objects.get(`witness/${partition}`)));
   return (
-    applied(head) === (saved ? applied(saved.head) : '[null,null,[]]') || witnessed > (saved?.head.witnessedAt ?? 0)
+    applied(checkpoint) === (saved ? applied(saved.checkpoint) : '[null,null,[]]') || witnessed > (saved?.checkpoint.witnessedAt ?? 0)
   );
 }
 
@@ -89,7 +89,7 @@ async function turnMappingOff(world: World): Promise<void> {
   const { pausedAt } = scenario.traffic;
   await sleepUntil(world, random.int(START, pausedAt));
   // A job that has never reached its queue cannot know how long the messages in it have waited.
-  const hasBegun = commits.latest.filter(({ head }) => head.progress.readThrough).length === scenario.design.partitions;
+  const hasBegun = commits.latest.filter(({ checkpoint }) => checkpoint.progress.readThrough).length === scenario.design.partitions;
   if (scenario.queue === undefined || hasBegun) deployment.mapping.hold();
   const beyondMs = random.pick([-15_000, -3000, HEARTBEAT_MS]);
   await passSilence(world, pausedAt + SHORT_RETENTION_MS + beyondMs);
@@ -99,7 +99,7 @@ async function turnMappingOff(world: World): Promise<void> {
     beyondMs > 0 &&
     source.puts.some(
       ({ shard, sequence }) =>
-        shard && isAfter(sequence as string, 0, commits.latest[0]?.head.progress.inputs[shard.id]?.offset),
+        shard && isAfter(sequence as string, 0, commits.latest[0]?.checkpoint.progress.inputs[shard.id]?.offset),
     );
   world.lostUntil = time.now + HEARTBEAT_MS;
   if (scenario.queue === undefined) deployment.stream.retentionMs = 86_400_000;
@@ -142,7 +142,7 @@ async function mapAnew(world: World): Promise<void> {
   if (scenario.shards > 1 || scenario.reshards > 0 || random.chance(0.5)) {
     world.redeploy({ startAt });
     // A partition that had yet to begin does so from there.
-    const haveBegun = world.commits.latest.filter(({ head }) => head.progress.readThrough).length;
+    const haveBegun = world.commits.latest.filter(({ checkpoint }) => checkpoint.progress.readThrough).length;
     if (haveBegun < scenario.design.partitions) world.beganAt = startAt;
     for (const put of world.beganAt === startAt ? world.source.puts : []) world.source.mayBeLost.add(put);
   }
@@ -171,7 +171,7 @@ async function deleteSegment(world: World): Promise<void> {
   };
   commits.excused.add(name);
   put(false);
-  if (outboxesOf(commit.head).some(({ log }) => log.links.flatMap(segmentNames).includes(name))) return;
+  if (outboxesOf(commit.checkpoint).some(({ log }) => log.links.flatMap(segmentNames).includes(name))) return;
   await time.sleep(random.int(5000, 90_000));
   put(true);
 }

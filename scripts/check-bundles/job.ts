@@ -1,6 +1,6 @@
 import { combine, continuousEventTimeTrigger, count, csv, defineJob, distinctCount, tumbling } from 'earlyfire';
 
-/** The count shows a record applied twice or never; the set of users makes the state outgrow its head item. */
+/** The count shows a record applied twice or never; the set of users makes the state outgrow its checkpoint item. */
 export default defineJob({
   name: 'category-hours',
   input: csv({ user: 'string', item: 'string', category: 'string', behaviour: 'string', time: 'epoch-seconds' }),

@@ -69,7 +69,7 @@ function checkDelivery(
   assert.deepEqual(failures, [], 'nothing fails');
   const results = commits.standing.flatMap(({ outputs }) => outputs?.results ?? []);
   const rejects = commits.standing.flatMap(({ outputs }) => outputs?.rejects ?? []);
-  const hasLost = commits.all.some(({ head }) => head.lostOutput !== undefined);
+  const hasLost = commits.all.some(({ checkpoint }) => checkpoint.lostOutput !== undefined);
   for (const { received } of hasLost ? [] : sinks) {
     const missing = results.find(({ id }) => !received.some((result) => result.id === id));
     assert.ok(!missing, `every sink gets everything: ${missing?.id}`);
@@ -86,7 +86,7 @@ function checkDelivery(
   );
   for (const result of made) checkValue(scenario.design, result, any);
   const own = commits.standing.flatMap(
-    ({ head, outputs }) => outputs?.results.map((one) => withOwnPane(one, head)) ?? [],
+    ({ checkpoint, outputs }) => outputs?.results.map((one) => withOwnPane(one, checkpoint)) ?? [],
   );
   return { results: own, rejects };
 }

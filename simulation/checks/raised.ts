@@ -12,11 +12,11 @@ export function appliedBeforeRaise(world: World): Question {
   return (put, index, event) =>
     formerOwners(world, event).some((owner, raises) => {
       const last = world.commits.all.findLast(
-        ({ partition, head }) => partition === owner && head.stateVersion === raises + 1,
+        ({ partition, checkpoint }) => partition === owner && checkpoint.stateVersion === raises + 1,
       );
       if (last === undefined) return false;
       if (put.shard === undefined) return (put.deliveries[0] ?? Infinity) <= last.at;
-      return !isAfter(put.sequence as string, index, last.head.progress.inputs[put.shard.id]?.offset);
+      return !isAfter(put.sequence as string, index, last.checkpoint.progress.inputs[put.shard.id]?.offset);
     });
 }
 

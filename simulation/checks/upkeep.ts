@@ -7,9 +7,9 @@ const LONGEST_WAIT_MS = 300_000;
 
 /** What is stored, after a sweep. */
 export function checkStorage({ commits }: World): void {
-  for (const { partition, head, segments } of commits.latest.filter(Boolean)) {
+  for (const { partition, checkpoint, segments } of commits.latest.filter(Boolean)) {
     assert.deepEqual([...commits.stored(partition).keys()].sort(), segments.toSorted(), 'no segment leaked or missing');
-    const timer = head.time.nextEventTimer ?? head.time.nextProcessingTimer;
+    const timer = checkpoint.time.nextEventTimer ?? checkpoint.time.nextProcessingTimer;
     assert.equal(timer, undefined, `no timer is left in partition ${partition}`);
   }
 }

@@ -108,10 +108,10 @@ function mayBePassedOverFrom(put: Put, puts: readonly Put[], queue: QueueSetting
 export function checkCommittedWatermarks({ commits, source, scenario, keysMovedAt }: World, limits: Limits): void {
   const lines = source.puts.flatMap((put) => put.lines.map((line, index) => ({ put, line, index })));
   const waiting = commits.latest.map(() => lines);
-  for (const { at, partition, head } of commits.standing) {
-    const { watermark } = head.time;
+  for (const { at, partition, checkpoint } of commits.standing) {
+    const { watermark } = checkpoint.time;
     const offsets = lines.filter(({ put, index }) => {
-      const offset = head.progress.inputs[put.shard?.id ?? '']?.offset;
+      const offset = checkpoint.progress.inputs[put.shard?.id ?? '']?.offset;
       return offset?.sequence === put.sequence && offset?.index === index;
     });
     // A queue has no offsets, so a message is known to be waiting only until it is first delivered.
@@ -123,7 +123,7 @@ export function checkCommittedWatermarks({ commits, source, scenario, keysMovedA
         !offsets.some((read) => read.put.shard === unread.put.shard && lines.indexOf(read) >= lines.indexOf(unread)),
     );
     waiting[partition] = left;
-    const partitions = partitionsIn(head.shape);
+    const partitions = partitionsIn(checkpoint.shape);
     // A writer may hear of another's event, and commit, before its offset has passed that event.
     const isAwaited = ({ put, line }: (typeof lines)[number]): boolean =>
       put.arrival > keysMovedAt &&

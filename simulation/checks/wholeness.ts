@@ -93,13 +93,13 @@ function hasStraggler({ source }: World, { latenessMs }: Design, limits: Limits)
 
 /** The metrics that the alarms JobFailures and SourceUnread read. */
 function checkSignals({ scenario, commits, published, lostUntil, wasUnread }: World): void {
-  const heads = commits.all.map(({ head }) => head);
-  const hasGap = heads.some(({ gaps }) => gaps?.some(isLoss));
-  const hasLoss = hasGap || heads.some(({ lostOutput }) => lostOutput);
+  const checkpoints = commits.all.map(({ checkpoint }) => checkpoint);
+  const hasGap = checkpoints.some(({ gaps }) => gaps?.some(isLoss));
+  const hasLoss = hasGap || checkpoints.some(({ lostOutput }) => lostOutput);
   assert.ok(!hasGap || lostUntil > -Infinity, 'a job that lost nothing has no gap');
   assert.ok(!wasUnread || published.has('UnreadSeconds'), 'a source that is not read sets off an alarm');
   assert.ok(
-    isOperators(scenario.trouble) || !heads.some(({ recoveredAt }) => recoveredAt),
+    isOperators(scenario.trouble) || !checkpoints.some(({ recoveredAt }) => recoveredAt),
     'no recovery without cause',
   );
   if (scenario.faultChance > 0) return;

@@ -198,7 +198,7 @@ function drawQueue(random: Random, theme: Theme): QueueSettings {
 }
 
 function drawTuning(random: Random, theme: Theme): Tuning {
-  if (theme === 'slow segments') return { ...tinyTuning(random), inlineStateBytes: 0, quickBaseBytes: 0 };
+  if (theme === 'slow segments') return { ...tinyTuning(random), inlineStateBytes: 0, quickSnapshotBytes: 0 };
   if (theme === 'slow shards') return { ...tinyTuning(random), outputsPerCommit: 1 };
   return random.chance(theme === 'slow code' ? 0.8 : 0.3) ? DEFAULT_TUNING : tinyTuning(random);
 }
@@ -210,8 +210,8 @@ function tinyTuning(random: Random): Tuning {
     inlineDeltaBytes: random.pick([0, 400]),
     inlineOutboxBytes: random.pick([0, 400]),
     segmentBytes: random.pick([150, 2000]),
-    quickBaseBytes: random.pick([0, 300]),
-    longCatchUpBytes: random.pick([0, 500]),
+    quickSnapshotBytes: random.pick([0, 300]),
+    longLoadBytes: random.pick([0, 500]),
     packAfterLinks: random.pick([2, 4]),
     outputsPerCommit: random.pick([2, 5, 100]),
     outputBytesPerCommit: 10_000,

@@ -9,7 +9,7 @@ import { createContainer, type HandlerExtras } from '../aws/container.ts';
 import { WINDOW_INDEX } from '../aws/result-row.ts';
 import { createWriter } from '../aws/shuffle/writer.ts';
 import { eventBusSink } from '../aws/sinks/event-bus.ts';
-import { type Job, writerCount } from '../job/job.ts';
+import { type Job, totalPartitions } from '../job/job.ts';
 import type { Runtime } from '../runtime/runtime-api.ts';
 import { type Account, SCHEDULE_GROUP } from './account.ts';
 import type { Template } from './cloudwatch/alarms.ts';
@@ -243,7 +243,7 @@ export class Deployment {
     const { timeoutMs = DEFAULTS.timeoutSeconds * 1000, limitsShuffleWrites: limitsWrites = false } = options;
     const { shuffleWindowMs: batchingWindowMs = DEFAULTS.shuffleWindowSeconds * 1000 } = options;
     const { shuffleBatchSize: batchSize = DEFAULTS.batchSize } = options;
-    const count = options.shuffle ? writerCount(job) : 0;
+    const count = options.shuffle ? totalPartitions(job) : 0;
     while (all.length < count) {
       all.push(new DeployedWriter(this.account, all.length, { batchSize, batchingWindowMs, limitsWrites }));
     }

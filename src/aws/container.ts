@@ -17,33 +17,10 @@ import { rejectsBucketSink } from './sinks/rejects-bucket.ts';
 import { resultsTableSink } from './sinks/results-table.ts';
 import { streamSink } from './sinks/stream.ts';
 import { DynamoStateStore } from './state-store.ts';
-import { KinesisSource } from './stream-source.ts';
+import { KinesisStream } from './stream-source.ts';
 import { deadlineOf, surroundingsOf } from './surroundings.ts';
 import { powertoolsTelemetry, type WriteLog } from './telemetry.ts';
 import { schedulerWaker } from './waker.ts';
-
-/** What earlyfire reads of Lambda's context. */
-export interface InvocationContext {
-  readonly invokedFunctionArn: string;
-  getRemainingTimeInMillis(): number;
-}
-
-export interface HandlerExtras {
-  /** Needed when a bus is among the sinks. */
-  readonly eventBusSink?: (
-    connect: Connect,
-    sink: Extract<SinkConfig, { kind: 'eventbridge' }>,
-    clock: Clock,
-  ) => ResultSink;
-  // The rest are for local runs, where several jobs may share a process and its environment.
-  readonly config?: Config;
-  readonly connect?: Connect;
-  readonly clock?: Clock;
-  readonly tuning?: Tuning;
-  readonly host?: Host;
-  readonly writeLog?: WriteLog;
-  readonly sinks?: readonly ResultSink[];
-}
 
 /** What a function keeps between invocations. */
 export interface Container {
@@ -55,7 +32,9 @@ export interface Container {
 /** `ownArn` is given by the fire function, whose configuration cannot name it. */
 export function createContainer(job: Job, extras: HandlerExtras, ownArn?: string): Container {
   const { config, clock } = surroundingsOf(extras);
-  const runtime = createRuntime(job, portsOf(job, extras, ownArn), extras.tuning);
+  const ports = portsOf(job, extras, ownArn);
+  if (needsShuffle(job)) throw new JobError(shuffleNeededText(job));
+  const runtime = createRuntime(job, ports, { tuning: extras.tuning });
   return { config, runtime, deadlineOf: (context): number => deadlineOf(context, clock) };
 }
 
@@ -82,8 +61,8 @@ export function portsOf(job: Job, extras: HandlerExtras, ownArn?: string): Ports
           ),
     source:
       source.kind === 'kinesis'
-        ? new KinesisSource(kinesisClient(connect, source.arn), source, clock, job.input)
-        : queueSource(sqsClient(connect, source.arn), source),
+        ? streamSource(new KinesisStream(kinesisClient(connect, source.arn), source, clock, job.input))
+        : queueSource(queueClient(sqsClient(connect, source.arn), source), extras.tuning),
     waker: schedulerWaker({
       jobName: job.name,
       client: connect('scheduler', (settings): SchedulerClient => new SchedulerClient(settings)),
@@ -107,7 +86,7 @@ function writeToStandardOutput(line: string): void {
   process.stdout.write(`${line}\n`);
 }
 
-function kinesisClient(connect: Connect, arn: string): KinesisClient {
+export function kinesisClient(connect: Connect, arn: string): KinesisClient {
   return connect('kinesis', (settings): KinesisClient => new KinesisClient(settings), arn);
 }
 

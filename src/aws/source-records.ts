@@ -26,7 +26,7 @@ export interface SourceEvent {
   readonly Records: readonly (KinesisEventRecord | QueueEventRecord)[];
 }
 
-interface Delivery extends Pick<SourceRecord, 'shardId' | 'position' | 'arrivalTime'> {
+interface RawRecord extends Pick<SourceRecord, 'shardId' | 'position' | 'arrivalTime'> {
   readonly data: Buffer | string;
   readonly redelivered?: boolean;
 }
@@ -72,8 +72,8 @@ export function* sourceRecordGroups(
   if (group.length > 0) yield group;
 }
 
-function isOnlyText({ envelope, problem, empty }: Unpacked): boolean {
-  return envelope === undefined && problem === undefined && empty === undefined;
+function isOnlyText({ wrapper, problem, empty }: Unpacked): boolean {
+  return wrapper === undefined && problem === undefined && empty === undefined;
 }
 
 /** Offsets are kept by shard id, which every stream reuses: a second stream's records would pass for repeats. */
@@ -92,7 +92,7 @@ function recordsFrom(event: SourceEvent, source: SourceConfig): SourceEvent['Rec
   return event.Records;
 }
 
-function fromStream({ eventID, kinesis }: KinesisEventRecord, previous: SourceRecord | undefined): Delivery {
+function fromStream({ eventID, kinesis }: KinesisEventRecord, previous: SourceRecord | undefined): RawRecord {
   const shardId = eventID.slice(0, eventID.indexOf(':'));
   return {
     // One string for the whole batch, which later compares with itself at once.
@@ -115,7 +115,7 @@ function decoded(base64: string): Buffer | string {
   return Buffer.from(base64, 'base64');
 }
 
-function fromQueue({ messageId, body, attributes }: QueueEventRecord): Delivery {
+function fromQueue({ messageId, body, attributes }: QueueEventRecord): RawRecord {
   const redelivered = Number(attributes.ApproximateReceiveCount) > 1;
   return { position: messageId, arrivalTime: Number(attributes.SentTimestamp), data: body, redelivered };
 }

@@ -8,7 +8,7 @@ import {
   QueryCommand,
   type WriteRequest,
 } from '@aws-sdk/client-dynamodb';
-import type { Clock, Segment, StateStore, StoredHead } from '../runtime/ports.ts';
+import type { Clock, Segment, StateStore, StoredCheckpoint } from '../runtime/ports.ts';
 import { systemClock } from '../runtime/system-clock.ts';
 import { hash32 } from '../windowing/hash.ts';
 import { forEachConcurrently, intoCalls, retryLeftovers } from './batching.ts';
@@ -20,7 +20,7 @@ type Item = Record<string, AttributeValue>;
 const HEAD = 'head';
 /**
  * One partition key takes 1,000 write units a second. So segments are spread over several, and none shares the
- * head's: writing or deleting a large base then holds up no commit. Part of the stored format.
+ * checkpoint's: writing or deleting a large base then holds up no commit. Part of the stored format.
  */
 const LANES = 4;
 const LANE_SEED = 0x1b873593;
@@ -43,9 +43,9 @@ export class DynamoStateStore implements StateStore {
     this.#table = table;
   }
 
-  async readHead(partition: number): Promise<StoredHead | undefined> {
+  async readCheckpoint(partition: number): Promise<StoredCheckpoint | undefined> {
     const { Item: item } = await this.#client.send(
-      new GetItemCommand({ TableName: this.#table, Key: headKey(partition), ConsistentRead: true }),
+      new GetItemCommand({ TableName: this.#table, Key: checkpointKey(partition), ConsistentRead: true }),
     );
     if (item === undefined) return undefined;
     const format = Number(item.format?.N);
@@ -59,7 +59,7 @@ export class DynamoStateStore implements StateStore {
     return { format, version: Number(item.version?.N ?? 0), body: item.body?.B ?? new Uint8Array() };
   }
 
-  async writeHead(partition: number, head: StoredHead, previous = head.version - 1): Promise<boolean> {
+  async writeCheckpoint(partition: number, checkpoint: StoredCheckpoint, previous = checkpoint.version - 1): Promise<boolean> {
     const condition =
       previous === 0
         ? { ConditionExpression: `attribute_not_exists(${PARTITION_KEY})` }
@@ -69,10 +69,10 @@ export class DynamoStateStore implements StateStore {
             ExpressionAttributeValues: { ':previous': { N: String(previous) } },
           };
     const item = {
-      ...headKey(partition),
-      format: { N: String(head.format) },
-      version: { N: String(head.version) },
-      body: { B: head.body },
+      ...checkpointKey(partition),
+      format: { N: String(checkpoint.format) },
+      version: { N: String(checkpoint.version) },
+      body: { B: checkpoint.body },
     };
     try {
       await this.#client.send(new PutItemCommand({ TableName: this.#table, Item: item, ...condition }));
@@ -169,7 +169,7 @@ export class DynamoStateStore implements StateStore {
   }
 }
 
-function headKey(partition: number): Item {
+function checkpointKey(partition: number): Item {
   return { [PARTITION_KEY]: { S: `partition#${partition}` }, [SORT_KEY]: { S: HEAD } };
 }
 

@@ -5,6 +5,29 @@ import { CONFIG_VARIABLE, type Config } from './config.ts';
 import type { HandlerExtras, InvocationContext } from './container.ts';
 import { lambdaHost } from './host.ts';
 
+/** What earlyfire reads of Lambda's context. */
+export interface InvocationContext {
+  readonly invokedFunctionArn: string;
+  getRemainingTimeInMillis(): number;
+}
+
+export interface HandlerExtras {
+  /** Needed when a bus is among the sinks. */
+  readonly eventBusSink?: (
+    connect: Connect,
+    sink: Extract<SinkConfig, { kind: 'eventbridge' }>,
+    clock: Clock,
+  ) => ResultSink;
+  // The rest are for local runs, where several jobs may share a process and its environment.
+  readonly config?: Config;
+  readonly connect?: Connect;
+  readonly clock?: Clock;
+  readonly tuning?: Tuning;
+  readonly host?: Host;
+  readonly writeLog?: WriteLog;
+  readonly sinks?: readonly ResultSink[];
+}
+
 export type Surroundings = Required<Pick<HandlerExtras, 'config' | 'connect' | 'clock' | 'host'>>;
 
 /** Lambda's own, unless a local run gives others. */

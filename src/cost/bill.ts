@@ -1,6 +1,6 @@
 import { alarmInventory, metricsReadBy } from '../../infra/alarm-inventory.ts';
 import { DEFAULTS } from '../../infra/defaults.ts';
-import { needsShuffle, writerCount } from '../job/job.ts';
+import { needsShuffle, totalPartitions } from '../job/job.ts';
 import { frontMemoryMb } from './behaviour.ts';
 import { MODEL } from './model.ts';
 import type { Run } from './month.ts';
@@ -50,7 +50,7 @@ export function billOf(run: Billed, month: Month): BillLine[] {
     eventTime: job.eventTime,
     hasSourceDeadLetterQueue: settings.source === 'sqs',
     queue: settings.source === 'sqs' ? { delaySeconds: 0 } : undefined,
-    writers: settings.shuffle ? writerCount(job) : 0,
+    writers: settings.shuffle ? totalPartitions(job) : 0,
   });
   const alarmMetrics = alarms.reduce((total, alarm): number => total + metricsReadBy(alarm), 0);
   const logGb = (usage.logBytes + invocations * MODEL.logBytesPerInvocation) / GB;
@@ -114,7 +114,7 @@ function queueItems({ records, messageBytes, ingestInvocations, queueReadings }:
 }
 
 function shuffleGroups({ job, load, settings }: Billed, { usage, segmentBytes }: Month): Record<string, Item[]> {
-  const shardHours = writerCount(job) * HOURS_PER_MONTH;
+  const shardHours = totalPartitions(job) * HOURS_PER_MONTH;
   // The forwarder and the stream's reader ask for keys too. So do the writers, where they send to a later stage's.
   const keyRequests =
     ((load.rate > 0 ? load.shards : 0) + 2) * shardHours * MODEL.keyRequestsPerHour +

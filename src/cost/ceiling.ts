@@ -21,7 +21,7 @@ export function ceilingOf({ settings }: Run, rate: number, { busy, stateBytes }:
   // Every batch races for the same commit, so shorter batches lower the ceiling. Lambda polls once a second.
   const { batchingWindowSeconds, batchSize } = settings;
   const batchSeconds = Math.min(Math.max(batchingWindowSeconds, 1), batchSize / MODEL.recordsPerShardSecond);
-  const shards = SUSTAINED_SHARDS[stateBytes > DEFAULT_TUNING.quickBaseBytes ? 'largeState' : 'smallState'];
+  const shards = SUSTAINED_SHARDS[stateBytes > DEFAULT_TUNING.quickSnapshotBytes ? 'largeState' : 'smallState'];
   const share = Math.min(batchSeconds / DEFAULTS.batchingWindowSeconds, 1);
   return { rate: Math.max(shards * share * MODEL.recordsPerShardSecond, rate), cause: 'commits' };
 }

@@ -1,4 +1,4 @@
-import { needsShuffle, writerCount } from '../job/job.ts';
+import { needsShuffle, totalPartitions } from '../job/job.ts';
 import { type BillLine, billOf, breakEvenRate, type PricePoint, totalOf } from './bill.ts';
 import { type Ceiling, ceilingOf } from './ceiling.ts';
 import { MODEL } from './model.ts';
@@ -47,7 +47,7 @@ export async function otherDesign(run: Run, known: Estimate, measure = estimate)
   if (settings.source === 'sqs') return 'is a queue';
   if (needsShuffle(job)) return 'needs shuffle';
   if (!settings.shuffle && known.month.overload === undefined) {
-    const streamsDollars = writerCount(job) * HOURS_PER_MONTH * PRICES.kinesisShardHour;
+    const streamsDollars = totalPartitions(job) * HOURS_PER_MONTH * PRICES.kinesisShardHour;
     const mostSaved = totalOf(known.lines.filter(({ group }): boolean => SHRINKING_GROUPS.includes(group)));
     if (mostSaved < streamsDollars) return { streamsDollars };
   }

@@ -49,11 +49,12 @@ export async function runRecords<Event, Sent>(
     if (step === 'aborted') break;
     const workStart = Date.now();
     stalledMs = Math.max(0, stalledMs - (workStart - waitStart));
-    run.passClock(workStart - stalledMs);
+    run.advanceClock(workStart - stalledMs);
     if (step !== 'timeout') {
       if (step.done) break;
-      acceptChunk(run, step.value, output);
-      records += step.value.count;
+      const chunk = step.value;
+      run.acceptAll(chunk, (index, refusal) => output.reject(chunk.reject(index, refusal)));
+      records += chunk.count;
       next = chunks.next();
     }
     output.flush?.(records);
@@ -64,18 +65,4 @@ export async function runRecords<Event, Sent>(
   output.flush?.(records);
   output.counted?.(run.counts, run.maxDisorderMs);
   return records;
-}
-
-function acceptChunk<Event, Sent>(run: InProcessRun<Event, Sent>, chunk: RecordChunk<Sent>, output: RunOutput): void {
-  for (let index = 0, { count } = chunk; index < count; index++) {
-    let event: Sent;
-    try {
-      event = chunk.event(index);
-    } catch (error) {
-      output.reject(chunk.reject(index, { reason: 'invalid', message: messageOf(error) }));
-      continue;
-    }
-    const refusals = run.accept(event, chunk, index);
-    if (refusals.length > 0) for (const refusal of refusals) output.reject(chunk.reject(index, refusal));
-  }
 }

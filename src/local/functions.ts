@@ -9,7 +9,7 @@ import type { Connect, Service } from '../aws/clients.ts';
 import type { Config } from '../aws/config.ts';
 import { createContainer, type HandlerExtras, type InvocationContext } from '../aws/container.ts';
 import { createWriter } from '../aws/shuffle/writer.ts';
-import { type Job, writerCount } from '../job/job.ts';
+import { type Job, totalPartitions } from '../job/job.ts';
 import type { Clock, RefusedResult, ResultSink } from '../runtime/ports.ts';
 import type { Runtime } from '../runtime/runtime-api.ts';
 import { type LocalClientSettings, localArn } from './account.ts';
@@ -77,7 +77,7 @@ export class LocalFunctions {
     if (config.shuffle === undefined) return createContainer(job, extras).runtime;
     const ofWriter = (_: unknown, writer: number): Runtime =>
       createWriter(job, { ...extras, config: forWriter(config, writer) }).runtime;
-    return jointRuntime(Array.from({ length: writerCount(job) }, ofWriter), job.partitions);
+    return jointRuntime(Array.from({ length: totalPartitions(job) }, ofWriter), job.partitions);
   }
 
   #load(name: FunctionName, writer: number): Handler {

@@ -4,7 +4,7 @@ import { type Poller, QueuePoller, StreamPoller } from '../account/lambda/poller
 import { nameIn } from '../account/service.ts';
 import { isNamed, type Service } from '../aws/clients.ts';
 import { HEARTBEAT_PAYLOAD } from '../aws/config.ts';
-import { type Job, needsShuffle, writerCount } from '../job/job.ts';
+import { type Job, needsShuffle, totalPartitions } from '../job/job.ts';
 import type { Clock } from '../runtime/ports.ts';
 import type { PartitionView, Runtime } from '../runtime/runtime-api.ts';
 import { systemClock } from '../runtime/system-clock.ts';
@@ -36,7 +36,7 @@ export async function startLocalPipeline(job: Job, options: PipelineOptions = {}
   requireCount('The batch size', batchSize, maxBatchSize);
   requireCount('The number of shards', shards, MAX_SHARDS);
   const fire = (event: unknown): Promise<void> => pipeline.fire(event);
-  const writers = (options.shuffle ?? needsShuffle(job)) ? writerCount(job) : 0;
+  const writers = (options.shuffle ?? needsShuffle(job)) ? totalPartitions(job) : 0;
   const services = await startServices({ jobName: job.name, clock, options, writers, fire });
   const pipeline: LocalPipeline = new LocalPipeline(job, services, { ...options, clock, batchSize });
   return pipeline;
@@ -85,7 +85,7 @@ export class LocalPipeline {
       this.poller = new QueuePoller(localQueueFeed(sqs, config.source.queueUrl), { arn, batchSize, invoke });
       this.put = queueProducer(sqs, config.source.queueUrl);
     }
-    for (let writer = 0; config.shuffle && writer < writerCount(job); writer++) {
+    for (let writer = 0; config.shuffle && writer < totalPartitions(job); writer++) {
       const streamArn = config.shuffle.streamArnPrefix + writer;
       const feed = new LocalStreamFeed(services.kinesis as LocalKinesis, nameIn(streamArn));
       const write = (event: unknown): Promise<void> => this.functions.invoke('writer', event, writer);

@@ -60,7 +60,7 @@ export class RecentIds {
   }
 
   /** Starts noting what is added, for `saveAdded` and `rollBack`. */
-  mark(): void {
+  begin(): void {
     this.#added = new Map();
   }
 

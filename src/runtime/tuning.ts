@@ -1,17 +1,17 @@
 /** Sizes and times that trade cost against speed. Correctness holds for any: the simulation runs with tiny ones. */
 export interface Tuning {
-  /** State up to this size, compressed, lives wholly in the head. */
+  /** State up to this size, compressed, lives wholly in the checkpoint. */
   readonly inlineStateBytes: number;
-  /** The newest deltas ride in the head up to this size, which spares small batches a segment each. */
+  /** The newest deltas ride in the checkpoint up to this size, which spares small batches a segment each. */
   readonly inlineDeltaBytes: number;
   readonly inlineOutboxBytes: number;
   /** Below DynamoDB's 400 KB item. */
   readonly segmentBytes: number;
-  /** A base up to this size is rewritten within a commit. A larger one would keep losing the race. */
-  readonly quickBaseBytes: number;
-  /** After catching up on more than this, it pays to ask whether the head has moved on before doing any work. */
-  readonly longCatchUpBytes: number;
-  /** This many small links at the end of a log are packed into one. */
+  /** A snapshot up to this size is rewritten within a commit. A larger one would keep losing the race. */
+  readonly quickSnapshotBytes: number;
+  /** After loading more state than this, it pays to ask whether the checkpoint has moved on before doing any work. */
+  readonly longLoadBytes: number;
+  /** This many small blobs at the end of a log are packed into one. */
   readonly packAfterLinks: number;
   /** Results and rejects in one commit: the timers of a burst beyond this wait for the next. */
   readonly outputsPerCommit: number;
@@ -21,7 +21,7 @@ export interface Tuning {
   /** Compressed. At this size ingestion stops, and the source holds the backlog. */
   readonly outboxBytes: number;
   readonly resultsPerSend: number;
-  /** Where there is a bucket, a blob above this size goes there. A put costs as much as writing and deleting 4 KB. */
+  /** Where there is a bucket, anything larger goes there. A put costs as much as writing and deleting 4 KB. */
   readonly bucketFromBytes?: number;
   readonly bucketSegmentBytes?: number;
   /** Below the most that a Kinesis record holds. */
@@ -35,8 +35,8 @@ export const DEFAULT_TUNING: Tuning = {
   inlineDeltaBytes: 1024,
   inlineOutboxBytes: 4096,
   segmentBytes: 384 * 1024 - 256,
-  quickBaseBytes: 32 * 1024,
-  longCatchUpBytes: 32 * 1024,
+  quickSnapshotBytes: 32 * 1024,
+  longLoadBytes: 32 * 1024,
   packAfterLinks: 32,
   outputsPerCommit: 10_000,
   outputBytesPerCommit: 8 * 1024 * 1024,

@@ -10,7 +10,7 @@ const LAST_WORDS_MS = 1000;
 
 /** Runs the job's callbacks. Lambda would stop one that never returns without a word of what it was working on. */
 export function watched<Value>(
-  ports: Pick<Ports, 'clock' | 'host'>,
+  ports: Pick<Platform, 'clock' | 'host'>,
   deadline: number,
   work: () => Value,
   subject: () => string,

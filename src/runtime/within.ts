@@ -21,6 +21,17 @@ export async function within<Value>(
   }
 }
 
+/** Makes a call, unless one of that name has been made already, and gives its answer. */
+export type Once = <Answer>(name: string, call: () => Promise<Answer>) => Promise<Answer>;
+
+export function newOnce(): Once {
+  const calls = new Map<string, Promise<unknown>>();
+  return (name, call) => {
+    if (!calls.has(name)) calls.set(name, call());
+    return calls.get(name) as ReturnType<typeof call>;
+  };
+}
+
 const CONCURRENT_CALLS = 16;
 
 /** Throws only once a group has settled, so that nothing is left running when the container is frozen. */

@@ -80,7 +80,7 @@ export function createTestDriver<Event, Value, Sent = Event>(
     advanceWatermark: (watermark) =>
       step(() => {
         requireTime('The watermark', watermark, typeof watermark === 'number' && !Number.isNaN(watermark));
-        run.operator.advanceWatermark(watermark);
+        run.advanceWatermark(watermark);
       }),
     advanceClock: (time) =>
       step(() => {

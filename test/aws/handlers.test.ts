@@ -97,7 +97,7 @@ const failOnce = (matches, fail) => {
     return fail(respond, input);
   };
 };
-const isHeadWrite = (input) => input.Item?.sk.S === 'head';
+const isCheckpointWrite = (input) => input.Item?.sk.S === 'head';
 
 /** What a cold fire function finds in the table at the first tick. */
 async function counts() {
@@ -158,14 +158,14 @@ test("the first release's schedule payload, timer message and heartbeat each fir
 
 test('a throttled commit throws, and the retried batch counts once', async () => {
   const { ingest } = handlers();
-  failOnce(isHeadWrite, () => Promise.reject(serviceError('ProvisionedThroughputExceededException')));
+  failOnce(isCheckpointWrite, () => Promise.reject(serviceError('ProvisionedThroughputExceededException')));
   await expect(ingest(batch(1, 'a', 'a'))).rejects.toThrow('ProvisionedThroughputExceededException');
   await ingest(batch(1, 'a', 'a'));
   expect(await counts()).toEqual({ a: 2 });
 });
 
 test('a lost race is run again on top of the winner', async () => {
-  failOnce(isHeadWrite, async (respond) => {
+  failOnce(isCheckpointWrite, async (respond) => {
     await handlers().ingest(batch(1, 'a'));
     return respond();
   });
@@ -174,7 +174,7 @@ test('a lost race is run again on top of the winner', async () => {
 });
 
 test('a failed condition on a write that had landed does not count the batch again', async () => {
-  failOnce(isHeadWrite, (respond) => {
+  failOnce(isCheckpointWrite, (respond) => {
     respond();
     return respond();
   });
@@ -190,7 +190,7 @@ test('unprocessed segments are written before the head that names them', async (
   const words = Array.from({ length: 100 }, () => randomBytes(500).toString('hex'));
   await handlers().ingest(batch(1, ...words));
   const writes = inputs(dynamo).filter((input) => input.Item ?? input.RequestItems);
-  expect(writes.map(isHeadWrite)).toEqual([false, false, true]);
+  expect(writes.map(isCheckpointWrite)).toEqual([false, false, true]);
   expect(Object.keys(await counts()).sort()).toEqual(words.sort());
 });
 
@@ -241,7 +241,7 @@ test('a bus gets results when its sink is bundled, and is a clear error when not
 test('a head in a later format is refused, and left alone', async () => {
   state.set('head', { format: { N: '99' }, version: { N: '5' } });
   await expect(handlers().ingest(batch(1, 'a'))).rejects.toThrow('99');
-  expect(inputs(dynamo).filter(isHeadWrite)).toEqual([]);
+  expect(inputs(dynamo).filter(isCheckpointWrite)).toEqual([]);
 });
 
 test.each([

@@ -3,9 +3,9 @@ import { GetRecordsCommand, GetShardIteratorCommand, KinesisClient, ListShardsCo
 import { SQSClient } from '@aws-sdk/client-sqs';
 import { mockClient } from 'aws-sdk-client-mock';
 import { describe, expect, test } from 'vitest';
-import { queueSource } from '../../src/aws/queue-source.ts';
+import { queueClient } from '../../src/aws/queue-source.ts';
 import { sourceRecordGroups } from '../../src/aws/source-records.ts';
-import { KinesisSource } from '../../src/aws/stream-source.ts';
+import { KinesisStream } from '../../src/aws/stream-source.ts';
 import { HURRIED, MOCKED, serviceError } from './support.ts';
 
 const STREAM = { kind: 'kinesis', arn: 'arn:aws:kinesis:us-east-1:1:stream/events', streamName: 'events' } as const;
@@ -18,7 +18,7 @@ describe('a stream', () => {
     kinesis.on(GetShardIteratorCommand).resolves({ ShardIterator: 'first' });
     kinesis.on(ListShardsCommand).resolves({ Shards: [{ ShardId: 's' } as never] });
     const starts = () => kinesis.commandCalls(GetShardIteratorCommand).map((call) => call.args[0].input);
-    return { kinesis, starts, source: new KinesisSource(client, STREAM, HURRIED) };
+    return { kinesis, starts, source: new KinesisStream(client, STREAM, HURRIED) };
   }
   const page = (behindMs: number, ...sequences: string[]) => ({
     Records: sequences.map((SequenceNumber) => ({ SequenceNumber }) as never),
@@ -102,7 +102,7 @@ test("a queue's counts are read, and a missing one is not taken for 0", async ()
     .onAnyCommand()
     .resolvesOnce({ Attributes: { ...counts, ApproximateNumberOfMessagesDelayed: '3' } })
     .resolvesOnce({ Attributes: counts });
-  const source = queueSource(client, QUEUE);
+  const source = queueClient(client, QUEUE);
   expect(await source.counts()).toEqual({ visible: 1, inFlight: 2, delayed: 3, delayMs: 0 });
   await expect(source.counts()).rejects.toThrow('did not report ApproximateNumberOfMessagesDelayed');
 });

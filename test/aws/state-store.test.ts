@@ -26,13 +26,13 @@ describe('on dynalite', () => {
   afterAll(() => server.close());
 
   test('a head is written only on top of the version before it', async () => {
-    const write = (version: number) => store.writeHead(0, { format: 1, version, body: bytes(version) });
-    expect(await store.readHead(0)).toBeUndefined();
+    const write = (version: number) => store.writeCheckpoint(0, { format: 1, version, body: bytes(version) });
+    expect(await store.readCheckpoint(0)).toBeUndefined();
     const outcomes = [];
     for (const version of [2, 1, 1, 3, 2, 2]) outcomes.push(await write(version));
     expect(outcomes).toEqual([false, true, false, false, true, false]);
-    expect(await store.readHead(0)).toEqual({ format: 1, version: 2, body: bytes(2) });
-    expect(await store.readHead(1)).toBeUndefined();
+    expect(await store.readCheckpoint(0)).toEqual({ format: 1, version: 2, body: bytes(2) });
+    expect(await store.readCheckpoint(1)).toBeUndefined();
   });
 
   test('segments beyond one call and one page are written, read, listed and deleted', async () => {
@@ -43,7 +43,7 @@ describe('on dynalite', () => {
     const names = segments.map(({ name }) => name);
     await store.writeSegments(1, segments);
     await store.writeSegments(10, [{ name: 'other', bytes: bytes(1) }]);
-    await store.writeHead(1, { format: 1, version: 1, body: bytes(1) });
+    await store.writeCheckpoint(1, { format: 1, version: 1, body: bytes(1) });
 
     const read = await store.readSegments(1, [...names, 's00', 'missing']);
     expect(read.size).toBe(30);
@@ -107,12 +107,12 @@ describe('when DynamoDB misbehaves', () => {
   test('throttling is not taken for a lost race', async () => {
     const { dynamo, store } = mocked();
     dynamo.on(PutItemCommand).rejects(serviceError('ThrottlingException'));
-    await expect(store.writeHead(0, { format: 1, version: 1, body: bytes() })).rejects.toThrow('ThrottlingException');
+    await expect(store.writeCheckpoint(0, { format: 1, version: 1, body: bytes() })).rejects.toThrow('ThrottlingException');
   });
 
   test('a head in a later format comes back with its number, whatever else it holds', async () => {
     const { dynamo, store } = mocked();
     dynamo.on(GetItemCommand).resolves({ Item: { format: { N: '9' }, body: { S: 'elsewhere' } } });
-    expect(await store.readHead(0)).toMatchObject({ format: 9 });
+    expect(await store.readCheckpoint(0)).toMatchObject({ format: 9 });
   });
 });

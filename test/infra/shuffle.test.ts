@@ -6,7 +6,7 @@ import { AwsSolutionsChecks } from 'cdk-nag';
 import { WindowJob } from 'earlyfire/cdk';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { alarmInventory, metricsReadBy } from '../../infra/alarm-inventory.ts';
-import { shapeOf } from '../../src/runtime/storage/shape.ts';
+import { fingerprintOf } from '../../src/runtime/storage/shape.ts';
 import { salesJob, shuffled, trade } from '../shuffle/support.ts';
 import { HOUR, MINUTE } from '../support/traffic.ts';
 import { configOf, grantsOf, jobFile, newStack, plain, resource, resources } from './synthesize.ts';
@@ -119,7 +119,7 @@ describe('a shuffled job on a stream', () => {
 
   test('tells status the shape that the writers will store', () => {
     const [{ Value }] = Object.values(template.findOutputs('*', { Description: 'earlyfire job manifest' }));
-    const { partitions } = shapeOf(salesJob({ partitions: 12 }), '', '<SalesSegments>');
+    const { partitions } = fingerprintOf(salesJob({ partitions: 12 }), '', '<SalesSegments>');
     expect(JSON.parse(plain(Value))).toMatchObject({ segmentsBucket: '<SalesSegments>', shape: { partitions } });
   });
 

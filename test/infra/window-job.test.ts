@@ -13,7 +13,7 @@ import { WindowJob } from 'earlyfire/cdk';
 import { beforeAll, describe, expect, test } from 'vitest';
 import areaSales from '../../examples/area-sales/job.ts';
 import { ALARM_METRICS, DETAIL_METRICS } from '../../src/aws/config.ts';
-import { shapeOf } from '../../src/runtime/storage/shape.ts';
+import { fingerprintOf } from '../../src/runtime/storage/shape.ts';
 import {
   AREA_SALES,
   configOf,
@@ -252,7 +252,7 @@ describe('a job on a stream, with the defaults', () => {
         partitions: 1,
         overdueSeconds: 930,
         stateVersion: 1,
-        shape: shapeOf(areaSales, '<Orders.Arn>'),
+        shape: fingerprintOf(areaSales, '<Orders.Arn>'),
       },
     ]);
   });

@@ -4,7 +4,7 @@ import { intoCalls } from '../../src/aws/batching.ts';
 import { itemBytes } from '../../src/aws/result-row.ts';
 import { rejectsBucketSink } from '../../src/aws/sinks/rejects-bucket.ts';
 import { sourceRecordGroups } from '../../src/aws/source-records.ts';
-import { KinesisSource } from '../../src/aws/stream-source.ts';
+import { KinesisStream } from '../../src/aws/stream-source.ts';
 import { decodeWakeUp } from '../../src/aws/wake-up-payload.ts';
 import { HURRIED } from '../aws/support.ts';
 
@@ -47,7 +47,7 @@ describe('a peek', () => {
     const account = new Account({ now: 1_000_000 });
     const stream = account.kinesis.createStream('events', { shards: ['a'] });
     const config = { kind: 'kinesis', arn: stream.arn, streamName: 'events' } as const;
-    const source = new KinesisSource(account.connect()('kinesis', undefined), config, HURRIED);
+    const source = new KinesisStream(account.connect()('kinesis', undefined), config, HURRIED);
     const peek = (shardId) =>
       account.time.runThrough(source.peek(shardId, { afterSequence: undefined, notBefore: undefined }));
     return { account, stream, peek };

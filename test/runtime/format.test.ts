@@ -1,7 +1,7 @@
 import { tumbling } from 'earlyfire';
 import { expect, it } from 'vitest';
-import { headFromText, headToText } from '../../src/runtime/storage/head.ts';
-import { freshHead } from '../../src/runtime/storage/state-version.ts';
+import { checkpointFromText, checkpointToText } from '../../src/runtime/storage/head.ts';
+import { freshCheckpoint } from '../../src/runtime/storage/state-version.ts';
 import { jobWith } from '../support/script.ts';
 import fixture from './fixtures/format-1.json' with { type: 'json' };
 import { BEFORE, NAMES, playAfter, put, start } from './format-jobs.ts';
@@ -25,21 +25,21 @@ it.each(NAMES)('opens what format 1 stored: %s', async (name) => {
 });
 
 it("opens a head that holds a live producer's pace as bare numbers, and stores it the same again", () => {
-  const fresh = freshHead(
+  const fresh = freshCheckpoint(
     jobWith({ window: tumbling('1m') }),
-    { shape: {}, lineage: 'x' },
+    { shape: {}, epoch: 'x' },
     0,
-    { head: undefined, version: 0 },
+    { checkpoint: undefined, version: 0 },
     undefined,
   );
-  const { text, attachments } = headToText(fresh);
+  const { text, attachments } = checkpointToText(fresh);
   const stored = text.replace('"idHorizon":null', '"idHorizon":null,"live":[1,2,null,4,5,6,7,8,9,10,11]');
-  const head = headFromText({ text: stored, attachments });
-  expect(head.progress.uploads).toEqual({
+  const checkpoint = checkpointFromText({ text: stored, attachments });
+  expect(checkpoint.progress.uploads).toEqual({
     lagMs: 0,
     shown: 0,
     burst: { since: 1, until: 2, after: -Infinity, reached: 4, events: 0, oldest: 5, gapMs: 6, gapEnd: 7 },
     live: { since: 8, delayMs: 9, seconds: 10, until: 11 },
   });
-  expect(headToText(head).text).toBe(stored);
+  expect(checkpointToText(checkpoint).text).toBe(stored);
 });

@@ -63,11 +63,11 @@ it("a restored head whose segments have left the shuffle's bucket is made again 
 
 it('a partition that a deployment adds is counted by partition 0 before it stores anything', async () => {
   const world = start({ inlineStateBytes: 0 }, { polling: 'manual' }, { partitions: 2 });
-  const isFirstHead = ({ operation, input }) => operation === 'PutItem' && input.Item.pk.S === 'partition#0';
-  world.down.add(isFirstHead);
+  const isFirstCheckpoint = ({ operation, input }) => operation === 'PutItem' && input.Item.pk.S === 'partition#0';
+  world.down.add(isFirstCheckpoint);
   const events = ['a', 'b', 'c', 'd'].map((key) => ({ key, value: 1, time: START }));
   await expect(world.send('a', ...events)).rejects.toThrow();
-  world.down.delete(isFirstHead);
+  world.down.delete(isFirstCheckpoint);
   world.redeploy(job({ stateVersion: 2 }));
   await world.deliver('a');
   await world.wait(11 * MINUTE);

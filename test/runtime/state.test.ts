@@ -11,7 +11,7 @@ import {
 } from 'earlyfire';
 import { describe, expect, it } from 'vitest';
 import { kinesisEventRecord } from '../../src/account/lambda/pollers.ts';
-import { headFromText, unpackHead } from '../../src/runtime/storage/head.ts';
+import { checkpointFromText, unpackCheckpoint } from '../../src/runtime/storage/head.ts';
 import { LiveState } from '../../src/runtime/storage/live-state.ts';
 import { DEFAULT_TUNING } from '../../src/runtime/tuning.ts';
 import { hash32 } from '../../src/windowing/hash.ts';
@@ -23,9 +23,9 @@ const hourly = (options) => jobWith({ window: tumbling('1h'), ...options });
 const deployed = (job, options = {}) => deploy(job, { resultsTable: false, heartbeat: false, ...options });
 const segmentItemsOf = (world) => world.stateTable.items().filter(({ pk }) => pk.S.startsWith('segments#'));
 const segmentsOf = (world) => new Map(segmentItemsOf(world).map(({ sk, body }) => [sk.S, body.B]));
-const headItemOf = (world) => world.stateTable.items('partition#0')[0];
-const headOf = (world) => {
-  const { format, version, body } = headItemOf(world);
+const checkpointItemOf = (world) => world.stateTable.items('partition#0')[0];
+const checkpointOf = (world) => {
+  const { format, version, body } = checkpointItemOf(world);
   return { format: Number(format.N), version: Number(version.N), body: body.B };
 };
 const storedBytes = (segments) => [...segments].reduce((total, [, bytes]) => total + bytes.length, 0);
@@ -62,7 +62,7 @@ describe('large state', () => {
     );
     for (let batch = 0; batch < 100; batch++) await world.send('a', { key: 'busy', value: 1, time: 0 });
     expect(segmentsOf(world).size).toBeLessThanOrEqual(34);
-    expect(headOf(world).body.length).toBeLessThan(1024);
+    expect(checkpointOf(world).body.length).toBeLessThan(1024);
     world.redeploy();
     await world.endInput();
     expect(world.results.main.find(({ key }) => key === 'busy').value).toBe(100);
@@ -75,7 +75,7 @@ describe('large state', () => {
     await world.send('a', ...events, { key: 0, value: 0, time: HOUR - 1 }, { key: 0, value: 5, time: HOUR - 1 });
     expect(world.results.main).toHaveLength(20 * 59);
     expect(world.results.main.every(({ value }) => value === 1)).toBe(true);
-    expect(headOf(world).version).toBeGreaterThan(11);
+    expect(checkpointOf(world).version).toBeGreaterThan(11);
   });
 });
 
@@ -105,7 +105,7 @@ describe('containers that share large state', () => {
 
   it('write a new base when there is much to replay, however well it compresses', async () => {
     const world = deployed(hourly());
-    const baseVersion = () => headFromText(unpackHead(headOf(world))).state.base.version;
+    const baseVersion = () => checkpointFromText(unpackCheckpoint(checkpointOf(world))).state.base.version;
     await world.send('a', ...manyKeys(5000));
     const first = baseVersion();
     for (let batch = 0; batch < 24; batch++) await world.send('a', ...manyKeys(5000));
@@ -117,14 +117,14 @@ describe('containers that share large state', () => {
   it.each([
     ['before it writes segments', Infinity, 2],
     ['before it does any work', 0, 1],
-  ])('see that a rival has committed %s', async (_when, longCatchUpBytes, adds) => {
+  ])('see that a rival has committed %s', async (_when, longLoadBytes, adds) => {
     let added = 0;
     const add = (total, { key, value }) => {
       if (key === 'slow') added++;
       return total + value;
     };
     const counting = aggregate({ create: () => 0, add, merge: (a, b) => a + b, result: (total) => total });
-    const tuning = { ...DEFAULT_TUNING, inlineDeltaBytes: 0, longCatchUpBytes };
+    const tuning = { ...DEFAULT_TUNING, inlineDeltaBytes: 0, longLoadBytes };
     const world = deployed(hourly({ aggregate: counting }), { shards: ['a', 'b'], tuning });
     await ingest(world, 'slow', 'a', 1, manyKeys(2000));
     await ingest(world, 'rival', 'b', 1, [{ key: 'rival', value: 1, time: 0 }]);
@@ -169,7 +169,7 @@ it('bounds a burst of timers that give no results', async () => {
   const world = deployed(job, { now: 2 * HOUR, tuning: { ...DEFAULT_TUNING, timersPerCommit: 100 } });
   await world.send('a', { value: 1, time: 0 }, { value: 1, time: HOUR });
   expect(world.finals()).toEqual([1]);
-  expect(headOf(world).version).toBeGreaterThanOrEqual(36);
+  expect(checkpointOf(world).version).toBeGreaterThanOrEqual(36);
 });
 
 it('rejects the record that makes an accumulator unstorable, and counts the rest', async () => {
@@ -253,10 +253,10 @@ describe('a deployment', () => {
 
   it('of an older release refuses a newer format, and leaves it alone', async () => {
     const world = await started();
-    const newer = { ...headItemOf(world), format: { N: '2' }, version: { N: '9' }, body: { B: new Uint8Array([1]) } };
+    const newer = { ...checkpointItemOf(world), format: { N: '2' }, version: { N: '9' }, body: { B: new Uint8Array([1]) } };
     world.stateTable.store(newer, newer);
     await expect(world.send('a', { value: 1, time: 0 })).rejects.toThrow(/has format 2.*reads up to format 1/);
-    expect(headItemOf(world)).toBe(newer);
+    expect(checkpointItemOf(world)).toBe(newer);
   });
 });
 

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { headFromText, unpackHead } from '../../src/runtime/storage/head.ts';
+import { checkpointFromText, unpackCheckpoint } from '../../src/runtime/storage/head.ts';
 import { MINUTE } from '../support/traffic.ts';
 import { finalsOf, salesJob, shuffled, totalsOf, trade } from './support.ts';
 
@@ -16,8 +16,8 @@ it('gets through an envelope whose callbacks outlast the function', async () => 
 
 it('keeps every reject of a batch that only some partitions had applied when shuffle was turned on', async () => {
   const aws = shuffled(salesJob(), { shuffle: false });
-  const isFirstHead = ({ operation, input }) => operation === 'PutItem' && input.Item.pk.S === 'partition#0';
-  aws.account.network.down.add(isFirstHead);
+  const isFirstCheckpoint = ({ operation, input }) => operation === 'PutItem' && input.Item.pk.S === 'partition#0';
+  aws.account.network.down.add(isFirstCheckpoint);
   for (let count = 0; count < 10; count++) aws.put('a', { user: 'u', at: 'never', amount: count });
   await aws.wait(10_000);
   aws.redeploy(undefined, { shuffle: true });
@@ -34,15 +34,15 @@ it('clears away the partitions that a deployment removed before the first writer
   aws.redeploy(salesJob({ stateVersion: 2, partitions: 1 }));
   await aws.wait(10 * MINUTE);
   const stored = aws.stateTable.items().find(({ pk }) => pk.S === 'partition#2');
-  expect(headFromText(unpackHead({ format: 1, version: 0, body: stored.body.B })).stateVersion).toBe(2);
+  expect(checkpointFromText(unpackCheckpoint({ format: 1, version: 0, body: stored.body.B })).stateVersion).toBe(2);
 });
 
 it("starts no new partition from offsets that the first writer's old code is still moving", async () => {
   const aws = shuffled(salesJob({ partitions: 1 }), { shards: ['a', 'b'] });
   await trade(aws, 10, { shards: ['a', 'b'] });
   await aws.wait(5000);
-  const isFirstHead = ({ operation, input }) => operation === 'PutItem' && input.Item.pk.S === 'partition#0';
-  aws.account.network.slow.set(isFirstHead, 30_000);
+  const isFirstCheckpoint = ({ operation, input }) => operation === 'PutItem' && input.Item.pk.S === 'partition#0';
+  aws.account.network.slow.set(isFirstCheckpoint, 30_000);
   await trade(aws, 1, { shards: ['b'] });
   await aws.wait(8000);
   aws.account.network.slow.clear();

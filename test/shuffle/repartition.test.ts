@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { seal } from '../../src/aws/shuffle/streams.ts';
 import { partitionOf } from '../../src/runtime/batch.ts';
-import { headFromText, headToText, packHead, unpackHead } from '../../src/runtime/storage/head.ts';
+import { checkpointFromText, checkpointToText, packCheckpoint, unpackCheckpoint } from '../../src/runtime/storage/head.ts';
 import { MINUTE } from '../support/traffic.ts';
 import { finalsOf, salesJob, shuffled, totalsOf, trade } from './support.ts';
 
@@ -11,7 +11,7 @@ const TWO_SHARDS = { shards: ['a', 'b'] };
 const rejectedSales = (aws) => aws.rejects.map(({ record }) => JSON.parse(record));
 const byAmount = (sales) => sales.toSorted((a, b) => a.amount - b.amount);
 const ofPartition = (sales, partition, of) => sales.filter(({ user }) => partitionOf(user, of) === partition);
-const writesHead =
+const writesCheckpoint =
   (partition) =>
   ({ operation, input }) =>
     operation === 'PutItem' && input.Item.pk.S === `partition#${partition}`;
@@ -24,10 +24,10 @@ async function expectToCarryOn(aws) {
   expect(finalsOf(aws)).toMatchObject(totalsOf(sales));
 }
 
-function changeFirstHead(aws, change) {
+function changeFirstCheckpoint(aws, change) {
   const item = aws.stateTable.items().find(({ pk }) => pk.S === 'partition#0');
-  const head = headFromText(unpackHead({ format: 1, version: 0, body: item.body.B }));
-  aws.stateTable.store(item, { ...item, body: { B: packHead(0, headToText(change(head))).body } });
+  const checkpoint = checkpointFromText(unpackCheckpoint({ format: 1, version: 0, body: item.body.B }));
+  aws.stateTable.store(item, { ...item, body: { B: packCheckpoint(0, checkpointToText(change(checkpoint))).body } });
 }
 
 function recreateWithLowerNumbers({ stream }) {
@@ -121,7 +121,7 @@ describe('a change of partitions', () => {
     await aws.deliver('a');
     await aws.wait(5000);
     const halfApplied = await trade(aws, 10);
-    aws.down.add(shuffle ? 'shuffle-1:PutRecord' : writesHead(1));
+    aws.down.add(shuffle ? 'shuffle-1:PutRecord' : writesCheckpoint(1));
     await expect(aws.deliver('a')).rejects.toThrow();
     await aws.wait(5000);
     aws.down.clear();
@@ -229,8 +229,8 @@ describe("the offsets that an earlier release left in partition 0's head", () =>
     await aws.wait(10_000);
     aws.redeploy(version(2, 2));
     await aws.heartbeat();
-    changeFirstHead(aws, ({ cut: { cursors }, ...head }) => ({
-      ...head,
+    changeFirstCheckpoint(aws, ({ cut: { cursors }, ...checkpoint }) => ({
+      ...checkpoint,
       startOffsets: { a: cursors.a.offset, b: cursors.b.offset },
     }));
     aws.redeploy();
@@ -244,9 +244,9 @@ describe("the offsets that an earlier release left in partition 0's head", () =>
     aws.writers[0].mapping.hold();
     await trade(aws, 5, TWO_SHARDS);
     await aws.wait(10_000);
-    changeFirstHead(aws, (head) => {
-      const { a, b } = head.progress.inputs;
-      return { ...head, stateVersion: 2, startOffsets: { a: a.offset, b: b.offset } };
+    changeFirstCheckpoint(aws, (checkpoint) => {
+      const { a, b } = checkpoint.progress.inputs;
+      return { ...checkpoint, stateVersion: 2, startOffsets: { a: a.offset, b: b.offset } };
     });
     aws.redeploy(version(2, 2));
     await expectToCarryOn(aws);

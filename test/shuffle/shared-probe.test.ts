@@ -11,9 +11,9 @@ it.each([
 ])('shares a probe only if it answers the second writer: %s', async (_, second, expected) => {
   let board;
   const store = {
-    readHead: async () => board,
-    async writeHead(_, head) {
-      board = head;
+    readCheckpoint: async () => board,
+    async writeCheckpoint(_, checkpoint) {
+      board = checkpoint;
       return true;
     },
   };

@@ -1,5 +1,5 @@
 import { examine } from '../../src/cli/status/examine.ts';
-import { shapeOf } from '../../src/runtime/storage/shape.ts';
+import { fingerprintOf } from '../../src/runtime/storage/shape.ts';
 
 export interface Asked {
   /** A synthesized job with the construct id `Job`. Without it the stack's resources cannot be listed. */
@@ -43,7 +43,7 @@ function manifestOf({ config }, { job, isOldRelease }: Asked) {
   const { source, sinks, rejectsBucket, resultsTable, stateTable, shuffle } = config;
   const first = { format: 1, job: 'test', source, resultsTable: resultsTable?.name, sinks, rejectsBucket };
   if (isOldRelease) return first;
-  const deployed = job && { stateVersion: job.stateVersion, shape: shapeOf(job, source.arn, shuffle?.bucket) };
+  const deployed = job && { stateVersion: job.stateVersion, shape: fingerprintOf(job, source.arn, shuffle?.bucket) };
   return { ...first, stateTable, segmentsBucket: shuffle?.bucket, ...deployed };
 }
 

@@ -18,7 +18,7 @@ import {
 } from 'earlyfire';
 import { createTestDriver } from 'earlyfire/testing';
 import { describe, expect, it } from 'vitest';
-import { shapeOf } from '../../src/runtime/storage/shape.ts';
+import { fingerprintOf } from '../../src/runtime/storage/shape.ts';
 import { DEFAULT_TUNING } from '../../src/runtime/tuning.ts';
 import { deploy } from '../support/deployment.ts';
 import { jobWith, play, playBothWays, rows, stepsOf, told } from '../support/script.ts';
@@ -187,8 +187,8 @@ it('every feature that is stored gives the state a shape of its own, in the text
     ...[{}, { expireAfter: 5 }].map((options) => jobWith({ window: globalWindow(options) })),
     ...[session(5), session(() => 5), session(5, { maxLength: 9 })].map((own) => jobWith({ window: own })),
     ...[{}, { inOrder: true }, { expireAfter: 5 }].map(process),
-  ].map((each) => shapeOf(each, 'source'));
+  ].map((each) => fingerprintOf(each, 'source'));
   expect(new Set(shapes.map((shape) => JSON.stringify(shape))).size).toBe(shapes.length);
   expect(new Set(shapes.map((shape) => Object.keys(shape).join())).size).toBe(1);
-  expect(shapeOf(plain.having(Boolean), 'source')).toEqual(shapes[0]);
+  expect(fingerprintOf(plain.having(Boolean), 'source')).toEqual(shapes[0]);
 });

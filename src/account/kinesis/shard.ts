@@ -26,7 +26,7 @@ export interface ShardOptions {
 const INDEX_DIGITS = 12;
 const NOISE_DIGITS = 20;
 const noiseSource = new Random(1);
-// Sequence numbers are stored in every head, so they have the length of real ones and compress as badly.
+// Sequence numbers are stored in every checkpoint, so they have the length of real ones and compress as badly.
 const NOISE = Array.from({ length: 1021 }, (): string => digits(noiseSource, NOISE_DIGITS));
 
 export function digits(random: Random, length: number): string {

@@ -4,7 +4,7 @@ import { isInBucket, newNonce } from '../../runtime/storage/segments.ts';
 import { forEachConcurrently } from '../batching.ts';
 import { readObject } from '../objects.ts';
 import type { Surroundings } from '../surroundings.ts';
-import { seal } from './streams.ts';
+import { encodeEnvelope } from './streams.ts';
 
 const CONCURRENT_CALLS = 16;
 
@@ -16,10 +16,10 @@ export async function storeEnvelope(
 ): Promise<Uint8Array> {
   const key = `envelopes/${Math.floor(clock.now())}-${newNonce(clock)}`;
   await client.send(new PutObjectCommand({ Bucket: config.rejectsBucket, Key: key, Body: bytes }));
-  return seal({ kind: 'stored', key });
+  return encodeEnvelope({ kind: 'stored', key });
 }
 
-/** Keeps in S3 the segments that are named for it. Heads and the other segments stay in `table`. */
+/** Keeps in S3 the segments that are named for it. Checkpoints and the other segments stay in `table`. */
 export function withBucket(table: StateStore, client: S3Client, bucket: string): StateStore {
   const prefixOf = (partition: number): string => `segments/${partition}/`;
   const place = (partition: number, name: string): { Bucket: string; Key: string } => ({
@@ -28,8 +28,9 @@ export function withBucket(table: StateStore, client: S3Client, bucket: string):
   });
   const isInTable = (name: string): boolean => !isInBucket(name);
   return {
-    readHead: (partition) => table.readHead(partition),
-    writeHead: (partition, head, previous) => table.writeHead(partition, head, previous),
+    bucket,
+    readCheckpoint: (partition) => table.readCheckpoint(partition),
+    writeCheckpoint: (partition, checkpoint, previous) => table.writeCheckpoint(partition, checkpoint, previous),
 
     async readSegments(partition, names): Promise<Map<string, Uint8Array>> {
       const found = await table.readSegments(partition, names.filter(isInTable));

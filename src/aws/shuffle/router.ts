@@ -1,19 +1,19 @@
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { S3Client } from '@aws-sdk/client-s3';
 import type { Job } from '../../job/job.ts';
-import { type RunStart, recordText, startOf } from '../../runtime/batch.ts';
+import { type BatchStart, recordText, startOf } from '../../runtime/batch.ts';
 import type { SourceRecord } from '../../runtime/ports.ts';
 import { halve, toEnvelope } from '../../runtime/shuffle/envelope.ts';
 import { fence } from '../../runtime/shuffle/fence.ts';
 import { Dealer, positionOf, type Routed, type Share } from '../../runtime/shuffle/route.ts';
 import { newNonce } from '../../runtime/storage/segments.ts';
-import { shapeOf } from '../../runtime/storage/shape.ts';
+import { fingerprintOf } from '../../runtime/storage/shape.ts';
 import { watched } from '../../runtime/watchdog.ts';
 import { forEachConcurrently } from '../batching.ts';
 import { DynamoStateStore } from '../state-store.ts';
 import type { Surroundings } from '../surroundings.ts';
 import { storeEnvelope } from './bucket.ts';
-import { ENVELOPE_BYTES, seal, shuffleOf, WriterStreams } from './streams.ts';
+import { ENVELOPE_BYTES, encodeEnvelope, shuffleOf, WriterStreams } from './streams.ts';
 
 const CONCURRENT_CALLS = 32;
 const DEAL_MS = 3000;
@@ -83,8 +83,8 @@ export class Router {
   }
 
   /** One piece at a time, since an offset takes whatever comes out of order for a repeat. */
-  async #send(writer: number, share: Share, start: RunStart): Promise<void> {
-    const bytes = seal(toEnvelope(share, this.#job, this.#surroundings.config.source.arn, start));
+  async #send(writer: number, share: Share, start: BatchStart): Promise<void> {
+    const bytes = encodeEnvelope(toEnvelope(share, this.#job, this.#surroundings.config.source.arn, start));
     if (bytes.length <= this.#envelopeBytes) return this.#streams.put(writer, bytes);
     const halves = halve(share);
     if (halves === undefined) {
@@ -103,8 +103,8 @@ export class Router {
     const { config, connect, clock } = this.#surroundings;
     const client = connect('dynamodb', (settings) => new DynamoDBClient(settings));
     const store = new DynamoStateStore(client, config.stateTable, clock);
-    const shape = shapeOf(this.#job, config.source.arn, shuffleOf(config).bucket);
-    const identity = { shape, lineage: newNonce(clock), now: clock.now() };
+    const fingerprint = fingerprintOf(this.#job, config.source.arn, shuffleOf(config).bucket);
+    const identity = { fingerprint, epoch: newNonce(clock), now: clock.now() };
     const partitions = [...Array(this.#job.partitions).keys()];
     await forEachConcurrently(partitions, CONCURRENT_CALLS, (partition) =>
       fence(store, partition, this.#job, identity),

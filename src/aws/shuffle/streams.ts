@@ -1,6 +1,6 @@
 import { KinesisClient, PutRecordCommand } from '@aws-sdk/client-kinesis';
 import type { RecordsEnvelope } from '../../runtime/shuffle/envelope.ts';
-import type { HandoverEnvelope } from '../../runtime/shuffle/exchange.ts';
+import type { ExchangeEnvelope } from '../../runtime/shuffle/exchange.ts';
 import { compressJson, decompressJson } from '../../runtime/storage/bytes.ts';
 import { retryLeftovers } from '../batching.ts';
 import { isNamed } from '../clients.ts';
@@ -10,7 +10,7 @@ import type { Surroundings } from '../surroundings.ts';
 /** What a writer's stream carries. */
 export type Envelope =
   | RecordsEnvelope
-  | HandoverEnvelope
+  | ExchangeEnvelope
   /** As Scheduler or the timer queue gave it to the forwarder. */
   | { readonly kind: 'wake-up'; readonly payload: unknown }
   /** The envelope is too large for a record, and is this object of the rejects bucket. */
@@ -23,11 +23,11 @@ export const ENVELOPE_BYTES = 512 * 1024;
 /** About ten seconds of a full shard. Giving up would have the whole batch sent again, to every writer. */
 const THROTTLED_ATTEMPTS = 9;
 
-export function seal(envelope: Envelope): Uint8Array {
+export function encodeEnvelope(envelope: Envelope): Uint8Array {
   return Buffer.concat([Uint8Array.of(FORMAT), compressJson(envelope)]);
 }
 
-export function unseal(bytes: Uint8Array): Envelope {
+export function decodeEnvelope(bytes: Uint8Array): Envelope {
   if (bytes[0] === FORMAT) return decompressJson(bytes.subarray(1));
   throw new Error(
     `A record of the writer's stream has format ${bytes[0]}, but this release of earlyfire reads only format ${FORMAT}. ` +

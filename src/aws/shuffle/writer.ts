@@ -1,9 +1,9 @@
 import { S3Client } from '@aws-sdk/client-s3';
-import { type Job, needsShuffle, writerCount } from '../../job/job.ts';
+import { type Job, needsShuffle, totalPartitions } from '../../job/job.ts';
 import type { Ports } from '../../runtime/ports.ts';
 import { emptyReport } from '../../runtime/report.ts';
-import { createRuntime, type Stepper } from '../../runtime/runtime.ts';
-import { Delivery } from '../../runtime/shuffle/delivery.ts';
+import { createRuntime, type Runtime } from '../../runtime/runtime.ts';
+import { WriterBatch } from '../../runtime/shuffle/delivery.ts';
 import { lastPositionOf, type RecordsEnvelope } from '../../runtime/shuffle/envelope.ts';
 import { createExchange, type Post } from '../../runtime/shuffle/exchange.ts';
 import { Leftovers, type Place } from '../../runtime/shuffle/leftovers.ts';
@@ -17,10 +17,10 @@ import type { KinesisEventRecord } from '../source-records.ts';
 import { deadlineOf, surroundingsOf } from '../surroundings.ts';
 import { decodeWakeUp } from '../wake-up-payload.ts';
 import { storeEnvelope, withBucket } from './bucket.ts';
-import { ENVELOPE_BYTES, type Envelope, seal, shuffleOf, unseal, WriterStreams } from './streams.ts';
+import { ENVELOPE_BYTES, type Envelope, encodeEnvelope, shuffleOf, decodeEnvelope, WriterStreams } from './streams.ts';
 
 export interface Writer {
-  readonly runtime: Stepper;
+  readonly runtime: Runtime;
   /** Applies a batch of the writer's stream, in as few commits as it can. */
   write(records: readonly KinesisEventRecord[], context: InvocationContext): Promise<void>;
 }
@@ -39,20 +39,21 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
   const s3 = connect('s3', (settings) => new S3Client(settings));
   const streams = new WriterStreams(surroundings);
   const usual = portsOf(job, extras);
-  const shareProbe = job.partitions > 1 ? sharedProbe(usual.store, clock, usual.source.id) : undefined;
+  const stream = new KinesisStream(kinesisClient(connect, config.source.arn), config.source as StreamConfig, clock, job.input);
+  const shareProbe = job.partitions > 1 ? sharedProbe(usual.store, clock, stream.id) : undefined;
   const { tuning = DEFAULT_TUNING } = extras;
   const post: Post = async (to, envelope) => {
-    const bytes = seal(envelope);
+    const bytes = encodeEnvelope(envelope);
     const fits = bytes.length <= (tuning.envelopeBytes ?? ENVELOPE_BYTES);
     await streams.put(to, fits ? bytes : await storeEnvelope(s3, surroundings, bytes));
   };
-  const exchange = needsShuffle(job) ? createExchange(job, writer, post, tuning) : undefined;
   const ports: Ports = {
     ...usual,
     store: withBucket(usual.store, s3, bucket),
-    shuffle: { writer, bucket, shareProbe, exchange },
+    source: streamSource(stream, { isForwarded: true, shareProbe }),
+    peers: needsShuffle(job) ? createExchange(job, writer, post, tuning) : undefined,
   };
-  const runtime = createRuntime(job, ports, tuning);
+  const runtime = createRuntime(job, ports, { tuning, only: writer });
   const leftovers = new Leftovers(job, ports, writer);
 
   /** Undefined for one that went through the rejects bucket, and is no longer there. */
@@ -60,17 +61,17 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
     if (arn !== streamArnPrefix + writer) {
       throw new Error(`Writer ${writer} got a record from ${arn}. Remove that event source mapping.`);
     }
-    const envelope = unseal(Buffer.from(kinesis.data, 'base64'));
+    const envelope = decodeEnvelope(Buffer.from(kinesis.data, 'base64'));
     if (envelope.kind !== 'stored') return envelope;
     const bytes = await readObject(s3, config.rejectsBucket, envelope.key);
-    return bytes && unseal(bytes);
+    return bytes && decodeEnvelope(bytes);
   }
 
-  /** Partitions that a deployment added were not sent this batch, and a quiet check would for ever find it unread. */
+  /** Partitions that a deployment added were not sent this batch, and an idleness check would for ever find it unread. */
   async function tellNewPartitions(envelope: RecordsEnvelope): Promise<void> {
     const from = writer === 0 ? await leftovers.firstLeftOut(envelope) : job.partitions;
     if (from >= job.partitions) return;
-    const bytes = seal(lastPositionOf(envelope, job));
+    const bytes = encodeEnvelope(lastPositionOf(envelope, job));
     for (let added = from; added < job.partitions; added++) await streams.put(added, bytes);
   }
 
@@ -80,41 +81,41 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
   }
 
   /** The next envelope of a shard shows that earlier ones have expired, but a shard may have no next. */
-  function checkAge(record: KinesisEventRecord, delivery: Delivery): void {
+  function checkAge(record: KinesisEventRecord, batch: WriterBatch): void {
     const { arrivalTime } = placeOf(record);
-    if (clock.now() - arrivalTime >= retentionSeconds * 1000 - NEARLY_EXPIRED_MS) delivery.miss(arrivalTime);
+    if (clock.now() - arrivalTime >= retentionSeconds * 1000 - NEARLY_EXPIRED_MS) batch.miss(arrivalTime);
   }
 
-  async function take(envelope: RecordsEnvelope, place: Place, delivery: Delivery): Promise<void> {
+  async function take(envelope: RecordsEnvelope, place: Place, batch: WriterBatch): Promise<void> {
     const { stateVersion, partitions } = envelope;
     if (leftovers.includes(envelope)) return leftovers.keep(envelope, place);
-    await delivery.add(envelope);
+    await batch.add(envelope);
     if (partitions > job.partitions && writer === 0) sayShort(FEWER_WRITERS, { stateVersion, partitions });
     await tellNewPartitions(envelope);
   }
 
   /** A forwarder that a deployment has yet to reach sends writer 0 the wake-ups of the partitions that it added. */
-  async function wake(payload: unknown, delivery: Delivery): Promise<void> {
+  async function wake(payload: unknown, batch: WriterBatch): Promise<void> {
     const wakeUp = decodeWakeUp(payload);
-    if (wakeUp === 'heartbeat' || wakeUp.partition === writer || wakeUp.partition >= writerCount(job))
-      delivery.wake(wakeUp);
-    else await streams.put(wakeUp.partition, seal({ kind: 'wake-up', payload }));
+    if (wakeUp === 'heartbeat' || wakeUp.partition === writer || wakeUp.partition >= totalPartitions(job))
+      batch.wake(wakeUp);
+    else await streams.put(wakeUp.partition, encodeEnvelope({ kind: 'wake-up', payload }));
   }
 
-  async function deliver(records: readonly KinesisEventRecord[], delivery: Delivery): Promise<void> {
-    if (records[0] !== undefined) checkAge(records[0], delivery);
+  async function deliver(records: readonly KinesisEventRecord[], batch: WriterBatch): Promise<void> {
+    if (records[0] !== undefined) checkAge(records[0], batch);
     for (const record of records) {
       const envelope = await open(record);
-      if (envelope === undefined) delivery.miss(placeOf(record).arrivalTime);
-      else if (envelope.kind === 'wake-up') await wake(envelope.payload, delivery);
-      else if (envelope.kind === 'handover') await delivery.handOver(envelope);
-      else if (envelope.kind === 'records') await take(envelope, placeOf(record), delivery);
-      delivery.received++;
+      if (envelope === undefined) batch.miss(placeOf(record).arrivalTime);
+      else if (envelope.kind === 'wake-up') await wake(envelope.payload, batch);
+      else if (isExchangeEnvelope(envelope)) await batch.hear(messageIn(envelope));
+      else if (envelope.kind === 'records') await take(envelope, placeOf(record), batch);
+      batch.received++;
     }
-    await delivery.flush();
+    await batch.flush();
   }
 
-  /** Its wake-ups are left to the heartbeat, and its handovers belong to windows that have been dropped. */
+  /** Its wake-ups are left to the heartbeat, and its messages from other partitions belong to windows that have been dropped. */
   function keepAll(records: readonly KinesisEventRecord[]): Promise<void> {
     return forEachConcurrently(records, CONCURRENT_PUTS, async (record) => {
       const envelope = await open(record);
@@ -127,14 +128,14 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
   return {
     runtime,
     async write(records, context): Promise<void> {
-      const delivery = new Delivery(job, ports, runtime, deadlineOf(context, clock));
+      const batch = new WriterBatch(job, ports, runtime, writer, deadlineOf(context, clock));
       const first = records[0]?.kinesis.sequenceNumber;
       const skipped = unfinished !== undefined && unfinished.first === first ? unfinished.committed : 0;
       try {
-        await deliver(records.slice(skipped), delivery);
+        await deliver(records.slice(skipped), batch);
         unfinished = undefined;
       } catch (error) {
-        unfinished = { first, committed: skipped + delivery.committed };
+        unfinished = { first, committed: skipped + batch.committed };
         if (!(error instanceof JobError && (await leftovers.isTakenAway()))) throw error;
         await keepAll(records.slice(unfinished.committed));
       }

@@ -5,7 +5,7 @@ import { MODEL } from '../../cost/model.ts';
 import type { Run } from '../../cost/month.ts';
 import { FLINK_MONTHLY_DOLLARS, HOURS_PER_MONTH, PRICES, PRICES_AS_OF } from '../../cost/prices.ts';
 import type { Sample } from '../../cost/sample.ts';
-import { writerCount } from '../../job/job.ts';
+import { totalPartitions } from '../../job/job.ts';
 import { printable } from '../terminal/terminal.ts';
 
 const RIGHT_ALIGNED = [1, 4];
@@ -33,7 +33,7 @@ export function formatBill({ job, load, settings }: Run, { lines, dollars }: Est
     ['Managed Flink', '2', 'KPUs, and 50 GB', `$${PRICES.flinkKpuHour} an hour`, money(FLINK_MONTHLY_DOLLARS), ''],
   ];
   const source = settings.source === 'sqs' ? 'a queue' : counted(load.shards, 'shard');
-  const writers = settings.shuffle ? `shuffled to ${counted(writerCount(job), 'writer')}, ` : '';
+  const writers = settings.shuffle ? `shuffled to ${counted(totalPartitions(job), 'writer')}, ` : '';
   return [
     `${job.name} at ${counted(load.rate, 'record')} a second on ${source}, ${writers}` +
       `with ${settings.memoryMb} MB and batches of ${settings.batchingWindowSeconds} s or ` +

@@ -15,11 +15,11 @@ export async function examine(access: Access, key: string | undefined, clock: Cl
   const asking: Asking = { ...access, clock, notes: new Set() };
   const resources = await findResources(asking);
   const facts = await readFacts(asking, resources, key);
-  const { manifest, heads, windows, now } = facts;
-  const summaries = heads && {
-    watermark: watermarkOf(heads),
-    sinks: sinksOf(heads, manifest),
-    gaps: gapsOf(heads, windows, now),
+  const { manifest, checkpoints, windows, now } = facts;
+  const summaries = checkpoints && {
+    watermark: watermarkOf(checkpoints),
+    sinks: sinksOf(checkpoints, manifest),
+    gaps: gapsOf(checkpoints, windows, now),
   };
   const healthy = problemsIn({ ...facts, ...summaries }).length === 0;
   // Searching a log is slow, and it only ever adds the cause to a problem.
@@ -31,7 +31,7 @@ export async function examine(access: Access, key: string | undefined, clock: Cl
     healthy,
     problems: problemsIn({ ...facts, ...summaries, log }),
     inputs: facts.inputs,
-    state: heads && stateOf(heads, windows),
+    state: checkpoints && stateOf(checkpoints, windows),
     ...summaries,
     alarms: facts.alarms?.map(({ name, state, since }): AlarmStatus => ({ name, state, since })),
     key: key === undefined || windows === undefined ? undefined : { key, windows: windows.ofKey },
@@ -40,12 +40,12 @@ export async function examine(access: Access, key: string | undefined, clock: Cl
   };
 }
 
-function notesOn({ stack, heads, sourceFailure, now }: Facts): string[] {
-  const all = heads?.all.map(({ head }) => head) ?? [];
-  const recoveredAt = Math.max(...all.map((head): number => head.recoveredAt ?? Number.NEGATIVE_INFINITY));
+function notesOn({ stack, checkpoints, sourceFailure, now }: Facts): string[] {
+  const all = checkpoints?.all.map(({ checkpoint }) => checkpoint) ?? [];
+  const recoveredAt = Math.max(...all.map((checkpoint): number => checkpoint.recoveredAt ?? Number.NEGATIVE_INFINITY));
   const notes = [
     stack?.isChanging && 'The stack is being deployed.',
-    heads !== undefined && all.length === 0 && 'The job has stored nothing yet.',
+    checkpoints !== undefined && all.length === 0 && 'The job has stored nothing yet.',
     now - recoveredAt < RECENT_LOSS_MS &&
       `At ${timeText(recoveredAt)} the job found its state put back. Results since then may repeat earlier ones under new ids.`,
     all.some(({ progress }): boolean => progress.catchUp !== undefined) &&

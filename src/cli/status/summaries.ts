@@ -2,26 +2,26 @@ import type { Manifest } from '../../aws/config.ts';
 import { sha256 } from '../../aws/sinks/ordered-sink.ts';
 import { type Outbox, sentTo } from '../../runtime/outbox/outbox.ts';
 import { type Gap, isLoss } from '../../runtime/progress/gaps.ts';
-import { activeInputs } from '../../runtime/progress/progress.ts';
-import type { Head } from '../../runtime/storage/head.ts';
+import { activeShards } from '../../runtime/progress/progress.ts';
+import type { Checkpoint } from '../../runtime/storage/head.ts';
 import { stateBytes } from '../../runtime/storage/state-log.ts';
 import { RECENT_LOSS_MS } from './limits.ts';
-import type { Heads, PartitionHead } from './read/heads.ts';
+import type { Checkpoints, PartitionCheckpoint } from './read/heads.ts';
 import type { OpenWindows } from './read/windows.ts';
 import type { GapStatus, SinkStatus, StateStatus, Watermark } from './report.ts';
 
-// The partitions' heads, added up for the whole job.
+// The partitions' checkpoints, added up for the whole job.
 
-export function watermarkOf({ reading }: Heads): Watermark | undefined {
-  if (reading[0]?.head.shape.time !== 'event') return undefined;
-  const overdueSince = ({ head }: PartitionHead): number => head.progress.overdue?.since ?? Number.MAX_SAFE_INTEGER;
+export function watermarkOf({ reading }: Checkpoints): Watermark | undefined {
+  if (reading[0]?.checkpoint.shape.time !== 'event') return undefined;
+  const overdueSince = ({ checkpoint }: PartitionCheckpoint): number => checkpoint.progress.overdue?.since ?? Number.MAX_SAFE_INTEGER;
   // A partition with no open window has no reason to move its watermark, so it holds nothing back.
-  const waiting = reading.filter(({ head }): boolean => head.time.nextEventTimer !== undefined);
-  const { partition, head } = (waiting.length > 0 ? waiting : reading).reduce((a, b): PartitionHead => {
-    const order = overdueSince(a) - overdueSince(b) || a.head.time.watermark - b.head.time.watermark;
+  const waiting = reading.filter(({ checkpoint }): boolean => checkpoint.time.nextEventTimer !== undefined);
+  const { partition, checkpoint } = (waiting.length > 0 ? waiting : reading).reduce((a, b): PartitionCheckpoint => {
+    const order = overdueSince(a) - overdueSince(b) || a.checkpoint.time.watermark - b.checkpoint.time.watermark;
     return order > 0 ? b : a;
   });
-  const inputs = activeInputs(head.progress);
+  const inputs = activeShards(checkpoint.progress);
   const least = Math.min(...inputs.map(([, { mark }]): number => mark));
   // Of several at one mark, it waits for the one that is known to be read least far.
   const [heldBy] =
@@ -29,33 +29,33 @@ export function watermarkOf({ reading }: Heads): Watermark | undefined {
       .filter(([, { mark }]): boolean => mark === least)
       .sort(([, a], [, b]): number => a.clearThrough - b.clearThrough || 0)[0] ?? [];
   return {
-    time: Number.isFinite(head.time.watermark) ? head.time.watermark : null,
+    time: Number.isFinite(checkpoint.time.watermark) ? checkpoint.time.watermark : null,
     partition: reading.length > 1 ? partition : undefined,
     heldBy,
-    overdueSince: head.progress.overdue?.since,
+    overdueSince: checkpoint.progress.overdue?.since,
   };
 }
 
-export function stateOf({ all, partitions }: Heads, windows: OpenWindows | undefined): StateStatus {
+export function stateOf({ all, partitions }: Checkpoints, windows: OpenWindows | undefined): StateStatus {
   return {
-    stateVersion: all[0]?.head.stateVersion,
+    stateVersion: all[0]?.checkpoint.stateVersion,
     partitions,
-    bytes: all.reduce((total, { head }): number => total + stateBytes(head.state), 0),
+    bytes: all.reduce((total, { checkpoint }): number => total + stateBytes(checkpoint.state), 0),
     openWindows: windows?.count,
     keptAs: windows?.keptAs,
     openSince: windows?.openSince,
   };
 }
 
-export function sinksOf({ all }: Heads, { resultsTable, sinks }: Manifest): SinkStatus[] {
-  const heads = all.map(({ head }): Head => head);
+export function sinksOf({ all }: Checkpoints, { resultsTable, sinks }: Manifest): SinkStatus[] {
+  const checkpoints = all.map(({ checkpoint }): Checkpoint => checkpoint);
   // By the names under which an outbox keeps their progress.
   const names = new Map(resultsTable === undefined ? [] : [['table', 'results table']]);
   for (const { kind, arn } of sinks) names.set(`${kind}-${sha256(arn).slice(0, 8)}`, arn);
-  const results = heads.map((head): Outbox => head.results);
+  const results = checkpoints.map((checkpoint): Outbox => checkpoint.results);
   for (const id of results.flatMap((outbox): string[] => Object.keys(outbox.sinks))) names.set(id, names.get(id) ?? id);
-  const rejects = heads.map((head): Outbox => head.rejects);
-  const handovers = heads.flatMap((head): Outbox | [] => head.handovers ?? []);
+  const rejects = checkpoints.map((checkpoint): Outbox => checkpoint.rejects);
+  const handovers = checkpoints.flatMap((checkpoint): Outbox | [] => checkpoint.handovers ?? []);
   return [
     ...[...names].map(([id, name]): SinkStatus => sinkOf(name, id, results)),
     sinkOf('rejects bucket', 'rejects', rejects),
@@ -78,9 +78,9 @@ function sinkOf(name: string, id: string, outboxes: readonly Outbox[]): SinkStat
 }
 
 /** Each partition notices a gap for itself, so those of one cause that overlap are shown as one. */
-export function gapsOf({ all }: Heads, windows: OpenWindows | undefined, now: number): GapStatus[] {
+export function gapsOf({ all }: Checkpoints, windows: OpenWindows | undefined, now: number): GapStatus[] {
   const joined: Gap[] = [];
-  const gaps = all.flatMap(({ head }): Gap[] => head.gaps ?? []);
+  const gaps = all.flatMap(({ checkpoint }): Gap[] => checkpoint.gaps ?? []);
   for (const gap of gaps.sort((a, b): number => a.from - b.from || 0)) {
     const at = joined.findIndex(({ cause, to }): boolean => cause === gap.cause && gap.from <= to);
     const known = joined[at];

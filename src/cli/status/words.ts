@@ -1,6 +1,6 @@
 import { dateText, durationText } from '../../job/plain-time.ts';
 import type { Gap, GapCause } from '../../runtime/progress/gaps.ts';
-import { QUEUE_INPUT } from '../../runtime/progress/progress.ts';
+import { QUEUE_SHARD } from '../../runtime/progress/progress.ts';
 
 const CAUSES: Readonly<Record<GapCause, string>> = {
   startAt: "the job's startAt left them out",
@@ -27,7 +27,7 @@ export function timeText(time: number): string {
 }
 
 export function inputName(id: string): string {
-  return id === QUEUE_INPUT ? 'the queue' : `shard ${id}`;
+  return id === QUEUE_SHARD ? 'the queue' : `shard ${id}`;
 }
 
 export function inputNames(ids: readonly string[]): string {

@@ -8,13 +8,13 @@ const SHUFFLED = ', shuffled with the bucket ';
  * What the stored state depends on. These texts are stored and compared, so their spelling never changes.
  * A new feature goes into a text that is here already, where a release that lacks the feature will notice it too.
  */
-export function fingerprintOf(job: Job, sourceId: string, shuffleBucket?: string): Record<string, string> {
+export function fingerprintOf(job: Job, sourceId: string, shuffleBucket?: string): Fingerprint {
   const ofEachStage = (describe: (stage: StageSpec<never>) => string): string =>
     [job, ...job.laterStages].map(describe).join(', then ');
   return {
     source: sourceId,
     window: ofEachStage(
-      ({ window, reportEmptyForMs }) => window.shape + (reportEmptyForMs === undefined ? '' : ' with reportEmptyFor'),
+      ({ window, reportEmptyForMs }) => window.fingerprint + (reportEmptyForMs === undefined ? '' : ' with reportEmptyFor'),
     ),
     time: job.timeDomain,
     allowedLateness: String(job.allowedLatenessMs),
@@ -24,15 +24,15 @@ export function fingerprintOf(job: Job, sourceId: string, shuffleBucket?: string
   };
 }
 
-/** Whether state of the one shape can be used under the other. `shuffle` can be turned on, but not off. */
+/** Whether state of the one fingerprint can be used under the other. `shuffle` can be turned on, but not off. */
 export function fits(stored: string | undefined, wanted: string): boolean {
   return stored === wanted || wanted.startsWith(stored + SHUFFLED);
 }
 
-export function isShuffled(shape: Record<string, string>): boolean {
-  return (shape.partitions as string).includes(SHUFFLED);
+export function isShuffled(fingerprint: Fingerprint): boolean {
+  return (fingerprint.partitions as string).includes(SHUFFLED);
 }
 
-export function partitionsIn(shape: Record<string, string>): number {
-  return Number.parseInt(shape.partitions as string, 10);
+export function partitionsIn(fingerprint: Fingerprint): number {
+  return Number.parseInt(fingerprint.partitions as string, 10);
 }

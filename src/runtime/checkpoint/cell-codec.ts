@@ -8,41 +8,6 @@ import { areSaved, loadTimers, type SavedTimers } from '../../windowing/state/ti
 import { type Window, windowOf } from '../../windowing/windows/window.ts';
 import type { Roster } from './roster.ts';
 
-/** A name, then its value; reducing state has a list of values to fold, in a third place. */
-export type SavedSlot = [name: string, value: Json, unfolded?: Json[]];
-
-/**
- * Cells by column, in the order of their serials. A column that repeats one value holds it once, and 0 stands for
- * "none" in the columns that hold lists.
- */
-export interface CellColumns {
-  /** Each is the step from the one before, which takes a fraction of a key's bytes. */
-  serial: number[];
-  /** End to end, and only for cells that have not been stored before, which are the last. */
-  keys: string;
-  keyLength: number[];
-  start: number[];
-  length: number[];
-  flags: number[];
-  contents: Json[];
-  pane: number[];
-  replaces: (readonly WindowBounds[] | 0)[];
-  state: (SavedSlot[] | 0)[];
-  eventTimers: SavedTimers[];
-  processingTimers: SavedTimers[];
-  /** These two are left out by jobs that have no use for them. */
-  stage?: number[] | undefined;
-  /** 0 where they are as last written. */
-  notes?: (Notes | 0)[] | undefined;
-}
-
-const FILLED = 1;
-const UNREPORTED = 2;
-/** `contents` holds only what was added to the cell as last written. */
-const EXTENDS = 4;
-/** The window and its timers are as last written, so a reader need not visit them. */
-const SAME_TIMES = 8;
-
 /** How a cell was when it was last written. */
 export interface Written {
   readonly window: Window;
@@ -67,7 +32,6 @@ export function writeCells(
     keys: keys.join(''),
     keyLength: keys.map((key) => key.length),
     start: column(({ window }) => window.start),
-    // The global window's length is not a safe integer.
     length: column(({ window: { start, end } }) => (Number.isSafeInteger(end - start) ? end - start : 0)),
     flags: column((cell, row) => flagsOf(cell, written[row])),
     contents: column(({ filled, contents, stage: { storage } }, row) => {
@@ -87,40 +51,34 @@ export function writeCells(
 
 export function readCells(columns: CellColumns, stages: readonly StageState[], roster: Roster): void {
   const windows = new Map<number, Window>();
-  const firstNew = columns.serial.length - columns.keyLength.length;
-  const stored = roster.follow(columns.serial, firstNew);
+  const rows = new CellRows(columns);
+  const stored = roster.follow(columns.serial, rows.firstNew);
   let window = windowOf(0, 0);
-  for (let row = 0, serial = 0, keyEnd = 0; row < columns.serial.length; row++) {
-    serial += columns.serial[row] as number;
-    const start = valueAt(columns.start, row);
-    const length = valueAt(columns.length, row);
-    const end = length === 0 ? 1 - start : start + length;
+  while (rows.next()) {
+    const { start, end, newKey } = rows;
     if (window.start !== start || window.end !== end) window = sharedWindow(windows, start, end);
     let cell: Cell;
-    if (row < firstNew) cell = stored[row] as Cell;
+    if (newKey === undefined) cell = stored[rows.row] as Cell;
     else {
-      const keyStart = keyEnd;
-      keyEnd += columns.keyLength[row - firstNew] as number;
-      const stage = stages[columns.stage ? valueAt(columns.stage, row) : 0] as StageState;
-      cell = stage.insert(detach(columns.keys.slice(keyStart, keyEnd)), window, serial);
+      cell = (stages[rows.stage] as StageState).insert(detach(newKey), window, rows.serial);
       roster.add(cell);
     }
     const { storage } = cell.stage;
-    const flags = valueAt(columns.flags, row);
-    const saved = valueAt(columns.contents, row);
+    const flags = rows.at(columns.flags);
+    const saved = rows.at(columns.contents);
     cell.filled = (flags & FILLED) !== 0;
     cell.unreported = (flags & UNREPORTED) !== 0;
     if (!cell.filled) cell.contents = undefined;
     else cell.contents = flags & EXTENDS ? storage.loadOnto(cell.contents, saved) : storage.load(saved);
-    cell.pane = valueAt(columns.pane, row);
-    cell.replaces = valueAt(columns.replaces, row) || undefined;
-    cell.state = loadSlots(valueAt(columns.state, row));
-    cell.notes = (columns.notes && valueAt(columns.notes, row)) || cell.notes;
-    // An expiry only moves later, which a timer queue finds out by itself.
+    cell.pane = rows.at(columns.pane);
+    cell.replaces = rows.at(columns.replaces) || undefined;
+    cell.state = loadSlots(rows.at(columns.state));
+    cell.notes = rows.notes ?? cell.notes;
+    // The cell's expiry may have changed, but only to a later time, and its timer queue sees that when the old one comes.
     if (flags & SAME_TIMES) continue;
     cell.window = window;
-    cell.eventTimers = loadTimers(cell.eventTimers, valueAt(columns.eventTimers, row));
-    cell.processingTimers = loadTimers(cell.processingTimers, valueAt(columns.processingTimers, row));
+    cell.eventTimers = loadTimers(cell.eventTimers, rows.at(columns.eventTimers));
+    cell.processingTimers = loadTimers(cell.processingTimers, rows.at(columns.processingTimers));
     cell.stage.track(cell);
   }
 }
@@ -150,10 +108,6 @@ function squeezed<Value>(column: Value[]): Value[] {
   // An object would be loaded into every cell as the same one.
   const repeats = typeof column[0] !== 'object' && column.every((value) => value === column[0]);
   return repeats ? column.slice(0, 1) : column;
-}
-
-function valueAt<Value>(column: readonly Value[], row: number): Value {
-  return column[column.length === 1 ? 0 : row] as Value;
 }
 
 export function saveSlots(first: StateSlot | undefined): SavedSlot[] | 0 {

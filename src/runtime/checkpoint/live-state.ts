@@ -11,17 +11,7 @@ import { type CellColumns, readCells, writeCells } from './cell-codec.ts';
 import { UndoLog } from './journal.ts';
 import { Roster } from './roster.ts';
 
-/** A base and a delta are both a list of these, each compressed alone. */
-interface Frame {
-  /** Serials, each as the step from the one before. */
-  readonly removed?: readonly number[];
-  readonly cells?: CellColumns;
-  readonly carried?: Json | undefined;
-  readonly eventIds?: SavedIds;
-  readonly messageIds?: SavedIds;
-}
-
-/** Keeps the text of a large base from ever being in memory all at once. */
+/** Keeps the text of a large snapshot from ever being in memory all at once. */
 const CELLS_PER_FRAME = 20_000;
 
 /** A partition's decoded state, which a warm container keeps between invocations. */
@@ -45,14 +35,14 @@ export class LiveState {
     this.messageIds = new RecentIds(redeliverySpanMs);
   }
 
-  /** Starts an attempt, which `keep` or `rollBack` ends. `checksEachAdd` finds the record that spoils a window. */
+  /** Starts an attempt, which `keep` or `rollBack` ends. `checksEachAdd` refuses an event that makes its window unstorable. */
   begin(output: Output, checksEachAdd = false): void {
     this.operator.beginAttempt(checksEachAdd);
     this.#output = output;
     this.#undoLog = new UndoLog(this.operator.state);
     this.operator.state.listener = this.#undoLog;
-    this.eventIds.mark();
-    this.messageIds.mark();
+    this.eventIds.begin();
+    this.messageIds.begin();
   }
 
   keep(): void {
@@ -113,8 +103,7 @@ export class LiveState {
   /** Applies a snapshot to an empty state, or a delta to the state that it was made from. */
   apply(bytes: Uint8Array): void {
     const { state } = this.operator;
-    for (const compressed of splitFrames(bytes)) {
-      const { removed = [], cells, carried, eventIds = [], messageIds = [] } = decompressJson<Frame>(compressed);
+    for (const { removed = [], cells, carried, eventIds = [], messageIds = [] } of framesOf(bytes)) {
       for (const cell of this.#roster.follow(removed, removed.length)) cell.stage.remove(cell);
       if (cells !== undefined) readCells(cells, state.stages, this.#roster);
       if (carried !== undefined) state.carried = fromStored(carried) as Carried;

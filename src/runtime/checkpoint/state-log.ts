@@ -3,27 +3,36 @@ import type { LiveState } from './live-state.ts';
 import { append, emptyLog, type Log, readAfter, trim } from './log.ts';
 import type { Blob, Blobs } from './segments.ts';
 
-/** How a checkpoint names its partition's state: a base, and the deltas since. Positions in the log are versions. */
+/** How a checkpoint names its partition's state: a snapshot, and the deltas since. Positions in the log are versions. */
 export interface StateLog {
   /** The last commit that changed the state. */
   version: number;
-  base: { readonly version: number; readonly inline?: Uint8Array; readonly blob?: Blob };
+  snapshot: { readonly version: number; readonly inline?: Uint8Array; readonly blob?: Blob };
   deltas: Log;
-  /** The log has every delta after this version, which may be before the base's: see `trimAt`. */
+  /** The log has every delta after this version, which may be before the snapshot's. */
   completeAfter: number;
-  /** Deltas that the base covers stay until this time, so that warm containers can catch up without reading it. */
+  /** Deltas that the snapshot covers stay until this time, so that warm containers can catch up without reading it. */
   trimAt?: number | undefined;
-  /** Since the base: bytes written, changes to cells, and the removals among those. */
+  /** Since the snapshot: bytes written, changes to cells, and the removals among those. */
   deltaBytes: number;
   changed: number;
   removed: number;
   /** Cells and ids now held. */
   size: number;
-  /** A container is writing a new base, under this name, outside any commit. */
+  /** A container is writing a new snapshot, under this name, outside any commit. */
   compaction?: { readonly version: number; readonly nonce: string; readonly until: number } | undefined;
 }
 
-/** Writing a segment and deleting it cost the same, so a base is worth rewriting only well after deltas match it. */
+/** A state in memory, and what one attempt has changed in it. */
+interface Changes {
+  readonly size: number;
+  readonly changedCount: number;
+  readonly removedCount: number;
+  delta(): Uint8Array;
+  snapshot(): Uint8Array;
+}
+
+/** Writing a segment and deleting it cost the same, so a snapshot is worth rewriting only well after deltas match it. */
 const DELTAS_PER_SNAPSHOT = 2;
 const MAX_LINKS = 512;
 /** Deltas can compress to almost nothing, so the changes that a cold load must replay have a bound of their own. */
@@ -33,7 +42,7 @@ const CHEAP_CHANGES = 100_000;
 export function emptyStateLog(version: number): StateLog {
   return {
     version,
-    base: { version },
+    snapshot: { version },
     deltas: emptyLog(),
     completeAfter: version,
     deltaBytes: 0,
@@ -43,8 +52,8 @@ export function emptyStateLog(version: number): StateLog {
   };
 }
 
-export function snapshotBytes({ base }: StateLog): number {
-  return base.blob?.size ?? base.inline?.length ?? 0;
+export function snapshotBytes({ snapshot }: StateLog): number {
+  return snapshot.blob?.size ?? snapshot.inline?.length ?? 0;
 }
 
 export function stateBytes(log: StateLog): number {
@@ -52,7 +61,7 @@ export function stateBytes(log: StateLog): number {
 }
 
 export function needsSnapshot(log: StateLog): boolean {
-  const links = log.deltas.links.filter((link) => link.position > log.base.version).length;
+  const links = log.deltas.links.filter((link) => link.position > log.snapshot.version).length;
   // A few cells may be most of the bytes, so their number alone is no reason to rewrite them all.
   const hasShrunk = log.removed > log.size && (log.size === 0 || log.deltaBytes * 8 > snapshotBytes(log));
   const isSlowToLoad = log.changed > CHANGES_PER_CELL * log.size + CHEAP_CHANGES;
@@ -60,19 +69,19 @@ export function needsSnapshot(log: StateLog): boolean {
 }
 
 /** What to apply, in order, to the state as of `version`; or to an empty state, when `version` is undefined. */
-export async function readState(log: StateLog, version: number | undefined, blobs: Blobs): Promise<Uint8Array[]> {
-  const { inline, blob } = log.base;
-  const [base, deltas] = await Promise.all([
+export async function readState(log: StateLog, version: number | undefined, blobs: BlobReader): Promise<Uint8Array[]> {
+  const { inline, blob } = log.snapshot;
+  const [snapshot, deltas] = await Promise.all([
     version !== undefined ? [] : inline ? [inline] : blobs.read(blob ? [blob] : []),
-    readAfter(log.deltas, version ?? log.base.version, blobs),
+    readAfter(log.deltas, version ?? log.snapshot.version, blobs),
   ]);
-  return [...base, ...deltas.map((entry) => entry.bytes)];
+  return [...snapshot, ...deltas.map((entry) => entry.bytes)];
 }
 
 /** Adds what an attempt changed to the log that its checkpoint will hold. */
 export async function writeState(
   log: StateLog,
-  live: LiveState,
+  live: Changes,
   version: number,
   blobs: Blobs,
   tuning: Tuning,
@@ -81,18 +90,18 @@ export async function writeState(
   log.size = live.size;
   log.changed += live.changedCount;
   log.removed += live.removedCount;
-  const isSmall = log.base.blob === undefined && log.deltaBytes === 0;
+  const isSmall = log.snapshot.blob === undefined && log.deltaBytes === 0;
   const delta = isSmall ? undefined : live.delta();
   log.deltaBytes += delta?.length ?? 0;
   if (delta === undefined || (snapshotBytes(log) <= tuning.quickSnapshotBytes && needsSnapshot(log))) {
-    const snapshot = live.snapshot();
-    const stored = snapshot.length <= tuning.inlineStateBytes ? { inline: snapshot } : { blob: blobs.stage(snapshot) };
-    return { ...emptyStateLog(version), base: { version, ...stored }, size: log.size };
+    const bytes = live.snapshot();
+    const stored = bytes.length <= tuning.inlineStateBytes ? { inline: bytes } : { blob: blobs.stage(bytes) };
+    return { ...emptyStateLog(version), snapshot: { version, ...stored }, size: log.size };
   }
   const limits = {
     inlineBytes: tuning.inlineDeltaBytes,
     packAfterLinks: tuning.packAfterLinks,
-    expiringThrough: log.base.version,
+    expiringThrough: log.snapshot.version,
   };
   await append(log.deltas, { position: version, bytes: delta }, blobs, limits);
   return log;
@@ -104,7 +113,7 @@ export function dropExpired(log: StateLog, now: number): void {
 }
 
 export function dropCoveredDeltas(log: StateLog): void {
-  trim(log.deltas, log.base.version);
-  log.completeAfter = log.base.version;
+  trim(log.deltas, log.snapshot.version);
+  log.completeAfter = log.snapshot.version;
   log.trimAt = undefined;
 }

@@ -1,26 +1,3 @@
-import { type Admitted, admit } from '../job/admit.ts';
-import { aboutEvent, admitRecord, isRefusal } from '../job/admit-record.ts';
-import { FilteredTail } from '../job/filtered-tail.ts';
-import { type Job, needsShuffle } from '../job/job.ts';
-import type { Origin } from '../job/reject.ts';
-import { PipedOperator } from '../windowing/exchange/piped-operator.ts';
-import { WindowOperator } from '../windowing/operator.ts';
-import type { Refusal } from '../windowing/result.ts';
-import type { Output } from '../windowing/window-spec.ts';
-import { type EventCounts, noCounts, takeOperatorCounts } from './counts.ts';
-import {
-  cappedAtArrival,
-  clockReaches,
-  reachedByClock,
-  timeFor,
-  newEventClock,
-  noteEvent,
-  type TimeRules,
-  watermarkAt,
-} from './progress/event-clock.ts';
-import { lateRefusal, type Moves, noteMove, originText } from './progress/lateness.ts';
-import { hashEventId, RecentIds } from './recent-ids.ts';
-
 export interface InProcessOptions {
   readonly now: number;
   readonly watermarks: 'auto' | 'manual';
@@ -33,14 +10,16 @@ export interface Origins {
   origin(index: number): Origin;
 }
 
-/** Undefined for an event that was counted. */
-type Outcome = Refusal | 'repeat' | undefined;
+/** Some records, which are decoded one at a time. */
+export interface Records<Sent> extends Origins {
+  readonly count: number;
+  /** Throws if the record cannot be decoded. */
+  event(index: number): Sent;
+}
 
-/** Records that are known only by how many were sent before them. */
-const NUMBERED: Origins = { origin: (index) => ({ sent: index + 1 }) };
-const NONE: readonly Refusal[] = [];
+export type OnRefusal = (index: number, refusal: Refusal) => void;
 
-/** A job on one ordered input, with nothing stored: what `run` and the test driver use. Arrival is the clock. */
+/** A job on one ordered shard, with nothing stored: what `run` and the test driver use. Arrival is the clock. */
 export class InProcessRun<Event, Sent = Event> {
   readonly operator: WindowOperator<Event>;
   /** The furthest that a timestamp was behind the greatest before it: the least `maxOutOfOrder` that is enough. */
@@ -51,12 +30,11 @@ export class InProcessRun<Event, Sent = Event> {
   readonly #rules: TimeRules | undefined;
   readonly #eventIds: RecentIds;
   readonly #tail: FilteredTail | undefined;
-  readonly #counts = noCounts();
   readonly #eventClock = newEventClock();
-  readonly #moves: Moves<Origins> = {};
-  /** The furthest that records and the clock have moved the watermark. */
-  #ownWatermark = Number.NEGATIVE_INFINITY;
-  #records = 0;
+  readonly #intake: Intake<Origins>;
+  /** The furthest that records and the clock have moved the watermark. It is one object, which is changed in place. */
+  readonly #watermark = { kind: 'watermark' as const, time: LONG_AGO };
+  #sent = 0;
 
   constructor(job: Job<Event, unknown, Sent>, output: Pick<Output, 'result' | 'failure'>, options: InProcessOptions) {
     const { now, watermarks, waitsForUploads = true } = options;
@@ -69,124 +47,134 @@ export class InProcessRun<Event, Sent = Event> {
       rules?.clock === 'after-uploads' && !waitsForUploads ? { ...rules, clock: 'after-idle-timeout' } : rules;
     this.#tail = FilteredTail.of(job, this.#isAuto);
     this.#eventIds = new RecentIds(job.dedupeForMs);
+    this.#intake = new Intake<Origins>({
+      job,
+      operator: this.operator as WindowOperator<unknown>,
+      eventIds: this.#eventIds,
+      eventClock: this.#eventClock,
+      describe: (origins, index) => originText(origins.origin(index)),
+      otherCause: () => (this.operator.state.watermark > this.#watermark.time ? 'advanceWatermark() moved it there.' : undefined),
+    });
   }
 
   get counts(): Readonly<EventCounts> {
-    takeOperatorCounts(this.#counts, this.operator);
-    return this.#counts;
+    return this.#intake.counts();
   }
 
-  /** Takes one record's value. It gives a refusal for the whole record, or one for each event that was left out. */
-  accept(value: Sent, origins: Origins = NUMBERED, index: number = this.#records++): readonly Refusal[] {
-    if (this.#job.input.expand !== undefined) return this.#acceptSeveral(value, origins, index);
-    const admitted = admit(this.#job, value as unknown as Event, this.operator.state.clock, this.#isAuto);
-    if (admitted?.reason !== undefined) return [admitted];
-    if (admitted === undefined) this.#tail?.addEvent(value, this.operator.state.clock);
-    const refusal = this.#add(admitted, origins, index);
-    this.#endRecord();
-    return refusal === undefined ? NONE : [refusal];
+  /** `onRefusal` is told of a whole record, or of each of its events that was left out. */
+  acceptAll(records: Records<Sent>, onRefusal: OnRefusal): void {
+    runLoop(this.operator, this.#elements(records, onRefusal));
   }
 
-  /** Sets the clock as a real one moves: a timer runs once the clock has passed it. */
-  passClock(now: number): void {
-    this.advanceClock(now, now - 1);
+  /** For a record that is known only by how many were sent before it. */
+  accept(value: Sent): Refusal[] {
+    const refusals: Refusal[] = [];
+    const sent = ++this.#sent;
+    this.acceptAll({ count: 1, event: () => value, origin: () => ({ sent }) }, (_, refusal) => refusals.push(refusal));
+    return refusals;
   }
 
-  /** Sets the clock, and runs the processing-time timers at or before `through`. */
-  advanceClock(now: number, through: number): void {
-    this.operator.advanceClock(now, through);
+  advanceWatermark(time: number): void {
+    runLoop(this.operator, [{ kind: 'watermark', time }]);
+  }
+
+  /** Sets the clock, and runs the processing-time timers at or before `through`: by default, those that it has passed. */
+  advanceClock(now: number, through: number = now - 1): void {
+    const rules = this.#rules;
+    const movesWatermark = rules !== undefined && this.#follow(reachedByClock(this.#eventClock, rules, now), rules);
+    runLoop(this.operator, [{ kind: 'clock', now, through }, ...(movesWatermark ? [this.#watermark] : [])]);
     this.#eventIds.expire(now);
-    if (this.#rules !== undefined) this.#follow(reachedByClock(this.#eventClock, this.#rules, now), this.#rules);
   }
 
-  /** When `passClock` will next have something to do. */
+  /** When `advanceClock` will next have something to do. */
   nextWakeUp(): number | undefined {
     const { eventTimers, processingTimers } = this.operator.state;
     const rules = this.#rules;
     const byClock = rules && clockReaches(this.#eventClock, rules, timeFor(eventTimers.next(), rules));
-    const next = Math.min(processingTimers.next() + 1, byClock ?? Number.POSITIVE_INFINITY);
+    const next = Math.min(processingTimers.next() + 1, byClock ?? NEVER);
     return Number.isFinite(next) ? next : undefined;
   }
 
   end(): void {
-    const latest = Math.max(this.#eventClock.greatest, this.#tail?.latest ?? Number.NEGATIVE_INFINITY);
-    this.operator.end(this.#rules === undefined ? this.#tail?.latest : latest);
+    const filtered = this.#tail?.latest;
+    const latestTimestamp = this.#rules === undefined ? filtered : Math.max(this.#eventClock.greatest, filtered ?? LONG_AGO);
+    runLoop(this.operator, [{ kind: 'end', latestTimestamp }]);
   }
 
-  #acceptSeveral(value: Sent, origins: Origins, index: number): readonly Refusal[] {
-    const events = admitRecord(this.#job, value, this.operator.state.clock, this.#isAuto);
-    if (isRefusal(events)) return [events];
-    if (this.#tail !== undefined && events.includes(undefined)) this.#tail.addRecord(value, this.operator.state.clock);
-    const refusals = events.flatMap((event, at) => {
+  *#elements(records: Records<Sent>, onRefusal: OnRefusal): Generator<Element> {
+    const rules = this.#rules;
+    let index = 0;
+    let isRead = false;
+    const record: Element = {
+      kind: 'record',
+      apply: (): boolean => {
+        isRead = this.#apply(records, index, onRefusal);
+        return true;
+      },
+    };
+    for (; index < records.count; index++) {
+      yield record;
+      if (isRead && rules !== undefined && this.#follow(this.#eventClock.greatest, rules)) yield this.#watermark;
+    }
+  }
+
+  /** False if the record was refused whole. */
+  #apply(records: Records<Sent>, index: number, onRefusal: OnRefusal): boolean {
+    const { clock } = this.operator.state;
+    let value: Sent;
+    try {
+      value = records.event(index);
+    } catch (error) {
+      onRefusal(index, { reason: 'invalid', message: messageOf(error) });
+      return false;
+    }
+    if (this.#job.input.expand !== undefined) return this.#applySeveral(value, records, index, onRefusal);
+    const admitted = admit(this.#job, value as unknown as Event, clock, this.#isAuto);
+    if (admitted?.reason !== undefined) {
+      onRefusal(index, admitted);
+      return false;
+    }
+    if (admitted === undefined) this.#tail?.addEvent(value, clock);
+    const refusal = this.#add(admitted, records, index);
+    this.operator.endRecord();
+    if (refusal !== undefined) onRefusal(index, refusal);
+    return true;
+  }
+
+  #applySeveral(value: Sent, origins: Origins, index: number, onRefusal: OnRefusal): boolean {
+    const { clock } = this.operator.state;
+    const events = admitRecord(this.#job, value, clock, this.#isAuto);
+    if (isRefusal(events)) {
+      onRefusal(index, events);
+      return false;
+    }
+    if (events.includes(undefined)) this.#tail?.addRecord(value, clock);
+    for (const [at, event] of events.entries()) {
       const refusal = this.#add(event, origins, index);
-      return refusal === undefined ? [] : [aboutEvent(refusal, at, events.length)];
-    });
-    this.#endRecord();
-    return refusals;
+      if (refusal !== undefined) onRefusal(index, aboutEvent(refusal, at, events.length));
+    }
+    this.operator.endRecord();
+    return true;
   }
 
   #add(admitted: Admitted<Event> | undefined, origins: Origins, index: number): Refusal | undefined {
-    if (admitted === undefined) {
-      this.#counts.filtered++;
-      return undefined;
+    if (admitted === undefined) return void this.#intake.skip('filtered');
+    const now = this.operator.state.clock;
+    const outcome = this.#intake.add(admitted, now);
+    if (this.#rules !== undefined) {
+      const timestamp = cappedAtArrival(admitted.timestamp, now);
+      const disorderMs = this.#eventClock.greatest - timestamp;
+      if (disorderMs > this.maxDisorderMs && outcome !== 'repeat') this.maxDisorderMs = disorderMs;
+      this.#intake.noteTime(this.#rules, timestamp, now, outcome === undefined, origins, index);
     }
-    const { timestamp, eventId } = admitted;
-    const outcome = eventId === undefined ? this.#count(admitted) : this.#countOnce(admitted, eventId);
-    if (this.#rules !== undefined) this.#noteTime(timestamp, outcome, this.#rules, origins, index);
     return outcome === 'repeat' ? undefined : outcome;
   }
 
-  #count({ key, timestamp, event, input }: Admitted<Event>): Refusal | undefined {
-    const refusal = this.operator.add(key, timestamp, event, input);
-    if (refusal !== undefined) return refusal.reason === 'late' ? this.#late(timestamp) : refusal;
-    this.#counts.counted++;
-    return undefined;
-  }
-
-  #countOnce(admitted: Admitted<Event>, eventId: string): Outcome {
-    const id = hashEventId(admitted.key, eventId);
-    const now = this.operator.state.clock;
-    if (this.#eventIds.has(id, now)) {
-      this.#counts.repeats++;
-      return 'repeat';
-    }
-    const refusal = this.#count(admitted);
-    if (refusal === undefined) this.#eventIds.add(id, now);
-    return refusal;
-  }
-
-  #noteTime(timestamp: number, outcome: Outcome, rules: TimeRules, origins: Origins, index: number): void {
-    const { greatest } = this.#eventClock;
-    const now = this.operator.state.clock;
-    const capped = cappedAtArrival(timestamp, now);
-    const isCurrent = capped > this.operator.state.watermark || this.#job.window.kind !== 'global';
-    noteEvent(this.#eventClock, rules, capped, now, outcome === undefined && isCurrent);
-    if (capped > greatest) noteMove(this.#moves, greatest, capped, origins, index);
-    else if (greatest - capped > this.maxDisorderMs && outcome !== 'repeat') this.maxDisorderMs = greatest - capped;
-  }
-
-  #endRecord(): void {
-    this.operator.endRecord();
-    if (this.#rules !== undefined) this.#follow(this.#eventClock.greatest, this.#rules);
-  }
-
-  #follow(mark: number, rules: TimeRules): void {
-    const watermark = watermarkAt(mark, rules);
-    if (watermark <= this.#ownWatermark) return;
-    this.#ownWatermark = watermark;
-    this.operator.advanceWatermark(watermark);
-  }
-
-  #late(timestamp: number): Refusal {
-    const { watermark } = this.operator.state;
-    return lateRefusal({
-      timestamp,
-      watermark,
-      greatest: this.#eventClock.greatest,
-      rules: this.#job.eventTime as TimeRules,
-      moves: this.#moves,
-      describe: (origins, index) => originText(origins.origin(index)),
-      otherCause: watermark > this.#ownWatermark ? 'advanceWatermark() moved it there.' : undefined,
-    });
+  /** True if event time's having got this far moves the watermark. */
+  #follow(reached: number, rules: TimeRules): boolean {
+    const time = watermarkAt(reached, rules);
+    if (time <= this.#watermark.time) return false;
+    this.#watermark.time = time;
+    return true;
   }
 }

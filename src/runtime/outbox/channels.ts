@@ -11,9 +11,9 @@ export interface Send {
   send(signal: AbortSignal): Promise<Failure[]>;
 }
 
-/** The way from one of a checkpoint's outboxes to one sink. */
-export interface Route {
-  readonly outbox: 'results' | 'rejects' | 'handovers';
+/** The way from one outbox to one sink. */
+export interface Channel {
+  readonly outbox: keyof Outboxes;
   readonly sink: string;
   /** The time that a send should be given, judging by the last. */
   neededMs(): number;
@@ -32,8 +32,8 @@ const MOST_NEEDED_MS = 8000;
 const FIRST_SEND = 100;
 const LEAST_SEND = 25;
 
-export function routesOf({ sinks, rejects, clock, shuffle }: Ports, tuning: Tuning): Route[] {
-  const rejectRoute: Route = {
+export function sinkChannels(sinks: readonly ResultSink[], rejects: RejectSink, clock: Clock, tuning: Tuning): Channel[] {
+  const rejectChannel: Channel = {
     outbox: 'rejects',
     sink: 'rejects',
     neededMs: () => 0,
@@ -42,11 +42,10 @@ export function routesOf({ sinks, rejects, clock, shuffle }: Ports, tuning: Tuni
       { position, send: (signal) => rejects.send(decompressJson<RejectBatch>(bytes), signal).then(() => []) },
     ],
   };
-  const routes = [...sinks.map((sink) => resultRoute(sink, tuning.resultsPerSend, clock)), rejectRoute];
-  return shuffle?.exchange === undefined ? routes : [...routes, shuffle.exchange.route];
+  return [...sinks.map((sink) => resultChannel(sink, tuning.resultsPerSend, clock)), rejectChannel];
 }
 
-function resultRoute(sink: ResultSink, resultsPerSend: number, clock: Clock): Route {
+function resultChannel(sink: ResultSink, resultsPerSend: number, clock: Clock): Channel {
   const failure = ({ result, message }: RefusedResult): Failure => ({
     reason: 'failed',
     message: `The sink ${sink.name} refused a result: ${message}`,

@@ -2,7 +2,7 @@ import { append, emptyLog, type Log, logBytes, trim } from '../storage/log.ts';
 import type { Blobs } from '../storage/segments.ts';
 import type { Tuning } from '../tuning.ts';
 
-/** Results, or rejects, that some sink still lacks. Positions count the items ever added. */
+/** Committed items that some sink still lacks. Positions count the items ever added. */
 export interface Outbox {
   log: Log;
   added: number;
@@ -11,7 +11,14 @@ export interface Outbox {
   /** By name. A sink with no entry is at `trimmed`. */
   sinks: Record<string, SinkProgress>;
   /** The items after each position were added at that time or later. */
-  addedAt?: [position: number, time: number][] | undefined;
+  addedAt?: { readonly position: number; readonly time: number }[] | undefined;
+}
+
+export interface Outboxes {
+  results: Outbox;
+  rejects: Outbox;
+  /** Only in a job whose partitions send to one another. */
+  toPeers?: Outbox | undefined;
 }
 
 interface SinkProgress {
@@ -28,7 +35,7 @@ export interface Receipt {
   readonly failed: boolean;
 }
 
-/** Each link takes a line in the head, which has to stay well within one item. */
+/** Each blob of the log takes a line in the checkpoint, which has to stay well within one item. */
 const MAX_LINKS = 2000;
 /** The links after these are made so large that the limit in bytes comes first. */
 const SMALL_LINKS = 500;
@@ -41,8 +48,12 @@ export function emptyOutbox(): Outbox {
   return { log: emptyLog(), added: 0, trimmed: 0, sinks: {} };
 }
 
-export function depthOf(outbox: Outbox): number {
-  return outbox.added - outbox.trimmed;
+export function outboxesOf({ results, rejects, toPeers }: Outboxes): Outbox[] {
+  return toPeers === undefined ? [results, rejects] : [results, rejects, toPeers];
+}
+
+export function outboxDepthOf(outboxes: Outboxes): number {
+  return outboxesOf(outboxes).reduce((depth, { added, trimmed }) => depth + added - trimmed, 0);
 }
 
 export function isFull(outbox: Outbox, tuning: Tuning): boolean {
@@ -59,7 +70,7 @@ export function failingForMs(outbox: Outbox, now: number): number {
 
 /** How long the oldest item that some sink lacks has waited, to within the spacing of `addedAt`. */
 export function ageMs({ addedAt }: Outbox, now: number): number {
-  return now - (addedAt?.[0]?.[1] ?? now);
+  return now - (addedAt?.[0]?.time ?? now);
 }
 
 export interface Addition {
@@ -70,7 +81,7 @@ export interface Addition {
 
 export function add(outbox: Outbox, { count, bytes, now }: Addition, blobs: Blobs, tuning: Tuning): Promise<void> {
   const addedAt = outbox.addedAt ?? [];
-  if (now - (addedAt.at(-1)?.[1] ?? Number.NEGATIVE_INFINITY) >= AGE_SPACING_MS) addedAt.push([outbox.added, now]);
+  if (now - (addedAt.at(-1)?.time ?? LONG_AGO) >= AGE_SPACING_MS) addedAt.push({ position: outbox.added, time: now });
   outbox.addedAt = addedAt.length > MAX_AGE_ENTRIES ? addedAt.filter((_, index) => index % 2 === 0) : addedAt;
   outbox.added += count;
   const leastLinkBytes = outbox.log.links.length < SMALL_LINKS ? 0 : tuning.outboxBytes / (MAX_LINKS - 2 * SMALL_LINKS);
@@ -78,10 +89,10 @@ export function add(outbox: Outbox, { count, bytes, now }: Addition, blobs: Blob
   return append(outbox.log, { position: outbox.added, bytes }, blobs, limits);
 }
 
-/** When a step other than the lease's holder may next send to a sink. Infinity if it lacks nothing. */
+/** When a step other than the lease's holder may next send to a sink. Never, if it lacks nothing. */
 export function freeAt(outbox: Outbox, sink: string): number {
-  if (sentTo(outbox, sink) >= outbox.added) return Number.POSITIVE_INFINITY;
-  return outbox.sinks[sink]?.busyUntil ?? Number.NEGATIVE_INFINITY;
+  if (sentTo(outbox, sink) >= outbox.added) return NEVER;
+  return outbox.sinks[sink]?.busyUntil ?? LONG_AGO;
 }
 
 export function isHeldBy(outbox: Outbox, sink: string, holder: string): boolean {
@@ -110,7 +121,7 @@ export function dropDelivered(outbox: Outbox, sinks: readonly string[]): void {
   outbox.trimmed = Math.min(outbox.added, ...sinks.map((sink) => sentTo(outbox, sink)));
   trim(outbox.log, outbox.trimmed);
   const stillWaiting = outbox.addedAt?.filter(
-    (_, index, all) => (all[index + 1]?.[0] ?? outbox.added) > outbox.trimmed,
+    (_, index, all) => (all[index + 1]?.position ?? outbox.added) > outbox.trimmed,
   );
   outbox.addedAt = stillWaiting?.length ? stillWaiting : undefined;
   for (const [sink, { sent }] of Object.entries(outbox.sinks)) {

@@ -1,16 +1,25 @@
 import { messageOf } from '../../windowing/errors.ts';
 import type { Failure } from '../../windowing/result.ts';
 import type { Ports } from '../ports.ts';
-import type { Head } from '../storage/head.ts';
+import type { Outboxes } from '../storage/head.ts';
 import { readAfter } from '../storage/log.ts';
-import { type Blobs, isInBucket, MissingSegment, newNonce } from '../storage/segments.ts';
+import { type BlobReader, isInBucket, MissingSegment, newNonce } from '../storage/segments.ts';
 import { OVER, within } from '../within.ts';
 import { acknowledge, dropDelivered, freeAt, isHeldBy, lease, type Outbox, type Receipt, sentTo } from './outbox.ts';
-import type { Route } from './routes.ts';
+import type { Channel } from './routes.ts';
 
 interface Delivered extends Receipt {
-  /** Each with the position of the send that held it. */
-  readonly refused: readonly [position: number, failure: Failure][];
+  readonly refused: readonly Refused[];
+}
+
+/** A result that a sink will never take, and where the send that held it ended. */
+interface Refused {
+  readonly position: number;
+  readonly failure: Failure;
+}
+
+interface RelayPorts extends Platform {
+  readonly store: StateStore;
 }
 
 /** No send is started after this long, and one still under way after twice this is given up. */
@@ -21,20 +30,20 @@ const LEASE_MARGIN_MS = 10_000;
 const STRAGGLER_WAIT_MS = 1000;
 const READ_AHEAD_BYTES = 1024 * 1024;
 
-/** Takes one step's outputs from the outbox to the sinks. Each sink has its own lease and its own progress, so a dead one holds up no other. */
+/** One step's sending from the outboxes. Each sink has its own lease and progress, so a dead one holds up no other. */
 export class Relay {
-  readonly #routes: readonly Route[];
-  readonly #ports: Ports;
+  readonly #channels: readonly Channel[];
+  readonly #ports: RelayPorts;
   readonly #holder: string;
   readonly #onMissing: (segment: string) => void;
-  readonly #running = new Map<Route, Promise<void>>();
-  readonly #delivered = new Map<Route, Delivered>();
+  readonly #running = new Map<Channel, Promise<void>>();
+  readonly #delivered = new Map<Channel, Delivered>();
   readonly #stop = new AbortController();
 
   /** `onMissing` is told of a segment that a send could not find. */
-  constructor(routes: readonly Route[], ports: Ports, onMissing: (segment: string) => void) {
+  constructor(channels: readonly Channel[], ports: RelayPorts, onMissing: (segment: string) => void) {
     this.#onMissing = onMissing;
-    this.#routes = routes;
+    this.#channels = channels;
     this.#ports = ports;
     this.#holder = newNonce(ports.clock);
   }
@@ -44,50 +53,50 @@ export class Relay {
     return this.#running.size + this.#delivered.size > 0;
   }
 
-  /** Records finished deliveries in a head, and returns them. What sinks refused goes to `keep`. */
-  acknowledge(head: Head, now: number, keep: (failure: Failure) => void): Route[] {
-    for (const [route, delivered] of this.#delivered) {
-      const outbox = outboxOf(route, head);
-      for (const [position, failure] of delivered.refused) if (position > sentTo(outbox, route.sink)) keep(failure);
-      acknowledge(outbox, route.sink, this.#holder, delivered, now);
+  /** Records finished deliveries in the outboxes, and returns them. What sinks refused goes to `keep`. */
+  acknowledge(outboxes: Outboxes, now: number, keep: (failure: Failure) => void): Channel[] {
+    for (const [channel, delivered] of this.#delivered) {
+      const outbox = outboxOf(channel, outboxes);
+      for (const { position, failure } of delivered.refused) if (position > sentTo(outbox, channel.sink)) keep(failure);
+      acknowledge(outbox, channel.sink, this.#holder, delivered, now);
     }
-    for (const name of ['results', 'rejects', 'handovers'] as const) {
-      const sinks = this.#routes.filter((route) => route.outbox === name).map((route) => route.sink);
-      const outbox = head[name];
+    for (const name of ['results', 'rejects', 'toPeers'] as const) {
+      const sinks = this.#channels.filter((channel) => channel.outbox === name).map((channel) => channel.sink);
+      const outbox = outboxes[name];
       if (outbox !== undefined) dropDelivered(outbox, sinks);
     }
     return [...this.#delivered.keys()];
   }
 
   /** Takes the lease on each sink that lacks something and is free. A lease of its own, whose commit seemed lost, counts. */
-  lease(head: Head, now: number, acknowledged: readonly Route[], stopBy: number): Route[] {
-    const leased = this.#routes.filter((route) => {
-      if (stopBy - now < route.neededMs()) return false;
-      const outbox = outboxOf(route, head);
-      const isIdle = !this.#running.has(route) && (!this.#delivered.has(route) || acknowledged.includes(route));
-      return isIdle && (freeAt(outbox, route.sink) <= now || isHeldBy(outbox, route.sink, this.#holder));
+  lease(outboxes: Outboxes, now: number, acknowledged: readonly Channel[], stopBy: number): Channel[] {
+    const leased = this.#channels.filter((channel) => {
+      if (stopBy - now < channel.neededMs()) return false;
+      const outbox = outboxOf(channel, outboxes);
+      const isIdle = !this.#running.has(channel) && (!this.#delivered.has(channel) || acknowledged.includes(channel));
+      return isIdle && (freeAt(outbox, channel.sink) <= now || isHeldBy(outbox, channel.sink, this.#holder));
     });
-    for (const route of leased) {
-      lease(outboxOf(route, head), route.sink, this.#holder, now + 2 * SEND_FOR_MS + LEASE_MARGIN_MS);
+    for (const channel of leased) {
+      lease(outboxOf(channel, outboxes), channel.sink, this.#holder, now + 2 * SEND_FOR_MS + LEASE_MARGIN_MS);
     }
     return leased;
   }
 
   /** When some step should look at the outbox, leaving out the sinks that this one will come back to. */
-  nextAttemptAt(head: Head, leased: readonly Route[]): number {
-    const unattended = this.#routes.filter((route) => !leased.includes(route) && !this.#running.has(route));
-    return Math.min(...unattended.map((route) => freeAt(outboxOf(route, head), route.sink)));
+  nextAttemptAt(outboxes: Outboxes, leased: readonly Channel[]): number {
+    const unattended = this.#channels.filter((channel) => !leased.includes(channel) && !this.#running.has(channel));
+    return Math.min(...unattended.map((channel) => freeAt(outboxOf(channel, outboxes), channel.sink)));
   }
 
-  /** To be called once the head with these acknowledgements and leases is committed. */
-  proceed(head: Head, blobs: Blobs, acknowledged: readonly Route[], leased: readonly Route[], stopBy: number): void {
-    for (const route of acknowledged) this.#delivered.delete(route);
-    for (const route of leased) {
-      const delivery = this.#deliver(route, outboxOf(route, head), blobs, stopBy).then((delivered) => {
-        this.#running.delete(route);
-        this.#delivered.set(route, delivered);
+  /** To be called once these acknowledgements and leases are committed. */
+  proceed(outboxes: Outboxes, blobs: BlobReader, acknowledged: readonly Channel[], leased: readonly Channel[], stopBy: number): void {
+    for (const channel of acknowledged) this.#delivered.delete(channel);
+    for (const channel of leased) {
+      const delivery = this.#deliver(channel, outboxOf(channel, outboxes), blobs, stopBy).then((delivered) => {
+        this.#running.delete(channel);
+        this.#delivered.set(channel, delivered);
       });
-      this.#running.set(route, delivery);
+      this.#running.set(channel, delivery);
     }
   }
 
@@ -103,14 +112,14 @@ export class Relay {
     await Promise.all(this.#running.values());
   }
 
-  async #deliver(route: Route, outbox: Outbox, blobs: Blobs, stopBy: number): Promise<Delivered> {
-    const { clock, telemetry, shuffle } = this.#ports;
+  async #deliver(channel: Channel, outbox: Outbox, blobs: BlobReader, stopBy: number): Promise<Delivered> {
+    const { clock, telemetry, store } = this.#ports;
     const started = clock.now();
     const allowedMs = Math.min(2 * SEND_FOR_MS, stopBy - started);
     const giveUp = new AbortController();
-    const from = sentTo(outbox, route.sink);
-    const isFailing = outbox.sinks[route.sink]?.failingSince !== undefined;
-    const refused: [number, Failure][] = [];
+    const from = sentTo(outbox, channel.sink);
+    const isFailing = outbox.sinks[channel.sink]?.failingSince !== undefined;
+    const refused: Refused[] = [];
     let sent = from;
 
     const sendAll = async (): Promise<true> => {
@@ -119,11 +128,11 @@ export class Relay {
         // The rest were lost, and have been taken out of the log.
         if (entries.length === 0) sent = outbox.added;
         for (const entry of entries) {
-          for (const { position, send } of route.sends(entry, sent, isFailing && sent === from)) {
+          for (const { position, send } of channel.sends(entry, sent, isFailing && sent === from)) {
             const leftMs = allowedMs - (clock.now() - started);
-            if (giveUp.signal.aborted || (sent > from && leftMs < Math.max(allowedMs / 2, route.neededMs())))
+            if (giveUp.signal.aborted || (sent > from && leftMs < Math.max(allowedMs / 2, channel.neededMs())))
               return true;
-            for (const failure of await send(giveUp.signal)) refused.push([position, failure]);
+            for (const failure of await send(giveUp.signal)) refused.push({ position, failure });
             sent = position;
           }
         }
@@ -135,11 +144,11 @@ export class Relay {
     try {
       if (!(await this.#within(allowedMs, sendAll()))) throw new Error(`no answer within ${allowedMs} ms`);
     } catch (error) {
-      // Without `shuffle` the bucket is out of reach. What is in it is kept, as for a sink that is down.
-      const isMissing = error instanceof MissingSegment && (shuffle !== undefined || !isInBucket(error.message));
+      // Output that is only out of reach is kept, as for a sink that is down.
+      const isMissing = error instanceof MissingSegment && !isOutOfReach(error.message, store);
       if (isMissing) this.#onMissing(error.message);
       failed = !(isMissing || this.#stop.signal.aborted);
-      if (failed) telemetry.warn('A sink failed; its output is kept', { sink: route.sink, error: messageOf(error) });
+      if (failed) telemetry.warn('A sink failed; its output is kept', { sink: channel.sink, error: messageOf(error) });
     }
     giveUp.abort(OVER);
     return { sent, failed, refused: [...refused] };
@@ -150,7 +159,7 @@ export class Relay {
   }
 }
 
-/** A job has a route for handovers only if its heads have that outbox. */
-function outboxOf(route: Route, head: Head): Outbox {
-  return head[route.outbox] as Outbox;
+/** There is a channel only for an outbox that exists. */
+function outboxOf(channel: Channel, outboxes: Outboxes): Outbox {
+  return outboxes[channel.outbox] as Outbox;
 }

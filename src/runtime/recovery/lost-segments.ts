@@ -1,16 +1,16 @@
 import type { Outbox } from '../outbox/outbox.ts';
-import type { Head } from '../storage/head.ts';
+import type { Checkpoint } from '../storage/head.ts';
 import { type Blob, isInBucket, parseSegmentName, segmentNames } from '../storage/segments.ts';
 import { versionAt } from './recover.ts';
 
-/* A head names only segments that exist, unless the table was restored without the bucket, or somebody deleted one. */
+/* A checkpoint names only segments that exist, unless the table was restored without the bucket, or somebody deleted one. */
 
-export function names(blobs: readonly Blob[], segment: string): boolean {
+export function holdsSegment(blobs: readonly Blob[], segment: string): boolean {
   return blobs.some((blob) => segmentNames(blob).includes(segment));
 }
 
 /** The commits that a restore undid had every right to delete such a segment, so nobody can put it back. */
-export function predatesRecovery({ recoveredAt }: Head, segment: string): boolean {
+export function predatesRecovery({ recoveredAt }: Checkpoint, segment: string): boolean {
   return recoveredAt !== undefined && parseSegmentName(segment).version < versionAt(recoveredAt);
 }
 

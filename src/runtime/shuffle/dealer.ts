@@ -24,7 +24,7 @@ export class Dealer {
   readonly #hands: Hand[];
   readonly #seen = new Map<number, number>();
   #arrivalSecond = 0;
-  #greatest: Stamp = { timestamp: Number.NEGATIVE_INFINITY, arrival: 0 };
+  #greatest: Stamp = { timestamp: LONG_AGO, arrival: 0 };
   #last: SourceRecord | undefined;
   /** The last event, unless every partition has heard of it. It says when the silence began. */
   #untold: Stamp | undefined;
@@ -42,18 +42,19 @@ export class Dealer {
       this.#hands[0]?.take(record, [0], this.#greatest);
       return;
     }
-    const read = new ParsedRecord(this.#job, record);
-    const verdict = read.verdict();
+    const parsed = new ParsedRecord(this.#job, record);
+    const verdict = parsed.verdict();
     const recipients: number[] = [];
     const timestamps: number[] = [];
     for (const [at, event] of (isRefusal(verdict) ? [] : verdict).entries()) {
       if (event === undefined) continue;
-      const owner = read.ownerOf(at) as number;
+      const owner = parsed.ownerOf(at) as number;
       if (!recipients.includes(owner)) recipients.push(owner);
       if (this.#job.eventTime !== undefined) timestamps.push(event.timestamp);
     }
     const isFiltered = recipients.length === 0 && !isRefusal(verdict) && verdict.length === 1;
-    // As without the shuffle. Were it another's, turning that on between two tries of a batch would lose or repeat it.
+    // Partition 0 keeps the refusals without `shuffle` too. If that were turned on between two tries of a batch and
+    // another partition took over, a refusal would be kept by both or by neither.
     if (isRefusal(verdict)) recipients.push(0);
     if (recipients.length === 0) recipients.push(partitionOf(record.position, this.#hands.length));
     for (const partition of recipients) this.#hands[partition]?.take(record, recipients, this.#greatest, isFiltered);
@@ -61,7 +62,7 @@ export class Dealer {
     for (const timestamp of timestamps.sort((a, b) => b - a)) this.#stamp(timestamp, record.arrivalTime, recipients);
   }
 
-  /** Every share ends at the batch's last position, so that a quiet check finds nothing past its offset. */
+  /** Every share ends at the batch's last position, so that a read past a partition's offset finds nothing once it is applied. */
   shares(): Share[] {
     const last = this.#last;
     if (last === undefined) return [];
@@ -77,7 +78,7 @@ export class Dealer {
   #stamp(timestamp: number, arrival: number, recipients: readonly number[]): void {
     const stamp = { timestamp, arrival };
     const before = this.#greatest;
-    if (markOf(stamp) > markOf(before)) this.#greatest = stamp;
+    if (capped(stamp) > capped(before)) this.#greatest = stamp;
     for (const partition of recipients) (this.#hands[partition] as Hand).known = this.#greatest;
     this.#untold = this.#isTelling(stamp) ? undefined : stamp;
     if (this.#untold !== undefined) return;
@@ -99,12 +100,7 @@ export function positionOf({ shardId, position, index, arrivalTime }: SourceReco
   return { shardId, position, index, arrivalTime, text: '', empty: true };
 }
 
-interface Stamp {
-  readonly timestamp: number;
-  readonly arrival: number;
-}
-
-function markOf({ timestamp, arrival }: Stamp): number {
+function capped({ timestamp, arrival }: Stamp): number {
   return cappedAtArrival(timestamp, arrival);
 }
 
@@ -112,31 +108,31 @@ class Hand {
   readonly partition: number;
   readonly records: Routed[] = [];
   /** The greatest stamp that the partition will have heard of by this point. */
-  known: Stamp = { timestamp: Number.NEGATIVE_INFINITY, arrival: 0 };
-  #stamps: number[] = [];
+  known: Stamp = { timestamp: LONG_AGO, arrival: 0 };
+  #missed: Stamp[] = [];
 
   constructor(partition: number) {
     this.partition = partition;
   }
 
   hear(stamp: Stamp, greatestBefore: Stamp): void {
-    this.#catchUp(greatestBefore);
-    this.#stamps.push(stamp.timestamp, stamp.arrival);
-    if (markOf(stamp) > markOf(this.known)) this.known = stamp;
+    this.#hearGreatest(greatestBefore);
+    this.#missed.push(stamp);
+    if (capped(stamp) > capped(this.known)) this.known = stamp;
   }
 
   take(record: SourceRecord, recipients: readonly number[], greatestBefore: Stamp, isFiltered = false): void {
-    this.#catchUp(greatestBefore);
-    const stamps = this.#stamps.length === 0 ? NONE : this.#stamps;
-    if (stamps !== NONE) this.#stamps = [];
-    if (isFiltered) this.records.push({ record: { ...record, text: '' }, recipients, stamps, filtered: true });
-    else this.records.push({ record, recipients, stamps });
+    this.#hearGreatest(greatestBefore);
+    const missed = this.#missed.length === 0 ? NO_STAMPS : this.#missed;
+    if (missed !== NO_STAMPS) this.#missed = [];
+    if (isFiltered) this.records.push({ record: { ...record, text: '' }, recipients, missed, filtered: true });
+    else this.records.push({ record, recipients, missed });
   }
 
   /** Whether an event is late depends on the greatest timestamp before it, whoever's that was. */
-  #catchUp(greatest: Stamp): void {
-    if (markOf(greatest) <= markOf(this.known)) return;
-    this.#stamps.push(greatest.timestamp, greatest.arrival);
+  #hearGreatest(greatest: Stamp): void {
+    if (capped(greatest) <= capped(this.known)) return;
+    this.#missed.push(greatest);
     this.known = greatest;
   }
 }

@@ -1,6 +1,6 @@
 import { isRefusal } from '../../job/admit-record.ts';
 import type { Job } from '../../job/job.ts';
-import { ReadRecord, type Run, type RunStart, type Sender } from '../batch.ts';
+import { ParsedRecord, type Run, type BatchStart, type Partitioning } from '../batch.ts';
 import type { SourceRecord } from '../ports.ts';
 import { positionOf, type Routed, type Share } from './route.ts';
 
@@ -13,7 +13,7 @@ export interface RecordsEnvelope {
   readonly partitions: number;
   readonly shardId: string;
   /** Where the batch, or the piece, begins in the shard. An earlier release leaves it out. */
-  readonly start?: RunStart | undefined;
+  readonly start?: BatchStart | undefined;
   /** How far each sequence number is past the one before. */
   readonly positions: readonly string[];
   readonly indexes: readonly number[];
@@ -26,17 +26,17 @@ export interface RecordsEnvelope {
   readonly details: Readonly<Record<number, Details>>;
 }
 
-type Details = Pick<SourceRecord, 'encoding' | 'problem' | 'empty' | 'envelope'> &
-  Partial<Pick<Routed, 'recipients' | 'filtered'>>;
+type Details = Pick<SourceRecord, 'encoding' | 'problem' | 'empty'> &
+  Partial<Pick<Routed, 'recipients' | 'filtered'>> & { readonly envelope?: SourceRecord['wrapper'] };
 
 /** Few, since the job's callbacks are run on them once more. */
 const RECENT_RECORDS = 3;
 
 export function toEnvelope(
   records: Share,
-  { stateVersion, partitions }: Sender,
+  { stateVersion, partitions }: Partitioning,
   source: string,
-  start?: RunStart,
+  start?: BatchStart,
 ): RecordsEnvelope {
   const shardId = records[0]?.record.shardId as string;
   const [positions, texts]: [string[], string[]] = [[], []];
@@ -52,10 +52,10 @@ export function toEnvelope(
     indexes.push(index);
     arrivals.push(arrivalTime - arrival);
     texts.push(text);
-    stampCounts.push(routed.stamps.length / 2);
-    for (let at = 0; at < routed.stamps.length; at += 2) {
-      stamps.push((routed.stamps[at] as number) - timestamp, (routed.stamps[at + 1] as number) - arrivalTime);
-      timestamp = routed.stamps[at] as number;
+    stampCounts.push(routed.missed.length);
+    for (const stamp of routed.missed) {
+      stamps.push(stamp.timestamp - timestamp, stamp.arrival - arrivalTime);
+      timestamp = stamp.timestamp;
     }
     sequence = next;
     arrival = arrivalTime;
@@ -65,58 +65,58 @@ export function toEnvelope(
 }
 
 function detailsOf({ record, recipients, filtered }: Routed): Details | undefined {
-  const { encoding, problem, empty, envelope } = record;
+  const { encoding, problem, empty, wrapper: envelope } = record;
   const isShared = recipients.length !== 1;
   if (!isShared && (encoding ?? problem ?? empty ?? envelope ?? filtered) === undefined) return;
   return { encoding, problem, empty, envelope, filtered, recipients: isShared ? recipients : undefined };
 }
 
 /** The envelope as the partition that was sent it applies it. */
-export function toRun(envelope: RecordsEnvelope, job: Job, partition: number): Run {
+export function toBatch(envelope: RecordsEnvelope, job: Job, partition: number): Batch & { readonly records: RoutedRecord[] } {
   const { shardId, stateVersion, partitions, positions, indexes, arrivals, texts, stampCounts, details } = envelope;
   const alone = [partition];
-  const sender = { stateVersion, partitions };
+  const partitioning = { stateVersion, partitions };
   let [sequence, arrivalTime, timestamp, stampAt] = [0n, 0, 0, 0];
-  const records = texts.map((text, at): ReadRecord => {
+  const records = texts.map((text, at): RoutedRecord => {
     sequence += BigInt(positions[at] as string);
     arrivalTime += arrivals[at] as number;
-    const stamps: number[] = [];
+    const missed: Stamp[] = [];
     for (let left = stampCounts[at] as number; left > 0; left--) {
       timestamp += envelope.stamps[stampAt++] as number;
-      stamps.push(timestamp, arrivalTime + (envelope.stamps[stampAt++] as number));
+      missed.push({ timestamp, arrival: arrivalTime + (envelope.stamps[stampAt++] as number) });
     }
     const position = String(sequence);
     const record = { shardId, position, index: indexes[at] as number, arrivalTime, text };
-    if (details[at] === undefined) return new ReadRecord(job, record, { recipients: alone, stamps, sender });
-    const { recipients = alone, filtered, ...more } = details[at];
-    return new ReadRecord(job, { ...record, ...more }, { recipients, stamps, filtered, sender });
+    if (details[at] === undefined) return new RoutedRecord(job, record, partitioning, { recipients: alone, missed });
+    const { recipients = alone, filtered, envelope: wrapper, ...more } = details[at];
+    return new RoutedRecord(job, { ...record, ...more, wrapper }, partitioning, { recipients, missed, filtered });
   });
-  return { inputId: shardId, records, start: envelope.start };
+  return { shardId: shardId, records, start: envelope.start };
 }
 
 /** Moves an offset to where the given envelope ends. It has a recent timestamp, without which no clock can start. */
 export function lastPositionOf(envelope: RecordsEnvelope, job: Job): RecordsEnvelope {
-  const recent = toRun(envelope, job, 0).records.slice(-RECENT_RECORDS);
-  const stamps = job.eventTime === undefined ? [] : recent.flatMap(stampsOf);
-  const record = positionOf((recent.at(-1) as ReadRecord).record);
-  // Dealt for no partitions, so that a share of the same batch is not taken for a repeat of it.
-  const sender = { stateVersion: envelope.stateVersion, partitions: 0 };
-  return toEnvelope([{ record, recipients: [], stamps }], sender, envelope.source);
+  const recent = toBatch(envelope, job, 0).records.slice(-RECENT_RECORDS);
+  const missed = job.eventTime === undefined ? [] : recent.flatMap(stampsOf);
+  const record = positionOf((recent.at(-1) as ParsedRecord).record);
+  // It claims to be for 0 partitions, so that a real share of the same batch is not taken for a repeat of it.
+  const partitioning = { stateVersion: envelope.stateVersion, partitions: 0 };
+  return toEnvelope([{ record, recipients: [], missed }], partitioning, envelope.source);
 }
 
-function stampsOf(read: ReadRecord): number[] {
-  const verdict = read.verdict();
-  const events = isRefusal(verdict) ? [] : verdict;
-  const own = events.flatMap((event) => (event === undefined ? [] : [event.timestamp, read.record.arrivalTime]));
-  return [...(read.routing?.stamps ?? []), ...own];
+function stampsOf(parsed: ParsedRecord): Stamp[] {
+  const verdict = parsed.verdict();
+  const arrival = parsed.record.arrivalTime;
+  const events = isRefusal(verdict) ? [] : verdict.filter((event) => event !== undefined);
+  return [...parsed.missed, ...events.map(({ timestamp }) => ({ timestamp, arrival }))];
 }
 
-/** Cuts a share near its middle, but not within a position, where an offset must not rest. Undefined if it cannot. */
+/** Splits a share near its middle, but not within a position, where an offset must not rest. Undefined if it cannot. */
 export function halve(records: Share): [Share, Share] | undefined {
-  const cuts = [...records.keys()].filter(
+  const boundaries = [...records.keys()].filter(
     (at) => at > 0 && records[at]?.record.position !== records[at - 1]?.record.position,
   );
-  const cut = cuts[cuts.length >> 1];
-  if (cut === undefined) return undefined;
-  return [records.slice(0, cut), records.slice(cut)];
+  const middle = boundaries[boundaries.length >> 1];
+  if (middle === undefined) return undefined;
+  return [records.slice(0, middle), records.slice(middle)];
 }

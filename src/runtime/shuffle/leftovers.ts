@@ -3,9 +3,9 @@ import type { Refusal } from '../../windowing/result.ts';
 import { rejectOf, STRANDED } from '../batch.ts';
 import type { Ports } from '../ports.ts';
 import { emptyReport } from '../report.ts';
-import { type Head, headFromText, unpackHead } from '../storage/head.ts';
+import { type Checkpoint, checkpointFromText, unpackCheckpoint } from '../storage/head.ts';
 import { partitionsIn } from '../storage/shape.ts';
-import { type RecordsEnvelope, toRun } from './envelope.ts';
+import { type RecordsEnvelope, toBatch } from './envelope.ts';
 
 /** Where an envelope is in the writer's stream. */
 export interface Place {
@@ -23,7 +23,7 @@ export class Leftovers {
   readonly #job: Job;
   readonly #ports: Ports;
   readonly #writer: number;
-  #first: Head | undefined;
+  #first: Checkpoint | undefined;
 
   constructor(job: Job, ports: Ports, writer: number) {
     this.#job = job;
@@ -39,25 +39,27 @@ export class Leftovers {
 
   /** Whether a later `stateVersion` has started without this writer. All that is in its stream is then left over. */
   async isTakenAway(): Promise<boolean> {
-    const cut = (await this.#readFirst())?.cut;
-    return cut !== undefined && cut.stateVersion > this.#job.stateVersion && this.#writer >= cut.writers;
+    const repartition = (await this.#readFirst())?.repartition;
+    return repartition !== undefined && repartition.stateVersion > this.#job.stateVersion && this.#writer >= repartition.writers;
   }
 
   /** Partitions from this one up were not sent an envelope's batch, or have been out of use since. */
   async firstLeftOut({ stateVersion, partitions }: RecordsEnvelope): Promise<number> {
     if (stateVersion === this.#job.stateVersion) return partitions;
     this.#first ??= await this.#readFirst();
-    const { shape, cut } = this.#first ?? {};
-    const beforeCut = cut !== undefined && stateVersion < cut.stateVersion ? cut.formerPartitions : 0;
-    return Math.min(partitions, beforeCut || partitions, shape === undefined ? partitions : partitionsIn(shape));
+    const { fingerprint, repartition } = this.#first ?? {};
+    const wasChanged = repartition !== undefined && stateVersion < repartition.stateVersion;
+    // An earlier release did not store how many there were, and that reads as 0.
+    const former = (wasChanged && repartition.formerPartitions) || partitions;
+    return Math.min(partitions, former, fingerprint === undefined ? partitions : partitionsIn(fingerprint));
   }
 
   /** The batch is named by its place, so keeping it again changes nothing. */
   async keep(envelope: RecordsEnvelope, { sequence, arrivalTime }: Place): Promise<void> {
     const { rejects, source, telemetry } = this.#ports;
     const refusal = envelope.source === source.id ? STRANDED : OTHER_SOURCE;
-    const entries = toRun(envelope, this.#job, this.#writer)
-      .records.filter(({ record, routing }) => !record.empty && !routing?.filtered)
+    const entries = toBatch(envelope, this.#job, this.#writer)
+      .records.filter(({ record, routing }) => !record.empty && !routing.filtered)
       .map(({ record }) => rejectOf(record, refusal));
     if (entries.length === 0) return;
     const batch = { name: `${this.#writer}-${sequence}`, time: arrivalTime, entries };
@@ -67,8 +69,8 @@ export class Leftovers {
     telemetry.report(report);
   }
 
-  async #readFirst(): Promise<Head | undefined> {
-    const stored = await this.#ports.store.readHead(0);
-    return stored && headFromText(unpackHead(stored));
+  async #readFirst(): Promise<Checkpoint | undefined> {
+    const stored = await readCheckpoint(this.#ports.store, 0);
+    return stored && checkpointFromText(stored);
   }
 }

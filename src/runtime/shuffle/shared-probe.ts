@@ -5,7 +5,7 @@ import { FORMAT } from '../storage/head.ts';
 
 /*
  * A shard allows five reads a second, and every writer wants to probe it at about the same time. So one claims the
- * probe and posts what it found, beside the heads. Nothing depends on this board: a writer that it fails probes alone.
+ * probe and posts what it found, beside the checkpoints. Nothing depends on this board: a writer that it fails probes alone.
  */
 
 interface Board {
@@ -30,14 +30,14 @@ const POLL_MS = 250;
 
 export function sharedProbe(store: StateStore, clock: Clock, source: string): ShareProbe {
   const write = (version: number, board: Board): Promise<boolean> =>
-    store.writeHead(BOARD_PARTITION, { format: FORMAT, version, body: compressJson(board) });
+    store.writeCheckpoint(BOARD_PARTITION, { format: FORMAT, version, body: compressJson(board) });
 
   /** An answer, or the version of this writer's claim. */
   async function consult(question: Question): Promise<Probe | number | undefined> {
     for (const giveUpAt = clock.now() + CLAIM_MS; clock.now() < giveUpAt; ) {
-      const stored = await store.readHead(BOARD_PARTITION);
+      const stored = await store.readCheckpoint(BOARD_PARTITION);
       const read = stored?.format === FORMAT ? decompressJson<Board>(stored.body) : undefined;
-      const { found, claimedAt = Number.NEGATIVE_INFINITY } = read?.source === source ? read : {};
+      const { found, claimedAt = LONG_AGO } = read?.source === source ? read : {};
       const answer = found && found.at > clock.now() - FRESH_MS ? answerTo(question, found) : undefined;
       if (answer !== undefined) return answer;
       const version = (stored?.version ?? 0) + 1;
@@ -56,23 +56,23 @@ export function sharedProbe(store: StateStore, clock: Clock, source: string): Sh
   };
 }
 
-function toPost({ inputs }: Question, { at, greatest, peeks }: Probe): Posted {
-  const offsets = new Map(inputs.map(([id, { offset }]) => [id, offset]));
-  const answered = peeks.flatMap(([id, peek]) =>
-    peek === undefined || offsets.get(id)?.partial ? [] : [[id, { after: offsets.get(id)?.sequence, peek }]],
+function toPost({ shards }: Question, { at, greatest, peeks }: Probe): Posted {
+  const offsets = new Map(shards.map(({ id, offset }) => [id, offset]));
+  const answered = [...peeks].flatMap(([id, peek]) =>
+    peek === undefined || offsets.get(id)?.hasMore ? [] : [[id, { after: offsets.get(id)?.sequence, peek }]],
   );
   return { at, greatest, peeks: Object.fromEntries(answered) };
 }
 
 /** A peek holds only for a partition whose offset is the one that it read past. Any other has envelopes on the way. */
 function answerTo(question: Question, posted: Posted): Probe | undefined {
-  const greatest = posted.greatest ?? Number.NEGATIVE_INFINITY;
+  const greatest = posted.greatest ?? LONG_AGO;
   if (posted.at < question.at || greatest < question.greatest) return undefined;
-  const peeks: [string, Peek][] = [];
-  for (const [id, { offset }] of question.inputs) {
+  const peeks = new Map<string, Peek>();
+  for (const { id, offset } of question.shards) {
     const found = posted.peeks[id];
-    if (found === undefined || offset?.partial || found.after !== offset?.sequence) return undefined;
-    peeks.push([id, found.peek]);
+    if (found === undefined || offset?.hasMore || found.after !== offset?.sequence) return undefined;
+    peeks.set(id, found.peek);
   }
   return { at: posted.at, greatest, peeks };
 }

@@ -1,57 +1,43 @@
-import type { ReadStart, Shard } from '../ports.ts';
-import type { Cursor } from './cursor.ts';
-import { type EventClock, newEventClock } from './event-clock.ts';
-import type { Moves } from './lateness.ts';
-import type { QueueFlow } from './queue-flow.ts';
-
-/** A shard, or the queue. */
-export interface ShardProgress extends Cursor {
-  /** No record still to come is more than `maxOutOfOrder` behind this timestamp. */
-  mark: number;
-  /** Every record that arrived before this time has been applied. */
-  clearThrough: number;
-  /** When its last counted record arrived; before there is one, its first record. */
-  countedAt?: number | undefined;
+/** How far a partition has read one shard. A queue counts as a single shard, with no offset. */
+export interface ShardProgress extends ShardTime, Cursor {
+  readonly id: string;
   /** When a record of it was last applied, or it was first listed. */
   heardAt: number;
   closed?: true | undefined;
   /** The shards that it was split or merged from, while any of them is still being read. */
   parents?: string[] | undefined;
-  /** It was closed and drained, and has left the minimum. Its offset stays, since a batch may yet come again. */
+  /** It was closed and drained, and no longer holds the watermark. Its offset stays, since a batch may come again. */
   retiredAt?: number | undefined;
-  /** Once it has retired, its `start`. A recreated stream's shard of this id may be closed too before it is listed. */
+  /** Once it has retired, its first sequence number, which tells it from a recreated stream's shard with its id. */
   start?: string | undefined;
 }
 
-/** How far a partition has read, and what that says about event time. */
+/** How far a partition has read its source, and what that says about event time. Every commit stores it. */
 export interface Progress extends EventClock {
-  inputs: Record<string, ShardProgress>;
-  /** Until the stream has been listed, a shard that nobody has heard of may hold anything. */
+  shards: Record<string, ShardProgress>;
+  /** Until the shards have been listed, one that nobody has heard of may hold anything. */
   listed: boolean;
   /** A place is a shard's id and a sequence number with a space between, or a message's id. */
   moves?: Moves<string> | undefined;
-  /** What `greatest` has been, and when that record arrived, for inputs that are not clear up to the present. */
-  history: [arrival: number, greatest: number][];
-  /** No quiet check before this time. */
+  history: History;
+  overdue?: Overdue | undefined;
+  /** The furthest that a timestamp has been ahead of its record's arrival. */
+  leadMs?: number | undefined;
+  /** No idleness check before this time. */
   checkAfter: number;
   /** No record still to come arrived before this time. Event ids expire by it. */
   idHorizon: number;
   /** Every record that arrived before this time has been applied, or is in a gap. Undefined until the source is asked. */
   readThrough?: number | undefined;
-  /** The job's `startAt` when it began. A later one moves only the mapping. */
+  /** The job's `startAt` when it began. A later one moves only Lambda's position. */
   startAt?: number | undefined;
   /** The source's retention when it was last asked. A stream's is left out if it was a day. */
   retentionMs?: number | undefined;
-  /** The furthest that a timestamp has been ahead of its record's arrival. */
-  leadMs?: number | undefined;
-  /** Lambda may be past records that arrived before `until`, so the job is reading them itself. */
   catchUp?: CatchUpLease | undefined;
   queue?: QueueFlow | undefined;
-  /** Event-time timers up to `timer` were due at `since`, and some have not been released. */
-  overdue?: { readonly timer: number; readonly since: number } | undefined;
 }
 
-/** One step at a time reads the stream: `holder`, until `busyUntil`. */
+/** Lambda may be past records that arrived before `until`, so the job reads them itself: `holder`, until `busyUntil`. */
 export interface CatchUpLease {
   readonly until: number;
   readonly holder?: string | undefined;
@@ -59,96 +45,77 @@ export interface CatchUpLease {
 }
 
 export const QUEUE_SHARD = 'queue';
+export const USUAL_RETENTION_MS = 86_400_000;
 
-const NEVER = Number.NEGATIVE_INFINITY;
-/** Arrival times are approximate, and come from another clock than ours. */
-export const ARRIVAL_MARGIN_MS = 60_000;
-/** A listing can be stale, so a shard that it lacks is taken to be past retention only after this much silence. */
-const FORGET_AFTER_MS = 86_400_000;
-
+/** `carried` is the progress of the `stateVersion` before, whose event time goes on. */
 export function newProgress(cursors: Record<string, Cursor>, carried?: Progress): Progress {
   const { greatest, lastCountedAt, uploads }: EventClock = carried ?? newEventClock();
-  const inputs: Record<string, ShardProgress> = {};
-  for (const [shardId, cursor] of Object.entries(cursors)) inputs[shardId] = { ...newInput(NEVER), ...cursor };
+  const shards: Record<string, ShardProgress> = {};
+  for (const [id, cursor] of Object.entries(cursors)) shards[id] = { ...newShard(id, LONG_AGO), ...cursor };
   return {
-    inputs,
+    shards,
     listed: false,
     greatest,
     lastCountedAt,
     uploads,
     moves: carried?.moves,
     history: carried?.history ?? [],
-    checkAfter: NEVER,
-    idHorizon: NEVER,
+    checkAfter: LONG_AGO,
+    idHorizon: LONG_AGO,
   };
 }
 
-function newInput(now: number): ShardProgress {
-  return { mark: NEVER, clearThrough: NEVER, heardAt: now };
+function newShard(id: string, now: number): ShardProgress {
+  return { id, reached: LONG_AGO, clearThrough: LONG_AGO, heardAt: now };
 }
 
-export function inputOf(progress: Progress, id: string, now: number): ShardProgress {
-  progress.inputs[id] ??= newInput(now);
-  return progress.inputs[id];
+export function shardOf(progress: Progress, id: string, now: number): ShardProgress {
+  progress.shards[id] ??= newShard(id, now);
+  return progress.shards[id];
 }
 
-/**
- * The inputs that hold the watermark. A shard's records all arrived after its parents', so a parent that is still
- * being read stands for it.
- */
-export function activeShards(progress: Progress): [id: string, input: ShardProgress][] {
-  return Object.entries(progress.inputs).filter(
-    ([, { retiredAt, parents }]) => retiredAt === undefined && !parents?.some((id) => isBeingRead(progress, id)),
+/** Those that are being read. A shard's records all arrived after its parents', so they stand for it until they end. */
+export function activeShards(progress: Progress): ShardProgress[] {
+  return Object.values(progress.shards).filter(
+    ({ retiredAt, parents }) => retiredAt === undefined && !parents?.some((id) => isUnfinished(progress, id)),
   );
 }
 
-function isBeingRead({ inputs }: Progress, id: string): boolean {
-  return inputs[id] !== undefined && inputs[id].retiredAt === undefined;
+export function isUnfinished({ shards }: Progress, id: string): boolean {
+  return shards[id] !== undefined && shards[id].retiredAt === undefined;
 }
 
-/** The record at the offset had arrived by this time. `clearThrough` alone will not do: a peek raises it. */
+/** The shards that the watermark follows. There are none until all are known. */
+export function watermarkShards(progress: Progress): ShardProgress[] {
+  return progress.listed ? activeShards(progress) : [];
+}
+
+/** Lifts the idle shards, and gives the watermark that all of them then allow. */
+export function allowedWatermark(progress: Progress, rules: TimeRules | undefined, isOrdered: boolean): number {
+  if (rules === undefined) return LONG_AGO;
+  const shards = watermarkShards(progress);
+  liftShards(progress, shards, rules, isOrdered);
+  return watermarkAt(leastOf(shards, 'reached'), rules);
+}
+
+/** The shards of which some record has been applied. */
+export function heardShards({ shards }: Progress): ShardProgress[] {
+  return Object.values(shards).filter(({ id, offset }) => offset !== undefined || id === QUEUE_SHARD);
+}
+
+/** The record at the offset had arrived by this time. `clearThrough` alone will not do: finding no more raises it. */
 export function appliedThrough({ offset, clearThrough, heardAt }: ShardProgress): number {
   return offset?.arrivedBy ?? Math.min(clearThrough, heardAt);
 }
 
-/** No record of the input that arrived before this time is still to be applied. */
-export function readThroughOf(progress: Progress, input: ShardProgress | undefined): number {
-  return Math.max(progress.readThrough ?? NEVER, input?.clearThrough ?? NEVER, input?.scannedThrough ?? NEVER);
+/** No record of the shard that arrived before this time is still to be applied. */
+export function readThroughOf(progress: Progress, shard: ShardProgress | undefined): number {
+  return Math.max(progress.readThrough ?? LONG_AGO, shard?.clearThrough ?? LONG_AGO, shard?.scannedThrough ?? LONG_AGO);
 }
 
-/** Where a shard's unread records begin. A time that is later than the offset spares crossing its empty history again. */
-export function readStartOf(progress: Progress, input: ShardProgress): ReadStart {
-  const { offset, scannedThrough = NEVER } = input;
-  const notBefore = Math.max(readThroughOf(progress, input) - ARRIVAL_MARGIN_MS, progress.startAt ?? NEVER);
-  if (offset === undefined) return { notBefore };
-  const searched = scannedThrough - ARRIVAL_MARGIN_MS;
-  return searched > appliedThrough(input) && !offset.partial ? { notBefore: searched } : { offset, notBefore };
-}
-
-/** A closed shard may leave the minimum only when its children have joined it, or it is past retention. */
-export function hasSuccessors(shardId: string, shards: readonly Shard[]): boolean {
-  return shards.some((shard) => shard.parents.includes(shardId)) || !shards.some((shard) => shard.id === shardId);
-}
-
-/** Every listed shard holds the watermark back until it is heard from, or peeked at. */
-export function joinShards(progress: Progress, shards: readonly Shard[], now: number): void {
-  progress.listed = true;
-  for (const shard of shards) {
-    const input = inputOf(progress, shard.id, now);
-    input.closed = shard.closed || undefined;
-    // No shard opens again, so this is another with the same id, in a stream that was deleted and created again.
-    if (!shard.closed || (input.start ?? shard.start) !== shard.start) input.retiredAt = undefined;
-    input.start = input.retiredAt === undefined ? undefined : shard.start;
-  }
-  for (const { id, parents } of shards) {
-    const beingRead = parents.filter((parent) => isBeingRead(progress, parent));
-    inputOf(progress, id, now).parents = beingRead.length > 0 ? beingRead : undefined;
-  }
-  const listed = new Set(shards.map((shard) => shard.id));
-  for (const [id, input] of Object.entries(progress.inputs)) {
-    if (listed.has(id)) continue;
-    if (input.heardAt + FORGET_AFTER_MS < now) delete progress.inputs[id];
-    // Any shard that is listed under this id later is another.
-    else if (input.retiredAt !== undefined) input.start = '';
-  }
+/** The gap that is left by lost records, of which only the times of arrival are known. */
+export function gapOf(progress: Progress, { timeDomain }: Pick<Job, 'timeDomain'>, arrivals: Gap): Gap {
+  // In processing time they would have gone into the window that is open now, unless they were being read again.
+  const wouldBeCountedNow = timeDomain !== 'event' && arrivals.cause !== 'history' && progress.catchUp === undefined;
+  return { ...arrivals, to: Math.ceil(wouldBeCountedNow ? arrivals.noticedAt : arrivals.to + (progress.leadMs ?? 0)) };
 }

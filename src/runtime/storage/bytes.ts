@@ -3,13 +3,13 @@ import { brotliCompressSync, brotliDecompressSync, constants } from 'node:zlib';
 const LENGTH_BYTES = 4;
 /** A tenth smaller than deflate, and quicker. Keys and ids hardly compress, so higher levels only take longer. */
 const BROTLI_QUALITY = 3;
-/** The least that looks up English words. It makes a head a tenth smaller, and does nothing for state. */
+/** The least that looks up English words. It makes a checkpoint a tenth smaller, and does nothing for state. */
 export const WORDY_QUALITY = 5;
 const SMALL_CHUNK_BYTES = 1024;
 const LARGE_CHUNK_BYTES = 256 * 1024;
 
 export function compressText(text: string, quality: number = BROTLI_QUALITY): Uint8Array {
-  // Most texts are a head or a small delta, for which setting up full-size tables costs more than compressing.
+  // Most texts are a checkpoint or a small delta, for which setting up full-size tables costs more than compressing.
   const windowBits = Math.min(Math.max(Math.ceil(Math.log2(text.length + 1)) + 1, 10), 18);
   const chunkSize = Math.min(Math.max(text.length >> 1, SMALL_CHUNK_BYTES), LARGE_CHUNK_BYTES);
   const params = { [constants.BROTLI_PARAM_QUALITY]: quality, [constants.BROTLI_PARAM_LGWIN]: windowBits };

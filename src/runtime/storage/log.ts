@@ -7,12 +7,12 @@ export interface LogEntry {
   readonly bytes: Uint8Array;
 }
 
-/** A run of entries, the last of them at `position`. */
+/** A blob that holds some of a log's entries, the last of them at `position`. */
 export interface Link extends Blob {
   readonly position: number;
 }
 
-/** An append-only list: its newest entries are in the head, and the rest in segments. State and outbox both use it. */
+/** An append-only list: its newest entries are in the checkpoint, and the rest in segments. State and outbox both use it. */
 export interface Log {
   links: Link[];
   tail: LogEntry[];
@@ -30,7 +30,7 @@ interface AppendLimits {
 /** Packing is part of a commit, and every container that loses the race has written the pack in vain. */
 const MAX_PACK_BYTES = 128 * 1024;
 const FULL_PACK_BYTES = 96 * 1024;
-/** In this many times `packAfterLinks`, the links' lines in the head cost more than writing their bytes again. */
+/** In this many times `packAfterLinks`, the links' lines in the checkpoint cost more than writing their bytes again. */
 const LONG_LOG = 3;
 const POSITION_BYTES = 6;
 
@@ -64,7 +64,7 @@ export function trim(log: Log, position: number): void {
 export async function readAfter(
   log: Log,
   position: number,
-  blobs: Blobs,
+  blobs: BlobReader,
   maxBytes = Number.POSITIVE_INFINITY,
 ): Promise<LogEntry[]> {
   const unread = log.links.filter((link) => link.position > position);

@@ -1,12 +1,17 @@
 import type { Clock, Ports, Segment, StateStore } from '../ports.ts';
 import type { Tuning } from '../tuning.ts';
 
-/** Bytes kept outside the head, in `parts` immutable segments. `version` is that of the commit that wrote them. */
+/** Bytes kept outside the checkpoint, in `parts` immutable segments. `version` is that of the commit that wrote them. */
 export interface Blob {
   readonly version: number;
   readonly nonce: string;
   readonly parts: number;
   readonly size: number;
+}
+
+interface Storage {
+  readonly clock: Clock;
+  readonly store: StateStore;
 }
 
 const VERSION_DIGITS = 12;
@@ -15,17 +20,19 @@ const IN_BUCKET = '-s3';
 const BUCKET_FROM_BYTES = 4096;
 const BUCKET_SEGMENT_BYTES = 8 * 1024 * 1024;
 
-export function newNonce(clock: Clock): string {
-  return Math.floor(clock.random() * 2 ** 52).toString(36);
-}
-
-export function nonceFor(size: number, { clock, shuffle }: Ports, tuning: Tuning): string {
-  const isLarge = shuffle !== undefined && size > (tuning.bucketFromBytes ?? BUCKET_FROM_BYTES);
+/** The nonce of a new blob, which also says whether its segments go to the bucket. */
+export function nonceFor(size: number, { clock, store }: Storage, tuning: Tuning): string {
+  const isLarge = store.bucket !== undefined && size > (tuning.bucketFromBytes ?? BUCKET_FROM_BYTES);
   return newNonce(clock) + (isLarge ? IN_BUCKET : '');
 }
 
 export function isInBucket(segmentName: string): boolean {
   return segmentName.includes(IN_BUCKET);
+}
+
+/** The segment may well be there, in a bucket that this deployment no longer has. */
+export function isOutOfReach(segmentName: string, { bucket }: StateStore): boolean {
+  return isInBucket(segmentName) && bucket === undefined;
 }
 
 /** What the names of a blob's segments start with. */
@@ -41,7 +48,7 @@ export function parseSegmentName(name: string): { version: number; blob: string 
   return { version: Number(name.slice(0, VERSION_DIGITS)), blob: name.slice(0, name.lastIndexOf('.')) };
 }
 
-export function cutIntoSegments(
+export function splitIntoSegments(
   bytes: Uint8Array,
   name: Pick<Blob, 'version' | 'nonce'>,
   tuning: Tuning,
@@ -56,27 +63,19 @@ export function cutIntoSegments(
   return { blob, segments };
 }
 
-/** A later commit has collected a segment that the head in hand names. Reading the head again mends it. */
+/** Its message is the segment's name. Mostly a later commit has deleted it, and the next checkpoint does not name it. */
 export class MissingSegment extends Error {}
 
-/** One attempt's view of a partition's segments: those that are stored, and those that it is about to write. */
-export class Blobs {
+export class BlobReader {
+  /** Segments that are about to be written, and can be read already. */
   readonly staged: Segment[] = [];
   bytesRead = 0;
   readonly #store: StateStore;
   readonly #partition: number;
-  readonly #name: (bytes: Uint8Array) => { blob: Blob; segments: Segment[] };
 
-  constructor(ports: Ports, partition: number, version: number, tuning: Tuning) {
-    this.#store = ports.store;
+  constructor(store: StateStore, partition: number) {
+    this.#store = store;
     this.#partition = partition;
-    this.#name = (bytes) => cutIntoSegments(bytes, { version, nonce: nonceFor(bytes.length, ports, tuning) }, tuning);
-  }
-
-  stage(bytes: Uint8Array): Blob {
-    const { blob, segments } = this.#name(bytes);
-    this.staged.push(...segments);
-    return blob;
   }
 
   async read(blobs: readonly Blob[]): Promise<Uint8Array[]> {
@@ -90,5 +89,22 @@ export class Blobs {
     };
     for (const { size } of blobs) this.bytesRead += size;
     return blobs.map((blob) => Buffer.concat(segmentNames(blob).map(segment)));
+  }
+}
+
+/** A partition's blobs as one try at a commit sees them: those that are stored, and those that it adds. */
+export class Blobs extends BlobReader {
+  readonly #split: (bytes: Uint8Array) => { blob: Blob; segments: Segment[] };
+
+  constructor(storage: Storage, partition: number, version: number, tuning: Tuning) {
+    super(storage.store, partition);
+    this.#split = (bytes) =>
+      splitIntoSegments(bytes, { version, nonce: nonceFor(bytes.length, storage, tuning) }, tuning);
+  }
+
+  stage(bytes: Uint8Array): Blob {
+    const { blob, segments } = this.#split(bytes);
+    this.staged.push(...segments);
+    return blob;
   }
 }

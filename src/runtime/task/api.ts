@@ -13,23 +13,23 @@ export interface Runtime {
   heartbeat(deadline: number): Promise<void>;
   /** Closes every window, as at the end of a file. For local runs: no handler calls it. */
   endInput(deadline: number, latestFiltered?: number): Promise<void>;
+  /** Any of those at once. */
+  step(work: Work): Promise<void>;
   /** Reads the committed state and changes nothing. */
   inspect(): Promise<PartitionView[]>;
 }
 
-export interface PartitionView {
-  readonly partition: number;
-  readonly watermark: number | undefined;
-  readonly nextEventTimer: number | undefined;
-  readonly nextProcessingTimer: number | undefined;
-  readonly windows: readonly OpenWindow[];
-  readonly outboxDepth: number;
-}
-
-export interface OpenWindow {
-  /** `null` is the global window. */
-  readonly window: WindowBounds | null;
-  /** How many keys have it open, and the first few of them. */
-  keys: number;
-  readonly firstKeys: string[];
+/** Why a step runs. Whatever the reason, it does everything that is due. */
+export interface Work {
+  readonly batches?: readonly Batch[];
+  readonly wakeUps?: readonly WakeUp[] | undefined;
+  readonly isHeartbeat?: boolean | undefined;
+  /** What the job's other partitions have sent to this one. */
+  readonly fromPeers?: readonly unknown[];
+  /** The caller's reason to think that some of what was sent to the partition will never come. */
+  readonly behind?: StateBehind | undefined;
+  readonly endsInput?: boolean;
+  /** With `endsInput`: the latest timestamp among the events that were filtered. */
+  readonly latestFiltered?: number | undefined;
+  readonly deadline: number;
 }

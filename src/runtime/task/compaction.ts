@@ -5,14 +5,14 @@ import { dropCoveredDeltas, needsSnapshot, type StateLog, stateBytes } from './s
 import type { Tuning } from './tuning.ts';
 
 /*
- * A large base takes seconds to write, and a commit that long would always lose its race. So one commit claims the
+ * A large snapshot takes seconds to write, and a commit that long would always lose its race. So one commit claims the
  * work and names the segments, which keeps them from being collected; they are written while other commits go on;
- * and a second commit swaps the base in.
+ * and a second commit swaps the snapshot in.
  */
 
 const CLAIM_MS = 120_000;
 const KEEP_COVERED_DELTAS_MS = 60_000;
-/** A cautious guess at how fast a base is encoded and written: one partition key takes 1,000 KB a second. */
+/** A cautious guess at how fast a snapshot is encoded and written: one partition key takes 1,000 KB a second. */
 const BYTES_PER_MS = 500;
 const MIN_TIME_MS = 1000;
 /** Past this it is begun regardless, even under the shortest timeout: never trying would be worse than failing. */
@@ -25,14 +25,14 @@ export function wantsCompaction(log: StateLog, now: number, stopBy: number): boo
 
 export async function compact(partition: Partition, ports: Ports, tuning: Tuning, stopBy: number): Promise<void> {
   const { clock, store } = ports;
-  const nonce = nonceFor(Number.POSITIVE_INFINITY, ports, tuning);
+  const nonce = nonceFor(NEVER, ports, tuning);
   const claim = await partition.transact(
     async ({ checkpoint: { state }, version }: Attempt) => {
       if (wantsCompaction(state, clock.now(), stopBy))
         state.compaction = { version, nonce, until: clock.now() + CLAIM_MS };
       return state.compaction?.nonce === nonce ? state.compaction : undefined;
     },
-    { stopBy, trustLastCheckpoint: true },
+    { stopBy, trustsLast: true },
   );
   if (claim === undefined) return;
 
@@ -52,7 +52,7 @@ export async function compact(partition: Partition, ports: Ports, tuning: Tuning
       // A claim that has lapsed is never made again, so its segments may be gone already.
       if (state.compaction?.nonce !== nonce) return;
       state.compaction = undefined;
-      state.base = { version: covered.version, ...(isInline ? { inline: bytes } : { blob }) };
+      state.snapshot = { version: covered.version, ...(isInline ? { inline: bytes } : { blob }) };
       state.deltaBytes -= covered.deltaBytes;
       state.changed -= covered.changed;
       state.removed -= covered.removed;

@@ -8,7 +8,7 @@ import type { Tuning } from '../tuning.ts';
 export class Outputs implements Output {
   readonly results: Result[] = [];
   readonly rejects: (Reject | Failure | LateResult)[] = [];
-  readonly calls: StampedCall[] = [];
+  readonly toPeers: PeerMessage[] = [];
   readonly #tuning: Tuning;
   #bytes = 0;
   /** Slow callbacks must not make one commit's work outlast the function. */
@@ -18,15 +18,18 @@ export class Outputs implements Output {
     this.#tuning = tuning;
   }
 
+  get hasResults(): boolean {
+    return this.results.length + this.toPeers.length > 0;
+  }
+
   result(result: Result): void {
     this.results.push(result);
     if (typeof result.value !== 'number') this.#bytes += JSON.stringify(result.value).length;
   }
 
-  handOver(stamped: StampedCall): void {
-    const { call } = stamped;
-    this.calls.push(stamped);
-    if (call[3] === 'pass' && typeof call[7][0] !== 'number') this.#bytes += JSON.stringify(call[7][0]).length;
+  toPeer(message: PeerMessage, bytes: number): void {
+    this.toPeers.push(message);
+    this.#bytes += bytes;
   }
 
   reject(reject: Reject): void {
@@ -42,7 +45,21 @@ export class Outputs implements Output {
   isFull(timersRun: number): boolean {
     const { outputsPerCommit, outputBytesPerCommit, timersPerCommit } = this.#tuning;
     if (timersRun >= timersPerCommit || this.isOutOfTime()) return true;
-    const count = this.results.length + this.rejects.length + this.calls.length;
+    const count = this.results.length + this.rejects.length + this.toPeers.length;
     return count >= outputsPerCommit || this.#bytes >= outputBytesPerCommit;
+  }
+
+  /** Puts the results and the rejects into their outboxes, so that they commit with the state that produced them. */
+  async post({ checkpoint, blobs, now }: Attempt & { readonly now: number }, job: Job, partition: number): Promise<void> {
+    const { results, rejects } = this;
+    if (results.length > 0) {
+      const batch = { results: withRaisedPanes(results, checkpoint), stateVersion: job.stateVersion };
+      await add(checkpoint.results, { count: results.length, bytes: encodeResults(job.name, batch), now }, blobs, this.#tuning);
+    }
+    if (rejects.length > 0) {
+      const name = `${partition}-${checkpoint.epoch}-${checkpoint.rejects.added}`;
+      const bytes = compressJson({ name, time: now, entries: rejects } satisfies RejectBatch);
+      await add(checkpoint.rejects, { count: rejects.length, bytes, now }, blobs, this.#tuning);
+    }
   }
 }

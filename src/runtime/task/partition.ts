@@ -26,40 +26,14 @@ import { freshCheckpoint, type Identity, openCheckpoint } from './storage/state-
 import type { Tuning } from './tuning.ts';
 import { StuckError } from './watchdog.ts';
 
-/** One try at a commit. Whatever it does to `checkpoint` and to the state is committed whole, or not at all. */
-export interface Attempt {
-  readonly checkpoint: Checkpoint;
-  /** The version that the commit will have. */
-  readonly version: number;
-  readonly blobs: Blobs;
-  /** Brings the state up to this checkpoint. It is loaded only by attempts that need it. */
-  openState(output: Output): Promise<LiveState>;
-}
-
 export interface TransactOptions {
   /** No retry starts after this time. */
   readonly stopBy: number;
   /** Start from the checkpoint that this container last saw. A stale one costs a failed write, and saves a read otherwise. */
-  readonly trustLastCheckpoint?: boolean;
+  readonly trustsLast?: boolean;
   readonly onConflict?: () => void;
   /** Told when a commit of the transaction's own has given something up for lost. */
   readonly onLoss?: () => void;
-}
-
-/** Returned by an attempt that has been away too long to have a chance, and wants a fresh checkpoint. */
-export const RETRY = Symbol('retry');
-
-interface KnownCheckpoint extends CheckpointText {
-  readonly version: number;
-}
-
-interface OpenedCheckpoint {
-  readonly checkpoint: Checkpoint;
-  readonly before: string;
-  readonly blobsBefore: string[];
-  readonly dropsState: boolean;
-  /** What must first be done to partition 0's checkpoint, if this one is about to start afresh. */
-  readonly prepare: (() => Promise<unknown>) | undefined;
 }
 
 interface Cache {
@@ -68,25 +42,24 @@ interface Cache {
   version: number;
 }
 
-/** The checkpoint moved on while the attempt was catching up. The next one has little to read, and starts at once. */
+/** The checkpoint moved on while the attempt was loading the state. The next one has little to read, and starts at once. */
 class Overtaken extends Error {}
 
 const STARTED_AFRESH = 'The open windows were dropped for a new stateVersion. Any that spans this time will be short';
 const FIRST_BACKOFF_MS = 20;
-/** Short, since whoever waits has more to catch up on, and so is the likelier to lose again. */
+/** Short, since whoever waits has more to load, and so is the likelier to lose again. */
 const MAX_BACKOFF_MS = 160;
 
 /** One container's hold on one partition: its cached state, and the commit protocol. */
 export class Partition {
   readonly index: number;
   readonly repairs: Repairs;
-  readonly continuity = new Continuity();
   readonly #job: Job;
   readonly #ports: Ports;
   readonly #tuning: Tuning;
-  readonly #shape: Record<string, string>;
+  readonly #opening: Opening;
   #cache: Cache | undefined;
-  #lastCheckpoint: KnownCheckpoint | undefined;
+  #last: VersionedText | undefined;
   /** For a checkpoint that starts afresh. It stays the same through a transaction, whose attempts build on one another. */
   #freshEpoch: string | undefined;
   /** Segments that this container wrote or unlinked, and that may be garbage. */
@@ -98,7 +71,13 @@ export class Partition {
     this.#ports = ports;
     this.#tuning = tuning;
     this.repairs = new Repairs(index, job, ports);
-    this.#shape = fingerprintOf(job, ports.source.id, ports.shuffle?.bucket);
+    const { clock, store, source } = ports;
+    const fingerprint = fingerprintOf(job, source.id, store.bucket);
+    const identity = (): Identity => {
+      this.#freshEpoch ??= newNonce(clock);
+      return { fingerprint, epoch: this.#freshEpoch, now: clock.now() };
+    };
+    this.#opening = { job, store, partition: index, fingerprint, identity };
   }
 
   /** Runs `work` on the latest checkpoint until its commit wins. If it changes nothing, nothing is written. */
@@ -106,14 +85,14 @@ export class Partition {
     work: (attempt: Attempt) => Promise<Value | typeof RETRY>,
     options: TransactOptions,
   ): Promise<Value> {
-    const { clock } = this.#ports;
+    const { clock, store } = this.#ports;
     let checksEachAdd = false;
     let isContended = false;
     this.#freshEpoch = undefined;
-    for (let conflicts = 0, trusted = options.trustLastCheckpoint && !this.repairs.hasDoubts; ; trusted = false) {
-      const known = this.#lastCheckpoint?.version;
-      if (!trusted) this.#lastCheckpoint = await this.#read(this.index);
-      const version = this.#lastCheckpoint?.version;
+    for (let conflicts = 0, trusted = options.trustsLast && !this.repairs.hasDoubts; ; trusted = false) {
+      const known = this.#last?.version;
+      if (!trusted) this.#last = await readCheckpoint(store, this.index);
+      const version = this.#last?.version;
       this.repairs.noteVersion(version ?? 0);
       isContended ||= version !== known;
       try {
@@ -121,7 +100,7 @@ export class Partition {
         if (outcome === RETRY) continue;
         if (outcome !== undefined) return outcome.value;
       } catch (error) {
-        // Accumulators are first checked as they are written. Run again, the record at fault becomes a reject.
+        // An accumulator turned out not to be storable. With a check on each add, the record at fault becomes a reject.
         if (isUnstorable(error) && !checksEachAdd) {
           checksEachAdd = true;
           continue;
@@ -130,7 +109,7 @@ export class Partition {
         else if (!(error instanceof Overtaken || error instanceof StateBehind)) throw error;
         else if (clock.now() < options.stopBy) continue;
       }
-      // A failed condition may be this very write, landed and then repeated by the SDK. The offsets will tell.
+      // A failed condition may be this very write, landed and then repeated by the SDK. Its records are then repeats.
       options.onConflict?.();
       if (clock.now() >= options.stopBy) {
         throw new Error(
@@ -144,9 +123,9 @@ export class Partition {
   /** Reads the committed state, without a commit even where the job is about to start afresh. */
   async view<Value>(look: (checkpoint: Checkpoint, live: LiveState) => Value, stopBy: number): Promise<Value> {
     for (;;) {
-      const { checkpoint } = await this.#open(await this.#read(this.index));
+      const { checkpoint } = await openPartition(await readCheckpoint(this.#ports.store, this.index), this.#opening);
       try {
-        return look(checkpoint, await this.#catchUp(checkpoint, this.#blobs(0)));
+        return look(checkpoint, await this.#load(checkpoint, new BlobReader(this.#ports.store, this.index)));
       } catch (error) {
         if (!(error instanceof MissingSegment)) throw error;
         if (this.#ports.clock.now() >= stopBy) throw lostSegment(this.index, error.message);
@@ -161,8 +140,8 @@ export class Partition {
   /** Deletes the suspects that the last checkpoint proves to be garbage. Any that this misses, a sweep finds. */
   async collect(): Promise<void> {
     const suspects = [...new Set(this.#suspects.splice(0))];
-    if (this.#lastCheckpoint === undefined || suspects.length === 0) return;
-    const garbage = collectable(suspects, checkpointFromText(this.#lastCheckpoint), this.#lastCheckpoint.version);
+    if (this.#last === undefined || suspects.length === 0) return;
+    const garbage = collectable(suspects, checkpointFromText(this.#last), this.#last.version);
     try {
       if (garbage.length > 0) await this.#ports.store.deleteSegments(this.index, garbage);
     } catch (error) {
@@ -177,27 +156,29 @@ export class Partition {
     isContended: boolean,
     { onLoss }: TransactOptions,
   ): Promise<{ value: Value } | typeof RETRY | undefined> {
-    const stored = this.#lastCheckpoint?.version ?? 0;
+    const stored = this.#last?.version ?? 0;
     const version = stored + 1;
-    const { checkpoint, before, blobsBefore, dropsState, prepare } = await this.#open(this.#lastCheckpoint);
+    const { checkpoint, before, segmentsBefore, dropsState, prepare } = await openPartition(this.#last, this.#opening);
     if (prepare !== undefined) {
       await prepare();
       return RETRY;
     }
-    const blobs = this.#blobs(version);
+    const blobs = new Blobs(this.#ports, this.index, version, this.#tuning);
     const repair = await this.repairs.mend(checkpoint, stored);
     if (repair !== undefined) {
       if (!(await this.#commit({ ...checkpointToText(checkpoint), version: repair.version }, blobs))) return undefined;
-      this.suspect(blobsBefore);
-      for (const [message, details] of repair.warnings) this.#ports.telemetry.warn(message, details);
+      this.suspect(segmentsBefore);
+      for (const { message, ...details } of repair.warnings) {
+this.#ports.telemetry.warn(message, { partition: this.index, ...details });
+}
       if (repair.isLoss) onLoss?.();
       return RETRY;
     }
     let live: LiveState | undefined;
     const openState = async (output: Output): Promise<LiveState> => {
-      const caughtUp = await this.#catchUp(checkpoint, blobs);
+      const loaded = await this.#load(checkpoint, blobs);
       if (blobs.bytesRead > this.#tuning.longLoadBytes && (await this.#isTaken(version))) throw new Overtaken();
-      live = caughtUp;
+      live = loaded;
       live.begin(output, checksEachAdd);
       return live;
     };
@@ -211,7 +192,7 @@ export class Partition {
         // A commit that loses pays for its segments twice, to write and to delete. One read spares most of that.
         if (isContended && blobs.staged.length > 0 && (await this.#isTaken(version))) return undefined;
         if (!(await this.#commit({ ...after, version }, blobs))) return undefined;
-        this.suspect(blobsBefore);
+        this.suspect(segmentsBefore);
         if (dropsState) this.#ports.telemetry.warn(STARTED_AFRESH, { stateVersion: checkpoint.stateVersion });
       }
       isKept = true;
@@ -225,22 +206,17 @@ export class Partition {
     }
   }
 
-  async #read(partition: number): Promise<KnownCheckpoint | undefined> {
-    const stored = await this.#ports.store.readCheckpoint(partition);
-    return stored && { ...unpackCheckpoint(stored), version: stored.version };
-  }
-
   async #isTaken(version: number): Promise<boolean> {
     return ((await this.#ports.store.readCheckpoint(this.index))?.version ?? 0) >= version;
   }
 
-  async #commit(checkpoint: KnownCheckpoint, { staged }: Blobs): Promise<boolean> {
+  async #commit(checkpoint: VersionedText, { staged }: Blobs): Promise<boolean> {
     const { store } = this.#ports;
     this.suspect(staged.map((segment) => segment.name));
     if (staged.length > 0) await store.writeSegments(this.index, staged);
-    if (!(await store.writeCheckpoint(this.index, packCheckpoint(checkpoint.version, checkpoint), this.#lastCheckpoint?.version ?? 0))) return false;
+    if (!(await store.writeCheckpoint(this.index, packCheckpoint(checkpoint), this.#last?.version ?? 0))) return false;
     this.repairs.noteVersion(checkpoint.version);
-    this.#lastCheckpoint = checkpoint;
+    this.#last = checkpoint;
     return true;
   }
 
@@ -253,69 +229,18 @@ export class Partition {
     this.#cache = cache && { ...cache, version: committedVersion ?? cache.version };
   }
 
-  /** A checkpoint of the attempt's own to change, and its text and segments as they are stored. */
-  async #open(stored: KnownCheckpoint | undefined): Promise<OpenedCheckpoint> {
-    const old = stored && this.#decode(stored);
-    const blobsBefore = old ? blobsOf(old).flatMap(segmentNames) : [];
-    if (stored !== undefined && old?.stateVersion === this.#job.stateVersion) {
-      const { owesWarning = false, ...checkpoint } = old;
-      return { checkpoint, before: stored.text, blobsBefore, dropsState: owesWarning, prepare: undefined };
-    }
-    const identity = this.#identity();
-    const storedFirst = this.index === 0 ? stored : await this.#read(0);
-    const first = storedFirst && { checkpoint: this.#decode(storedFirst), version: storedFirst.version };
-    const checkpoint = freshCheckpoint(this.#job, identity, this.index, { checkpoint: old, version: stored?.version ?? 0 }, first?.checkpoint);
-    const prepare = this.#preparation(storedFirst, first, identity);
-    const before = (stored ?? checkpointToText(checkpoint)).text;
-    return { checkpoint, before, blobsBefore, dropsState: old !== undefined, prepare };
-  }
-
-  #preparation(
-    stored: KnownCheckpoint | undefined,
-    first: { checkpoint: Checkpoint; version: number } | undefined,
-    identity: Identity,
-  ): OpenedCheckpoint['prepare'] {
-    const [job, { store }] = [this.#job, this.#ports];
-    if (first !== undefined && needsRepartition(first.checkpoint, identity)) return () => repartition(store, job, identity, first);
-    const checkpoint = stored && checkpointFromText(stored);
-    if (this.index < (checkpoint?.mostPartitions ?? 1) || this.index >= totalPartitions(job)) return undefined;
-    // Only partition 0's checkpoint tells a later deployment that this one may have output to deliver and segments to delete.
-    const counting = {
-      ...(checkpoint ?? freshCheckpoint(job, identity, 0, { checkpoint, version: 0 }, undefined)),
-      mostPartitions: totalPartitions(job),
-    };
-    return () => store.writeCheckpoint(0, packCheckpoint((stored?.version ?? 0) + 1, checkpointToText(counting)));
-  }
-
-  #identity(): Identity {
-    const { clock } = this.#ports;
-    this.#freshEpoch ??= newNonce(clock);
-    return { shape: this.#shape, epoch: this.#freshEpoch, now: clock.now() };
-  }
-
-  #decode(stored: CheckpointText): Checkpoint {
-    const checkpoint = openCheckpoint(stored, this.#job, this.#shape);
-    if (checkpoint.stateVersion === this.#job.stateVersion) checkpoint.shape.partitions = this.#shape.partitions as string;
-    return checkpoint;
-  }
-
-  async #catchUp({ epoch, state }: Checkpoint, blobs: Blobs): Promise<LiveState> {
-    const { source, shuffle } = this.#ports;
+  async #load({ epoch, state }: Checkpoint, blobs: BlobReader): Promise<LiveState> {
+    const { source, peers } = this.#ports;
     const cache = this.#cache;
     const canExtend =
       cache?.epoch === epoch && cache.version >= state.completeAfter && cache.version <= state.version;
     // Dropped before the read, so that two copies of a large state are never held at once.
     if (!canExtend) this.#cache = undefined;
     const changes = await readState(state, this.#cache?.version, blobs);
-    const spanMs = source.kind === 'queue' ? source.redeliverySpanMs : 1;
-    const live = this.#cache?.live ?? new LiveState(this.#job, spanMs, shuffle?.exchange?.createOperator);
+    const live = this.#cache?.live ?? new LiveState(this.#job, source.redeliverySpanMs, peers?.createOperator);
     this.#cache = undefined;
     for (const bytes of changes) live.apply(bytes);
     this.#cache = { live, epoch, version: state.version };
     return live;
-  }
-
-  #blobs(version: number): Blobs {
-    return new Blobs(this.#ports, this.index, version, this.#tuning);
   }
 }

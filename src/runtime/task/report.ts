@@ -2,17 +2,47 @@ import { dateText } from '../job/plain-time.ts';
 import type { Operation } from './operation.ts';
 import { ageMs, failingForMs } from './outbox/outbox.ts';
 import type { Outputs } from './outbox/outputs.ts';
-import type { StepReport, Telemetry } from './ports.ts';
+import type { StepReport, Logger } from './ports.ts';
 import { type Gap, isLoss, lossText } from './progress/gaps.ts';
 import { activeShards } from './progress/progress.ts';
 import { type Checkpoint, outboxDepthOf, outboxesOf } from './storage/head.ts';
 import { stateBytes } from './storage/state-log.ts';
 
-interface Commit {
+/** What one invocation did to one partition. It is reported also when the invocation fails. */
+export interface StepReport extends Omit<EventCounts, 'counted'> {
+  readonly partition: number;
+  /** Events counted into a window. */
+  events: number;
+  /** Redelivered messages that were counted, though they are older than the ids that are remembered. */
+  possibleRepeats: number;
+  results: number;
+  rejects: Record<Refusal['reason'], number>;
+  failures: number;
+  conflicts: number;
+  /** The clock minus the watermark, while an event-time window is open. */
+  watermarkLagMs: number | undefined;
+  /** How long the next event-time timer has been due, with some shard holding it back. */
+  overdueMs: number | undefined;
+  /** For how long some shard has given nothing, though it is not known to be empty. */
+  unreadMs?: number | undefined;
+  /** How long after its time the most overdue processing-time timer ran. */
+  timerDelayMs: number | undefined;
+  /** Compressed, as stored. */
+  stateBytes: number;
+  /** Results and rejects that some sink still lacks. */
+  outboxDepth: number;
+  /** How long the worst sink has been failing: 0 when none is. */
+  sinkFailingMs: number;
+  /** How long ago the oldest undelivered result or reject was committed. */
+  outboxAgeMs: number;
+  memoryInUse: number | undefined;
+}
+
+export interface Commit {
   readonly checkpoint: Checkpoint;
   readonly now: number;
   readonly outputs: Outputs;
-  readonly operation: Operation | undefined;
+  readonly operation?: Operation;
   readonly timerDelayMs: number | undefined;
   readonly losses: readonly Gap[];
 }
@@ -49,7 +79,7 @@ export function emptyReport(partition: number): StepReport {
 }
 
 /** Only committed work is counted, so a lost race shows as a conflict and nothing else. */
-export function noteCommit(report: StepReport, commit: Commit, telemetry: Telemetry): void {
+export function noteCommit(report: StepReport, commit: Commit, telemetry: Logger): void {
   const { checkpoint, now, outputs, operation, timerDelayMs } = commit;
   if (operation !== undefined) noteCounts(report, operation, telemetry);
   report.results += outputs.results.length;
@@ -61,8 +91,8 @@ export function noteCommit(report: StepReport, commit: Commit, telemetry: Teleme
   report.failures += commit.losses.length;
   if (timerDelayMs !== undefined) report.timerDelayMs = Math.max(report.timerDelayMs ?? 0, timerDelayMs);
   report.overdueMs = checkpoint.progress.overdue && now - checkpoint.progress.overdue.since;
-  // With no watermark yet, the lag is how long the inputs have been known without giving one.
-  const heard = Object.values(checkpoint.progress.inputs).map((input) => input.heardAt);
+  // With no watermark yet, the lag is how long the shards have been known without giving one.
+  const heard = Object.values(checkpoint.progress.shards).map(({ heardAt }) => heardAt);
   const lagMs = now - (Number.isFinite(checkpoint.time.watermark) ? checkpoint.time.watermark : Math.min(...heard));
   const isWaiting = checkpoint.time.nextEventTimer !== undefined && Number.isFinite(lagMs);
   report.watermarkLagMs = isWaiting ? Math.max(lagMs, 0) : undefined;
@@ -74,12 +104,12 @@ export function noteCommit(report: StepReport, commit: Commit, telemetry: Teleme
 }
 
 /** The heartbeat's share of the report: troubles that last, and that no single commit shows. */
-export function noteTrouble(report: StepReport, { checkpoint, now }: Commit, telemetry: Telemetry): void {
+export function noteTrouble(report: StepReport, { checkpoint, now }: Commit, telemetry: Logger): void {
   const { partition, overdueMs = 0, unreadMs = 0 } = report;
   const { progress, wakeUps, gaps = [], lostOutput } = checkpoint;
   // The step that noted a loss may have died before it could report it, and a gap may still be growing.
   const lostAt = Math.max(
-    lostOutput?.at ?? Number.NEGATIVE_INFINITY,
+    lostOutput?.at ?? LONG_AGO,
     ...gaps.filter(isLoss).map(({ noticedAt }) => noticedAt),
   );
   if (now - lostAt < LOSS_RECENT_MS) report.failures ||= 1;
@@ -87,18 +117,18 @@ export function noteTrouble(report: StepReport, { checkpoint, now }: Commit, tel
     report.failures++;
     telemetry.warn('Scheduler has been refusing wake-ups, so timers are up to five minutes late', { partition });
   }
-  const [holder] = activeShards(progress).sort(([, a], [, b]) => (a.mark < b.mark ? -1 : 1));
+  const [holder] = activeShards(progress).sort((a, b) => (a.reached < b.reached ? -1 : 1));
   if (overdueMs >= HELD_MS && holder !== undefined) {
-    const [input, { mark }] = holder;
-    const reached = Number.isFinite(mark) ? `has reached only ${dateText(mark)}` : 'has given no timestamp';
-    telemetry.warn(`Results are overdue, because ${input} holds the watermark: it ${reached}`, { partition, input });
+    const { id, reached } = holder;
+    const state = Number.isFinite(reached) ? `has reached only ${dateText(reached)}` : 'has given no timestamp';
+    telemetry.warn(`Results are overdue, because ${id} holds the watermark: it ${state}`, { partition, input: id });
   }
   if (unreadMs >= HELD_MS) {
     telemetry.warn('The source has records that are not being read. Check its event source mapping', { partition });
   }
 }
 
-function noteCounts(report: StepReport, { counts, possibleRepeats }: Operation, telemetry: Telemetry): void {
+function noteCounts(report: StepReport, { counts, records: { possibleRepeats } }: Operation, telemetry: Logger): void {
   const { counted, ...others } = counts;
   report.events += counted;
   report.possibleRepeats += possibleRepeats;

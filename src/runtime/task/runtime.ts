@@ -17,21 +17,16 @@ const MAX_WAIT_MS = 2000;
 const CHEAP_SWEEP_BYTES = 256 * 1024;
 const COSTLY_SWEEP_CHANCE = 1 / 12;
 const INSPECT_MS = 10_000;
-const KEYS_NAMED = 12;
 
-/** A runtime, and the way in for work that comes all at once, as a writer's does. */
-export interface Stepper extends Runtime {
-  step(work: Work): Promise<void>;
+export interface RuntimeOptions {
+  readonly tuning?: Tuning | undefined;
+  /** The one partition to step. Default: all of them. */
+  readonly only?: number;
 }
 
-/** One partition's work, or every partition's. A wake-up may be for any. */
-export type Work = Omit<StepWork, 'once'>;
-
-/** Steps every partition, or with `shuffle` the writer's own. */
-export function createRuntime(job: Job, ports: Ports, tuning: Tuning = DEFAULT_TUNING): Stepper {
-  const { clock, store, shuffle } = ports;
-  if (needsShuffle(job) && shuffle === undefined) throw new JobError(shuffleNeededText(job));
-  const setting = { job, ports, tuning, routes: routesOf(ports, tuning) };
+export function createRuntime(job: Job, ports: Ports, { tuning = DEFAULT_TUNING, only }: RuntimeOptions = {}): Runtime {
+  const { clock, store, sinks, rejects, peers } = ports;
+  const channels = [...sinkChannels(sinks, rejects, clock, tuning), ...(peers ? [peers.channel] : [])];
   const known: Partition[] = [];
   const partitionAt = (index: number): Partition => {
     known[index] ??= new Partition(index, job, ports, tuning);
@@ -39,19 +34,15 @@ export function createRuntime(job: Job, ports: Ports, tuning: Tuning = DEFAULT_T
   };
   const partitionsBelow = (count: number): Partition[] =>
     Array.from({ length: count }, (_, index) => partitionAt(index));
-  const partitions = shuffle === undefined ? partitionsBelow(job.partitions) : [partitionAt(shuffle.writer)];
+  const partitions = only === undefined ? partitionsBelow(job.partitions) : [partitionAt(only)];
 
   /** Waits for every partition, failed or not, so that nothing is left running when the container is frozen. */
   async function stepAll(chosen: readonly Partition[], work: Work): Promise<Checkpoint[]> {
-    const calls = new Map<string, Promise<unknown>>();
-    const once: StepWork['once'] = (name, call) => {
-      if (!calls.has(name)) calls.set(name, call());
-      return calls.get(name) as ReturnType<typeof call>;
-    };
+    const setting = { job, ports, tuning, channels, once: newOnce() };
     const outcomes = await Promise.allSettled(
       chosen.map(async (partition) => {
         const wakeUps = work.wakeUps?.filter((wakeUp) => wakeUp.partition === partition.index);
-        const checkpoint = await new Step(setting, partition, { ...work, wakeUps, once }).run();
+        const checkpoint = await new Step(setting, partition, { ...work, wakeUps }).run();
         if (work.isHeartbeat) await sweep(partition, checkpoint);
         return checkpoint;
       }),
@@ -71,9 +62,9 @@ export function createRuntime(job: Job, ports: Ports, tuning: Tuning = DEFAULT_T
 
   async function waitFor({ at }: WakeUp): Promise<void> {
     // A timer can end a millisecond before the clock agrees.
-    for (let gapMs = at - clock.now(), waits = 0; gapMs > 0 && gapMs <= MAX_WAIT_MS && waits < 2; waits++) {
-      await clock.sleep(gapMs);
-      gapMs = at - clock.now();
+    for (let leftMs = at - clock.now(), waits = 0; leftMs > 0 && leftMs <= MAX_WAIT_MS && waits < 2; waits++) {
+      await clock.sleep(leftMs);
+      leftMs = at - clock.now();
     }
   }
 
@@ -92,7 +83,7 @@ export function createRuntime(job: Job, ports: Ports, tuning: Tuning = DEFAULT_T
 
   return {
     step,
-    ingest: (records, deadline) => step({ runs: readBatch(job, records, ports, deadline), deadline }),
+    ingest: (records, deadline) => step({ batches: batchesOf(job, records, ports, deadline), deadline }),
     heartbeat: (deadline) => step({ isHeartbeat: true, deadline }),
     endInput: (deadline, latestFiltered) => step({ endsInput: true, latestFiltered, deadline }),
 
@@ -107,24 +98,5 @@ export function createRuntime(job: Job, ports: Ports, tuning: Tuning = DEFAULT_T
           partition.view((checkpoint, live) => viewOf(partition.index, checkpoint, live), clock.now() + INSPECT_MS),
         ),
       ),
-  };
-}
-
-function viewOf(partition: number, checkpoint: Checkpoint, live: LiveState): PartitionView {
-  const windows = new Map<string, OpenWindow>();
-  for (const { window, key } of live.operator.state.cells) {
-    const name = `${window.start}:${window.end}`;
-    const entry = windows.get(name) ?? { window: boundsOf(window), keys: 0, firstKeys: [] };
-    if (entry.keys++ < KEYS_NAMED) entry.firstKeys.push(key);
-    windows.set(name, entry);
-  }
-  const { watermark, nextEventTimer, nextProcessingTimer } = checkpoint.time;
-  return {
-    partition,
-    watermark: Number.isFinite(watermark) ? watermark : undefined,
-    nextEventTimer,
-    nextProcessingTimer,
-    windows: [...windows.values()],
-    outboxDepth: outboxDepthOf(checkpoint),
   };
 }

@@ -17,17 +17,16 @@ export interface EventClock {
   uploads?: Uploads | undefined;
 }
 
-const NEVER = Number.NEGATIVE_INFINITY;
 
 export function newEventClock(): EventClock {
-  return { greatest: NEVER, lastCountedAt: NEVER };
+  return { greatest: LONG_AGO, lastCountedAt: LONG_AGO };
 }
 
-export function watermarkAt(mark: number, { maxOutOfOrderMs }: TimeRules): number {
-  return mark - maxOutOfOrderMs - 1;
+export function watermarkAt(reached: number, { maxOutOfOrderMs }: TimeRules): number {
+  return reached - maxOutOfOrderMs - 1;
 }
 
-/** The least mark that brings the watermark to `time`. */
+/** How far event time must get to bring the watermark to `time`. */
 export function timeFor(time: number, { maxOutOfOrderMs }: TimeRules): number {
   return Math.ceil(time) + maxOutOfOrderMs + 1;
 }
@@ -59,19 +58,19 @@ export function noteEvent(
 /** How far the clock has carried event time, given that every record that arrived before `through` is applied. */
 export function reachedByClock(clock: EventClock, rules: TimeRules, through: number): number {
   const silenceMs = through - clock.lastCountedAt;
-  if (!Number.isFinite(silenceMs) || silenceMs < silenceNeededMs(rules)) return NEVER;
+  if (!Number.isFinite(silenceMs) || silenceMs < silenceNeededMs(rules)) return LONG_AGO;
   return Math.min(clock.greatest + silenceMs, through) - lagMs(clock, rules);
 }
 
-/** The least `through` at which `reachedByClock` gives `mark`. Infinity for never. */
-export function clockReaches(clock: EventClock, rules: TimeRules, mark: number): number {
-  if (clock.greatest === NEVER) return Number.POSITIVE_INFINITY;
-  const target = mark + lagMs(clock, rules);
+/** The least `through` at which `reachedByClock` gives `reached`. */
+export function clockReaches(clock: EventClock, rules: TimeRules, reached: number): number {
+  if (clock.greatest === LONG_AGO) return NEVER;
+  const target = reached + lagMs(clock, rules);
   return Math.max(clock.lastCountedAt + Math.max(silenceNeededMs(rules), target - clock.greatest), target);
 }
 
-function silenceNeededMs({ clock, idleTimeoutMs = Number.POSITIVE_INFINITY }: TimeRules): number {
-  return clock === 'never' ? Number.POSITIVE_INFINITY : idleTimeoutMs;
+function silenceNeededMs({ clock, idleTimeoutMs = NEVER }: TimeRules): number {
+  return clock === 'never' ? NEVER : idleTimeoutMs;
 }
 
 function lagMs(clock: EventClock, rules: TimeRules): number {

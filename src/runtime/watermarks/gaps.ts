@@ -16,13 +16,17 @@ export interface Gap {
  */
 export type GapCause = 'startAt' | 'history' | 'stateVersion' | 'expired' | 'deleted' | 'restored';
 
+/** Whatever keeps a list of gaps, the oldest first. */
+export interface Gaps {
+  gaps?: Gap[] | undefined;
+}
+
 /** All that the operator needs of the gaps. A window that has yet to fire was open during any that ends after its start. */
 export interface GapEnds {
   readonly beganAt: number;
   readonly lostUntil: number;
 }
 
-const NEVER = Number.NEGATIVE_INFINITY;
 const MAX_GAPS = 8;
 const LOSSES: Partial<Record<GapCause, string>> = {
   expired: 'Records may have expired before the job read them',
@@ -34,27 +38,28 @@ export function isLoss({ cause }: Pick<Gap, 'cause'>): boolean {
   return cause in LOSSES;
 }
 
-export function gapEndsOf({ gaps = [], time }: Pick<Checkpoint, 'gaps' | 'time'>): GapEnds {
+/** `startedAt` is the watermark that the `stateVersion` took over from the one before. */
+export function gapEndsOf({ gaps = [], time }: Gaps & { time: { startedAt?: number | undefined } }): GapEnds {
   const endOf = (some: readonly Gap[]): number => Math.max(...some.map(({ to }) => to));
   // A release that stored no gaps did store the watermark at which it raised `stateVersion`.
-  const beganAt = Math.max(endOf(gaps.filter((gap) => !isLoss(gap))), (time.startedAt ?? NEVER) + 1);
+  const beganAt = Math.max(endOf(gaps.filter((gap) => !isLoss(gap))), (time.startedAt ?? LONG_AGO) + 1);
   return { beganAt, lostUntil: endOf(gaps.filter(isLoss)) };
 }
 
 /** Joins it to a gap of the same cause that it touches. True if there was none. */
-export function addGap(checkpoint: Pick<Checkpoint, 'gaps'>, gap: Gap): boolean {
-  const gaps = checkpoint.gaps ?? [];
+export function addGap(holder: Gaps, gap: Gap): boolean {
+  const gaps = holder.gaps ?? [];
   const at = gaps.findLastIndex(({ cause, to }) => cause === gap.cause && gap.from <= to);
   const touched = gaps[at];
   if (touched === undefined) gaps.push(gap);
   else if (gap.to > touched.to) gaps[at] = { ...touched, to: gap.to, noticedAt: gap.noticedAt };
   // Only the latest end decides which windows are partial, so an early loss can be forgotten.
   if (gaps.length > MAX_GAPS) gaps.splice(gaps.findIndex(isLoss), 1);
-  checkpoint.gaps = gaps;
+  holder.gaps = gaps;
   return touched === undefined;
 }
 
 export function lossText({ from, to, cause }: Gap): string {
-  const span = from === NEVER ? `before ${dateText(to)}` : `from ${dateText(from)} to ${dateText(to)}`;
+  const span = from === LONG_AGO ? `before ${dateText(to)}` : `from ${dateText(from)} to ${dateText(to)}`;
   return `Totals may be short. ${LOSSES[cause]}, so it may lack events ${span}. The windows concerned are marked partial`;
 }

@@ -65,7 +65,7 @@ export function lateRefusal<Place>(lateness: Lateness<Place>): Refusal {
 function causeOf<Place>({ timestamp, watermark, greatest, rules, moves, describe }: Lateness<Place>): string {
   const { last, leap } = moves;
   const cure = 'raise maxOutOfOrder or allowedLateness.';
-  const hasPassed = (mark: number): boolean => watermarkAt(mark, rules) >= timestamp;
+  const hasPassed = (reached: number): boolean => watermarkAt(reached, rules) >= timestamp;
   if (leap !== undefined && hasPassed(leap.to) && leap.to - timestamp < 2 * (leap.to - leap.from)) {
     return (
       `The watermark was moved ${durationText(leap.to - leap.from)} at once by ${describe(leap.place, leap.index)}, ` +

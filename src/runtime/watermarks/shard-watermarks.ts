@@ -1,47 +1,58 @@
-import { reachedByClock, type TimeRules } from './event-clock.ts';
-import { activeShards, type ShardProgress, type Progress, QUEUE_SHARD } from './progress.ts';
+/*
+ * Each shard has a watermark of its own, and the job's is the least of them. As in Flink, a shard that has nothing to
+ * say must not hold the others up. Unlike Flink's, it is never left out: it is lifted to what the others had reached
+ * while it was known to be empty, and so a record that was waiting in it cannot be made late.
+ */
+
+export interface ShardTime {
+  /** Its greatest timestamp, or what it has been lifted to. Its watermark is `maxOutOfOrder` behind this. */
+  reached: number;
+  /** Every record that arrived before this time has been applied. */
+  clearThrough: number;
+  /** When its last counted record arrived; before there is one, its first record. */
+  countedAt?: number | undefined;
+}
+
+/** What the greatest timestamp has been, and when the record with it arrived. */
+export type History = { readonly arrival: number; readonly greatest: number }[];
+
+type Timeline = EventClock & { history: History };
 
 /** Arrival times are not promised to rise, even within a shard. */
 export const ARRIVAL_JITTER_MS = 1000;
 const HISTORY_SPACING_MS = 5000;
 const HISTORY_LENGTH = 16;
 
-/** The least of a field over the active inputs, leaving out `except`. */
-export function leastOf(progress: Progress, field: 'mark' | 'clearThrough', except?: ShardProgress): number {
-  const active = activeShards(progress);
-  if (!progress.listed || active.length === 0) return Number.NEGATIVE_INFINITY;
-  return Math.min(...active.map(([, input]) => (input === except ? Number.POSITIVE_INFINITY : input[field])));
+/** The least of a field, leaving out `except`. While no shard is known, one that is unknown may hold anything. */
+export function leastOf(shards: readonly ShardTime[], field: 'reached' | 'clearThrough', except?: ShardTime): number {
+  if (shards.length === 0) return LONG_AGO;
+  return Math.min(...shards.map((shard) => (shard === except ? NEVER : shard[field])));
 }
 
 /** Notes when a new greatest timestamp arrived. Losing an entry of the history can only make a lift later. */
-export function noteGreatest({ history, greatest }: Progress, arrival: number): void {
+export function noteGreatest({ history, greatest }: Timeline, arrival: number): void {
   const beforeLast = history[history.length - 2];
-  if (beforeLast !== undefined && arrival - beforeLast[0] < HISTORY_SPACING_MS) history.pop();
-  history.push([arrival, greatest]);
+  if (beforeLast !== undefined && arrival - beforeLast.arrival < HISTORY_SPACING_MS) history.pop();
+  history.push({ arrival, greatest });
   if (history.length <= HISTORY_LENGTH) return;
   // The entry that goes is the one whose neighbours are closest, so that those left stay evenly spread.
-  const gaps = history.slice(2).map(([next], before) => next - (history[before] as [number, number])[0]);
-  history.splice(gaps.indexOf(Math.min(...gaps)) + 1, 1);
+  const spans = history.slice(2).map((next, before) => next.arrival - (history[before] as History[number]).arrival);
+  history.splice(spans.indexOf(Math.min(...spans)) + 1, 1);
 }
 
-function greatestArrivedBefore(progress: Progress, time: number): number {
-  return progress.history.findLast(([arrival]) => arrival + ARRIVAL_JITTER_MS < time)?.[1] ?? Number.NEGATIVE_INFINITY;
-}
-
-/**
- * Raises the marks of inputs that have nothing to say. There is no idle flag: an input is lifted only to what was
- * known while it was known to be clear, and then holds the watermark there.
- */
-export function liftMarks(progress: Progress, rules: TimeRules): void {
-  const { idleTimeoutMs = Number.POSITIVE_INFINITY } = rules;
-  const byClock = reachedByClock(progress, rules, leastOf(progress, 'clearThrough'));
-  for (const [id, input] of activeShards(progress)) {
-    const countsNothing = input.countedAt !== undefined && input.clearThrough - input.countedAt >= idleTimeoutMs;
-    if (countsNothing || id === QUEUE_SHARD) {
-      input.mark = Math.max(input.mark, greatestArrivedBefore(progress, input.clearThrough));
-    }
-    input.mark = Math.max(input.mark, byClock);
+/** Lifts the shards that have counted nothing for `idleTimeout`. One with no order can move in no other way. */
+export function liftShards(timeline: Timeline, shards: readonly ShardTime[], rules: TimeRules, isOrdered: boolean): void {
+  const { idleTimeoutMs = NEVER } = rules;
+  const byClock = reachedByClock(timeline, rules, leastOf(shards, 'clearThrough'));
+  for (const shard of shards) {
+    const isIdle = shard.countedAt !== undefined && shard.clearThrough - shard.countedAt >= idleTimeoutMs;
+    const byOthers = isIdle || !isOrdered ? greatestArrivedBefore(timeline, shard.clearThrough) : LONG_AGO;
+    shard.reached = Math.max(shard.reached, byOthers, byClock);
   }
-  const leastMark = leastOf(progress, 'mark');
-  progress.history = progress.history.filter(([, greatest]) => greatest > leastMark);
+  const least = leastOf(shards, 'reached');
+  timeline.history = timeline.history.filter(({ greatest }) => greatest > least);
+}
+
+function greatestArrivedBefore({ history }: Timeline, time: number): number {
+  return history.findLast(({ arrival }) => arrival + ARRIVAL_JITTER_MS < time)?.greatest ?? LONG_AGO;
 }

@@ -28,8 +28,8 @@ interface Burst {
   events: number;
   oldest: number;
   /** The longest stretch of event time that is known to have none of its events, and where that ends. */
-  gapMs: number;
-  gapEnd: number;
+  holeMs: number;
+  holeEnd: number;
 }
 
 /** A time in which event time has kept pace with arrival. */
@@ -52,7 +52,6 @@ interface Rules {
   readonly idleTimeoutMs?: number | undefined;
 }
 
-const NEVER = Number.NEGATIVE_INFINITY;
 /** The default `idleTimeout`: a shorter pause does not start the clock, unless the job's own is shorter too. */
 const PAUSE_MS = 30_000;
 const OPENING_MS = 10_000;
@@ -67,42 +66,22 @@ const LIVE_FOR_MS = 60_000;
 /** The more often a buffer was shown, the more it takes to disprove it: sparse uploads can look live by chance. */
 const LIVE_SECONDS_PER_SHOWING = 5;
 const MAX_SHOWN = 40;
-/** They are stored in this order. */
-const BURST_FIELDS = ['since', 'until', 'after', 'reached', 'oldest', 'gapMs', 'gapEnd'] as const;
-const LIVE_FIELDS = ['since', 'delayMs', 'seconds', 'until'] as const;
 
 export function newUploads(): Uploads {
   return {
     lagMs: 0,
     shown: 0,
     burst: {
-      since: NEVER,
-      until: NEVER,
-      after: NEVER,
-      reached: NEVER,
+      since: LONG_AGO,
+      until: LONG_AGO,
+      after: LONG_AGO,
+      reached: LONG_AGO,
       events: 0,
-      oldest: NEVER,
-      gapMs: 0,
-      gapEnd: NEVER,
+      oldest: LONG_AGO,
+      holeMs: 0,
+      holeEnd: LONG_AGO,
     },
-    live: { since: NEVER, delayMs: NEVER, seconds: 0, until: NEVER },
-  };
-}
-
-/** The numbers without their names, which would be a tenth of a checkpoint. Undefined once a buffer may have shown. */
-export function packLive({ lagMs, shown, burst, live }: Uploads): number[] | undefined {
-  if (lagMs > 0 || shown > 0 || burst.events > 0) return undefined;
-  return [...BURST_FIELDS.map((name) => burst[name]), ...LIVE_FIELDS.map((name) => live[name])];
-}
-
-export function unpackLive(numbers: readonly number[]): Uploads {
-  const { burst, live, ...none } = newUploads();
-  const named = (names: readonly string[], from: number): Record<string, number | undefined> =>
-    Object.fromEntries(names.map((name, at) => [name, numbers[from + at]]));
-  return {
-    ...none,
-    burst: { ...burst, ...named(BURST_FIELDS, 0) },
-    live: { ...live, ...named(LIVE_FIELDS, BURST_FIELDS.length) },
+    live: { since: LONG_AGO, delayMs: LONG_AGO, seconds: 0, until: LONG_AGO },
   };
 }
 
@@ -114,9 +93,9 @@ export function noteUpload(uploads: Uploads, before: Before, rules: Rules, times
     uploads.burst.until = arrival;
   }
   const { burst } = uploads;
-  if (burst.events > 0) noteGap(burst, before.greatest, timestamp);
+  if (burst.events > 0) noteHole(burst, before.greatest, timestamp);
   if (arrival - burst.since <= OPENING_MS && timestamp >= burst.after - rules.maxOutOfOrderMs) {
-    if (burst.events > 0 && timestamp < burst.oldest) widenGap(burst, timestamp, burst.oldest);
+    if (burst.events > 0 && timestamp < burst.oldest) widenHole(burst, timestamp, burst.oldest);
     if (burst.events++ === 0 || timestamp < burst.oldest) burst.oldest = timestamp;
   }
   if (timestamp > before.greatest) notePace(uploads, rules, arrival - timestamp, arrival);
@@ -132,9 +111,9 @@ export function lagOf({ lagMs, burst }: Uploads, { greatest }: Before, rules: Ru
 function bufferShownBy(burst: Burst, greatest: number, { maxOutOfOrderMs }: Rules): number {
   if (burst.events === 0) return 0;
   const tookMs = burst.until - burst.since;
-  // An old file that runs straight into live traffic is no buffer, so only what follows such a gap counts.
-  const isBroken = burst.gapMs > MAX_LAG_MS || (burst.events > 2 && burst.gapMs > 0.8 * (greatest - burst.oldest));
-  const spanMs = greatest - (isBroken ? burst.gapEnd : burst.oldest) - tookMs;
+  // An old file that runs straight into live traffic is no buffer, so only what follows such a hole counts.
+  const isBroken = burst.holeMs > MAX_LAG_MS || (burst.events > 2 && burst.holeMs > 0.8 * (greatest - burst.oldest));
+  const spanMs = greatest - (isBroken ? burst.holeEnd : burst.oldest) - tookMs;
   const isBeyondDisorder = spanMs > maxOutOfOrderMs || (burst.events >= MIN_EVENTS && spanMs > 4 * tookMs);
   const endsNearPresent = burst.until - greatest <= 60_000 + Math.min(spanMs / 10 + tookMs, 2 * HOUR_MS);
   const foreseenMs = spanMs > LEAST_BUFFER_MS && isBeyondDisorder && endsNearPresent ? spanMs : 0;
@@ -142,20 +121,20 @@ function bufferShownBy(burst: Burst, greatest: number, { maxOutOfOrderMs }: Rule
   return Math.max(foreseenMs, overtakenMs > maxOutOfOrderMs + NETWORK_JITTER_MS ? overtakenMs : 0);
 }
 
-function noteGap(burst: Burst, greatest: number, timestamp: number): void {
-  const afterMs = burst.gapEnd - timestamp;
-  if (timestamp > greatest) widenGap(burst, greatest, timestamp);
-  else if (afterMs > 0 && afterMs < burst.gapMs) {
-    // The event splits the gap, and the longer part stays.
-    if (2 * afterMs < burst.gapMs) burst.gapEnd = timestamp;
-    burst.gapMs = Math.max(afterMs, burst.gapMs - afterMs);
+function noteHole(burst: Burst, greatest: number, timestamp: number): void {
+  const afterMs = burst.holeEnd - timestamp;
+  if (timestamp > greatest) widenHole(burst, greatest, timestamp);
+  else if (afterMs > 0 && afterMs < burst.holeMs) {
+    // The event splits the hole, and the longer part stays.
+    if (2 * afterMs < burst.holeMs) burst.holeEnd = timestamp;
+    burst.holeMs = Math.max(afterMs, burst.holeMs - afterMs);
   }
 }
 
-function widenGap(burst: Burst, from: number, to: number): void {
-  if (to - from <= burst.gapMs) return;
-  burst.gapMs = to - from;
-  burst.gapEnd = to;
+function widenHole(burst: Burst, from: number, to: number): void {
+  if (to - from <= burst.holeMs) return;
+  burst.holeMs = to - from;
+  burst.holeEnd = to;
 }
 
 function startBurst(uploads: Uploads, before: Before, rules: Rules, arrival: number): void {
@@ -163,18 +142,18 @@ function startBurst(uploads: Uploads, before: Before, rules: Rules, arrival: num
   if (bufferShownBy(uploads.burst, greatest, rules) > 0) {
     uploads.lagMs = lagOf(uploads, before, rules);
     uploads.shown = Math.min(uploads.shown + 1, MAX_SHOWN);
-    uploads.live.delayMs = NEVER;
+    uploads.live.delayMs = LONG_AGO;
   }
-  const reached = greatest === NEVER ? NEVER : Math.min(greatest + arrival - lastCountedAt, arrival);
+  const reached = greatest === LONG_AGO ? LONG_AGO : Math.min(greatest + arrival - lastCountedAt, arrival);
   uploads.burst = {
     since: arrival,
     until: arrival,
     after: greatest,
     reached,
     events: 0,
-    oldest: NEVER,
-    gapMs: 0,
-    gapEnd: NEVER,
+    oldest: LONG_AGO,
+    holeMs: 0,
+    holeEnd: LONG_AGO,
   };
 }
 

@@ -1,4 +1,4 @@
-import { QUEUE_INPUT } from '../../../runtime/progress/progress.ts';
+import { QUEUE_SHARD } from '../../../runtime/progress/progress.ts';
 import { isShuffled } from '../../../runtime/storage/shape.ts';
 import { TOLERATED_MS } from '../limits.ts';
 import type { InputStatus } from '../report.ts';
@@ -31,7 +31,7 @@ function unread(evidence: Evidence, inputs: readonly InputStatus[], hasCause: bo
   const silence = lastReadAt === undefined ? 'ever' : `for ${spanText(evidence.now - lastReadAt)}`;
   const who = partition === undefined ? 'The job' : `Partition ${partition}`;
   const what =
-    id === QUEUE_INPUT
+    id === QUEUE_SHARD
       ? `The queue holds ${counted(messages, 'message')}, and the job has applied none ${silence}.`
       : `${who} is not reading ${namesOf(inputs)}, where a record has waited ${spanText(lagMs)}.${expiry(evidence, lagMs)}`;
   const error = lastLogged(evidence, ({ level, from }): boolean => level === 'ERROR' && from !== 'fire');
@@ -41,9 +41,9 @@ function unread(evidence: Evidence, inputs: readonly InputStatus[], hasCause: bo
   return { kind: 'failing', message: what + error, fix: 'Mend that error, and the batch is tried again.', explains };
 }
 
-function fixOfUnread({ heads, stack }: Evidence, partition: number | undefined): string {
+function fixOfUnread({ checkpoints, stack }: Evidence, partition: number | undefined): string {
   if (stack === undefined) return "See dev's own output.";
-  const shape = heads?.all[0]?.head.shape;
+  const shape = checkpoints?.all[0]?.checkpoint.shape;
   const ofWriters = partition === undefined ? 'ingest and the writers' : `writer ${partition}`;
   const whose = shape !== undefined && isShuffled(shape) ? ofWriters : 'ingest';
   return `For ${whose}, check that the event source mapping is enabled, that Lambda does not throttle it, and the log.`;
@@ -58,9 +58,9 @@ function lambdaSays({ invokers }: Evidence): string {
 
 function behind(evidence: Evidence, inputs: readonly InputStatus[]): Finding {
   const { id, lagMs = 0, partition } = inputs[0] as InputStatus;
-  const isCatchingUp = evidence.heads?.reading.some(({ head }): boolean => head.progress.catchUp !== undefined);
+  const isCatchingUp = evidence.checkpoints?.reading.some(({ checkpoint }): boolean => checkpoint.progress.catchUp !== undefined);
   const who = partition === undefined ? 'The job' : `Partition ${partition}`;
-  const cures = id === QUEUE_INPUT ? 'maxConcurrency or memorySize' : 'memorySize, or split the shard';
+  const cures = id === QUEUE_SHARD ? 'maxConcurrency or memorySize' : 'memorySize, or split the shard';
   return {
     kind: 'behind',
     message: `${who} is reading ${namesOf(inputs)}, but is ${spanText(lagMs)} behind.${expiry(evidence, lagMs)}`,

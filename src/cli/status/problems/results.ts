@@ -50,9 +50,9 @@ function losses({ gaps = [] }: Evidence): Finding[] {
     );
 }
 
-function lostOutput({ heads, now }: Evidence): Finding[] {
-  const lost = (heads?.all ?? [])
-    .flatMap(({ head }) => head.lostOutput ?? [])
+function lostOutput({ checkpoints, now }: Evidence): Finding[] {
+  const lost = (checkpoints?.all ?? [])
+    .flatMap(({ checkpoint }) => checkpoint.lostOutput ?? [])
     .filter(({ at }): boolean => now - at < RECENT_LOSS_MS);
   if (lost.length === 0) return [];
   const count = lost.reduce((total, each): number => total + each.count, 0);

@@ -2,7 +2,7 @@ import type { Job } from '../../../job/job.ts';
 import { isFull } from '../../../runtime/outbox/outbox.ts';
 import { outboxesOf } from '../../../runtime/storage/head.ts';
 import { isInBucket } from '../../../runtime/storage/segments.ts';
-import { openHead } from '../../../runtime/storage/state-version.ts';
+import { openCheckpoint } from '../../../runtime/storage/state-version.ts';
 import { DEFAULT_TUNING } from '../../../runtime/tuning.ts';
 import { JobError } from '../../../windowing/errors.ts';
 import type { FunctionState } from '../read/invokers.ts';
@@ -62,10 +62,10 @@ function missingSegments({ windows, resources }: Evidence): Finding[] {
 }
 
 /** Asks the check that the functions themselves make, which reads only the job's `stateVersion`. */
-function refusal({ manifest: { stateVersion, shape }, heads, stack }: Evidence): Finding[] {
+function refusal({ manifest: { stateVersion, shape }, checkpoints, stack }: Evidence): Finding[] {
   if (stateVersion === undefined || shape === undefined || stack?.isChanging) return [];
   try {
-    for (const { text } of heads?.all ?? []) openHead(text, { stateVersion } as Job, shape);
+    for (const { text } of checkpoints?.all ?? []) openCheckpoint(text, { stateVersion } as Job, shape);
     return [];
   } catch (error) {
     if (!(error instanceof JobError)) throw error;
@@ -102,8 +102,8 @@ function notInvoked({ role, label, name, mappings, reservedConcurrency }: Functi
   return findings;
 }
 
-function fullOutbox({ heads }: Evidence): Finding[] {
-  const full = heads?.all.find(({ head }): boolean => outboxesOf(head).some((each) => isFull(each, DEFAULT_TUNING)));
+function fullOutbox({ checkpoints }: Evidence): Finding[] {
+  const full = checkpoints?.all.find(({ checkpoint }): boolean => outboxesOf(checkpoint).some((each) => isFull(each, DEFAULT_TUNING)));
   if (full === undefined) return [];
   return [
     {

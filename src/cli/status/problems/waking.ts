@@ -1,4 +1,4 @@
-import type { Head } from '../../../runtime/storage/head.ts';
+import type { Checkpoint } from '../../../runtime/storage/head.ts';
 import { UNWOKEN_MS } from '../limits.ts';
 import { counted, spanText } from '../words.ts';
 import { type Evidence, type Finding, lastLogged } from './finding.ts';
@@ -71,6 +71,6 @@ function failedWakeUps({ invokers: { failedWakeUps: count }, resources }: Eviden
   ];
 }
 
-function longestSince({ heads, now }: Evidence, timeIn: (head: Head) => number | undefined): number {
-  return Math.max(0, ...(heads?.all ?? []).map(({ head }): number => now - (timeIn(head) ?? now)));
+function longestSince({ checkpoints, now }: Evidence, timeIn: (checkpoint: Checkpoint) => number | undefined): number {
+  return Math.max(0, ...(checkpoints?.all ?? []).map(({ checkpoint }): number => now - (timeIn(checkpoint) ?? now)));
 }

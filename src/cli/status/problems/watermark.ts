@@ -1,4 +1,4 @@
-import { QUEUE_INPUT } from '../../../runtime/progress/progress.ts';
+import { QUEUE_SHARD } from '../../../runtime/progress/progress.ts';
 import { overdueLimitMs } from '../limits.ts';
 import { inputName, spanText, timeText } from '../words.ts';
 import { type Evidence, type Finding, lastLogged } from './finding.ts';
@@ -20,17 +20,17 @@ export function heldWatermark(evidence: Evidence): Finding[] {
 }
 
 function reasonOf(evidence: Evidence, id: string): [why: string, fix: string] {
-  const { inputs, heads, watermark } = evidence;
+  const { inputs, checkpoints, watermark } = evidence;
   const input = inputs?.find((each): boolean => each.id === id);
   if (input?.deadLetters) return ['Its dead-letter queue is not empty.', 'Redrive or purge that queue.'];
   if (input !== undefined && isLagging(input)) return ['It has unread records.', 'They follow once it has been read.'];
   const checkFailed = lastLogged(evidence, ({ message }): boolean => message.startsWith('A quiet check failed'));
   if (checkFailed !== '') return [`The job cannot look at it.${checkFailed}`, 'Let the job read the source again.'];
-  if (id === QUEUE_INPUT) {
+  if (id === QUEUE_SHARD) {
     return ['The job has not found it free of a backlog.', 'Look for messages that keep failing, or that are delayed.'];
   }
-  const head = heads?.reading.find(({ partition }): boolean => partition === (watermark?.partition ?? partition))?.head;
-  const { mark = Number.NEGATIVE_INFINITY, heardAt = 0, offset } = head?.progress.inputs[id] ?? {};
+  const checkpoint = checkpoints?.reading.find(({ partition }): boolean => partition === (watermark?.partition ?? partition))?.checkpoint;
+  const { mark = Number.NEGATIVE_INFINITY, heardAt = 0, offset } = checkpoint?.progress.inputs[id] ?? {};
   if (offset !== undefined && heardAt > (watermark?.overdueSince ?? 0) && heardAt - mark > SLOW_CLOCK_MS) {
     const times = Number.isFinite(mark) ? `their timestamps have got only to ${timeText(mark)}` : 'none has counted';
     return [`Its records keep coming, but ${times}.`, "Correct that producer's clock, or filter its events out."];

@@ -1,6 +1,6 @@
 import { GetQueueAttributesCommand, SQSClient } from '@aws-sdk/client-sqs';
 import type { QueueConfig } from '../../../aws/config.ts';
-import { queueSource } from '../../../aws/queue-source.ts';
+import { queueClient } from '../../../aws/queue-source.ts';
 import type { QueueCounts } from '../../../runtime/ports.ts';
 import { QUEUE_SHARD } from '../../../runtime/progress/progress.ts';
 import type { Checkpoint } from '../../../runtime/storage/head.ts';
@@ -24,7 +24,7 @@ export async function readQueue(
   readFirst: () => Promise<Checkpoint | undefined>,
 ): Promise<InputStatus> {
   const { connect, clock } = asking;
-  const source = queueSource(clientFor(connect, queue.arn), queue);
+  const source = queueClient(clientFor(connect, queue.arn), queue);
   const deliveryMs = (source.batchingWindowMs ?? 0) + DELIVERY_MS;
   const watchUntil = clock.now() + deliveryMs;
   for (;;) {

@@ -9,7 +9,7 @@ import {
 import { forEachConcurrently } from '../../../aws/batching.ts';
 import { isNamed } from '../../../aws/clients.ts';
 import type { StreamConfig } from '../../../aws/config.ts';
-import { KinesisSource } from '../../../aws/stream-source.ts';
+import { KinesisStream } from '../../../aws/stream-source.ts';
 import type { Clock } from '../../../runtime/ports.ts';
 import { isAfter, type Offset } from '../../../runtime/progress/cursor.ts';
 import { readThroughOf } from '../../../runtime/progress/progress.ts';
@@ -42,7 +42,7 @@ const NEVER = Number.NEGATIVE_INFINITY;
 export async function readShards(asking: Asking, stream: StreamConfig, checkpoints: Checkpoints): Promise<InputStatus[]> {
   const { clock } = asking;
   const client = clientFor(asking, stream);
-  const shards = await new KinesisSource(client, stream, clock).listShards();
+  const shards = await new KinesisStream(client, stream, clock).listShards();
   const search = new Search(client, stream, clock);
   const inputs: InputStatus[] = [];
   await forEachConcurrently([...shards.entries()], CONCURRENT_SHARDS, async ([index, shard]): Promise<void> => {

@@ -15,12 +15,14 @@ interface Period {
 export interface QueueFlow {
   /** The newest first. Together they cover the settling time. */
   periods: Period[];
-  /** The clock by which message ids expire, and what that has cost: see message-ids.ts. */
+  /** The clock by which message ids expire. It runs only while messages are being applied. */
   activeMs: number;
-  checkpoints?: [activeMs: number, time: number][] | undefined;
+  /** What the time was at a few of that clock's readings. */
+  readings?: { readonly activeMs: number; readonly time: number }[] | undefined;
+  /** A message that was sent before this time may have been applied, and its id forgotten since. */
   forgottenBefore?: number | undefined;
   checkedAt?: number | undefined;
-  /** The checks have had no gap since messages sent then were on their way, and have seen nothing go wrong. */
+  /** The checks have had no break since messages sent then were on their way, and have seen nothing go wrong. */
   watchedSince?: number | undefined;
   /** Since then every check has found no backlog. */
   calmSince?: number | undefined;
@@ -31,11 +33,11 @@ export interface QueueFlow {
 }
 
 /** How long AWS allows a queue's counts to be wrong. */
-const STALE_MS = 60_000;
+export const STALE_MS = 60_000;
 /** Lambda may wait 20 seconds for a batch, whatever its window, and then has to apply it. */
 const DELIVERY_MS = 30_000;
 /** Scheduler alone may wake a check a minute late. */
-const MAX_CHECK_GAP_MS = 120_000;
+const MAX_CHECK_PAUSE_MS = 120_000;
 const MAX_DELAY_MS = 900_000;
 
 export function newQueueFlow(): QueueFlow {
@@ -84,29 +86,29 @@ export interface QueueReading {
 /** Takes in a reading, and gives a time before which every message that was sent has been applied. */
 export function clearThroughAfter(flow: QueueFlow, timing: QueueTiming, reading: QueueReading): number {
   const { counts, at } = reading;
-  if (at <= (flow.checkedAt ?? Number.NEGATIVE_INFINITY)) return Number.NEGATIVE_INFINITY;
+  if (at <= (flow.checkedAt ?? LONG_AGO)) return LONG_AGO;
   noteReading(flow, timing, reading);
   const { watchedSince = at, calmSince = at, emptySince = at } = flow;
-  let through = Number.NEGATIVE_INFINITY;
+  let through = LONG_AGO;
   if (at - emptySince > STALE_MS) through = at - STALE_MS;
   else if (at - calmSince > STALE_MS) {
     const delayMs = counts.delayMs || (counts.delayed > 0 ? MAX_DELAY_MS : 0);
     through = Math.min(at - settlingMs(timing) - delayMs, oldestLately(flow, timing, at));
   }
   // What was sent before the watch began may be anywhere, and a redriven message is newer than the events in it.
-  return through >= watchedSince ? through : Number.NEGATIVE_INFINITY;
+  return through >= watchedSince ? through : LONG_AGO;
 }
 
 function noteReading(flow: QueueFlow, timing: QueueTiming, { counts, at, heardAt }: QueueReading): void {
   const { visible, inFlight, delayed, deadLetters = 0 } = counts;
   const waiting = visible + inFlight;
-  const hasGap = flow.watchedSince === undefined || at - (flow.checkedAt ?? at) > MAX_CHECK_GAP_MS;
-  if (waiting === 0 || hasGap) flow.idleAt = at;
+  const hasBreak = flow.watchedSince === undefined || at - (flow.checkedAt ?? at) > MAX_CHECK_PAUSE_MS;
+  if (waiting === 0 || hasBreak) flow.idleAt = at;
   const waitMs = (timing.batchingWindowMs ?? 0) + DELIVERY_MS;
   const undeliveredMs = at - Math.max(heardAt, flow.idleAt ?? at);
   const isStuck = undeliveredMs > waitMs + STALE_MS;
   const hasTrouble = isStuck || deadLetters > 0;
-  if (hasGap || hasTrouble) {
+  if (hasBreak || hasTrouble) {
     flow.watchedSince = hasTrouble ? at : at - waitMs - (counts.delayMs ?? 0);
     flow.calmSince = flow.emptySince = undefined;
   }

@@ -1,10 +1,10 @@
 import type { Job } from '../../job/job.ts';
-import { ParsedRecord, type Run } from '../batch.ts';
-import type { Clock, ReadStart, Shard, StreamRecord, StreamSource } from '../ports.ts';
+import { ParsedRecord, type Batch } from '../batch.ts';
+import type { Clock, ReadStart, Shard, StreamRecord, StreamClient } from '../ports.ts';
 import { raiseReadThrough } from '../progress/expiry.ts';
 import type { CatchUpLease, Progress } from '../progress/progress.ts';
-import { hasSuccessors, inputOf, joinShards, readStartOf } from '../progress/progress.ts';
-import type { Checkpoint } from '../storage/head.ts';
+import { hasSuccessors, shardOf, joinShards, readStartOf } from '../progress/progress.ts';
+import type { SourceState } from '../storage/head.ts';
 import { inGroups } from '../within.ts';
 import { READ_PAUSE_MS } from './continuity.ts';
 
@@ -20,10 +20,7 @@ const LEAST_PAGE = 100;
 /** Compressed records can unpack to far more than a function's memory. */
 const CHARACTERS_PER_ROUND = 16 * 1024 * 1024;
 
-/** What the stream had up to a time. Once its runs are applied, every shard has been read through then. */
-export interface Stretch {
-  readonly runs: readonly Run[];
-  readonly through: number;
+interface StreamStretch extends Stretch {
   /** The closed shards that have nothing more. */
   readonly ended: readonly string[];
 }
@@ -37,31 +34,60 @@ interface ShardReader {
   through: number;
 }
 
-/** Takes the lease if no other step has it. Reading needs none to be right, but a shard allows few readers. */
-export function takeLease(progress: Progress, holder: string, now: number): boolean {
-  const lease = progress.catchUp as CatchUpLease;
-  if (lease.holder !== holder && now < (lease.busyUntil ?? now)) return false;
-  progress.catchUp = { until: lease.until, holder, busyUntil: now + LEASE_MS };
-  return true;
-}
-
-export function releaseLease(progress: Progress, holder: string): void {
-  if (progress.catchUp?.holder === holder) progress.catchUp = { until: progress.catchUp.until };
-}
-
-/** One step's reading of the stream, for one epoch. Each stretch must be committed before the next is asked for. */
-export class CatchUp {
+/** One step's reading of the stream. Each stretch must be committed before the next is read. */
+export class StreamCatchUp implements CatchUp {
   readonly #job: Job;
-  readonly #source: StreamSource;
+  readonly #client: StreamClient;
   readonly #clock: Clock;
+  readonly #holder: string;
   readonly #readers = new Map<string, ShardReader>();
   #shards: readonly Shard[] = [];
-  #readAt = Number.NEGATIVE_INFINITY;
+  #readAt = LONG_AGO;
+  #stretch: StreamStretch | undefined;
+  #isStretchDone = false;
 
-  constructor(job: Job, source: StreamSource, clock: Clock) {
+  constructor(client: StreamClient, { job, platform, holder }: ReaderSetting) {
     this.#job = job;
-    this.#source = source;
-    this.#clock = clock;
+    this.#client = client;
+    this.#clock = platform.clock;
+    this.#holder = holder;
+  }
+
+  hasLease({ progress }: SourceState): boolean {
+    return progress.catchUp?.holder === this.#holder;
+  }
+
+  /**
+   * Takes the lease if no other step has it, and is true once a commit has made it this step's. Reading needs no lease
+   * to be right, but a shard allows few readers.
+   */
+  keepLease(state: SourceState, now: number): boolean {
+    const { until, busyUntil = now } = state.progress.catchUp as CatchUpLease;
+    const isHeld = this.hasLease(state);
+    if (!isHeld) this.forget();
+    if (isHeld || now >= busyUntil) state.progress.catchUp = { until, holder: this.#holder, busyUntil: now + LEASE_MS };
+    this.#isStretchDone = false;
+    return isHeld;
+  }
+
+  release({ progress }: SourceState): void {
+    if (progress.catchUp?.holder === this.#holder) progress.catchUp = { until: progress.catchUp.until };
+  }
+
+  /** For when the offsets may have been moved by another. */
+  forget(): void {
+    this.#readers.clear();
+    this.#shards = [];
+    this.#readAt = LONG_AGO;
+    this.#stretch = undefined;
+  }
+
+  stretch(state: SourceState): Stretch | undefined {
+    return this.hasLease(state) ? this.#stretch : undefined;
+  }
+
+  noteCommit(left: readonly Batch[]): void {
+    this.#stretch &&= this.#isStretchDone ? undefined : { ...this.#stretch, batches: left };
   }
 
   async read(progress: Progress): Promise<Stretch> {
@@ -72,7 +98,7 @@ export class CatchUp {
     const empty = [...this.#readers].filter(([, reader]) => isOpen(reader) && reader.waiting.length === 0);
     this.#readAt = this.#clock.now();
     await inGroups(empty, async ([id, reader]) => {
-      const page = await this.#source.read(id, reader.next as ReadStart | string, limit);
+      const page = await this.#client.read(id, reader.next as ReadStart | string, limit);
       for (const record of page.records) {
         reader.through = Math.max(reader.through, record.arrivalTime);
         reader.waiting.push({ record, at: reader.through });
@@ -84,7 +110,9 @@ export class CatchUp {
     // Listed after the reads, so that the children of every shard that has ended are among the readers.
     if (isFirst || empty.some(([, reader]) => reader.next === undefined)) await this.#list(progress);
     if (isFirst) return this.read(progress);
-    return this.#take(Math.min(until, ...[...this.#readers.values()].filter(isOpen).map(({ through }) => through)));
+    const open = [...this.#readers.values()].filter(isOpen);
+    this.#stretch = this.#take(Math.min(until, ...open.map(({ through }) => through)));
+    return this.#stretch;
   }
 
   /** Every shard must hold the watermark before any record is applied. */
@@ -92,63 +120,64 @@ export class CatchUp {
     joinShards(progress, this.#shards, now);
   }
 
-  /** To be called once the stretch's runs have all been applied. */
-  finish({ progress, time }: Checkpoint, { through, ended }: Stretch, now: number): void {
+  finish({ progress, time }: SourceState, now: number): void {
+    const { through, ended } = this.#stretch as StreamStretch;
+    this.#isStretchDone = true;
     for (const id of Number.isFinite(through) ? this.#readers.keys() : []) {
-      const input = inputOf(progress, id, now);
-      input.scannedThrough = Math.max(input.scannedThrough ?? through, through);
-      // As after a quiet check, which is made only for a timer: a silent shard then stops holding the watermark.
+      const shard = shardOf(progress, id, now);
+      noteScanned(shard, through);
+      // A silent shard stops holding the watermark only for a timer's sake, as it would have when these records came.
       if (time.nextEventTimer === undefined) continue;
-      input.clearThrough = Math.max(input.clearThrough, through);
-      input.countedAt ??= through;
+      shard.clearThrough = Math.max(shard.clearThrough, through);
+      shard.countedAt ??= through;
     }
     raiseReadThrough(progress);
-    for (const id of ended) if (hasSuccessors(id, this.#shards)) inputOf(progress, id, now).retiredAt ??= now;
+    for (const id of ended) retire(shardOf(progress, id, now), this.#shards, now);
     this.join(progress, now);
     if (through >= (progress.catchUp as CatchUpLease).until) progress.catchUp = undefined;
   }
 
   async #list(progress: Progress): Promise<void> {
-    this.#shards = await this.#source.listShards();
+    this.#shards = await this.#client.listShards();
     if (this.#shards.length === 0)
-      throw new Error(`${this.#source.id} has no shard to read, so it will be tried again.`);
+      throw new Error(`${this.#client.id} has no shard to read, so it will be tried again.`);
     joinShards(progress, this.#shards, this.#clock.now());
     for (const { id } of this.#shards) {
-      const input = inputOf(progress, id, this.#clock.now());
-      if (this.#readers.has(id) || input.retiredAt !== undefined) continue;
-      this.#readers.set(id, { next: readStartOf(progress, input), waiting: [], through: Number.NEGATIVE_INFINITY });
+      const shard = shardOf(progress, id, this.#clock.now());
+      if (this.#readers.has(id) || shard.retiredAt !== undefined) continue;
+      this.#readers.set(id, { next: readStartOf(progress, shard), waiting: [], through: LONG_AGO });
     }
   }
 
-  #take(limit: number): Stretch {
+  #take(limit: number): StreamStretch {
     const due = [...this.#readers].flatMap(([shardId, { waiting }]) =>
       waiting.filter(({ at }) => at <= limit).map((entry) => ({ shardId, ...entry })),
     );
     const secondOf = ({ at }: { readonly at: number }): number => Math.floor(at / 1000);
-    const runs: (Run & { records: ParsedRecord[]; clock: number })[] = [];
+    const batches: (Batch & { records: ParsedRecord[]; clock: number })[] = [];
     const taken = new Map<string, number>();
     let [characters, through] = [0, limit];
-    // The sort is stable, so a shard's records keep their order, and those of one second make one run.
+    // The sort is stable, so a shard's records keep their order, and those of one second make one batch.
     for (const entry of due.sort((a, b) => secondOf(a) - secondOf(b))) {
       const { shardId, record, at } = entry;
       if (characters >= CHARACTERS_PER_ROUND) {
         through = 1000 * secondOf(entry);
         break;
       }
-      let run = runs.at(-1);
-      if (run?.shardId !== shardId || secondOf({ at: run.clock }) !== secondOf(entry)) {
-        run = { shardId, records: [], clock: at };
-        runs.push(run);
+      let batch = batches.at(-1);
+      if (batch?.shardId !== shardId || secondOf({ at: batch.clock }) !== secondOf(entry)) {
+        batch = { shardId, records: [], clock: at };
+        batches.push(batch);
       }
-      run.clock = at;
+      batch.clock = at;
       for (const part of record.open()) {
-        run.records.push(new ParsedRecord(this.#job, part));
+        batch.records.push(new ParsedRecord(this.#job, part));
         characters += part.text.length;
       }
       taken.set(shardId, (taken.get(shardId) ?? 0) + 1);
     }
     for (const [id, reader] of this.#readers) reader.waiting = reader.waiting.slice(taken.get(id) ?? 0);
     const ended = [...this.#readers].filter(([, { next, waiting }]) => next === undefined && waiting.length === 0);
-    return { runs, through, ended: ended.map(([id]) => id) };
+    return { batches, through, ended: ended.map(([id]) => id) };
   }
 }

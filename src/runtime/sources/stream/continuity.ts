@@ -1,9 +1,9 @@
-import type { Run, BatchStart } from '../batch.ts';
-import type { Clock, ReadStart, ShardPage, StreamSource } from '../ports.ts';
+import type { Batch, BatchStart } from '../batch.ts';
+import type { Clock, ReadStart, ShardPage, StreamClient } from '../ports.ts';
 import { isAfter } from '../progress/cursor.ts';
 import { ARRIVAL_JITTER_MS } from '../progress/marks.ts';
-import { inputOf, readStartOf } from '../progress/progress.ts';
-import type { Checkpoint } from '../storage/head.ts';
+import { shardOf, readStartOf } from '../progress/progress.ts';
+import type { SourceState } from '../storage/head.ts';
 
 /*
  * Sequence numbers are not consecutive, so a batch does not show that it follows the stored offset. Only a read past
@@ -12,37 +12,34 @@ import type { Checkpoint } from '../storage/head.ts';
 
 /** Neither a restore nor a new mapping skips less. */
 const JUMP_MS = 10_000;
-/** A shard allows five reads a second, and Lambda's own poller needs its share. */
-export const READ_PAUSE_MS = 250;
-export const UNPACED_READS = 2;
 const NEW_SHARD_SEARCH_MS = 1_800_000;
 
-/** What lies between a shard's offset and a run. */
+/** What lies between a shard's offset and a batch. */
 export type Between =
   | { readonly found: 'nothing' }
   | { readonly found: 'records'; readonly arrivalTime: number }
   /** The search ran out of time, with nothing that arrived before `through`. */
   | { readonly found: 'nothing-yet'; readonly through: number };
 
-/** What one container knows of whether runs follow one partition's offsets. It lasts as long as the epoch. */
+/** What one container knows of whether batches follow one partition's offsets. It holds for one epoch of the state. */
 export class Continuity {
   #epoch: string | undefined;
   #shards = new Set<string>();
   #proven = new WeakSet<BatchStart>();
 
   /** True unless the stream has to be asked first. */
-  trusts({ epoch, progress }: Checkpoint, { shardId, start }: Run): boolean {
+  trusts({ epoch, progress }: SourceState, { shardId, start }: Batch): boolean {
     if (epoch !== this.#epoch) [this.#epoch, this.#shards, this.#proven] = [epoch, new Set(), new WeakSet()];
     if (start === undefined || this.#proven.has(start)) return true;
-    const input = progress.inputs[shardId];
-    if (start.after !== undefined) return !isAfter(start.after, 0, input?.offset);
-    if (input === undefined) return false;
-    if (!isAfter(start.position, 0, input.offset)) return true;
-    const readThrough = Math.max(input.clearThrough, input.scannedThrough ?? input.clearThrough);
+    const shard = progress.shards[shardId];
+    if (start.after !== undefined) return !isAfter(start.after, 0, shard?.offset);
+    if (shard === undefined) return false;
+    if (!isAfter(start.position, 0, shard.offset)) return true;
+    const readThrough = Math.max(shard.clearThrough, shard.scannedThrough ?? shard.clearThrough);
     return this.#shards.has(shardId) && start.arrivalTime <= readThrough + JUMP_MS;
   }
 
-  prove({ shardId, start }: Run): void {
+  prove({ shardId, start }: Batch): void {
     this.#shards.add(shardId);
     if (start !== undefined) this.#proven.add(start);
   }
@@ -50,16 +47,17 @@ export class Continuity {
 
 /** Reads from the shard's offset to its next record, for as long as that takes or `until` allows. */
 export async function searchBefore(
-  { shardId, start }: Run,
-  { progress, recoveredAt }: Checkpoint,
-  { source, clock }: { source: StreamSource; clock: Clock },
+  { shardId, start }: Batch,
+  { progress, recoveredAt }: SourceState,
+  client: StreamClient,
+  clock: Clock,
   until: number,
 ): Promise<Between> {
   const { position, arrivalTime } = start as BatchStart;
-  const input = inputOf(progress, shardId, clock.now());
-  let from: ReadStart | string = readStartOf(progress, input);
+  const shard = shardOf(progress, shardId, clock.now());
+  let from: ReadStart | string = readStartOf(progress, shard);
   for (let reads = 1; ; reads++) {
-    const page: ShardPage = await source.read(shardId, from, 1);
+    const page: ShardPage = await client.read(shardId, from, 1);
     const [next] = page.records;
     // A record that arrived later is of a stream that has been created again, whatever its number.
     if (next !== undefined && next.arrivalTime <= arrivalTime + ARRIVAL_JITTER_MS) {
@@ -75,8 +73,8 @@ export async function searchBefore(
       return { found: 'nothing' };
     }
     if (clock.now() >= until) return { found: 'nothing-yet', through: page.through };
-    // A new job's first batch must not wait for days of empty history. Had it lost a state, the witness would have told.
-    const isNew = input.offset === undefined && recoveredAt === undefined;
+    // A new job's first batch must not wait for days of empty history. A job that had lost its state is not new.
+    const isNew = shard.offset === undefined && recoveredAt === undefined;
     const skips = isNew && reads === 1 && page.through < arrivalTime - NEW_SHARD_SEARCH_MS;
     from = skips ? { notBefore: arrivalTime - NEW_SHARD_SEARCH_MS } : page.next;
     if (reads >= UNPACED_READS) await clock.sleep(READ_PAUSE_MS);

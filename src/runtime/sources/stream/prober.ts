@@ -1,67 +1,140 @@
-import type { Ports } from '../ports.ts';
-import type { Checkpoint } from '../storage/head.ts';
-import { raiseReadThrough } from './expiry.ts';
-import { activeShards, hasSuccessors, joinShards, type Progress, QUEUE_SHARD, readThroughOf } from './progress.ts';
-import { type Findings, type Named, probeSource } from './quiet-check.ts';
-
-/*
- * A quiet check is made only for a timer. The heartbeat also visits every input that has been silent, whether or not a
- * window is open, and moves no time. That shows a mapping that is off, and that a quiet source has let nothing expire.
- */
-
-/** Less than the heartbeat's period. */
-const VISIT_AFTER_MS = 200_000;
-/** A heartbeat may have records waiting behind it. */
-const SEARCH_MS = 10_000;
-/** How long AWS allows a queue's counts to be wrong. */
-const STALE_COUNTS_MS = 60_000;
-
-/** Undefined if there is nothing to ask. A source that has never been asked is, though it has no input yet. */
-export function inputsToVisit(progress: Progress, now: number): Named[] | undefined {
-  const isSilent = ([, input]: Named): boolean =>
-    (progress.queue === undefined ? readThroughOf(progress, input) : input.heardAt) < now - VISIT_AFTER_MS;
-  const silent = Object.entries(progress.inputs).filter((input) => input[1].retiredAt === undefined && isSilent(input));
-  return silent.length > 0 || !progress.listed || progress.readThrough === undefined ? silent : undefined;
+/** What some peeks found. */
+export interface Probe {
+  /** The clock and the greatest timestamp before the first call was made. */
+  readonly at: number;
+  readonly greatest: number;
+  /** By shard. Undefined where the call failed. */
+  readonly peeks: ReadonlyMap<string, Peek | undefined>;
 }
 
-/** Never throws. `once` lets the partitions of an invocation share a peek. */
-export function visit(
-  checkpoint: Checkpoint,
-  inputs: readonly Named[],
-  ports: Ports,
-  once: <Answer>(name: string, call: () => Promise<Answer>) => Promise<Answer>,
-  until: number,
-): Promise<Findings> {
-  const question = { inputs, at: Number.NEGATIVE_INFINITY, greatest: Number.NEGATIVE_INFINITY };
-  return probeSource(checkpoint, question, ports, Math.min(until, ports.clock.now() + SEARCH_MS), once);
+/** Answers from another partition's probe if that will do, and otherwise calls `probe`. Never throws. */
+export type ShareProbe = (question: Question, probe: () => Promise<Probe>) => Promise<Probe>;
+
+interface Findings extends Probe {
+  /** Undefined if the call failed. */
+  readonly listing: readonly Shard[] | undefined;
 }
 
-export function applyVisit(progress: Progress, { at, peeks, shards, counts }: Findings, now: number): void {
-  if (counts !== undefined) {
-    progress.retentionMs = counts.retentionMs;
-    const isEmpty = counts.visible + counts.inFlight + counts.delayed === 0;
-    if (isEmpty || progress.readThrough === undefined) progress.readThrough = at - STALE_COUNTS_MS;
+/** A shard is empty if a read past its offset reaches the tip. */
+export class StreamProber implements Prober<Findings> {
+  readonly #client: StreamClient;
+  readonly #setting: ReaderSetting;
+  readonly #retention: RetentionCheck;
+  readonly #share: ShareProbe | undefined;
+
+  constructor(client: StreamClient, setting: ReaderSetting, retention: RetentionCheck, share: ShareProbe | undefined) {
+    this.#client = client;
+    this.#setting = setting;
+    this.#retention = retention;
+    this.#share = share;
   }
-  if (shards === undefined) return;
-  raiseReadThrough(progress);
-  for (const [id, peek] of peeks) {
-    const input = progress.inputs[id];
-    if (input === undefined || peek === undefined || peek.found === 'records') continue;
-    const through = peek.found === 'nothing-yet' ? at - peek.behindMs : at;
-    input.scannedThrough = Math.max(input.scannedThrough ?? through, through);
-    if (peek.found === 'end' && hasSuccessors(id, shards)) input.retiredAt ??= now;
+
+  idleAt({ shards }: Progress, { id, heardAt, closed }: ShardProgress): number {
+    const idleMs = this.#setting.job.eventTime?.idleTimeoutMs ?? LONG_PAUSE_MS;
+    if (!closed) return heardAt + idleMs;
+    // Lambda turns to a shard's children once it has drained it, and their backlog must not pile up behind it.
+    const isSucceeded = Object.values(shards).some(({ parents, offset }) => offset && parents?.includes(id));
+    return heardAt + (isSucceeded ? 0 : Math.min(idleMs, SHORT_PAUSE_MS));
   }
-  joinShards(progress, shards, now);
+
+  shardsToCheck(progress: Progress, blockers: ShardProgress[], now: number): ShardProgress[] {
+    const { eventId, dedupeForMs } = this.#setting.job;
+    const idle = blockers.filter((shard) => this.idleAt(progress, shard) <= now);
+    if (idle.length > 0 || eventId === undefined) return idle;
+    // A silent shard keeps event ids from expiring, which matters only while other shards are adding to them.
+    const all = activeShards(progress);
+    const since = Math.max(...all.map(({ heardAt }) => heardAt)) - Math.max(dedupeForMs / 4, LONG_PAUSE_MS);
+    return all.filter(({ heardAt, clearThrough }) => Math.max(heardAt, clearThrough) < since);
+  }
+
+  silentSince(progress: Progress, shard: ShardProgress): number {
+    return readThroughOf(progress, shard);
+  }
+
+  async probe(progress: Progress, question: Question, now: number): Promise<Findings> {
+    const { platform } = this.#setting;
+    const { shards } = question;
+    const peekAll = async (): Promise<Probe> => {
+      const at = platform.clock.now();
+      const peeks = new Map<string, Peek | undefined>(shards.map(({ id }) => [id, undefined]));
+      await inGroups(shards, async (shard) => {
+        peeks.set(shard.id, await orNothing(this.#peek(progress, shard, question), platform));
+      });
+      return { at, greatest: progress.greatest, peeks };
+    };
+    const found = await ((shards.length > 0 && this.#share?.(question, peekAll)) || peekAll());
+    // Listed after the peeks, so that the children of every shard found closed are in it. Without a listing the peeks
+    // prove nothing: a stream that was created again has shards that the job does not know.
+    const listing = await orNothing(this.#client.listShards(), platform);
+    const findings = { at: found.at, greatest: Math.min(found.greatest, progress.greatest), peeks: found.peeks, listing };
+    if (!mayHaveExpired(progress, shards, now)) return findings;
+    // A shard whose records have all expired looks like one that had none.
+    const asking = this.#retention.ask(progress, 0).then(() => findings);
+    return (await orNothing(asking, platform)) ?? { ...findings, peeks: new Map(shards.map(({ id }) => [id, undefined])) };
+  }
+
+  applyCheck(progress: Progress, findings: Findings, now: number): number {
+    const { at, peeks, listing } = findings;
+    const idleMs = this.#setting.job.eventTime?.idleTimeoutMs;
+    let pauseMs = LONG_PAUSE_MS;
+    if (listing !== undefined) {
+      raiseReadThrough(progress);
+      const moved = [...peeks].map(([id, peek]) => {
+        const shard = progress.shards[id];
+        if (shard === undefined) return true;
+        if (peek?.found !== 'end') return applyPeek(shard, peek, findings, idleMs !== undefined);
+        retire(shard, listing, now);
+        return shard.retiredAt !== undefined;
+      });
+      joinShards(progress, listing, now);
+      if (!moved.includes(false)) pauseMs = SHORT_PAUSE_MS;
+    }
+    // Each check is a commit. Frequent ones would beat, for ever, the slow batch that they are waiting for.
+    const hasWaitedLong = now - (progress.overdue?.since ?? now) > 2 * LONG_PAUSE_MS;
+    return at + (hasWaitedLong ? pauseMs : Math.min(pauseMs, idleMs ?? pauseMs));
+  }
+
+  applyVisit(progress: Progress, { at, peeks, listing }: Findings, now: number): number {
+    if (listing !== undefined) {
+      raiseReadThrough(progress);
+      for (const [id, peek] of peeks) {
+        const shard = progress.shards[id];
+        if (shard === undefined || peek === undefined || peek.found === 'records') continue;
+        noteScanned(shard, peek.found === 'nothing-yet' ? at - peek.behindMs : at);
+        if (peek.found === 'end') retire(shard, listing, now);
+      }
+      joinShards(progress, listing, now);
+    }
+    // A shard that could not be read counts as one that has records waiting.
+    const unread = activeShards(progress).filter(
+      ({ id }) => listing === undefined || (peeks.has(id) && (peeks.get(id)?.found ?? 'records') === 'records'),
+    );
+    // A child shard may have had records for a while before it was listed.
+    const firstHeard = Math.min(...Object.values(progress.shards).map(({ heardAt }) => heardAt));
+    const since = unread.map((shard) => Math.max(shard.offset ? shard.heardAt : firstHeard, readThroughOf(progress, shard)));
+    return Math.max(now - Math.min(...since), 0);
+  }
+
+  async #peek({ startAt = LONG_AGO }: Progress, shard: ShardProgress, { until, isVisit }: Question): Promise<Peek> {
+    const { id, offset, scannedThrough } = shard;
+    if (offset?.hasMore) return { found: 'records' };
+    // A batch may have been on its way when the job was given its `startAt`. What lies between will never come.
+    const notBefore = scannedThrough ?? (offset && appliedThrough(shard) < startAt ? startAt : undefined);
+    const peek = (): Promise<Peek> => this.#client.peek(id, { afterSequence: offset?.sequence, notBefore, until });
+    // A visit moves no time, so an answer that another partition got a moment ago will do.
+    return isVisit ? this.#setting.once(`peek ${id} ${offset?.sequence}`, peek) : peek();
+  }
 }
 
-/** For how long a shard has given nothing, among those that have records waiting or could not be read. */
-export function unreadMs(progress: Progress, { peeks, shards }: Findings, now: number): number {
-  const isUnread = ([id]: Named): boolean => {
-    const answer = peeks.find(([peeked]) => peeked === id);
-    return id !== QUEUE_SHARD && (shards === undefined || (answer && (answer[1]?.found ?? 'records')) === 'records');
-  };
-  const since = activeShards(progress)
-    .filter(isUnread)
-    .map(([, input]) => Math.max(input.heardAt, readThroughOf(progress, input)));
-  return Math.max(now - Math.min(...since), 0);
+/** True if it got anywhere, so that another check soon could get further. */
+function applyPeek(shard: ShardProgress, peek: Peek | undefined, { at, greatest }: Probe, lifts: boolean): boolean {
+  if (peek?.found === 'nothing-yet') {
+    noteScanned(shard, at - peek.behindMs);
+    return true;
+  }
+  if (peek?.found !== 'nothing') return false;
+  shard.scannedThrough = at;
+  shard.clearThrough = Math.max(shard.clearThrough, at);
+  if (lifts) shard.reached = Math.max(shard.reached, greatest);
+  return lifts;
 }

@@ -1,111 +1,108 @@
-import type { Retention } from '../ports.ts';
-import type { Checkpoint } from '../storage/head.ts';
-import { addGap, type Gap, type GapCause } from './gaps.ts';
-import { activeShards, type ShardProgress, type Progress, readThroughOf } from './progress.ts';
-
 /*
- * Nothing in a source shows that records have expired. So the job keeps a time through which it has read all of it,
- * and whatever lies between that and the oldest record that the source could still have is a gap.
+ * Nothing in a stream shows that records have expired. So the job keeps a time through which it has read all of it,
+ * and whatever lies between that and the oldest record that the stream could still have is a gap.
  */
 
-const NEVER = Number.NEGATIVE_INFINITY;
-export const USUAL_RETENTION_MS = 86_400_000;
-/** A source that was read more recently than this is not asked how long it keeps its records. */
+/** A shard that was read more recently than this has lost nothing. */
 const FRESH_MS = 60_000;
-/** The heartbeat looks at a silent queue every five minutes, and a busy one is known only to within its settling time. */
-const LEAST_QUEUE_WAIT_MS = 900_000;
+/** While a backlog is read, every batch is old enough to ask about. */
+export const RETENTION_KEPT_MS = 60_000;
 
-export interface SourceAge extends Retention {
-  /** The mapping reads nothing that arrived earlier. */
-  readonly startAt: number | undefined;
+export function mayHaveExpired(progress: Progress, shards: readonly (ShardProgress | undefined)[], now: number): boolean {
+  return progress.readThrough === undefined || shards.some((shard) => readThroughOf(progress, shard) < now - FRESH_MS);
 }
 
-export function mayHaveExpired(
-  progress: Progress,
-  inputs: readonly (ShardProgress | undefined)[],
-  now: number,
-): boolean {
-  return progress.readThrough === undefined || inputs.some((input) => readThroughOf(progress, input) < now - FRESH_MS);
-}
-
-/** A parent stands for its children only until it retires, and they then start from what is stored here. */
+/** To be called before a shard retires: it has stood for its children, which then start from what is stored here. */
 export function raiseReadThrough(progress: Progress): void {
   if (progress.readThrough !== undefined) progress.readThrough = leastReadThrough(progress);
 }
 
 export function leastReadThrough(progress: Progress): number {
-  const active = progress.listed ? activeShards(progress) : [];
-  if (active.length === 0) return progress.readThrough ?? NEVER;
-  return Math.min(...active.map(([, input]) => readThroughOf(progress, input)));
+  const shards = watermarkShards(progress);
+  if (shards.length === 0) return progress.readThrough ?? LONG_AGO;
+  return Math.min(...shards.map((shard) => readThroughOf(progress, shard)));
 }
 
-/**
- * Notes what the source can no longer give, and returns the new losses. `oldestKept` is when a record arrived that is
- * still there. Without one, a retention that has been raised may have been raised too late.
- */
-export function noteExpiry(checkpoint: Checkpoint, source: SourceAge, now: number, oldestKept = Number.POSITIVE_INFINITY): Gap[] {
-  const { progress } = checkpoint;
-  const { createdAt, retentionMs } = source;
-  if (progress.readThrough === undefined) begin(checkpoint, source, now);
-  const formerHorizon = Math.min(now - (progress.retentionMs ?? USUAL_RETENTION_MS), oldestKept);
-  const horizon = Math.max(now - retentionMs, formerHorizon);
-  keepRetention(progress, retentionMs);
-  const losses: Gap[] = [];
-  for (const [end, cause] of [
-    [createdAt, 'deleted'],
-    [horizon, 'expired'],
-  ] as const) {
-    const from = leastReadThrough(progress);
-    if (from >= end) continue;
-    // A new job needs a while to get ahead of the expiry of a history that was already being dropped.
-    const history = checkpoint.recoveredAt === undefined ? checkpoint.gaps?.find((gap) => gap.cause === 'history') : undefined;
-    const gap = gapOf(checkpoint, from, end, from <= (history?.to ?? NEVER) ? 'history' : cause, now);
-    if (addGap(checkpoint, gap)) losses.push(gap);
-    progress.readThrough = end;
+/** What one step has found out about how far back the stream goes. */
+export class RetentionCheck {
+  readonly #client: StreamClient;
+  readonly #setting: ReaderSetting;
+  /** `oldestKept` is when a record arrived that is still there. */
+  #answer: (Retention & { readonly oldestKept: number }) | undefined;
+
+  constructor(client: StreamClient, setting: ReaderSetting) {
+    this.#client = client;
+    this.#setting = setting;
   }
-  return losses;
-}
 
-/** The gap that is left by records which arrived between two times. */
-export function gapOf({ progress, shape }: Checkpoint, from: number, end: number, cause: GapCause, now: number): Gap {
-  // In processing time they would have gone into the window that is open now, unless they were being read again.
-  const wouldBeCountedNow = shape.time !== 'event' && cause !== 'history' && progress.catchUp === undefined;
-  return { from, to: Math.ceil(wouldBeCountedNow ? now : end + (progress.leadMs ?? 0)), cause, noticedAt: now };
-}
+  get hasAnswer(): boolean {
+    return this.#answer !== undefined;
+  }
 
-function begin(checkpoint: Checkpoint, { createdAt, retentionMs, startAt }: SourceAge, now: number): void {
-  const { progress } = checkpoint;
-  progress.startAt ??= startAt;
-  keepRetention(progress, retentionMs);
-  const start = Math.max(createdAt, progress.startAt ?? NEVER);
-  if (progress.startAt !== undefined)
-    addGap(checkpoint, { from: NEVER, to: progress.startAt, cause: 'startAt', noticedAt: now });
-  const horizon = Math.ceil(now - retentionMs);
-  // A state that was lost had read from the start, so what the stream has dropped since is a loss.
-  if (checkpoint.recoveredAt !== undefined) progress.readThrough = start;
-  // A release that did not keep this time may have left a healthy shard unvisited for weeks.
-  else if (Object.values(progress.inputs).some(({ offset }) => offset)) progress.readThrough = now;
-  else {
-    if (horizon > start) addGap(checkpoint, { from: NEVER, to: horizon, cause: 'history', noticedAt: now });
-    progress.readThrough = Math.max(start, horizon);
+  async ask(progress: Progress, maxAgeMs: number): Promise<void> {
+    const [client, { once, platform }] = [this.#client, this.#setting];
+    const retention = await (maxAgeMs > 0 ? client.retention(maxAgeMs) : once('retention', () => client.retention(0)));
+    const formerHorizon = platform.clock.now() - (progress.retentionMs ?? USUAL_RETENTION_MS);
+    const wasRaised = platform.clock.now() - retention.retentionMs < formerHorizon;
+    let oldestKept = NEVER;
+    // A retention that was raised while the job stood still saved its records if one that it had read is still there.
+    if (wasRaised && progress.readThrough !== undefined && leastReadThrough(progress) < formerHorizon) {
+      await inGroups(activeShards(progress), async (shard) => {
+        if (shard.offset === undefined) return;
+        const offset = { sequence: shard.offset.sequence, hasMore: true } as const;
+        const [first] = (await client.read(shard.id, { offset, notBefore: appliedThrough(shard) }, 1)).records;
+        oldestKept = Math.min(oldestKept, first?.arrivalTime ?? oldestKept);
+      });
+    }
+    this.#answer = { ...retention, oldestKept };
+  }
+
+  /** Notes what the stream can no longer give, and returns the new losses. */
+  apply(state: SourceState, now: number): Gap[] {
+    if (this.#answer === undefined) return [];
+    const { progress } = state;
+    const { createdAt, retentionMs, oldestKept } = this.#answer;
+    if (progress.readThrough === undefined) this.#begin(state, this.#answer, now);
+    const formerHorizon = Math.min(now - (progress.retentionMs ?? USUAL_RETENTION_MS), oldestKept);
+    keepRetention(progress, retentionMs);
+    return [
+      ...this.#giveUp(state, createdAt, 'deleted', now),
+      ...this.#giveUp(state, Math.max(now - retentionMs, formerHorizon), 'expired', now),
+    ];
+  }
+
+  /** Makes a gap of whatever arrived before `to` and has not been read. */
+  #giveUp(state: SourceState, to: number, why: GapCause, now: number): Gap[] {
+    const { progress, gaps, recoveredAt } = state;
+    const from = leastReadThrough(progress);
+    if (from >= to) return [];
+    // A new job needs a while to get ahead of the expiry of a history that was already being dropped.
+    const history = recoveredAt === undefined ? gaps?.find(({ cause }) => cause === 'history') : undefined;
+    const cause = from <= (history?.to ?? LONG_AGO) ? 'history' : why;
+    const gap = gapOf(progress, this.#setting.job, { from, to, cause, noticedAt: now });
+    progress.readThrough = to;
+    return addGap(state, gap) ? [gap] : [];
+  }
+
+  #begin(state: SourceState, { createdAt, retentionMs }: Retention, now: number): void {
+    const { progress } = state;
+    const lackBefore = (to: number, cause: GapCause): void => void addGap(state, { from: LONG_AGO, to, cause, noticedAt: now });
+    progress.startAt ??= this.#client.startAt;
+    keepRetention(progress, retentionMs);
+    const start = Math.max(createdAt, progress.startAt ?? LONG_AGO);
+    if (progress.startAt !== undefined) lackBefore(progress.startAt, 'startAt');
+    const horizon = Math.ceil(now - retentionMs);
+    // A state that was lost had read from the start, so what the stream has dropped since is a loss.
+    if (state.recoveredAt !== undefined) progress.readThrough = start;
+    // A release that did not keep `readThrough` may have left a healthy shard unvisited for weeks.
+    else if (heardShards(progress).length > 0) progress.readThrough = now;
+    else {
+      if (horizon > start) lackBefore(horizon, 'history');
+      progress.readThrough = Math.max(start, horizon);
+    }
   }
 }
 
 function keepRetention(progress: Progress, retentionMs: number): void {
   progress.retentionMs = retentionMs === USUAL_RETENTION_MS ? undefined : retentionMs;
-}
-
-/** Whether a message may have been in the queue for longer than a healthy job can tell from no time at all. */
-export function hasWaitedLong({ readThrough }: Progress, now: number): boolean {
-  return readThrough !== undefined && readThrough < now - LEAST_QUEUE_WAIT_MS;
-}
-
-/** A queue has no history: `readThrough` is when it was last empty, or when the messages now coming out were sent. */
-export function noteQueueExpiry(checkpoint: Checkpoint, now: number): Gap[] {
-  const { progress } = checkpoint;
-  const { readThrough: from = now, retentionMs = USUAL_RETENTION_MS } = progress;
-  if (!hasWaitedLong(progress, now) || from >= now - retentionMs) return [];
-  const gap = gapOf(checkpoint, from, now - retentionMs, 'expired', now);
-  progress.readThrough = now - retentionMs;
-  return addGap(checkpoint, gap) ? [gap] : [];
 }

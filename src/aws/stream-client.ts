@@ -18,7 +18,7 @@ import type {
   Shard,
   ShardPage,
   StreamRecord,
-  StreamSource,
+  StreamClient,
 } from '../runtime/ports.ts';
 import { ARRIVAL_MARGIN_MS } from '../runtime/progress/progress.ts';
 import { READ_PAUSE_MS, UNPACED_READS } from '../runtime/recovery/continuity.ts';
@@ -36,8 +36,7 @@ const THROTTLED_ATTEMPTS = 10;
 const THROTTLED_PAUSE_MS = 1000;
 const DISOWNED = Symbol('disowned');
 
-export class KinesisSource implements StreamSource {
-  readonly kind = 'stream';
+export class KinesisStream implements StreamClient {
   readonly id: string;
   readonly #client: KinesisClient;
   readonly #streamName: string;
@@ -130,7 +129,7 @@ export class KinesisSource implements StreamSource {
   }
 
   async #iteratorFrom(shardId: string, { offset, notBefore }: ReadStart): Promise<string | undefined> {
-    const atOffset = offset && (await this.#iteratorAfter(shardId, offset.sequence, offset.partial));
+    const atOffset = offset && (await this.#iteratorAfter(shardId, offset.sequence, offset.hasMore));
     if (offset !== undefined && atOffset !== DISOWNED) return atOffset;
     if (!Number.isFinite(notBefore)) return this.#iteratorAt(shardId, { ShardIteratorType: 'TRIM_HORIZON' });
     return this.#iteratorAt(shardId, { ShardIteratorType: 'AT_TIMESTAMP', Timestamp: new Date(notBefore) });

@@ -1,5 +1,5 @@
 import { GetQueueAttributesCommand, type QueueAttributeName, type SQSClient } from '@aws-sdk/client-sqs';
-import type { QueueCounts, QueueSource } from '../runtime/ports.ts';
+import type { QueueCounts, QueueClient } from '../runtime/ports.ts';
 import type { QueueConfig } from './config.ts';
 import { timingOf } from './queue-timing.ts';
 
@@ -9,7 +9,7 @@ const DELAYED = 'ApproximateNumberOfMessagesDelayed';
 const DELAY = 'DelaySeconds';
 const RETENTION = 'MessageRetentionPeriod';
 
-export function queueSource(client: SQSClient, queue: QueueConfig): QueueSource {
+export function queueClient(client: SQSClient, queue: QueueConfig): QueueClient {
   const { queueUrl, deadLetterQueueUrl } = queue;
   async function countsOf(url: string): Promise<QueueCounts> {
     const { Attributes: attributes } = await client.send(
@@ -26,7 +26,6 @@ export function queueSource(client: SQSClient, queue: QueueConfig): QueueSource 
     return { visible: count(VISIBLE), inFlight: count(IN_FLIGHT), delayed: count(DELAYED), delayMs, retentionMs };
   }
   return {
-    kind: 'queue',
     id: queue.arn,
     redeliverySpanMs: queue.redeliverySpanSeconds * 1000,
     ...timingOf(queue),
