@@ -5,7 +5,7 @@ import type { Item } from '../src/aws/result-row.ts';
 import { blobsOf, type Head, headFromText, unpackHead } from '../src/runtime/storage/head.ts';
 import { segmentNames } from '../src/runtime/storage/segments.ts';
 import { partitionsIn } from '../src/runtime/storage/shape.ts';
-import { NEVER } from '../src/windowing/exchange/moment.ts';
+import { JSON_LONG_AGO } from '../src/windowing/exchange/moment.ts';
 import { type Outputs, outputsOf } from './timeline.ts';
 
 export interface Commit {
@@ -132,7 +132,7 @@ export class Commits {
     assert.ok(head.time.passed >= (before?.head.time.passed ?? -Infinity), "a partition's clock never goes back");
     const told = partition < partitionsIn(head.shape) ? head.exchange?.told : undefined;
     assert.ok(
-      !told || told.hasEnded || Math.max(head.time.passed, NEVER) >= told.reach.processing,
+      !told || told.hasEnded || Math.max(head.time.passed, JSON_LONG_AGO) >= told.reach.processing,
       'a sender keeps to the time that it reported',
     );
     this.#checkSegments(partition);

@@ -5,8 +5,8 @@ import type { RejectBatch } from '../src/runtime/ports.ts';
 import { decompressJson, splitFrames } from '../src/runtime/storage/bytes.ts';
 import type { Head } from '../src/runtime/storage/head.ts';
 import { type Blob, segmentNames } from '../src/runtime/storage/segments.ts';
-import { idPrefix } from '../src/windowing/emitter.ts';
 import type { Result } from '../src/windowing/result.ts';
+import { resultIdsOf } from '../src/windowing/result-id.ts';
 import { stateVersionOf } from './checks/finals.ts';
 
 /*
@@ -43,5 +43,5 @@ function lastEntry({ log }: Outbox, stored: ReadonlyMap<string, Uint8Array>): Ui
 export function withOwnPane(result: Result, { panes }: Head): Result {
   if (panes === undefined || result.pane < panes.from) return result;
   const pane = result.pane - panes.from;
-  return { ...result, pane, id: `${idPrefix(result.job, stateVersionOf(result), result.window)}${pane}:${result.key}` };
+  return { ...result, pane, id: resultIdsOf(result.job, stateVersionOf(result), result.window)(pane, result.key) };
 }

@@ -2,6 +2,7 @@ import { messageOf, show, synchronous } from './errors.ts';
 import { toJsonValue } from './json-value.ts';
 import type { Partiality } from './partiality.ts';
 import type { Json, Result, Timing, WindowBounds } from './result.ts';
+import { type ResultIds, resultIdsOf } from './result-id.ts';
 import type { NextStage } from './stages/handover.ts';
 import type { Cell, Notes } from './state/cell.ts';
 import type { OperatorState } from './state/operator-state.ts';
@@ -21,11 +22,6 @@ export function firingOf(key: string, window: Window, contents: unknown, notes: 
   return { serial: -1, key, window, filled: true, contents, pane: 0, replaces: undefined, notes };
 }
 
-/** A result's id is this, its pane, a colon and its key. Stored results get their ids from it: it never changes. */
-export function idPrefix(job: string, stateVersion: number, window: WindowBounds | null): string {
-  return `${job}:${stateVersion}:${window === null ? 'global' : `${window.start}:${window.end}`}:`;
-}
-
 /** Turns one stage's firings into results, and whatever goes wrong into failures. */
 export class Emitter {
   /** Where the results go, unless this is the last stage. */
@@ -40,7 +36,7 @@ export class Emitter {
   #reopenings = 0;
   // Many keys fire for one window in a row, and formatting its bounds is most of the cost of a result.
   #window: Window | undefined;
-  #prefix = '';
+  #idOf: ResultIds = () => '';
   /** That window's bounds, for results that go no further than the next stage. */
   #sharedBounds: WindowBounds | null = null;
 
@@ -84,7 +80,7 @@ export class Emitter {
     const time = at < END_OF_TIME ? at : this.#state.endOfInput;
     const { key, replaces } = firing;
     const { name: job, passes } = this.#spec;
-    const prefix = this.#prefixOf(firing.window);
+    const reopening = this.#turnTo(firing.window);
     const window = this.next === undefined ? boundsOf(firing.window) : this.#sharedBounds;
     const keyParts = firing.notes?.hasKeyParts && (JSON.parse(key) as string[]);
     const partial = this.partiality.isPartial(firing) ? PARTIAL : undefined;
@@ -102,7 +98,7 @@ export class Emitter {
       return 'failed';
     }
     const pane = this.#forgetsKeys ? this.#state.carried.nextPane++ : firing.pane;
-    const id = `${prefix}${pane}:${key}`;
+    const id = this.#idOf(pane, key, reopening);
     let result: Result;
     if (keyParts) result = { id, job, key, keyParts, window, value, timing, pane, final, time };
     else result = { id, job, key, window, value, timing, pane, final, time };
@@ -148,15 +144,16 @@ export class Emitter {
     }
   }
 
-  #prefixOf(window: Window): string {
+  /** Makes `window` the one that is firing. Gives a new number if it had closed and has been opened again. */
+  #turnTo(window: Window): number | undefined {
     if (window.start !== this.#window?.start || window.end !== this.#window.end) {
       this.#window = window;
-      this.#prefix = idPrefix(this.#spec.name, this.#spec.stateVersion, boundsOf(window));
+      this.#idOf = resultIdsOf(this.#spec.name, this.#spec.stateVersion, boundsOf(window));
       if (this.next !== undefined) this.#sharedBounds = Object.freeze(boundsOf(window));
     }
     // A test's clock can stop on a window's last millisecond after its timer has run. An event then opens the same
     // window again, and its results need ids of their own.
     const isReopened = window.maxTimestamp <= this.#state.clockStoppedAt && this.#spec.timeDomain === 'processing';
-    return isReopened ? `${this.#prefix}again-${++this.#reopenings}:` : this.#prefix;
+    return isReopened ? ++this.#reopenings : undefined;
   }
 }

@@ -7,6 +7,7 @@ import type { Stage } from './stages/stage.ts';
 import { type Cell, compareCells } from './state/cell.ts';
 import { OperatorState } from './state/operator-state.ts';
 import type { TimerQueue } from './state/timer-queue.ts';
+import { NEVER } from './time.ts';
 import { runChainedTimer } from './timer-chains.ts';
 import type { TimeDomain } from './triggers/trigger.ts';
 import type { Output, WindowSpec } from './window-spec.ts';
@@ -178,7 +179,7 @@ export class WindowOperator<Event> {
     if (stages.length === 1) return this.#runStage(stages[0] as Stage, domain, through);
     for (;;) {
       let earliest: Stage | undefined;
-      let time = Number.POSITIVE_INFINITY;
+      let time = NEVER;
       for (const stage of stages) {
         const queue = stage.state.timersIn(domain);
         if (!queue.mayBeDue(through) || queue.next() >= time) continue;

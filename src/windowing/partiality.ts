@@ -1,10 +1,10 @@
 import type { Cell } from './state/cell.ts';
 import type { OperatorState } from './state/operator-state.ts';
+import { LONG_AGO, NEVER } from './time.ts';
 import type { WindowSpec } from './window-spec.ts';
 import type { WindowAssigner } from './windows/assigner.ts';
 import { lookupIn } from './windows/grid.ts';
 
-export const NO_GAP = Number.NEGATIVE_INFINITY;
 const DAY_MS = 86_400_000;
 /** The range of a `Date`, beyond which a calendar has no windows. */
 const LAST_DATE = 8.6e15;
@@ -27,10 +27,10 @@ export class Partiality {
   readonly #windows: readonly (WindowAssigner<never> | undefined)[];
   readonly #sharesWindows: readonly boolean[];
   #known = {
-    beganAt: NO_GAP,
-    lostUntil: NO_GAP,
+    beganAt: LONG_AGO,
+    lostUntil: LONG_AGO,
     doubts: undefined as unknown,
-    bounds: { began: NO_GAP, lost: NO_GAP },
+    bounds: { began: LONG_AGO, lost: LONG_AGO },
   };
 
   constructor(job: WindowSpec<never>, state: OperatorState, stageNumber: number) {
@@ -54,7 +54,7 @@ export class Partiality {
     if (window === undefined) return false;
     if (notes?.isPartial || this.isTakingPartial) return true;
     const { began, lost } = this.bounds;
-    if (window.kind === 'global') return (notes?.reachesBackTo ?? NO_GAP) < lost;
+    if (window.kind === 'global') return (notes?.reachesBackTo ?? LONG_AGO) < lost;
     if (window.kind !== 'session') return start < Math.max(began, lost);
     if (window.gapMs > 0) return start - window.gapMs < Math.max(began, lost);
     // A session from before a loss has no note of its first event's gap, which was no longer than the session is.
@@ -83,9 +83,9 @@ export class Partiality {
       if (!sharesWindows) [began, lost] = [endOfResults(before, began, false), endOfResults(before, lost, true)];
       // A copy of shared windows does not know that their zone comes from each event.
       if (!sharesWindows || own?.kind === 'global') before = own;
-      const doubted = this.#state.carried.doubts?.[index + 2] ?? NO_GAP;
+      const doubted = this.#state.carried.doubts?.[index + 2] ?? LONG_AGO;
       began = Math.max(began, doubted);
-      if (lost > NO_GAP) lost = Math.max(lost, doubted);
+      if (lost > LONG_AGO) lost = Math.max(lost, doubted);
     }
     return { began, lost };
   }
@@ -94,7 +94,7 @@ export class Partiality {
 /** Had there been more events before `until`, the results that they alone made would have timestamps before this. */
 function endOfResults(window: WindowAssigner<never> | undefined, until: number, isLoss: boolean): number {
   if (window === undefined || Math.abs(until) > LAST_DATE) return until;
-  if (window.kind === 'global') return isLoss ? until + (window.expireAfterMs ?? Number.POSITIVE_INFINITY) : until;
+  if (window.kind === 'global') return isLoss ? until + (window.expireAfterMs ?? NEVER) : until;
   if (window.kind === 'session') return until + window.gapMs;
   // With a zone for each event, any start is possible, and a month or a change of clocks can add to the usual length.
   if (window.detailOf !== undefined)

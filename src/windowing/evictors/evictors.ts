@@ -3,6 +3,7 @@ import { JobError, requireCount, requireFunction, show } from '../errors.ts';
 import { refuseExtra } from '../extra-arguments.ts';
 import type { Json } from '../result.ts';
 import { fromStored } from '../state/stored-value.ts';
+import { LONG_AGO } from '../time.ts';
 import { type Evictor, type EvictorOptions, evictorOf, type InferredEvictor, type Kept } from './evictor.ts';
 
 /** Keeps the last `count` events to have arrived. Merged sessions keep theirs session by session, as in Flink. */
@@ -26,7 +27,7 @@ export function timeEvictor<Text extends string = never>(
   refuseExtra('timeEvictor()', [span, options], extra);
   const spanMs = positiveMs('The duration of timeEvictor()', span);
   const staying = (events: readonly Kept[]): Kept[] => {
-    const latest = events.reduce((greatest, [timestamp]) => Math.max(greatest, timestamp), Number.NEGATIVE_INFINITY);
+    const latest = events.reduce((greatest, [timestamp]) => Math.max(greatest, timestamp), LONG_AGO);
     return events.filter(([timestamp]) => timestamp > latest - spanMs);
   };
   return evictorOf({ kind: 'time', readsEvents: false, staying }, options);

@@ -5,8 +5,8 @@ import type { TimeDomain } from '../triggers/trigger.ts';
 export type Reach = Readonly<Record<TimeDomain, number>>;
 
 /** Earlier than any time, and unlike -Infinity it can be written as JSON. */
-export const NEVER = -Number.MAX_VALUE;
-export const NOWHERE: Reach = { event: NEVER, processing: NEVER };
+export const JSON_LONG_AGO = -Number.MAX_VALUE;
+export const NOWHERE: Reach = { event: JSON_LONG_AGO, processing: JSON_LONG_AGO };
 
 /** A call of `NextStage`, as it travels. `serial` is the cell's in its own partition. */
 export type Call = readonly [key: string, serial: number, timerTime: number, ...what: What];

@@ -5,10 +5,11 @@ import type { Handover } from '../stages/handover.ts';
 import { linkLaterStages } from '../stages/link-stages.ts';
 import type { Cell } from '../state/cell.ts';
 import { StageState } from '../state/stage-state.ts';
+import { LONG_AGO, NEVER } from '../time.ts';
 import type { TimeDomain } from '../triggers/trigger.ts';
 import type { Output, WindowSpec } from '../window-spec.ts';
 import { END_OF_TIME, windowOf } from '../windows/window.ts';
-import { type Call, type Moment, NEVER, type Reach, type Report } from './moment.ts';
+import { type Call, JSON_LONG_AGO, type Moment, type Reach, type Report } from './moment.ts';
 import { Replayer } from './replayer.ts';
 
 const BUFFER = {
@@ -16,7 +17,7 @@ const BUFFER = {
     (moment) => moment as Json,
     (saved) => saved,
   ),
-  cleanupDelayMs: Number.POSITIVE_INFINITY,
+  cleanupDelayMs: NEVER,
   expires: false,
   isBuffer: true,
 };
@@ -61,13 +62,13 @@ export class Receiver<Event> extends WindowOperator<Event> {
         Math.min(...reports.map(({ reach }, sender) => (firsts[sender]?.after ?? reach)[domain]));
       const [event, processing] = [least('event'), least('processing')];
       // The end of input has an order of its own, in which the watermark comes last.
-      const isHeld = event === NEVER || (haveEnded && event >= END_OF_TIME);
+      const isHeld = event === JSON_LONG_AGO || (haveEnded && event >= END_OF_TIME);
       const watermark = firsts.some((first) => isTimerAfter(first, event)) ? event - 1 : event;
       if (!this.advanceWatermark(isHeld ? this.state.watermark : watermark)) return false;
-      if (processing > NEVER && !this.advanceClock(processing + 1, processing)) return false;
+      if (processing > JSON_LONG_AGO && !this.advanceClock(processing + 1, processing)) return false;
       const next = this.#nextOf(firsts, reports);
       if (next === undefined)
-        return !haveEnded || this.end(Math.max(...reports.map(({ reach }) => reach.endsAt ?? NEVER)));
+        return !haveEnded || this.end(Math.max(...reports.map(({ reach }) => reach.endsAt ?? JSON_LONG_AGO)));
       if (this.#output.isFull?.(this.timersRun)) return false;
       const cells =
         next.cause === 'record'
@@ -135,7 +136,7 @@ export class Receiver<Event> extends WindowOperator<Event> {
       const { event, processing } = (cell.contents as Moment).after;
       state.timerTime = call[2];
       state.clock = processing + 1;
-      this.#replayer.replay(Number(cell.key), call, event === NEVER ? Number.NEGATIVE_INFINITY : event);
+      this.#replayer.replay(Number(cell.key), call, event === JSON_LONG_AGO ? LONG_AGO : event);
       this.timersRun++;
     }
     state.timerDomain = undefined;

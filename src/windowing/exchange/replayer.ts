@@ -1,5 +1,6 @@
-import { type Firing, firingOf, idPrefix } from '../emitter.ts';
+import { type Firing, firingOf } from '../emitter.ts';
 import type { Result } from '../result.ts';
+import { resultIdsOf } from '../result-id.ts';
 import type { Handover } from '../stages/handover.ts';
 import type { StageState } from '../state/stage-state.ts';
 import type { WindowSpec } from '../window-spec.ts';
@@ -50,7 +51,7 @@ export class Replayer {
     const [value, timing, pane, final, time, hasKeyParts, replaces, partial] = sent;
     const { name: job, stateVersion } = this.#job;
     const window = boundsOf(bounds);
-    const id = `${idPrefix(job, stateVersion, window)}${pane}:${key}`;
+    const id = resultIdsOf(job, stateVersion, window)(pane, key);
     const keyParts = hasKeyParts && { keyParts: JSON.parse(key) };
     return {
       id,

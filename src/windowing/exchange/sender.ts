@@ -4,7 +4,7 @@ import { type NextStage, type Source, sourceOf } from '../stages/handover.ts';
 import { firstStages, type LinkedStages } from '../stages/link-stages.ts';
 import type { OperatorState } from '../state/operator-state.ts';
 import type { Output, WindowSpec } from '../window-spec.ts';
-import { type Call, NEVER, type SentResult } from './moment.ts';
+import { type Call, JSON_LONG_AGO, type SentResult } from './moment.ts';
 
 const NO_CELL = -1;
 
@@ -71,7 +71,7 @@ class Recorder implements NextStage {
   #record(call: Call, isBehind = false): void {
     const { timerDomain, timerTime, watermark, clock, carried, isEnding } = this.#state;
     const cause = timerDomain ?? (isEnding ? 'end' : 'record');
-    const beforeTimer = cause === 'event' ? Math.ceil(timerTime) - 1 : NEVER;
+    const beforeTimer = cause === 'event' ? Math.ceil(timerTime) - 1 : JSON_LONG_AGO;
     const event = Math.max(carried.previousWatermark ?? watermark, beforeTimer);
     const isFirstOfRecord = cause === 'record' && this.#isFirstOfRecord;
     if (isFirstOfRecord) this.#isFirstOfRecord = false;

@@ -7,13 +7,12 @@ import type { Cell } from '../state/cell.ts';
 import type { OperatorState } from '../state/operator-state.ts';
 import { StageState } from '../state/stage-state.ts';
 import { isSet } from '../state/timers.ts';
+import { NEVER } from '../time.ts';
 import type { TimeDomain } from '../triggers/trigger.ts';
 import type { Placed, Placement } from '../windows/placement.ts';
 import { END_OF_TIME, GLOBAL_WINDOW } from '../windows/window.ts';
 import type { ProcessCallbacks } from './process.ts';
 import { ProcessCall } from './process-call.ts';
-
-const NEVER = Number.POSITIVE_INFINITY;
 
 /** Flink's keyed process operator. A key is a cell in the global window with no contents: only state and timers. */
 export class ProcessStage<Event> implements Stage {

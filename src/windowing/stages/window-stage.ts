@@ -4,6 +4,7 @@ import type { Cell } from '../state/cell.ts';
 import type { OperatorState } from '../state/operator-state.ts';
 import { StageState } from '../state/stage-state.ts';
 import { isSet } from '../state/timers.ts';
+import { NEVER } from '../time.ts';
 import { hasBuiltInTimers, type TimeDomain, traitsOf } from '../triggers/trigger.ts';
 import { TriggerRunner } from '../triggers/trigger-runner.ts';
 import type { StageAggregator, WindowSpec } from '../window-spec.ts';
@@ -36,7 +37,7 @@ export class WindowStage<Event> implements Stage {
     const sliced = canSlice(spec);
     this.state = new StageState(shared, {
       storage: aggregator.storage,
-      cleanupDelayMs: sliced || window.kind === 'global' ? Number.POSITIVE_INFINITY : spec.allowedLatenessMs,
+      cleanupDelayMs: sliced || window.kind === 'global' ? NEVER : spec.allowedLatenessMs,
       expires: window.kind === 'global' && window.expireAfterMs !== undefined,
     });
     this.emitter = emitter;

@@ -1,3 +1,4 @@
+import { LONG_AGO, NEVER } from '../time.ts';
 import type { TimeDomain } from '../triggers/trigger.ts';
 import { END_OF_TIME } from '../windows/window.ts';
 import type { Cell } from './cell.ts';
@@ -40,8 +41,8 @@ export class OperatorState {
   /** Each gives the earliest timer of any stage: Infinity for none. */
   readonly eventTimers = { next: (): number => this.#nextTimer('event') };
   readonly processingTimers = { next: (): number => this.#nextTimer('processing') };
-  watermark = Number.NEGATIVE_INFINITY;
-  clock = Number.NEGATIVE_INFINITY;
+  watermark = LONG_AGO;
+  clock = LONG_AGO;
   /** The watermark has moved, and some of the timers that it released have yet to run. */
   advancing = false;
   carried = nothingCarried();
@@ -50,24 +51,24 @@ export class OperatorState {
 
   // The caller stores these, and sets them before each attempt. They only ever rise.
   /** The job may lack events with earlier timestamps, because it had not begun. */
-  beganAt = Number.NEGATIVE_INFINITY;
+  beganAt = LONG_AGO;
   /** The job may lack events with earlier timestamps, because records were lost. */
-  lostUntil = Number.NEGATIVE_INFINITY;
+  lostUntil = LONG_AGO;
   /** An earlier `stateVersion` closed the windows that end by this time, and allowed lateness must not open them. */
-  closedThrough = Number.NEGATIVE_INFINITY;
+  closedThrough = LONG_AGO;
 
   // The rest lasts no longer than the process.
   /** The domain and time of the timers that are running. The domain is undefined while none is. */
   timerDomain: TimeDomain | undefined = undefined;
-  timerTime = Number.NEGATIVE_INFINITY;
+  timerTime = LONG_AGO;
   /** The end of input is closing whatever the watermark cannot. */
   isEnding = false;
   /** Of the events that this process has added, until the caller of `end` gives that of the whole input. */
-  greatestTimestamp = Number.NEGATIVE_INFINITY;
+  greatestTimestamp = LONG_AGO;
   /** The time through which the clock's timers are being run. */
-  clockTarget = Number.NEGATIVE_INFINITY;
+  clockTarget = LONG_AGO;
   /** A real clock runs a timer once it has passed it. This is where a test's clock stopped and ran those due there. */
-  clockStoppedAt = Number.NEGATIVE_INFINITY;
+  clockStoppedAt = LONG_AGO;
   /** Ticks of a global window that were left out, because too many were owed at once. */
   skippedTicks = 0;
   /** Keys that `expireAfter` forgot while they had a timer to come. */
@@ -100,6 +101,6 @@ export class OperatorState {
   }
 
   #nextTimer(domain: TimeDomain): number {
-    return this.stages.reduce((next, stage) => Math.min(next, stage.timersIn(domain).next()), Number.POSITIVE_INFINITY);
+    return this.stages.reduce((next, stage) => Math.min(next, stage.timersIn(domain).next()), NEVER);
   }
 }

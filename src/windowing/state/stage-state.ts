@@ -1,5 +1,6 @@
 import type { ContentsStorage } from '../aggregates/aggregator.ts';
 import { type Key, keptKey } from '../key.ts';
+import { LONG_AGO, NEVER } from '../time.ts';
 import type { TimeDomain } from '../triggers/trigger.ts';
 import { END_OF_TIME, type Window } from '../windows/window.ts';
 import { Cell, type Notes } from './cell.ts';
@@ -34,7 +35,7 @@ export class StageState {
     const queue = (domain: TimeDomain): TimerQueue =>
       domain === shared.timeDomain
         ? new TimerQueue(domain, cleanupDelayMs, expires)
-        : new TimerQueue(domain, Number.POSITIVE_INFINITY, false);
+        : new TimerQueue(domain, NEVER, false);
     this.shared = shared;
     this.#time = shared;
     this.storage = storage;
@@ -101,7 +102,7 @@ export class StageState {
 
   /** Has the cell expire at `time`, unless it is to expire later already. */
   keepUntil(cell: Cell, time: number): void {
-    if (time <= (cell.notes?.expiresAt ?? Number.NEGATIVE_INFINITY)) return;
+    if (time <= (cell.notes?.expiresAt ?? LONG_AGO)) return;
     this.note(cell, { expiresAt: time });
     this.track(cell);
   }

@@ -1,3 +1,4 @@
+import { NEVER } from '../time.ts';
 import type { Cell } from './cell.ts';
 
 /** Cells that are queued for one time. Those before `taken` have left. */
@@ -17,7 +18,7 @@ const RECENT_BUCKETS = 4;
  */
 export class BucketHeap {
   /** The front bucket's time: Infinity for none. */
-  earliest = Number.POSITIVE_INFINITY;
+  earliest = NEVER;
   readonly #buckets: Bucket[] = [];
   /** The buckets' times, side by side in memory so that sifting reads no bucket. */
   readonly #times: number[] = [];
@@ -67,7 +68,7 @@ export class BucketHeap {
       index = child;
     }
     if (times.length > 0) this.#place(index, last, time);
-    this.earliest = times.length > 0 ? (times[0] as number) : Number.POSITIVE_INFINITY;
+    this.earliest = times.length > 0 ? (times[0] as number) : NEVER;
   }
 
   #push(bucket: Bucket): void {

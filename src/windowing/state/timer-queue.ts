@@ -1,9 +1,8 @@
+import { NEVER } from '../time.ts';
 import type { TimeDomain } from '../triggers/trigger.ts';
 import { type Cell, compareCells } from './cell.ts';
 import { type Bucket, BucketHeap } from './timer-buckets.ts';
 import { Timers } from './timers.ts';
-
-const NEVER = Number.POSITIVE_INFINITY;
 
 /**
  * One time domain's timers. They live in the cells; the queue holds each cell once, at or before its earliest.

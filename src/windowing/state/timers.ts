@@ -1,4 +1,4 @@
-const NEVER = Number.POSITIVE_INFINITY;
+import { NEVER } from '../time.ts';
 
 /** A cell's timers in one time domain. There is seldom more than one, and that one takes no allocation to change. */
 export class Timers {

@@ -1,8 +1,8 @@
 import { type CheckedDuration, type Duration, positiveMs } from '../duration.ts';
 import { optionsOf } from '../errors.ts';
 import { refuseExtra } from '../extra-arguments.ts';
-import { NO_GAP } from '../partiality.ts';
 import type { Cell } from '../state/cell.ts';
+import { LONG_AGO } from '../time.ts';
 import type { WindowAssigner } from './assigner.ts';
 import { FixedPlacement, type Placed, type Placement, type StageParts } from './placement.ts';
 import { GLOBAL_WINDOW } from './window.ts';
@@ -35,7 +35,7 @@ export function globalWindow(options?: { expireAfter?: Duration }, ...extra: unk
           const activeAt = state.activeAt(timestamp);
           const reachesBackTo = activeAt - expireAfterMs;
           // Only a key that begins well after a loss is free of it. Its trigger may fire at once, so this comes first.
-          const isClear = state.shared.lostUntil > NO_GAP && reachesBackTo >= emitter.partiality.bounds.lost;
+          const isClear = state.shared.lostUntil > LONG_AGO && reachesBackTo >= emitter.partiality.bounds.lost;
           const fresh = isClear && !state.cells.newest(key) ? state.createEmpty(key, GLOBAL_WINDOW) : undefined;
           if (fresh) state.note(fresh, { reachesBackTo });
           try {

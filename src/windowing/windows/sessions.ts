@@ -2,9 +2,9 @@ import { type CheckedDuration, type Duration, positiveMs } from '../duration.ts'
 import { JobError, optionsOf, show } from '../errors.ts';
 import { refuseExtra } from '../extra-arguments.ts';
 import type { Key } from '../key.ts';
-import { NO_GAP } from '../partiality.ts';
 import type { WindowBounds } from '../result.ts';
 import type { Cell } from '../state/cell.ts';
+import { LONG_AGO } from '../time.ts';
 import { mergeTriggerState } from '../triggers/trigger-context.ts';
 import type { InferredSession, Session, WindowAssigner } from './assigner.ts';
 import { addTo, type Placed, type Placement, type StageParts } from './placement.ts';
@@ -73,20 +73,20 @@ class SessionPlacement<Event> implements Placement<Event> {
 
   place(key: Key, timestamp: number, event: Event, input: unknown, ownGapMs: unknown): Placed {
     const { state, triggers } = this.#parts;
-    const reach = timestamp + ((ownGapMs as number | undefined) ?? this.#gapMs);
-    const latest = state.cells.atOrBefore(key, reach);
+    const ownEnd = timestamp + ((ownGapMs as number | undefined) ?? this.#gapMs);
+    const latest = state.cells.atOrBefore(key, ownEnd);
     let cell = latest;
     let begins = true;
     if (latest === undefined || !this.#continues(latest.window, timestamp)) {
-      cell = this.#open(key, windowOf(timestamp, Math.min(reach, timestamp + this.#maxLengthMs)), input);
+      cell = this.#open(key, windowOf(timestamp, Math.min(ownEnd, timestamp + this.#maxLengthMs)), input);
     } else if (latest.window.start > timestamp) {
       const earlier = state.cells.atOrBefore(key, timestamp);
       begins = earlier === undefined || !this.#continues(earlier.window, timestamp);
-      cell = this.#addBefore(latest, key, timestamp, reach, input);
+      cell = this.#addBefore(latest, key, timestamp, ownEnd, input);
     } else {
       begins = false;
       const old = latest.window;
-      const end = Math.min(reach, old.start + this.#maxLengthMs);
+      const end = Math.min(ownEnd, old.start + this.#maxLengthMs);
       this.#join(latest, input);
       if (end > old.end) this.#reshape(latest, undefined, windowOf(old.start, end), timestamp);
     }
@@ -103,7 +103,7 @@ class SessionPlacement<Event> implements Placement<Event> {
       const { began, lost } = emitter.partiality.bounds;
       const bound = Math.max(began, lost);
       const reachesBackTo = Math.min(timestamp - ownGapMs, cell.notes?.reachesBackTo ?? timestamp);
-      if (reachesBackTo < bound || lost > NO_GAP) state.note(cell, { reachesBackTo });
+      if (reachesBackTo < bound || lost > LONG_AGO) state.note(cell, { reachesBackTo });
       // The gaps of missing events are unknown, so those of the events that came just after stand in for them.
       if (reachesBackTo < bound) emitter.next?.doubt(bound + ownGapMs);
     }
@@ -114,13 +114,13 @@ class SessionPlacement<Event> implements Placement<Event> {
   }
 
   /** For an event out of order, whose gap reaches `latest`, and perhaps other sessions on the way. */
-  #addBefore(latest: Cell, key: Key, timestamp: number, reach: number, input: unknown): Cell | undefined {
+  #addBefore(latest: Cell, key: Key, timestamp: number, ownEnd: number, input: unknown): Cell | undefined {
     let next = latest;
     while (next.older !== undefined && next.older.window.start > timestamp) next = next.older;
     const joined = next.older !== undefined && this.#continues(next.older.window, timestamp) ? [next.older] : [];
     const start = joined[0]?.window.start ?? timestamp;
     const limit = start + this.#maxLengthMs;
-    let end = Math.min(reach, limit);
+    let end = Math.min(ownEnd, limit);
     for (let later: Cell | undefined = next; later !== undefined && later.window.start <= end; later = later.newer) {
       if (later.window.end > limit) {
         end = later.window.start;
