@@ -160,9 +160,9 @@ export const SHUFFLE_CUTS: Record<string, Cut> = {
   ],
   'shuffle: following the slowest sender': [
     RECEIVER,
-    'Math.min(...reports.map(({ reach }, sender) => (firsts[sender]?.after ?? reach)[domain]))',
-    'Math.max(...reports.map(({ reach }, sender) => (firsts[sender]?.after ?? reach)[domain]))',
+    'Math.min(...updates.map(({ frontier }, sender) => (firsts[sender]?.after ?? frontier)[domain]))',
+    'Math.max(...updates.map(({ frontier }, sender) => (firsts[sender]?.after ?? frontier)[domain]))',
     crosses,
   ],
-  'shuffle: holding a timer for every sender': [RECEIVER, 'reach[cause] >= after[cause] + 1', 'true', crosses],
+  'shuffle: holding a timer for every sender': [RECEIVER, 'frontier[cause] >= after[cause] + 1', 'true', crosses],
 };

@@ -5,8 +5,8 @@ import { type Job, needsShuffle } from '../job/job.ts';
 import type { Origin } from '../job/reject.ts';
 import { PipedOperator } from '../windowing/exchange/piped-operator.ts';
 import { WindowOperator } from '../windowing/operator.ts';
+import type { Output } from '../windowing/output.ts';
 import type { Refusal } from '../windowing/result.ts';
-import type { Output } from '../windowing/window-spec.ts';
 import { type EventCounts, noCounts, takeOperatorCounts } from './counts.ts';
 import {
   cappedAtArrival,

@@ -1,7 +1,7 @@
 import { type Job, writerCount } from '../job/job.ts';
 import { messageOf } from '../windowing/errors.ts';
+import type { Output } from '../windowing/output.ts';
 import { isUnstorable } from '../windowing/state/stored-value.ts';
-import type { Output } from '../windowing/window-spec.ts';
 import type { Ports } from './ports.ts';
 import { Continuity } from './recovery/continuity.ts';
 import { lostSegment } from './recovery/lost-segments.ts';

@@ -1,12 +1,13 @@
 import { messageOf, show, synchronous } from './errors.ts';
 import { toJsonValue } from './json-value.ts';
+import type { Output } from './output.ts';
 import type { Partiality } from './partiality.ts';
 import type { Json, Result, Timing, WindowBounds } from './result.ts';
 import { type ResultIds, resultIdsOf } from './result-id.ts';
-import type { NextStage } from './stages/handover.ts';
+import type { NextStage } from './stages/edge.ts';
 import type { Cell, Notes } from './state/cell.ts';
 import type { OperatorState } from './state/operator-state.ts';
-import type { Output, WindowSpec } from './window-spec.ts';
+import type { WindowSpec } from './window-spec.ts';
 import { boundsOf, END_OF_TIME, type Window } from './windows/window.ts';
 
 /** What is firing: a cell, or a window that has none. */

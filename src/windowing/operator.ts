@@ -1,7 +1,8 @@
 import { type EventRefused, messageOf } from './errors.ts';
 import type { Key } from './key.ts';
+import type { Output } from './output.ts';
 import type { Refusal } from './result.ts';
-import type { NextStage } from './stages/handover.ts';
+import type { NextStage } from './stages/edge.ts';
 import { linkStages } from './stages/link-stages.ts';
 import type { Stage } from './stages/stage.ts';
 import { type Cell, compareCells } from './state/cell.ts';
@@ -10,7 +11,7 @@ import type { TimerQueue } from './state/timer-queue.ts';
 import { NEVER } from './time.ts';
 import { runChainedTimer } from './timer-chains.ts';
 import type { TimeDomain } from './triggers/trigger.ts';
-import type { Output, WindowSpec } from './window-spec.ts';
+import type { WindowSpec } from './window-spec.ts';
 import type { Placement } from './windows/placement.ts';
 import { END_OF_TIME } from './windows/window.ts';
 
@@ -40,12 +41,12 @@ export class WindowOperator<Event> {
   readonly #stages: readonly Stage[];
   /** As in Flink, a watermark reaches a group of stages once the groups before have run all that it released. */
   readonly #groups: readonly (readonly Stage[])[];
-  readonly #handovers: readonly NextStage[];
+  readonly #edges: readonly NextStage[];
 
   /** `link` builds the stages that it runs, which are all of the job's unless some are in another partition. */
   constructor(spec: WindowSpec<Event>, output: Output, link: typeof linkStages<Event> = linkStages) {
     this.state = new OperatorState(spec.timeDomain);
-    const { groups, handovers } = link(spec, this.state, output);
+    const { groups, edges } = link(spec, this.state, output);
     this.#spec = spec;
     this.#output = output;
     this.#groups = groups;
@@ -53,7 +54,7 @@ export class WindowOperator<Event> {
     this.state.stages.push(...this.#stages.map((stage) => stage.state));
     this.#entrance = (this.#stages[0] as Stage).entrance;
     this.#eventTimers = this.#stages.map((stage) => stage.state.eventTimers);
-    this.#handovers = handovers;
+    this.#edges = edges;
   }
 
   /** Starts an attempt at a step. `checksEachAdd` is slower, and refuses the event that makes a window unstorable. */
@@ -62,7 +63,7 @@ export class WindowOperator<Event> {
     this.firing = undefined;
     this.state.timerDomain = undefined;
     for (const stage of this.#stages) stage.checkEachAdd?.(checksEachAdd);
-    for (const handover of this.#handovers) handover.forgetRecord();
+    for (const edge of this.#edges) edge.forgetRecord();
   }
 
   /** `input` is what `admit` gave. In processing time the clock takes the place of `timestamp`. */
@@ -81,7 +82,11 @@ export class WindowOperator<Event> {
 
   /** To be called after the last event of each record, and before the watermark that the record moves. */
   endRecord(): void {
-    if (this.#handovers.length > 0) this.#endRecordInEachStage();
+    if (this.#edges.length > 0) this.#endRecordInEachStage();
+  }
+
+  isOutputFull(): boolean {
+    return this.#output.isFull?.(this.timersRun) === true;
   }
 
   /** A watermark that does not move forward only finishes an advance that was cut short. */
@@ -122,7 +127,7 @@ export class WindowOperator<Event> {
         if (!group.every((stage) => this.#closeAll(stage))) return false;
       }
       if (isEndless.includes(true, 1) && state.timeDomain === 'event')
-        this.#handovers[0]?.endInput?.(Math.max(state.greatestTimestamp, -END_OF_TIME));
+        this.#edges[0]?.endInput?.(Math.max(state.greatestTimestamp, -END_OF_TIME));
     } finally {
       state.isEnding = false;
       for (const stage of this.#stages) stage.state.holdWatermark(undefined);
@@ -138,7 +143,7 @@ export class WindowOperator<Event> {
   }
 
   #endRecordInEachStage(): void {
-    for (const handover of this.#handovers) handover.endRecord();
+    for (const edge of this.#edges) edge.endRecord();
   }
 
   #mayRelease(watermark: number): boolean {
@@ -194,7 +199,7 @@ export class WindowOperator<Event> {
   #runStage(stage: Stage, domain: TimeDomain, through: number): boolean {
     const queue = stage.state.timersIn(domain);
     while (queue.mayBeDue(through)) {
-      if (this.#output.isFull?.(this.timersRun)) return queue.next() > through;
+      if (this.isOutputFull()) return queue.next() > through;
       const cell = queue.take(through);
       if (cell !== undefined) this.#runCell(stage, cell, domain, queue);
     }
@@ -241,7 +246,7 @@ export class WindowOperator<Event> {
     // Closing a window can open the empty one after it.
     while (cells.size > 0) {
       for (const cell of [...cells].sort((a, b) => a.window.end - b.window.end || compareCells(a, b))) {
-        if (this.#output.isFull?.(this.timersRun)) return false;
+        if (this.isOutputFull()) return false;
         stage.state.touch(cell);
         this.firing = cell;
         stage.closeAtEnd(cell);

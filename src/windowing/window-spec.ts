@@ -1,8 +1,7 @@
 import type { Aggregator } from './aggregates/aggregator.ts';
 import type { Emitter } from './emitter.ts';
-import type { StampedCall } from './exchange/moment.ts';
 import type { Key } from './key.ts';
-import type { Failure, FiringInfo, LateResult, Result } from './result.ts';
+import type { FiringInfo, Result } from './result.ts';
 import type { Stage } from './stages/stage.ts';
 import type { OperatorState } from './state/operator-state.ts';
 import type { TimeDomain, Trigger } from './triggers/trigger.ts';
@@ -52,14 +51,4 @@ export interface WindowSpec<Event = unknown> extends StageSpec<Event> {
   readonly laterStages: readonly LaterStageSpec[];
   /** What a process runs in place of windows. It is reached only from here, so other jobs' bundles leave it out. */
   readonly processStages?: (state: OperatorState, emitter: Emitter) => Stage[];
-}
-
-export interface Output {
-  result(result: Result): void;
-  /** Takes what no record is to blame for. A late result is a reject like any other, and not an error. */
-  failure(failure: Failure | LateResult): void;
-  /** Takes the first stage's results, where the next stage is in another partition. */
-  handOver?(call: StampedCall): void;
-  /** Asked between cells, with the number of timers run so far: while it is true, the operator runs no more. */
-  isFull?(timersRun: number): boolean;
 }

@@ -1,14 +1,13 @@
 import type { Reject } from '../../job/reject.ts';
-import type { StampedCall } from '../../windowing/exchange/moment.ts';
+import type { Output, PeerMessage } from '../../windowing/output.ts';
 import type { Failure, LateResult, Result } from '../../windowing/result.ts';
-import type { Output } from '../../windowing/window-spec.ts';
 import type { Tuning } from '../tuning.ts';
 
 /** What one attempt has produced. It is full when that is enough for one commit. */
 export class Outputs implements Output {
   readonly results: Result[] = [];
   readonly rejects: (Reject | Failure | LateResult)[] = [];
-  readonly calls: StampedCall[] = [];
+  readonly calls: PeerMessage[] = [];
   readonly #tuning: Tuning;
   #bytes = 0;
   /** Slow callbacks must not make one commit's work outlast the function. */
@@ -23,10 +22,9 @@ export class Outputs implements Output {
     if (typeof result.value !== 'number') this.#bytes += JSON.stringify(result.value).length;
   }
 
-  handOver(stamped: StampedCall): void {
-    const { call } = stamped;
-    this.calls.push(stamped);
-    if (call[3] === 'pass' && typeof call[7][0] !== 'number') this.#bytes += JSON.stringify(call[7][0]).length;
+  toPeer(message: PeerMessage, bytes: number): void {
+    this.calls.push(message);
+    this.#bytes += bytes;
   }
 
   reject(reject: Reject): void {

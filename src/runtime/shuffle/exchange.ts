@@ -1,9 +1,12 @@
 import type { Job } from '../../job/job.ts';
-import { later, type Moment, NOWHERE, type Reach, type Report, toMoments } from '../../windowing/exchange/moment.ts';
+import { decodeUpdate, type EncodedUpdate, encodeUpdate } from '../../windowing/exchange/codec.ts';
+import { FIRST_FRONTIER, type Frontier, later, type Moment } from '../../windowing/exchange/moment.ts';
 import { Receiver } from '../../windowing/exchange/receiver.ts';
-import { linkSender } from '../../windowing/exchange/sender.ts';
+import { linkSender, toMoments } from '../../windowing/exchange/sender.ts';
+import { runLoop } from '../../windowing/loop.ts';
 import { WindowOperator } from '../../windowing/operator.ts';
-import type { Output } from '../../windowing/window-spec.ts';
+import type { Output } from '../../windowing/output.ts';
+import type { TimeDomain } from '../../windowing/triggers/trigger.ts';
 import { END_OF_TIME } from '../../windowing/windows/window.ts';
 import { add, type Outbox } from '../outbox/outbox.ts';
 import type { Outputs } from '../outbox/outputs.ts';
@@ -34,7 +37,7 @@ export interface HandoverEnvelope {
   readonly position: number;
   readonly moments: readonly Moment[];
   /** From a sender, how far it has got. From the receiver, how far it wants the senders to get. */
-  readonly report: Report;
+  readonly report: EncodedUpdate;
   /** As in the head of the partition that sent it. Each recovery starts its positions from those that were stored. */
   readonly recoveredAt?: number | undefined;
   readonly rebuiltAt?: number | undefined;
@@ -45,14 +48,14 @@ export interface HandoverEnvelope {
 
 export interface ExchangeState {
   /** The report in the last envelope from here. */
-  told: Report;
+  told: EncodedUpdate;
   /** The head's `recoveredAt` when that envelope was made. */
   toldAfter?: number | undefined;
   /** The last envelope from each sender; in a sender, from the receiver alone. */
   heard: Heard[];
 }
 
-interface Heard extends Report {
+interface Heard extends EncodedUpdate {
   readonly position: number;
   readonly recoveredAt?: number | undefined;
 }
@@ -75,9 +78,9 @@ export interface Exchange {
 }
 
 export type Post = (writer: number, envelope: HandoverEnvelope) => Promise<void>;
-type Tell = (turn: Turn, to: readonly number[], report: Report, moments?: readonly Moment[]) => Promise<void>;
+type Tell = (turn: Turn, to: readonly number[], report: EncodedUpdate, moments?: readonly Moment[]) => Promise<void>;
 
-const NOTHING_WANTED: Reach = { event: END_OF_TIME, processing: END_OF_TIME };
+const NOTHING_WANTED: Frontier = { event: END_OF_TIME, processing: END_OF_TIME };
 const OTHER_REBUILT = "Another of the job's partitions has started again";
 const OTHER_RECOVERED = "Another of the job's partitions has been recovered";
 
@@ -122,7 +125,7 @@ export function createExchange(job: Job, writer: number, post: Post, tuning: Tun
 async function send(turn: Turn, receiver: number, tell: Tell): Promise<Operated> {
   const { head, outputs, now, endsInput } = turn;
   const { time } = head;
-  head.exchange ??= { told: { reach: NOWHERE }, heard: [{ position: 0, reach: NOTHING_WANTED }] };
+  head.exchange ??= { told: { reach: FIRST_FRONTIER }, heard: [{ position: 0, reach: NOTHING_WANTED }] };
   const { heard, told } = head.exchange;
   let owesWord = head.exchange.toldAfter !== head.recoveredAt;
   // The receiver writes only to those that it is waiting for, so it skips positions, and only the latest counts.
@@ -136,20 +139,20 @@ async function send(turn: Turn, receiver: number, tell: Tell): Promise<Operated>
   }
   const operated = await turn.takeInput();
 
-  const { moments, reach: afterCalls } = toMoments(outputs.calls, told.reach);
+  const { moments, frontier: afterCalls } = toMoments(outputs.calls, told.reach);
   const reach = operated.isDone ? later(afterCalls, { event: time.watermark, processing: now - 1 }) : afterCalls;
   const wanted = (heard[0] as Heard).reach;
-  const isOwed = (domain: keyof Reach): boolean =>
+  const isOwed = (domain: TimeDomain): boolean =>
     told.reach[domain] < wanted[domain] && wanted[domain] <= reach[domain];
   const hasEnded = endsInput && operated.isDone;
   if (owesWord || moments.length > 0 || (hasEnded && !told.hasEnded) || isOwed('event') || isOwed('processing')) {
     // No later step may take the clock to be earlier than the receiver has been told.
     time.passed = Math.max(time.passed, now);
-    await tell(turn, [receiver], { reach, hasEnded }, moments);
+    await tell(turn, [receiver], encodeUpdate({ frontier: reach, hasEnded }), moments);
   }
   // The end of input answers whatever the receiver asks.
   if (head.exchange.told.hasEnded) return operated;
-  const soonest = (own: number | undefined, domain: keyof Reach): number | undefined =>
+  const soonest = (own: number | undefined, domain: TimeDomain): number | undefined =>
     fallsShort(reach, wanted, domain) ? Math.min(own ?? END_OF_TIME, wanted[domain]) : own;
   time.nextEventTimer = soonest(time.nextEventTimer, 'event');
   time.nextProcessingTimer = soonest(time.nextProcessingTimer, 'processing');
@@ -171,7 +174,7 @@ async function receive(turn: Turn, senders: number, tell: Tell): Promise<Operate
   const operated = await turn.drive((operator) => {
     const receiver = operator as Receiver<unknown>;
     for (const { from, moments } of news) receiver.take(from, moments);
-    const isDone = receiver.drain(heard);
+    const isDone = runLoop(receiver, receiver.elements(heard.map(decodeUpdate)));
     wanted = receiver.wanted(senders);
     return isDone;
   });
@@ -194,7 +197,7 @@ function receiverState(head: Head, senders: number): ExchangeState {
   if (head.exchange === undefined) {
     // A watermark from an earlier `stateVersion` could be ahead of a sender's, whose results would then be late.
     head.time.watermark = Number.NEGATIVE_INFINITY;
-    const heard = Array.from({ length: senders }, () => ({ position: 0, reach: NOWHERE }));
+    const heard = Array.from({ length: senders }, () => ({ position: 0, reach: FIRST_FRONTIER }));
     head.exchange = { told: { reach: NOTHING_WANTED }, heard };
   }
   return head.exchange;
@@ -239,6 +242,6 @@ function notEnded({ position, recoveredAt, reach }: Heard): Heard {
   return { position, recoveredAt, reach };
 }
 
-function fallsShort(reach: Reach, wanted: Reach, domain: keyof Reach): boolean {
+function fallsShort(reach: Frontier, wanted: Frontier, domain: TimeDomain): boolean {
   return reach[domain] < wanted[domain] && wanted[domain] < END_OF_TIME;
 }

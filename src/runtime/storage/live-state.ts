@@ -1,10 +1,10 @@
 import type { Job } from '../../job/job.ts';
 import { WindowOperator } from '../../windowing/operator.ts';
+import type { Output } from '../../windowing/output.ts';
 import type { Json } from '../../windowing/result.ts';
 import { type Cell, compareCells } from '../../windowing/state/cell.ts';
 import { type Carried, isSameCarried, nothingCarried } from '../../windowing/state/operator-state.ts';
 import { fromStored, toStored } from '../../windowing/state/stored-value.ts';
-import type { Output } from '../../windowing/window-spec.ts';
 import { RecentIds, type SavedIds } from '../recent-ids.ts';
 import { compressJson, decompressJson, joinFrames, splitFrames } from './bytes.ts';
 import { type CellColumns, readCells, writeCells } from './cell-codec.ts';
@@ -38,7 +38,7 @@ export class LiveState {
       result: (result) => this.#output?.result(result),
       failure: (failure) => this.#output?.failure(failure),
       isFull: (timersRun) => this.#output?.isFull?.(timersRun) ?? false,
-      handOver: (call) => this.#output?.handOver?.(call),
+      toPeer: (message, bytes) => this.#output?.toPeer?.(message, bytes),
     };
     this.operator = createOperator?.(output) ?? new WindowOperator(job, output);
     this.eventIds = new RecentIds(job.dedupeForMs);

@@ -1,23 +1,25 @@
+import { runLoop } from '../loop.ts';
 import { WindowOperator } from '../operator.ts';
-import type { Output, WindowSpec } from '../window-spec.ts';
-import { later, NOWHERE, type StampedCall, toMoments } from './moment.ts';
+import type { Output } from '../output.ts';
+import type { WindowSpec } from '../window-spec.ts';
+import { FIRST_FRONTIER, later, type StampedCall } from './moment.ts';
 import { Receiver } from './receiver.ts';
-import { linkSender } from './sender.ts';
+import { linkSender, toMoments } from './sender.ts';
 
 /** A job whose stages are in different partitions, run in one process so that it gives what it would when deployed. */
 export class PipedOperator<Event> extends WindowOperator<Event> {
   readonly #calls: StampedCall[];
   readonly #receiver: Receiver<Event>;
-  #reach = NOWHERE;
+  #frontier = FIRST_FRONTIER;
   #isEnding = false;
 
   constructor(job: WindowSpec<Event>, output: Pick<Output, 'result' | 'failure'>) {
     const calls: StampedCall[] = [];
     const failure: Output['failure'] = (failed) => output.failure(failed);
-    super(job, { result: () => {}, failure, handOver: (call) => calls.push(call) }, linkSender);
+    super(job, { result: () => {}, failure, toPeer: (call) => calls.push(call) }, linkSender);
     this.#calls = calls;
     this.#receiver = new Receiver(job, output);
-    // So that their timers are among those that the caller waits for.
+    // The caller finds the next timer in this state, and must wake for the later stages' timers too.
     this.state.stages.push(...this.#receiver.state.stages);
   }
 
@@ -46,11 +48,11 @@ export class PipedOperator<Event> extends WindowOperator<Event> {
   #pipe(hasEnded = false): boolean {
     const { state } = this;
     const receiver = this.#receiver;
-    const { moments, reach } = toMoments(this.#calls.splice(0), this.#reach);
-    this.#reach = later(reach, { event: state.watermark, processing: state.clockPassed });
+    const { moments, frontier } = toMoments(this.#calls.splice(0), this.#frontier);
+    this.#frontier = later(frontier, { event: state.watermark, processing: state.clockPassed });
     for (const bound of ['beganAt', 'lostUntil', 'closedThrough'] as const) receiver.state[bound] = state[bound];
     receiver.take(0, moments);
-    receiver.drain([{ reach: this.#reach, hasEnded }]);
+    runLoop(receiver, receiver.elements([{ frontier: this.#frontier, hasEnded }]));
     for (const count of ['skippedTicks', 'expiredTimers', 'partlyLateResults'] as const) {
       state[count] += receiver.state[count];
       receiver.state[count] = 0;

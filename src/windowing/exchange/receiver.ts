@@ -1,15 +1,18 @@
 import { wholeStorage } from '../aggregates/aggregator.ts';
+import type { Element } from '../loop.ts';
 import { WindowOperator } from '../operator.ts';
+import type { Output } from '../output.ts';
 import type { Json } from '../result.ts';
-import type { Handover } from '../stages/handover.ts';
+import type { Edge } from '../stages/edge.ts';
 import { linkLaterStages } from '../stages/link-stages.ts';
 import type { Cell } from '../state/cell.ts';
 import { StageState } from '../state/stage-state.ts';
 import { LONG_AGO, NEVER } from '../time.ts';
 import type { TimeDomain } from '../triggers/trigger.ts';
-import type { Output, WindowSpec } from '../window-spec.ts';
+import type { WindowSpec } from '../window-spec.ts';
 import { END_OF_TIME, windowOf } from '../windows/window.ts';
-import { type Call, JSON_LONG_AGO, type Moment, type Reach, type Report } from './moment.ts';
+import { decodeCalls, encodeCalls } from './codec.ts';
+import { type Call, type Frontier, type FrontierUpdate, JSON_LONG_AGO, type Moment } from './moment.ts';
 import { Replayer } from './replayer.ts';
 
 const BUFFER = {
@@ -28,21 +31,19 @@ const BUFFER = {
  * Time here follows the slowest sender, and never passes a moment that is waiting.
  */
 export class Receiver<Event> extends WindowOperator<Event> {
-  readonly #output: Output;
   readonly #replayer: Replayer;
   /** A cell for each moment that waits, keyed by its sender. */
   readonly #inbox: StageState;
 
   constructor(job: WindowSpec<Event>, output: Output) {
-    let handover: Handover | undefined;
+    let edge: Edge | undefined;
     super(job, output, (_, state) => {
       const linked = linkLaterStages(job, state, output);
-      handover = linked.handovers[0];
+      edge = linked.edges[0];
       return linked;
     });
     const standIns = new StageState(this.state, BUFFER);
-    this.#output = output;
-    this.#replayer = new Replayer(job, handover as Handover, standIns);
+    this.#replayer = new Replayer(job, edge as Edge, standIns);
     this.#inbox = new StageState(this.state, BUFFER);
     this.state.stages.push(this.#inbox, standIns);
   }
@@ -52,34 +53,37 @@ export class Receiver<Event> extends WindowOperator<Event> {
     for (const moment of moments) this.#inbox.create(sender, windowOf(place, ++place), moment);
   }
 
-  /** Does all that the senders' latest reports allow. False if it stopped because the output was full. */
-  drain(reports: readonly Report[]): boolean {
-    const queues = reports.map((_, sender) => this.#waiting(sender));
-    const haveEnded = reports.every((report) => report.hasEnded);
+  /** All that the senders' frontiers allow. Each element depends on the state that the one before has left. */
+  *elements(updates: readonly FrontierUpdate[]): Generator<Element> {
+    const queues = updates.map((_, sender) => this.#waiting(sender));
+    const haveEnded = updates.every((update) => update.hasEnded);
     for (;;) {
       const firsts = queues.map((queue) => queue.at(-1)?.contents as Moment | undefined);
       const least = (domain: TimeDomain): number =>
-        Math.min(...reports.map(({ reach }, sender) => (firsts[sender]?.after ?? reach)[domain]));
+        Math.min(...updates.map(({ frontier }, sender) => (firsts[sender]?.after ?? frontier)[domain]));
       const [event, processing] = [least('event'), least('processing')];
-      // The end of input has an order of its own, in which the watermark comes last.
+      // At the end of input, global windows must close before the watermark reaches the end of time.
       const isHeld = event === JSON_LONG_AGO || (haveEnded && event >= END_OF_TIME);
       const watermark = firsts.some((first) => isTimerAfter(first, event)) ? event - 1 : event;
-      if (!this.advanceWatermark(isHeld ? this.state.watermark : watermark)) return false;
-      if (processing > JSON_LONG_AGO && !this.advanceClock(processing + 1, processing)) return false;
-      const next = this.#nextOf(firsts, reports);
-      if (next === undefined)
-        return !haveEnded || this.end(Math.max(...reports.map(({ reach }) => reach.endsAt ?? JSON_LONG_AGO)));
-      if (this.#output.isFull?.(this.timersRun)) return false;
+      yield { kind: 'watermark', time: isHeld ? this.state.watermark : watermark };
+      if (processing > JSON_LONG_AGO) yield { kind: 'clock', now: processing + 1, through: processing };
+      const next = this.#nextOf(firsts, updates);
+      if (next === undefined) break;
       const cells =
         next.cause === 'record'
           ? [queues[firsts.indexOf(next)]?.pop() as Cell]
           : queues.flatMap((queue) => takeAlike(queue, next));
-      if (!this.#replay(next, cells)) return false;
+      yield { kind: 'record', apply: () => this.#replay(next, cells) };
     }
+    if (!haveEnded) return;
+    yield {
+      kind: 'end',
+      latestTimestamp: Math.max(...updates.map(({ frontier }) => frontier.endsAt ?? JSON_LONG_AGO)),
+    };
   }
 
   /** How far the senders must get, in each domain, for there to be more to do. */
-  wanted(senders: number): Reach {
+  wanted(senders: number): Frontier {
     const { eventTimers, processingTimers, watermark } = this.state;
     // A timer that was set in the past runs when the watermark next moves.
     const wanted = { event: Math.max(eventTimers.next(), watermark + 1), processing: processingTimers.next() };
@@ -104,12 +108,14 @@ export class Receiver<Event> extends WindowOperator<Event> {
   }
 
   /** The earliest that is ready. What happened at a time goes before the timers that come just after it. */
-  #nextOf(firsts: readonly (Moment | undefined)[], reports: readonly Report[]): Moment | undefined {
+  #nextOf(firsts: readonly (Moment | undefined)[], updates: readonly FrontierUpdate[]): Moment | undefined {
     const { timeDomain } = this.state;
     const isReady = ({ cause, after, waits }: Moment): boolean =>
       cause === 'record'
-        ? !waits || reports.every(({ reach, hasEnded }) => hasEnded || reach.event >= after.event)
-        : reports.every(({ reach, hasEnded }) => hasEnded || (cause !== 'end' && reach[cause] >= after[cause] + 1));
+        ? !waits || updates.every(({ frontier, hasEnded }) => hasEnded || frontier.event >= after.event)
+        : updates.every(
+            ({ frontier, hasEnded }) => hasEnded || (cause !== 'end' && frontier[cause] >= after[cause] + 1),
+          );
     const rank = ({ cause }: Moment): number => Number(cause === timeDomain);
     const ready = firsts.filter((moment): moment is Moment => moment !== undefined && isReady(moment));
     const ends = (moment: Moment): number => Number(moment.cause === 'end');
@@ -120,21 +126,19 @@ export class Receiver<Event> extends WindowOperator<Event> {
   #replay({ cause }: Moment, cells: readonly Cell[]): boolean {
     const { state } = this;
     const { clock } = state;
-    const calls = cells.flatMap((cell) =>
-      (JSON.parse((cell.contents as Moment).calls) as Call[]).map((call) => ({ cell, call })),
-    );
+    const calls = cells.flatMap((cell) => decodeCalls((cell.contents as Moment).calls).map((call) => ({ cell, call })));
     // The order of keys is the one order that does not depend on which partition each is in.
-    if (cause !== 'record') calls.sort(({ call: [a] }, { call: [b] }) => (a < b ? -1 : Number(a > b)));
+    if (cause !== 'record') calls.sort(({ call: a }, { call: b }) => (a.key < b.key ? -1 : Number(a.key > b.key)));
     state.timerDomain = cause === 'event' || cause === 'processing' ? cause : undefined;
     state.isEnding = cause === 'end';
     const left = new Map<Cell, Call[]>();
     for (const [at, { cell, call }] of calls.entries()) {
-      if (left.size > 0 || (at > 0 && cause !== 'record' && this.#output.isFull?.(this.timersRun))) {
+      if (left.size > 0 || (at > 0 && cause !== 'record' && this.isOutputFull())) {
         if (left.get(cell)?.push(call) === undefined) left.set(cell, [call]);
         continue;
       }
       const { event, processing } = (cell.contents as Moment).after;
-      state.timerTime = call[2];
+      state.timerTime = call.timerTime;
       state.clock = processing + 1;
       this.#replayer.replay(Number(cell.key), call, event === JSON_LONG_AGO ? LONG_AGO : event);
       this.timersRun++;
@@ -151,7 +155,7 @@ export class Receiver<Event> extends WindowOperator<Event> {
     if (calls === undefined) this.#inbox.remove(cell);
     else {
       this.#inbox.touch(cell);
-      cell.contents = { ...(cell.contents as Moment), calls: JSON.stringify(calls) };
+      cell.contents = { ...(cell.contents as Moment), calls: encodeCalls(calls) };
     }
   }
 }

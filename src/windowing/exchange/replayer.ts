@@ -1,43 +1,43 @@
 import { type Firing, firingOf } from '../emitter.ts';
 import type { Result } from '../result.ts';
 import { resultIdsOf } from '../result-id.ts';
-import type { Handover } from '../stages/handover.ts';
+import type { Edge } from '../stages/edge.ts';
 import type { StageState } from '../state/stage-state.ts';
 import type { WindowSpec } from '../window-spec.ts';
-import { boundsOf, GLOBAL_WINDOW, type Window, windowOf } from '../windows/window.ts';
+import { boundsOf, GLOBAL_WINDOW, windowOf } from '../windows/window.ts';
 import type { Call, SentResult } from './moment.ts';
 
 /**
- * Makes another partition's calls on the next stage. The cells that made them are not here, so each that has an open
- * pane has a stand-in, whose serial names the pane and whose notes say where it is held.
+ * Makes another partition's calls on the next stage. The cells that made them are not here, so each whose result may
+ * yet be replaced has a stand-in: its serial names that result, and its notes say which windows hold it.
  */
 export class Replayer {
   readonly #job: WindowSpec<never>;
-  readonly #handover: Handover;
+  readonly #edge: Edge;
   readonly #standIns: StageState;
   #window = GLOBAL_WINDOW;
 
-  constructor(job: WindowSpec<never>, handover: Handover, standIns: StageState) {
+  constructor(job: WindowSpec<never>, edge: Edge, standIns: StageState) {
     this.#job = job;
-    this.#handover = handover;
+    this.#edge = edge;
     this.#standIns = standIns;
   }
 
   replay(sender: number, call: Call, watermark: number): void {
     const standIns = this.#standIns;
-    const [key, serial] = call;
+    const { key, serial } = call;
     const name = `${sender}:${serial}`;
     let standIn = standIns.cells.newest(name);
-    if (call[3] === 'pass') {
-      const [, , , , isLast, start, end] = call;
-      if (!isLast) standIn ??= standIns.createEmpty(name, GLOBAL_WINDOW);
+    if (call.kind === 'pass') {
+      const { start, end } = call.window;
+      if (!call.isLast) standIn ??= standIns.createEmpty(name, GLOBAL_WINDOW);
       if (start !== this.#window.start || end !== this.#window.end) this.#window = windowOf(start, end);
     }
     const from: Firing = { ...firingOf(key, this.#window, undefined, standIn?.notes), serial: standIn?.serial ?? -1 };
-    if (call[3] === 'pass') this.#handover.pass(from, this.#resultOf(key, this.#window, call[7]), call[4], watermark);
-    else if (call[3] === 'withdraw') this.#handover.withdraw(from, call[4], call[5], watermark);
-    else if (call[3] === 'doubt') this.#handover.doubt(call[4]);
-    else this.#handover.settle(from);
+    if (call.kind === 'pass') this.#edge.pass(from, this.#resultOf(key, call.result), call.isLast, watermark);
+    else if (call.kind === 'withdraw') this.#edge.withdraw(from, call.time, call.hasMerged, watermark);
+    else if (call.kind === 'doubt') this.#edge.doubt(call.time);
+    else this.#edge.settle(from);
 
     if (standIn === undefined) return;
     if (from.notes?.heldKey === undefined) standIns.remove(standIn);
@@ -47,10 +47,10 @@ export class Replayer {
     }
   }
 
-  #resultOf(key: string, bounds: Window, sent: SentResult): Result {
-    const [value, timing, pane, final, time, hasKeyParts, replaces, partial] = sent;
+  #resultOf(key: string, sent: SentResult): Result {
+    const { value, timing, pane, final, time, hasKeyParts, replaces, partial } = sent;
     const { name: job, stateVersion } = this.#job;
-    const window = boundsOf(bounds);
+    const window = boundsOf(this.#window);
     const id = resultIdsOf(job, stateVersion, window)(pane, key);
     const keyParts = hasKeyParts && { keyParts: JSON.parse(key) };
     return {

@@ -9,7 +9,7 @@ import type { HeldPanes, Pane } from './held-panes.ts';
 import { contains, Holders, placesIn } from './holders.ts';
 import type { WindowStage } from './window-stage.ts';
 
-/** Where a stage's results go: to a {@link Handover}, or on their way to one in another partition. */
+/** Where a stage's results go: to a {@link Edge}, or on their way to one in another partition. */
 export interface NextStage {
   /** `isLast`: no later pane will include this one. */
   pass(from: Firing, result: Result, isLast: boolean): void;
@@ -29,9 +29,9 @@ export interface NextStage {
  * What a later stage's results come from, where that changes how they are placed. A `process`'s keep their own time.
  * A `global` window's go to windows of another kind, each of which keeps the last that fell in it.
  */
-export type Source = 'process' | 'global' | undefined;
+export type Upstream = 'process' | 'global' | undefined;
 
-export function sourceOf(job: WindowSpec<never>, laterIndex: number): Source {
+export function upstreamOf(job: WindowSpec<never>, laterIndex: number): Upstream {
   if (laterIndex === 0 && job.processStages !== undefined) return 'process';
   const { window } = job.laterStages[laterIndex - 1] ?? job;
   return window.kind === 'global' && job.laterStages[laterIndex]?.window.kind !== 'global' ? 'global' : undefined;
@@ -42,21 +42,21 @@ export function sourceOf(job: WindowSpec<never>, laterIndex: number): Source {
  * Invariant: the next stage holds an open pane under a cell's serial only while that cell's notes say where.
  * The cell has been touched by whoever calls, so its notes may be replaced.
  */
-export class Handover implements NextStage {
+export class Edge implements NextStage {
   readonly #later: LaterStageSpec;
   readonly #spec: WindowSpec<Result>;
   readonly #stage: WindowStage<Result>;
-  readonly #source: Source;
+  readonly #upstream: Upstream;
   readonly #holders: Holders;
   /** The next stage's cells that fire when the record ends, each with the time of its latest change. */
   readonly #pending = new Map<Cell, number>();
   #lastNotes: { readonly old: Notes | undefined; readonly made: Notes } | undefined;
 
-  constructor(later: LaterStageSpec, spec: WindowSpec<Result>, stage: WindowStage<Result>, source: Source) {
+  constructor(later: LaterStageSpec, spec: WindowSpec<Result>, stage: WindowStage<Result>, upstream: Upstream) {
     this.#later = later;
     this.#spec = spec;
     this.#stage = stage;
-    this.#source = source;
+    this.#upstream = upstream;
     this.#holders = new Holders(stage.state, later.window);
   }
 
@@ -69,19 +69,19 @@ export class Handover implements NextStage {
         // Had it been whole, it might have passed the filter.
         if (result.partial) this.doubt((this.#later.sharesWindows ? from.window.start : timestamp) + 1);
         this.#withdraw(from, result.time, timestamp);
-      } else if (this.#source === 'global') this.#placeInOwnWindows(from, result, timestamp, admitted, isLast);
+      } else if (this.#upstream === 'global') this.#placeInOwnWindows(from, result, timestamp, admitted, isLast);
       else this.#move(from, result, timestamp, admitted, isLast);
     } catch (error) {
       this.#withdraw(from, result.time, timestamp);
       const problem = `A result of the stage before was not counted. ${messageOf(error)}`;
       this.#stage.emitter.report(result.key, result.window, problem, result as unknown as Json);
     }
-    if (isLast && this.#source === 'global') this.settle(from);
+    if (isLast && this.#upstream === 'global') this.settle(from);
     this.#flushAtTimer();
   }
 
   withdraw(from: Firing, time: number, hasMerged = false, watermark = this.#stage.state.watermark): void {
-    const timestamp = this.#source === 'global' ? this.#timestampOf({ window: null, time }, watermark) : time;
+    const timestamp = this.#upstream === 'global' ? this.#timestampOf({ window: null, time }, watermark) : time;
     this.#withdraw(from, time, timestamp, hasMerged);
     this.#flushAtTimer();
   }
@@ -192,7 +192,7 @@ export class Handover implements NextStage {
   #withdraw(from: Firing, time: number, timestamp: number, hasMerged = false): void {
     if (from.notes?.heldKey === undefined) return;
     const cells =
-      this.#source === 'global'
+      this.#upstream === 'global'
         ? this.#holders.of(from).filter((cell) => contains(cell, timestamp))
         : this.#release(from);
     this.#takeOut(from, cells, time, hasMerged);
@@ -245,6 +245,6 @@ export class Handover implements NextStage {
     if (timerDomain === 'processing') return Number.isFinite(watermark) ? watermark + 1 : clock;
     // What the end of input brings is not old news, though the watermark may have passed the last event.
     const isAtEnd = timerDomain === undefined ? isEnding : timerTime >= END_OF_TIME;
-    return this.#source === 'process' && !isAtEnd ? Math.floor(time) : Math.max(Math.floor(time), watermark + 1);
+    return this.#upstream === 'process' && !isAtEnd ? Math.floor(time) : Math.max(Math.floor(time), watermark + 1);
   }
 }
