@@ -2,6 +2,7 @@ import { DEFAULTS } from '../../infra/defaults.ts';
 import { admit } from '../job/admit.ts';
 import type { EventTimeOf } from '../job/event-time.ts';
 import type { Job } from '../job/job.ts';
+import { ownWindowsOf } from '../job/result-windows.ts';
 import { messageOf } from '../windowing/errors.ts';
 import type { WindowAssigner } from '../windowing/windows/assigner.ts';
 import { windowLookup } from '../windowing/windows/assigners.ts';
@@ -200,8 +201,8 @@ function deploy(
 function asLive(job: Job): Job {
   const { eventTime, eventId } = job;
   // With nothing else left to refuse an event, a refusal here means that its own time cannot be read.
-  const aggregator = { ...job.aggregator, extract: (): undefined => undefined };
-  const timeOnly = { ...job, filter: undefined, key: undefined, eventId: undefined, aggregator };
+  const stages = [{ ...job.stages[0], extract: (): undefined => undefined }] as const;
+  const timeOnly = { ...job, filter: undefined, key: undefined, eventId: undefined, stages };
   const of: EventTimeOf<unknown> = (event, record): ReturnType<EventTimeOf<unknown>> =>
     admit(timeOnly, event, record.arrivalTime, false)?.reason ? eventTime?.of(event, record) : record.arrivalTime;
   let serial = 0;
@@ -212,16 +213,9 @@ function asLive(job: Job): Job {
   return { ...job, eventTime: eventTime && { ...eventTime, of }, eventId: eventId && newId };
 }
 
-/** The windows of each stage that has its own. */
-function windowsOf(job: Job): WindowAssigner<never>[] {
-  return [job, ...job.laterStages.filter(({ sharesWindows }): boolean => !sharesWindows)].map(
-    ({ window }): WindowAssigner<never> => window,
-  );
-}
-
 /** When windows close together, the most frequent first. Sessions close one by one, and the global window never does. */
 function closingCycles(job: Job): Cycle[] {
-  const cycles = windowsOf(job).flatMap((window): Cycle[] => {
+  const cycles = ownWindowsOf(job).flatMap((window): Cycle[] => {
     if (window.kind === 'session' || window.kind === 'global') return [];
     const at = windowLookup(window)(REFERENCE_TIME)[0]?.end ?? REFERENCE_TIME + window.offsetMs;
     return [{ at, everyMs: window.kind === 'sliding' ? window.slideMs : window.sizeMs }];
@@ -241,7 +235,9 @@ function fillingMs(job: Job): number {
     if (window.kind === 'global') return window.expireAfterMs ?? 0;
     return window.kind === 'session' ? window.gapMs : 0;
   };
-  return windowsOf(job).reduce((total, window): number => total + fillMs(window), settlingMs(job));
+  const [first] = job.stages;
+  const expiryMs = first.kind === 'process' ? (first.expireAfterMs ?? 0) : 0;
+  return ownWindowsOf(job).reduce((total, window): number => total + fillMs(window), settlingMs(job) + expiryMs);
 }
 
 function wholeMinutes(ms: number): number {

@@ -1,7 +1,7 @@
 import { messageOf, show, synchronous } from '../windowing/errors.ts';
 import { CompositeKey, isSmallNumber, type Key } from '../windowing/key.ts';
 import type { Refusal } from '../windowing/result.ts';
-import type { Detailed } from '../windowing/windows/assigner.ts';
+import type { Detailed } from '../windowing/windows/kinds.ts';
 import { parseDate } from './dates.ts';
 import { epochTextAdvice, fineUnitAdvice, isEpochText } from './epoch-units.ts';
 import type { EventTime } from './event-time.ts';
@@ -53,8 +53,9 @@ export function admit<Event>(
     stage = 'eventId';
     const eventId = idOfEvent === undefined ? undefined : idOf(idOfEvent(event));
     stage = 'aggregate';
-    let input = job.aggregator.extract(event, timestamp);
-    const { detailOf } = job.window;
+    const first = job.stages[0];
+    let input = first.extract(event, timestamp);
+    const detailOf = first.window?.detailOf;
     if (detailOf !== undefined) {
       stage = 'window';
       input = { input, detail: detailOf(event) } satisfies Detailed;

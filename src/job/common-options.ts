@@ -1,6 +1,6 @@
 import { type CheckedDuration, positiveMs } from '../windowing/duration.ts';
 import { JobError, requireCount, requireFunction, show } from '../windowing/errors.ts';
-import type { WindowSpec } from '../windowing/window-spec.ts';
+import type { JobSpec } from '../windowing/job-spec.ts';
 import { type EventTimeOptions, eventTimeOf } from './event-time.ts';
 import { type InputOption, inputOf } from './input/input-option.ts';
 import type { Intake, KeyValue } from './job.ts';
@@ -49,7 +49,7 @@ export const COMMON_OPTIONS: readonly (keyof CommonOptions<unknown, unknown, Key
   'stateVersion',
 ];
 
-type CommonFields<Event, Sent> = Intake<Event, Sent> & Pick<WindowSpec, 'name' | 'stateVersion' | 'timeDomain'>;
+type CommonFields<Event, Sent> = Intake<Event, Sent> & Pick<JobSpec, 'name' | 'stateVersion' | 'timeDomain'>;
 
 /** Checks the shared options, and fills in their defaults. */
 export function commonFieldsOf<Event, Sent>(options: CommonOptions<Event, Sent, KeyValue>): CommonFields<Event, Sent> {

@@ -11,7 +11,7 @@ import { COMMON_OPTIONS, type CommonOptions, commonFieldsOf } from './common-opt
 import type { UncheckedEvent } from './input/json.ts';
 import type { Job, KeyPartsOf, KeyValue } from './job.ts';
 import { jobOf } from './stages.ts';
-import { aggregatorOf, neverFires, requireMerge, requireWindow, triggerOf } from './window-options.ts';
+import { aggregatorOf, neverFires, requireMerge, requireWindow, triggerOf, windowStageOf } from './window-options.ts';
 
 export interface JobOptions<
   Event,
@@ -89,8 +89,7 @@ export function defineJob<
         'Add eventTime, or leave allowedLateness out.',
     );
   }
-  return jobOf({
-    ...common,
+  const stage = windowStageOf({
     window,
     trigger: triggerOf(options.trigger, window, common.timeDomain),
     aggregator,
@@ -98,11 +97,10 @@ export function defineJob<
     skipUnchanged,
     onClose,
     reportEmptyForMs: reportEmptyMs(options.reportEmptyFor, window),
-    passes: undefined,
     followsPrevious: false,
-    laterStages: [],
-    firesOnlyAtEndOfInput: neverFires(window, options.trigger),
   });
+  const firesOnlyAtEndOfInput = neverFires(window, options.trigger);
+  return jobOf({ ...common, allowedLatenessMs, stages: [stage], firesOnlyAtEndOfInput });
 }
 
 function withEvictor<Event>(

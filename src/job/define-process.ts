@@ -1,16 +1,13 @@
-import { type Aggregator, wholeStorage } from '../windowing/aggregates/aggregator.ts';
-import type { CheckedDuration } from '../windowing/duration.ts';
+import { type CheckedDuration, type Duration, positiveMs } from '../windowing/duration.ts';
 import { JobError, requireFunction, requireKnownOptions, requireOneOf } from '../windowing/errors.ts';
 import { refuseExtra } from '../windowing/extra-arguments.ts';
+import type { ProcessStageSpec } from '../windowing/job-spec.ts';
 import { OrderBuffer } from '../windowing/process/order-buffer.ts';
 import type { ProcessCallbacks } from '../windowing/process/process.ts';
 import { ProcessStage } from '../windowing/process/process-stage.ts';
 import type { JsonForm } from '../windowing/result.ts';
 import type { Stage } from '../windowing/stages/stage.ts';
 import { toStored } from '../windowing/state/stored-value.ts';
-import { neverTrigger } from '../windowing/triggers/end-of-window.ts';
-import type { Global } from '../windowing/windows/assigner.ts';
-import { globalWindow } from '../windowing/windows/global.ts';
 import { COMMON_OPTIONS, type CommonOptions, commonFieldsOf } from './common-options.ts';
 import type { UncheckedEvent } from './input/json.ts';
 import type { Job, KeyPartsOf, KeyValue } from './job.ts';
@@ -81,39 +78,22 @@ export function defineProcess<
   if (inOrder && common.eventTime === undefined) {
     throw new JobError('inOrder needs a watermark, and the process has no eventTime. Add it, or leave inOrder out.');
   }
-  const window = globalWindow({ expireAfter }) as Global<Event>;
-  return jobOf({
-    ...common,
-    window,
-    trigger: neverTrigger(),
-    aggregator: noAggregator(inOrder),
-    allowedLatenessMs: 0,
-    skipUnchanged: false,
-    onClose: 'if-unreported',
-    reportEmptyForMs: undefined,
-    passes: undefined,
-    followsPrevious: false,
-    laterStages: [],
-    firesOnlyAtEndOfInput: false,
-    processStages(state, emitter): Stage[] {
-      const process = new ProcessStage(options, { expireAfterMs: window.expireAfterMs, inOrder }, state, emitter);
+  const expireAfterMs = expireAfter === undefined ? undefined : positiveMs('expireAfter', expireAfter as Duration);
+  const stage: ProcessStageSpec<Event> = {
+    kind: 'process',
+    fingerprint: {
+      window: expireAfterMs === undefined ? 'global' : 'global with expireAfter',
+      trigger: 'never',
+      aggregate: inOrder ? 'a process in order' : 'a process',
+    },
+    isEndless: true,
+    expireAfterMs,
+    // An event that has to wait for the watermark is stored meanwhile.
+    extract: inOrder ? (event) => toStored(event, 'The event') : () => null,
+    build(context): Stage[] {
+      const process = new ProcessStage(options, { expireAfterMs, inOrder }, context);
       return inOrder ? [new OrderBuffer(process), process] : [process];
     },
-  });
-}
-
-/** A process aggregates nothing. This names it in the state's shape, and copies an event that will have to wait. */
-function noAggregator<Event>(inOrder: boolean): Aggregator<Event> {
-  const nothing = (): null => null;
-  return {
-    kind: inOrder ? 'a process in order' : 'a process',
-    fallible: false,
-    storage: wholeStorage<unknown>(nothing, nothing),
-    extract: inOrder ? (event) => toStored(event, 'The event') : nothing,
-    start: nothing,
-    add: nothing,
-    merge: nothing,
-    result: nothing,
-    emptyValue: nothing,
   };
+  return jobOf({ ...common, allowedLatenessMs: 0, stages: [stage], firesOnlyAtEndOfInput: false });
 }

@@ -12,7 +12,9 @@ export class FilteredTail {
 
   /** Undefined for a job that reports no empty windows, whose filtered events are never asked their time. */
   static of(job: Job, checksFuture = true): FilteredTail | undefined {
-    const reportsEmpty = [job, ...job.laterStages].some((stage): boolean => stage.reportEmptyForMs !== undefined);
+    const reportsEmpty = job.stages.some(
+      (stage): boolean => stage.kind === 'window' && stage.reportEmptyForMs !== undefined,
+    );
     return reportsEmpty && job.filter && job.eventTime ? new FilteredTail(job, checksFuture) : undefined;
   }
 

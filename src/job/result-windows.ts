@@ -10,17 +10,21 @@ export interface ResultWindows {
   readonly areShared: boolean;
 }
 
-/** The results have the windows of the last stage that has its own. */
-export function resultAssignerOf(job: Job): WindowAssigner<never> {
-  return (job.laterStages.findLast(({ sharesWindows }): boolean => !sharesWindows) ?? job).window;
+/** The windows of each stage that has its own, in order. */
+export function ownWindowsOf(job: Job): WindowAssigner<never>[] {
+  return job.stages.flatMap((stage) => (stage.kind === 'window' && !stage.sharesWindows ? [stage.window] : []));
+}
+
+/** The results have the windows of the last stage that has its own. Undefined where they come from a process. */
+export function resultAssignerOf(job: Job): WindowAssigner<never> | undefined {
+  return ownWindowsOf(job).at(-1);
 }
 
 export function resultWindowsOf(job: Job): ResultWindows {
   const window = resultAssignerOf(job);
-  const isProcess = job.processStages !== undefined && job.laterStages.length === 0;
   return {
-    kind: isProcess ? 'process' : window.kind,
-    timeZone: 'timeZone' in window && window.timeZone !== 'UTC' ? window.timeZone : undefined,
-    areShared: window.kind !== 'session' && window.detailOf === undefined,
+    kind: window?.kind ?? 'process',
+    timeZone: window && 'timeZone' in window && window.timeZone !== 'UTC' ? window.timeZone : undefined,
+    areShared: window?.kind !== 'session' && window?.detailOf === undefined,
   };
 }

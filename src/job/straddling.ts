@@ -1,5 +1,6 @@
-import type { Fixed, WindowAssigner } from '../windowing/windows/assigner.ts';
+import type { WindowAssigner } from '../windowing/windows/assigner.ts';
 import { type Grid, lookupIn } from '../windowing/windows/grid.ts';
+import type { Fixed } from '../windowing/windows/kinds.ts';
 import type { Window } from '../windowing/windows/window.ts';
 import type { Job } from './job.ts';
 import { dateText } from './plain-time.ts';
@@ -19,10 +20,11 @@ const BOUNDS_PER_MONTH = 8;
 /** A result goes whole into the next stage's window that holds its end, so a bound inside it misplaces the rest. */
 export function straddleWarnings(job: Job): string[] {
   const warnings: string[] = [];
-  let earlier: WindowAssigner<never> = job.window;
-  for (const [index, { window: later, sharesWindows }] of job.laterStages.entries()) {
+  const [first, ...laterStages] = job.stages;
+  let earlier: WindowAssigner<never> | undefined = first.window;
+  for (const [index, { window: later, sharesWindows }] of laterStages.entries()) {
     if (sharesWindows) continue;
-    const straddle = isFixed(earlier) && isFixed(later) ? findStraddle(earlier, later) : undefined;
+    const straddle = earlier && isFixed(earlier) && isFixed(later) ? findStraddle(earlier, later) : undefined;
     if (straddle !== undefined) warnings.push(straddleText(index + 1, earlier as Fixed, later as Fixed, straddle));
     earlier = later;
   }

@@ -1,10 +1,30 @@
 import { type Aggregate, type Aggregator, isAggregate } from '../windowing/aggregates/aggregator.ts';
 import { JobError, requireFunction, show } from '../windowing/errors.ts';
+import type { WindowStageSpec } from '../windowing/job-spec.ts';
+import { type AssignedSpec, WindowStage } from '../windowing/stages/window-stage.ts';
 import { eventTimeTrigger, neverTrigger, processingTimeTrigger } from '../windowing/triggers/end-of-window.ts';
-import { type TimeDomain, type Trigger, traitsOf } from '../windowing/triggers/trigger.ts';
+import { traitsOf } from '../windowing/triggers/traits.ts';
+import type { TimeDomain, Trigger } from '../windowing/triggers/trigger.ts';
 import type { WindowAssigner } from '../windowing/windows/assigner.ts';
 
-// The checks of a window, a trigger and an aggregate, which are the same for a job's first stage and its later ones.
+// What is the same for a job's first stage of windows and its later ones.
+
+export function windowStageOf<Event>(spec: AssignedSpec<Event>, sharesWindows = false): WindowStageSpec<Event> {
+  const { window, trigger, aggregator, reportEmptyForMs, followsPrevious } = spec;
+  return {
+    ...spec,
+    kind: 'window',
+    fingerprint: {
+      window: window.fingerprint + (reportEmptyForMs === undefined ? '' : ' with reportEmptyFor'),
+      trigger: followsPrevious ? 'none' : traitsOf(trigger).kind,
+      aggregate: aggregator.kind,
+    },
+    isEndless: window.kind === 'global',
+    sharesWindows,
+    extract: aggregator.extract,
+    build: (context) => [new WindowStage(spec, context)],
+  };
+}
 
 export function requireWindow(window: WindowAssigner<never> | undefined): void {
   if (typeof window?.placement === 'function') return;

@@ -12,7 +12,7 @@ export function expiredTimersWarning(keys: string): string {
 
 /** What became of partly late events. It follows a plural subject. */
 export function partlyLateEffect(job: Job): string {
-  const hasSessions = [job, ...job.laterStages].some(({ window }): boolean => window.kind === 'session');
+  const hasSessions = job.stages.some(({ window }): boolean => window?.kind === 'session');
   return hasSessions
     ? 'were late, or began a session behind the watermark, where a closed session might have held them. ' +
         'Those sessions may be cut short, and are marked partial'

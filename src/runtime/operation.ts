@@ -293,7 +293,7 @@ export class Operation {
       rules,
       timestamp,
       arrivalTime,
-      isCounted && (isAhead || job.window.kind !== 'global'),
+      isCounted && (isAhead || !job.stages[0].isEndless),
     );
     if (endsSilence && (isAhead || timestamp > greatest)) input.countedAt = arrivalTime;
     if (time - timestamp > (progress.leadMs ?? 0)) progress.leadMs = Math.ceil(time - timestamp);

@@ -1,19 +1,16 @@
 import { messageOf, show, synchronous } from './errors.ts';
-import { toJsonValue } from './json-value.ts';
 import type { Output } from './output.ts';
 import type { Partiality } from './partiality.ts';
-import type { Json, Result, Timing, WindowBounds } from './result.ts';
+import type { FiringInfo, Json, Result, Timing, WindowBounds } from './result.ts';
 import { type ResultIds, resultIdsOf } from './result-id.ts';
-import type { NextStage } from './stages/edge.ts';
 import type { Cell, Notes } from './state/cell.ts';
 import type { OperatorState } from './state/operator-state.ts';
-import type { WindowSpec } from './window-spec.ts';
 import { boundsOf, END_OF_TIME, type Window } from './windows/window.ts';
 
 /** What is firing: a cell, or a window that has none. */
 export type Firing = Pick<Cell, 'serial' | 'key' | 'window' | 'filled' | 'contents' | 'pane' | 'replaces' | 'notes'>;
 
-/** `withheld` is by `having`. */
+/** `withheld`: the stage's `having` left it out. */
 export type Outcome = 'given' | 'withheld' | 'failed';
 
 const PARTIAL = { partial: true } as const;
@@ -23,16 +20,47 @@ export function firingOf(key: string, window: Window, contents: unknown, notes: 
   return { serial: -1, key, window, filled: true, contents, pane: 0, replaces: undefined, notes };
 }
 
-/** Turns one stage's firings into results, and whatever goes wrong into failures. */
-export class Emitter {
+/** Where a stage's results go: to the next stage, or on their way to it in another partition. */
+export interface NextStage {
+  /** `isLast`: no later pane will include this one. */
+  pass(from: Firing, result: Result, isLast: boolean): void;
+  /** Takes the cell's latest pane away. `hasMerged`: it was a session's, which is now part of another. */
+  withdraw(from: Firing, time: number, hasMerged?: boolean): void;
+  /** The cell is purged or closed, so its latest pane stays for good. */
+  settle(from: Firing): void;
+  /** A result with a timestamp before `until` may be missing because of a gap. */
+  doubt(until: number): void;
+  /** For a stage in another partition, which cannot know the time at which the input ended. */
+  endInput?(time: number): void;
+  endRecord(): void;
+  forgetRecord(): void;
+}
+
+/** A stage's `having`: a firing for which it gives a falsy value gives no result. */
+export type Having = (value: unknown, firing: FiringInfo) => unknown;
+
+/** A stage's place in its job, and all that it is connected to. */
+export interface StageContext {
+  readonly job: { readonly name: string; readonly stateVersion: number; readonly stages: { readonly length: number } };
+  /** From 1. */
+  readonly number: number;
+  readonly having: Having | undefined;
+  readonly state: OperatorState;
+  readonly output: Output;
+  readonly partiality: Partiality;
   /** Where the results go, unless this is the last stage. */
   readonly next: NextStage | undefined;
+}
+
+/** Turns one stage's firings into results, and whatever goes wrong into failures. */
+export class Emitter {
+  readonly next: NextStage | undefined;
   readonly partiality: Partiality;
-  readonly #spec: WindowSpec<never>;
+  readonly stageNumber: number;
+  readonly #job: StageContext['job'];
+  readonly #having: Having | undefined;
   readonly #state: OperatorState;
   readonly #output: Output;
-  readonly #stageNumber: number;
-  /** A key that is forgotten cannot count its own panes: it would start again, and repeat an id. */
   readonly #forgetsKeys: boolean;
   #reopenings = 0;
   // Many keys fire for one window in a row, and formatting its bounds is most of the cost of a result.
@@ -41,54 +69,33 @@ export class Emitter {
   /** That window's bounds, for results that go no further than the next stage. */
   #sharedBounds: WindowBounds | null = null;
 
-  constructor(
-    spec: WindowSpec<never>,
-    state: OperatorState,
-    output: Output,
-    stageNumber: number,
-    partiality: Partiality,
-    next?: NextStage,
-  ) {
-    const { window, processStages } = spec;
+  /** With `forgetsKeys`, panes are counted over the whole job: a key that started again would repeat an id. */
+  constructor({ job, number, having, state, output, partiality, next }: StageContext, forgetsKeys: boolean) {
     this.next = next;
     this.partiality = partiality;
-    this.#spec = spec;
+    this.stageNumber = number;
+    this.#job = job;
+    this.#having = having;
     this.#state = state;
     this.#output = output;
-    this.#stageNumber = stageNumber;
-    this.#forgetsKeys = processStages !== undefined || (window.kind === 'global' && window.expireAfterMs !== undefined);
+    this.#forgetsKeys = forgetsKeys;
   }
 
-  /** `isLastChance`: the contents are about to be dropped. A firing with none gives the aggregate's empty value. */
-  emit(firing: Firing, time: number, timing: Timing, final: boolean, isLastChance: boolean): Outcome {
-    const { key, window, pane, contents } = firing;
-    const { aggregator } = this.#spec;
-    let value: Json;
-    try {
-      // A run that stores nothing must still refuse what Lambda could not store. Doubling keeps that cheap.
-      const checks = aggregator.fallible && firing.filled && (isLastChance || (pane & (pane - 1)) === 0);
-      if (checks) aggregator.storage.save(contents);
-      value = toJsonValue(firing.filled ? aggregator.result(contents, key, window) : aggregator.emptyValue());
-    } catch (error) {
-      this.fail(firing, `The window gave no result: ${messageOf(error)}`, isLastChance);
-      return 'failed';
-    }
-    return this.emitValue(firing, value, time, timing, final, isLastChance);
-  }
-
+  /** `isLastChance`: the contents are about to be dropped. */
   emitValue(firing: Firing, value: Json, at: number, timing: Timing, final: boolean, isLastChance: boolean): Outcome {
     // No `Date` can hold the end of time.
     const time = at < END_OF_TIME ? at : this.#state.endOfInput;
     const { key, replaces } = firing;
-    const { name: job, passes } = this.#spec;
+    const job = this.#job.name;
+    const having = this.#having;
     const reopening = this.#turnTo(firing.window);
     const window = this.next === undefined ? boundsOf(firing.window) : this.#sharedBounds;
     const keyParts = firing.notes?.hasKeyParts && (JSON.parse(key) as string[]);
     const partial = this.partiality.isPartial(firing) ? PARTIAL : undefined;
     try {
       if (
-        passes &&
-        !synchronous(passes(value, { key, ...(keyParts && { keyParts }), window, timing, final, ...partial }))
+        having &&
+        !synchronous(having(value, { key, ...(keyParts && { keyParts }), window, timing, final, ...partial }))
       ) {
         if (partial && this.partiality.outlastsBounds(firing)) this.next?.doubt(window?.end ?? time + 1);
         this.next?.withdraw(firing, time);
@@ -111,50 +118,47 @@ export class Emitter {
   }
 
   fail(firing: Firing, problem: string, keepContents = false): void {
-    const contents = keepContents && firing.filled ? this.#savedContents(firing) : undefined;
+    const contents = keepContents && firing.filled ? this.savedContents(firing) : undefined;
     this.report(firing.key, boundsOf(firing.window), problem, contents);
   }
 
   /** `contents` is whatever the failure would otherwise lose. */
   report(key: string, window: WindowBounds | null, problem: string, contents?: Json): void {
-    const message = `${this.#placeOf(key, window)}: ${problem}`;
+    const places = [
+      `Key ${show(key)}`,
+      this.describe(window),
+      this.#job.stages.length > 1 && `stage ${this.stageNumber}`,
+    ];
+    const message = `${places.filter(Boolean).join(', ')}: ${problem}`;
     this.#output.failure({ reason: 'failed', message, key, window, ...(contents !== undefined && { contents }) });
   }
 
   /** A result of the stage before has no window left to go to. */
   reportLate(result: Result, problem: string): void {
     const { key, window } = result;
-    const message = `A result for the key ${show(key)} was late for stage ${this.#stageNumber}. ${problem}`;
+    const message = `A result for the key ${show(key)} was late for stage ${this.stageNumber}. ${problem}`;
     this.#output.failure({ reason: 'late', message, key, window, contents: result as unknown as Json });
   }
 
-  #placeOf(key: string, window: WindowBounds | null): string {
-    const places = [`Key ${show(key)}`];
-    if (window !== null) places.push(`window [${window.start}, ${window.end})`);
-    else if (this.#spec.processStages === undefined) places.push('the global window');
-    if (this.#spec.laterStages.length > 0) places.push(`stage ${this.#stageNumber}`);
-    return places.join(', ');
+  /** The window, as a message names it. */
+  protected describe(window: WindowBounds | null): string | undefined {
+    return window === null ? undefined : `window [${window.start}, ${window.end})`;
   }
 
-  #savedContents(firing: Firing): Json | undefined {
-    try {
-      return this.#spec.aggregator.storage.save(firing.contents);
-    } catch {
-      // That they cannot be stored is the failure being reported.
-      return undefined;
-    }
+  protected savedContents(_firing: Firing): Json | undefined {
+    return undefined;
   }
 
   /** Makes `window` the one that is firing. Gives a new number if it had closed and has been opened again. */
   #turnTo(window: Window): number | undefined {
     if (window.start !== this.#window?.start || window.end !== this.#window.end) {
       this.#window = window;
-      this.#idOf = resultIdsOf(this.#spec.name, this.#spec.stateVersion, boundsOf(window));
+      this.#idOf = resultIdsOf(this.#job.name, this.#job.stateVersion, boundsOf(window));
       if (this.next !== undefined) this.#sharedBounds = Object.freeze(boundsOf(window));
     }
     // A test's clock can stop on a window's last millisecond after its timer has run. An event then opens the same
     // window again, and its results need ids of their own.
-    const isReopened = window.maxTimestamp <= this.#state.clockStoppedAt && this.#spec.timeDomain === 'processing';
+    const isReopened = window.maxTimestamp <= this.#state.clockStoppedAt && this.#state.timeDomain === 'processing';
     return isReopened ? ++this.#reopenings : undefined;
   }
 }

@@ -1,8 +1,9 @@
+import type { NextStage } from './emitter.ts';
 import { type EventRefused, messageOf } from './errors.ts';
+import type { JobSpec, StageSpec } from './job-spec.ts';
 import type { Key } from './key.ts';
 import type { Output } from './output.ts';
 import type { Refusal } from './result.ts';
-import type { NextStage } from './stages/edge.ts';
 import { linkStages } from './stages/link-stages.ts';
 import type { Stage } from './stages/stage.ts';
 import { type Cell, compareCells } from './state/cell.ts';
@@ -11,7 +12,6 @@ import type { TimerQueue } from './state/timer-queue.ts';
 import { NEVER } from './time.ts';
 import { runChainedTimer } from './timer-chains.ts';
 import type { TimeDomain } from './triggers/trigger.ts';
-import type { WindowSpec } from './window-spec.ts';
 import type { Placement } from './windows/placement.ts';
 import { END_OF_TIME } from './windows/window.ts';
 
@@ -19,6 +19,14 @@ import { END_OF_TIME } from './windows/window.ts';
 const MAX_TIMERS_WITHOUT_PROGRESS = 100;
 /** The caller words it, since only the caller knows what moved the watermark. */
 const LATE: Refusal = { reason: 'late', message: '' };
+
+export interface OpenCells {
+  /** The stage's place in the job, from 1. */
+  readonly stage: number;
+  readonly kind: StageSpec<never>['kind'];
+  /** One for each key and window, or slice of sliding windows. In a process, one for each key. */
+  readonly cells: Iterable<Pick<Cell, 'key' | 'window'>>;
+}
 
 /**
  * Runs a job's stages: synchronous, with no I/O and no clock of its own.
@@ -34,7 +42,7 @@ export class WindowOperator<Event> {
   outsideWindows = 0;
   /** The cell whose timer is running, or that is being closed: for the log, when a callback never returns. */
   firing: Pick<Cell, 'key' | 'window'> | undefined = undefined;
-  readonly #spec: WindowSpec<Event>;
+  readonly #spec: JobSpec<Event>;
   readonly #output: Output;
   readonly #entrance: Placement<unknown>;
   readonly #eventTimers: readonly TimerQueue[];
@@ -44,9 +52,9 @@ export class WindowOperator<Event> {
   readonly #edges: readonly NextStage[];
 
   /** `link` builds the stages that it runs, which are all of the job's unless some are in another partition. */
-  constructor(spec: WindowSpec<Event>, output: Output, link: typeof linkStages<Event> = linkStages) {
+  constructor(spec: JobSpec<Event>, output: Output, link = linkStages) {
     this.state = new OperatorState(spec.timeDomain);
-    const { groups, edges } = link(spec, this.state, output);
+    const { groups, edges } = link({ job: spec, state: this.state, output });
     this.#spec = spec;
     this.#output = output;
     this.#groups = groups;
@@ -66,7 +74,7 @@ export class WindowOperator<Event> {
     for (const edge of this.#edges) edge.forgetRecord();
   }
 
-  /** `input` is what `admit` gave. In processing time the clock takes the place of `timestamp`. */
+  /** `input` is what the first stage extracted from the event. In processing time the clock takes the place of `timestamp`. */
   add(key: Key, timestamp: number, event: Event, input: unknown): Refusal | undefined {
     const { state } = this;
     const time = state.timeDomain === 'event' ? timestamp : state.clock;
@@ -117,7 +125,7 @@ export class WindowOperator<Event> {
       carried.latestTimestamp = Math.max(carried.latestTimestamp, latestTimestamp);
     }
     // What has no end must be closed before the stage after it hears that time is up.
-    const isEndless = [this.#spec, ...this.#spec.laterStages].map(({ window }) => window.kind === 'global');
+    const isEndless = this.#spec.stages.map((stage) => stage.isEndless);
     if (!isEndless.includes(true) && !this.advanceWatermark(END_OF_TIME)) return false;
     try {
       state.isEnding = true;
@@ -133,6 +141,14 @@ export class WindowOperator<Event> {
       for (const stage of this.#stages) stage.state.holdWatermark(undefined);
     }
     return isEndless[0] || this.advanceWatermark(END_OF_TIME);
+  }
+
+  /** For each of the job's stages that runs here, in order. What is only waiting in a buffer is left out. */
+  openCells(): OpenCells[] {
+    return this.#stages.flatMap(({ state, emitter: { stageNumber: stage } }) => {
+      const { kind } = this.#spec.stages[stage - 1] as StageSpec<never>;
+      return state.isBuffer ? [] : [{ stage, kind, cells: state.cells }];
+    });
   }
 
   #refuseIfLate(time: number): Refusal | undefined {

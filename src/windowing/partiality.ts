@@ -1,9 +1,8 @@
 import type { Cell } from './state/cell.ts';
-import type { OperatorState } from './state/operator-state.ts';
+import type { SharedState } from './state/shared-state.ts';
 import { LONG_AGO, NEVER } from './time.ts';
-import type { WindowSpec } from './window-spec.ts';
-import type { WindowAssigner } from './windows/assigner.ts';
 import { lookupIn } from './windows/grid.ts';
+import type { Windows } from './windows/kinds.ts';
 
 const DAY_MS = 86_400_000;
 /** The range of a `Date`, beyond which a calendar has no windows. */
@@ -22,9 +21,9 @@ interface Bounds {
 export class Partiality {
   /** A partial result is going into the stage, so whatever fires holds it. */
   isTakingPartial = false;
-  readonly #state: OperatorState;
+  readonly #state: SharedState;
   /** The windows of each stage up to this one. Undefined for a process. */
-  readonly #windows: readonly (WindowAssigner<never> | undefined)[];
+  readonly #windows: readonly (Windows | undefined)[];
   readonly #sharesWindows: readonly boolean[];
   #known = {
     beganAt: LONG_AGO,
@@ -33,11 +32,11 @@ export class Partiality {
     bounds: { began: LONG_AGO, lost: LONG_AGO },
   };
 
-  constructor(job: WindowSpec<never>, state: OperatorState, stageNumber: number) {
-    const later = job.laterStages.slice(0, stageNumber - 1);
+  /** `stages` are the job's, up to and including the one that is judged. */
+  constructor(stages: readonly { window?: Windows | undefined; sharesWindows?: boolean }[], state: SharedState) {
     this.#state = state;
-    this.#windows = [job.processStages ? undefined : job.window, ...later.map(({ window }) => window)];
-    this.#sharesWindows = later.map(({ sharesWindows }) => sharesWindows);
+    this.#windows = stages.map(({ window }) => window);
+    this.#sharesWindows = stages.slice(1).map(({ sharesWindows }) => sharesWindows === true);
   }
 
   get bounds(): Bounds {
@@ -92,7 +91,7 @@ export class Partiality {
 }
 
 /** Had there been more events before `until`, the results that they alone made would have timestamps before this. */
-function endOfResults(window: WindowAssigner<never> | undefined, until: number, isLoss: boolean): number {
+function endOfResults(window: Windows | undefined, until: number, isLoss: boolean): number {
   if (window === undefined || Math.abs(until) > LAST_DATE) return until;
   if (window.kind === 'global') return isLoss ? until + (window.expireAfterMs ?? NEVER) : until;
   if (window.kind === 'session') return until + window.gapMs;

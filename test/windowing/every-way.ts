@@ -28,7 +28,7 @@ function inMemory(job) {
 export function playEveryWay(job, script) {
   const plain = inMemory(job);
   const others = [createReloadingDriver(job, { timersPerStep: 2 })];
-  if (job.laterStages.length > 0) others.push(inMemory({ ...job, partitions: 2 }));
+  if (job.stages.length > 1) others.push(inMemory({ ...job, partitions: 2 }));
   for (const driver of [plain, ...others]) {
     for (const step of script.split(' ')) {
       if (step[0] in BOUNDS) driver.noteGap({ [BOUNDS[step[0]]]: Number(step.slice(1)) });

@@ -100,7 +100,7 @@ export function formatCautions({ job, load, settings }: Run, sample: Sample, { m
   }
   if (load.rate > 0 && month.usage.results === 0) {
     notes.push(
-      job.window.kind === 'session'
+      job.stages[0].window?.kind === 'session'
         ? 'No session ended at this rate, so no result is in the bill. Give a longer sample.'
         : 'The job gave no result in this run, so none is in the bill. Each one adds a write to the results table.',
     );

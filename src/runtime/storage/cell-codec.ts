@@ -58,7 +58,7 @@ export interface Written {
 export function writeCells(
   cells: readonly Cell[],
   written: readonly Written[],
-  stages: readonly StageState[],
+  stages: readonly Cell['stage'][],
 ): CellColumns {
   const keys = cells.slice(written.length).map((cell) => cell.key);
   const column = <Value>(of: (cell: Cell, row: number) => Value): Value[] => squeezed(cells.map(of));

@@ -1,10 +1,6 @@
 import { type Cell, compareCells } from '../../windowing/state/cell.ts';
-import {
-  type Carried,
-  type ChangeListener,
-  isSameCarried,
-  type OperatorState,
-} from '../../windowing/state/operator-state.ts';
+import type { OperatorState } from '../../windowing/state/operator-state.ts';
+import { type Carried, type ChangeListener, isSameCarried } from '../../windowing/state/shared-state.ts';
 import { loadTimers } from '../../windowing/state/timers.ts';
 import {
   type CellColumns,

@@ -3,7 +3,7 @@ import { WindowOperator } from '../../windowing/operator.ts';
 import type { Output } from '../../windowing/output.ts';
 import type { Json } from '../../windowing/result.ts';
 import { type Cell, compareCells } from '../../windowing/state/cell.ts';
-import { type Carried, isSameCarried, nothingCarried } from '../../windowing/state/operator-state.ts';
+import { type Carried, isSameCarried, nothingCarried } from '../../windowing/state/shared-state.ts';
 import { fromStored, toStored } from '../../windowing/state/stored-value.ts';
 import { RecentIds, type SavedIds } from '../recent-ids.ts';
 import { compressJson, decompressJson, joinFrames, splitFrames } from './bytes.ts';

@@ -1,6 +1,5 @@
 import type { Job } from '../../job/job.ts';
-import { traitsOf } from '../../windowing/triggers/trigger.ts';
-import type { StageSpec } from '../../windowing/window-spec.ts';
+import type { StageSpec } from '../../windowing/job-spec.ts';
 
 const SHUFFLED = ', shuffled with the bucket ';
 
@@ -9,17 +8,15 @@ const SHUFFLED = ', shuffled with the bucket ';
  * A new feature goes into a text that is here already, where a release that lacks the feature will notice it too.
  */
 export function shapeOf(job: Job, sourceId: string, shuffleBucket?: string): Record<string, string> {
-  const ofEachStage = (describe: (stage: StageSpec<never>) => string): string =>
-    [job, ...job.laterStages].map(describe).join(', then ');
+  const ofEachStage = (part: keyof StageSpec<never>['fingerprint']): string =>
+    job.stages.map(({ fingerprint }) => fingerprint[part]).join(', then ');
   return {
     source: sourceId,
-    window: ofEachStage(
-      ({ window, reportEmptyForMs }) => window.shape + (reportEmptyForMs === undefined ? '' : ' with reportEmptyFor'),
-    ),
+    window: ofEachStage('window'),
     time: job.timeDomain,
     allowedLateness: String(job.allowedLatenessMs),
-    trigger: ofEachStage(({ trigger, followsPrevious }) => (followsPrevious ? 'none' : traitsOf(trigger).kind)),
-    aggregate: ofEachStage(({ aggregator }) => aggregator.kind),
+    trigger: ofEachStage('trigger'),
+    aggregate: ofEachStage('aggregate'),
     partitions: job.partitions + (shuffleBucket === undefined ? '' : SHUFFLED + shuffleBucket),
   };
 }

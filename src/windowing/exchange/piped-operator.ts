@@ -1,7 +1,7 @@
+import type { JobSpec } from '../job-spec.ts';
 import { runLoop } from '../loop.ts';
-import { WindowOperator } from '../operator.ts';
+import { type OpenCells, WindowOperator } from '../operator.ts';
 import type { Output } from '../output.ts';
-import type { WindowSpec } from '../window-spec.ts';
 import { FIRST_FRONTIER, later, type StampedCall } from './moment.ts';
 import { Receiver } from './receiver.ts';
 import { linkSender, toMoments } from './sender.ts';
@@ -13,7 +13,7 @@ export class PipedOperator<Event> extends WindowOperator<Event> {
   #frontier = FIRST_FRONTIER;
   #isEnding = false;
 
-  constructor(job: WindowSpec<Event>, output: Pick<Output, 'result' | 'failure'>) {
+  constructor(job: JobSpec<Event>, output: Pick<Output, 'result' | 'failure'>) {
     const calls: StampedCall[] = [];
     const failure: Output['failure'] = (failed) => output.failure(failed);
     super(job, { result: () => {}, failure, toPeer: (call) => calls.push(call) }, linkSender);
@@ -43,6 +43,10 @@ export class PipedOperator<Event> extends WindowOperator<Event> {
     super.end(latestTimestamp);
     this.#isEnding = false;
     return this.#pipe(true);
+  }
+
+  override openCells(): OpenCells[] {
+    return [...super.openCells(), ...this.#receiver.openCells()];
   }
 
   #pipe(hasEnded = false): boolean {

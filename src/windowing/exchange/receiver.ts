@@ -1,4 +1,5 @@
 import { wholeStorage } from '../aggregates/aggregator.ts';
+import type { JobSpec } from '../job-spec.ts';
 import type { Element } from '../loop.ts';
 import { WindowOperator } from '../operator.ts';
 import type { Output } from '../output.ts';
@@ -9,7 +10,6 @@ import type { Cell } from '../state/cell.ts';
 import { StageState } from '../state/stage-state.ts';
 import { LONG_AGO, NEVER } from '../time.ts';
 import type { TimeDomain } from '../triggers/trigger.ts';
-import type { WindowSpec } from '../window-spec.ts';
 import { END_OF_TIME, windowOf } from '../windows/window.ts';
 import { decodeCalls, encodeCalls } from './codec.ts';
 import { type Call, type Frontier, type FrontierUpdate, JSON_LONG_AGO, type Moment } from './moment.ts';
@@ -35,10 +35,10 @@ export class Receiver<Event> extends WindowOperator<Event> {
   /** A cell for each moment that waits, keyed by its sender. */
   readonly #inbox: StageState;
 
-  constructor(job: WindowSpec<Event>, output: Output) {
+  constructor(job: JobSpec<Event>, output: Output) {
     let edge: Edge | undefined;
-    super(job, output, (_, state) => {
-      const linked = linkLaterStages(job, state, output);
+    super(job, output, (wiring) => {
+      const linked = linkLaterStages(wiring);
       edge = linked.edges[0];
       return linked;
     });

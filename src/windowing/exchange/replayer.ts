@@ -1,9 +1,9 @@
 import { type Firing, firingOf } from '../emitter.ts';
+import type { JobSpec } from '../job-spec.ts';
 import type { Result } from '../result.ts';
 import { resultIdsOf } from '../result-id.ts';
 import type { Edge } from '../stages/edge.ts';
 import type { StageState } from '../state/stage-state.ts';
-import type { WindowSpec } from '../window-spec.ts';
 import { boundsOf, GLOBAL_WINDOW, windowOf } from '../windows/window.ts';
 import type { Call, SentResult } from './moment.ts';
 
@@ -12,12 +12,12 @@ import type { Call, SentResult } from './moment.ts';
  * yet be replaced has a stand-in: its serial names that result, and its notes say which windows hold it.
  */
 export class Replayer {
-  readonly #job: WindowSpec<never>;
+  readonly #job: JobSpec<never>;
   readonly #edge: Edge;
   readonly #standIns: StageState;
   #window = GLOBAL_WINDOW;
 
-  constructor(job: WindowSpec<never>, edge: Edge, standIns: StageState) {
+  constructor(job: JobSpec<never>, edge: Edge, standIns: StageState) {
     this.#job = job;
     this.#edge = edge;
     this.#standIns = standIns;

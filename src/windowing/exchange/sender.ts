@@ -1,21 +1,21 @@
-import type { Firing } from '../emitter.ts';
+import type { Firing, NextStage } from '../emitter.ts';
 import type { Output } from '../output.ts';
 import type { Result } from '../result.ts';
-import { type NextStage, type Upstream, upstreamOf } from '../stages/edge.ts';
-import { firstStages, type LinkedStages } from '../stages/link-stages.ts';
+import { type Upstream, upstreamOf } from '../stages/edge.ts';
+import { buildFirstStage, type LinkedStages, type Wiring } from '../stages/link-stages.ts';
 import type { OperatorState } from '../state/operator-state.ts';
-import type { WindowSpec } from '../window-spec.ts';
 import { encodeCalls } from './codec.ts';
 import { type Call, type Cause, type Frontier, JSON_LONG_AGO, later, type Moment, type StampedCall } from './moment.ts';
 
 const NO_CELL = { key: '', serial: -1 };
 
 /** The first stage alone, whose results go to `output.toPeer`. */
-export function linkSender<Event>(job: WindowSpec<Event>, state: OperatorState, output: Output): LinkedStages {
-  const recorder = new Recorder(state, output, upstreamOf(job, 0));
+export function linkSender(wiring: Wiring): LinkedStages {
+  const { job, state, output } = wiring;
+  const recorder = new Recorder(state, output, upstreamOf(job.stages[0], job.stages[1]));
   // Calls are stamped with where the watermark was before it moved. The operator keeps that only if there is a second
   // group of stages, so there is an empty one.
-  return { groups: [firstStages(job, state, output, recorder), []], edges: [recorder] };
+  return { groups: [buildFirstStage(wiring, recorder), []], edges: [recorder] };
 }
 
 /**

@@ -1,5 +1,5 @@
 import { wholeStorage } from '../aggregates/aggregator.ts';
-import type { Emitter } from '../emitter.ts';
+import { Emitter, type StageContext } from '../emitter.ts';
 import { EventRefused, messageOf, synchronous } from '../errors.ts';
 import type { Key } from '../key.ts';
 import type { Stage } from '../stages/stage.ts';
@@ -24,19 +24,25 @@ export class ProcessStage<Event> implements Stage {
   readonly #callbacks: ProcessCallbacks<Event, unknown>;
   readonly #expireAfterMs: number | undefined;
   readonly #inOrder: boolean;
+  readonly #operatorState: OperatorState;
 
   constructor(
     callbacks: ProcessCallbacks<Event, unknown>,
     { expireAfterMs, inOrder }: { readonly expireAfterMs: number | undefined; readonly inOrder: boolean },
-    shared: OperatorState,
-    emitter: Emitter,
+    context: StageContext,
   ) {
     const storage = wholeStorage<unknown>(
       () => 0,
       () => undefined,
     );
-    this.state = new StageState(shared, { storage, cleanupDelayMs: NEVER, expires: expireAfterMs !== undefined });
-    this.emitter = emitter;
+    this.state = new StageState(context.state, {
+      storage,
+      cleanupDelayMs: NEVER,
+      expires: expireAfterMs !== undefined,
+    });
+    // A key that holds nothing is removed.
+    this.emitter = new Emitter(context, true);
+    this.#operatorState = context.state;
     this.#callbacks = callbacks;
     this.#expireAfterMs = expireAfterMs;
     this.#inOrder = inOrder;
@@ -76,8 +82,8 @@ export class ProcessStage<Event> implements Stage {
 
   /** With `inOrder`, time goes on as usual until the last event has had its turn. */
   #hasInputEnded(): boolean {
-    const { watermark, shared } = this.state;
-    return watermark === END_OF_TIME && !shared.stages.some((stage) => stage.isBuffer && stage.cells.size > 0);
+    const { stages } = this.#operatorState;
+    return this.state.watermark === END_OF_TIME && !stages.some((stage) => stage.isBuffer && stage.cells.size > 0);
   }
 
   /** Gives the message of what the callback threw, if it did. */

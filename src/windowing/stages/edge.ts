@@ -1,29 +1,13 @@
-import type { Firing } from '../emitter.ts';
+import type { Firing, NextStage } from '../emitter.ts';
 import { messageOf } from '../errors.ts';
+import type { AdmittedResult, LaterStageSpec, StageSpec } from '../job-spec.ts';
 import type { Json, Result } from '../result.ts';
 import type { Cell, Notes } from '../state/cell.ts';
-import type { AdmittedResult, LaterStageSpec, WindowSpec } from '../window-spec.ts';
 import type { Placed } from '../windows/placement.ts';
 import { END_OF_TIME } from '../windows/window.ts';
 import type { HeldPanes, Pane } from './held-panes.ts';
 import { contains, Holders, placesIn } from './holders.ts';
 import type { WindowStage } from './window-stage.ts';
-
-/** Where a stage's results go: to a {@link Edge}, or on their way to one in another partition. */
-export interface NextStage {
-  /** `isLast`: no later pane will include this one. */
-  pass(from: Firing, result: Result, isLast: boolean): void;
-  /** Takes the cell's latest pane away. `hasMerged`: it was a session's, which is now part of another. */
-  withdraw(from: Firing, time: number, hasMerged?: boolean): void;
-  /** The cell is purged or closed, so its latest pane stays for good. */
-  settle(from: Firing): void;
-  /** A result with a timestamp before `until` may be missing because of a gap. */
-  doubt(until: number): void;
-  /** For a stage in another partition, which cannot know the time at which the input ended. */
-  endInput?(time: number): void;
-  endRecord(): void;
-  forgetRecord(): void;
-}
 
 /**
  * What a later stage's results come from, where that changes how they are placed. A `process`'s keep their own time.
@@ -31,20 +15,18 @@ export interface NextStage {
  */
 export type Upstream = 'process' | 'global' | undefined;
 
-export function upstreamOf(job: WindowSpec<never>, laterIndex: number): Upstream {
-  if (laterIndex === 0 && job.processStages !== undefined) return 'process';
-  const { window } = job.laterStages[laterIndex - 1] ?? job;
-  return window.kind === 'global' && job.laterStages[laterIndex]?.window.kind !== 'global' ? 'global' : undefined;
+export function upstreamOf(from: StageSpec<never>, to: StageSpec<never> | undefined): Upstream {
+  if (from.kind === 'process') return 'process';
+  return from.isEndless && !to?.isEndless ? 'global' : undefined;
 }
 
 /**
  * Takes one stage's results to the next, so that a later pane takes the place of the earlier one.
- * Invariant: the next stage holds an open pane under a cell's serial only while that cell's notes say where.
- * The cell has been touched by whoever calls, so its notes may be replaced.
+ * A pane is open while a later one may replace it. Invariant: the next stage holds an open pane under a cell's serial
+ * only while that cell's notes say where. Whoever calls has marked the cell as changing, so its notes may be replaced.
  */
 export class Edge implements NextStage {
   readonly #later: LaterStageSpec;
-  readonly #spec: WindowSpec<Result>;
   readonly #stage: WindowStage<Result>;
   readonly #upstream: Upstream;
   readonly #holders: Holders;
@@ -52,9 +34,8 @@ export class Edge implements NextStage {
   readonly #pending = new Map<Cell, number>();
   #lastNotes: { readonly old: Notes | undefined; readonly made: Notes } | undefined;
 
-  constructor(later: LaterStageSpec, spec: WindowSpec<Result>, stage: WindowStage<Result>, upstream: Upstream) {
+  constructor(later: LaterStageSpec, stage: WindowStage<Result>, upstream: Upstream) {
     this.#later = later;
-    this.#spec = spec;
     this.#stage = stage;
     this.#upstream = upstream;
     this.#holders = new Holders(stage.state, later.window);
@@ -97,7 +78,7 @@ export class Edge implements NextStage {
       this.#stage.state.touch(cell);
       try {
         const pane: Pane = { id: from.serial, input: panes.open.get(from.serial), isLast: true };
-        this.#spec.aggregator.add(panes, pane);
+        this.#stage.spec.aggregator.add(panes, pane);
       } catch (error) {
         panes.open.delete(from.serial);
         this.#stage.emitter.fail(cell, `A result of the stage before was not counted. ${messageOf(error)}`);
@@ -157,7 +138,7 @@ export class Edge implements NextStage {
     if (placed === 'some') state.shared.partlyLateResults++;
     // A result in a gap between sliding windows is not late for that.
     const hasEnded = state.watermark === END_OF_TIME;
-    if (placed !== 'none' || !(hasEnded || state.hasClosed(timestamp, this.#spec.allowedLatenessMs))) return;
+    if (placed !== 'none' || !(hasEnded || state.hasClosed(timestamp, this.#later.allowedLatenessMs))) return;
     const problem = hasEnded
       ? 'It came after the end of input.'
       : `Its window had closed: its time is ${timestamp}, and the watermark was ${state.watermark}. Raise ` +
@@ -175,7 +156,7 @@ export class Edge implements NextStage {
 
   #addToSameWindow(from: Firing, result: Result, timestamp: number, key: AdmittedResult['key'], pane: Pane): void {
     const { state, triggers } = this.#stage;
-    const { aggregator } = this.#spec;
+    const { aggregator } = this.#stage.spec;
     let cell = state.cells.find(key, from.window);
     if (cell === undefined) cell = state.create(key, from.window, aggregator.start(pane));
     else {

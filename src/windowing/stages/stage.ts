@@ -12,7 +12,7 @@ export interface Stage {
   readonly timersOwner: 'trigger' | 'process';
   /** Whether the user's code sets them, so that nothing is known of how many there will be. */
   readonly hasCustomTimers: boolean;
-  /** Takes an event and what `admit` gave for it. If it throws, nothing has changed. */
+  /** Takes an event and what was extracted from it. If it throws, nothing has changed. */
   readonly entrance: Placement<unknown>;
   /** A timer that was registered for the cell. */
   onTimer(cell: Cell, domain: TimeDomain, time: number): void;

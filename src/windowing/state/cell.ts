@@ -1,6 +1,7 @@
+import type { ContentsStorage } from '../aggregates/aggregator.ts';
 import type { WindowBounds } from '../result.ts';
+import type { TimeDomain } from '../triggers/trigger.ts';
 import type { Window } from '../windows/window.ts';
-import type { StageState } from './stage-state.ts';
 import type { StateSlot } from './state-slot.ts';
 import type { Timers } from './timers.ts';
 
@@ -32,11 +33,26 @@ export interface Notes {
   readonly reachesBackTo?: number | undefined;
 }
 
+/** The stage that a cell is in, as far as those who have only the cell need it. */
+export interface CellOwner {
+  readonly shared: { readonly timeDomain: TimeDomain; readonly clock: number; readonly clockPassed: number };
+  readonly watermark: number;
+  readonly storage: ContentsStorage<unknown>;
+  readonly cells: { insert(cell: Cell): void; remove(cell: Cell): void };
+  timersIn(domain: TimeDomain): {
+    register(cell: Cell, time: number): void;
+    delete(cell: Cell, time: number): void;
+    isRegistered(cell: Cell, time: number): boolean;
+  };
+  track(cell: Cell): void;
+  remove(cell: Cell): void;
+}
+
 /** Everything kept for one key and window. Where sliding windows are sliced, `window` is the slice. */
 export class Cell {
   /** Rises in the order in which cells were created. Storage knows a cell by it. */
   readonly serial: number;
-  readonly stage: StageState;
+  readonly stage: CellOwner;
   readonly key: string;
   window: Window;
   /** False once purged. It cannot be told from `contents`, since an accumulator may be `undefined`. */
@@ -58,7 +74,7 @@ export class Cell {
   older: Cell | undefined = undefined;
   newer: Cell | undefined = undefined;
 
-  constructor(stage: StageState, key: string, window: Window, serial: number) {
+  constructor(stage: CellOwner, key: string, window: Window, serial: number) {
     this.serial = serial;
     this.stage = stage;
     this.key = key;

@@ -3,9 +3,9 @@ import { type Key, keptKey } from '../key.ts';
 import { LONG_AGO, NEVER } from '../time.ts';
 import type { TimeDomain } from '../triggers/trigger.ts';
 import { END_OF_TIME, type Window } from '../windows/window.ts';
-import { Cell, type Notes } from './cell.ts';
+import { Cell, type CellOwner, type Notes } from './cell.ts';
 import { CellIndex } from './cell-index.ts';
-import type { OperatorState } from './operator-state.ts';
+import type { SharedState } from './shared-state.ts';
 import { TimerQueue } from './timer-queue.ts';
 
 export interface StageLayout {
@@ -14,15 +14,15 @@ export interface StageLayout {
   readonly cleanupDelayMs: number;
   /** Whether cells have an `expiresAt`. */
   readonly expires: boolean;
-  /** Its cells are events that wait for the watermark, and are no windows to show. */
+  /** Its cells hold what is waiting for its turn, and are no windows to show. */
   readonly isBuffer?: boolean;
 }
 
 const COMPOSITE_KEY: Notes = Object.freeze({ hasKeyParts: true });
 
 /** One stage's cells and their timers. */
-export class StageState {
-  readonly shared: OperatorState;
+export class StageState implements CellOwner {
+  readonly shared: SharedState;
   readonly storage: ContentsStorage<unknown>;
   readonly isBuffer: boolean;
   readonly cells = new CellIndex();
@@ -31,7 +31,7 @@ export class StageState {
   /** The job's, unless the stage is held at a watermark of its own. */
   #time: { readonly watermark: number };
 
-  constructor(shared: OperatorState, { storage, cleanupDelayMs, expires, isBuffer = false }: StageLayout) {
+  constructor(shared: SharedState, { storage, cleanupDelayMs, expires, isBuffer = false }: StageLayout) {
     const queue = (domain: TimeDomain): TimerQueue =>
       domain === shared.timeDomain
         ? new TimerQueue(domain, cleanupDelayMs, expires)

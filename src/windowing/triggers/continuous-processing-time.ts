@@ -1,7 +1,8 @@
 import { type CheckedDuration, positiveMs } from '../duration.ts';
 import { refuseExtra } from '../extra-arguments.ts';
 import { Ticks } from './ticks.ts';
-import { builtIn, type Trigger, type TriggerResult } from './trigger.ts';
+import { builtIn } from './traits.ts';
+import type { Trigger, TriggerResult } from './trigger.ts';
 
 /** Fires at every multiple of `interval` that the clock passes, and when it passes the window's end. */
 export function continuousProcessingTimeTrigger<Text extends string = never>(interval: CheckedDuration<Text>): Trigger;

@@ -4,7 +4,8 @@ import { refuseExtra } from '../extra-arguments.ts';
 import type { Window } from '../windows/window.ts';
 import { countingBelow, countUpTo, eventsSeen } from './count.ts';
 import { fireTime, registerTimer } from './ticks.ts';
-import { builtIn, type Trigger, type TriggerContext, type TriggerResult } from './trigger.ts';
+import { builtIn } from './traits.ts';
+import type { Trigger, TriggerContext, TriggerResult } from './trigger.ts';
 
 /**
  * Fires after every `count` events, on each tick of the job's time if events arrived since the last firing, and at

@@ -2,7 +2,8 @@ import { requireCount } from '../errors.ts';
 import { refuseExtra } from '../extra-arguments.ts';
 import type { Cell } from '../state/cell.ts';
 import { findSlot } from '../state/state-slot.ts';
-import { builtIn, type ReducingState, type Trigger, type TriggerContext, type TriggerResult } from './trigger.ts';
+import { builtIn } from './traits.ts';
+import type { ReducingState, Trigger, TriggerContext, TriggerResult } from './trigger.ts';
 
 const plus = (a: number, b: number): number => a + b;
 

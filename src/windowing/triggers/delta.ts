@@ -1,6 +1,7 @@
 import { JobError, requireFunction, show } from '../errors.ts';
 import { refuseExtra } from '../extra-arguments.ts';
-import { builtIn, type InferredTrigger, type TriggerResult } from './trigger.ts';
+import { builtIn } from './traits.ts';
+import type { InferredTrigger, TriggerResult } from './trigger.ts';
 
 /** Fires when an event is more than `threshold` from the one that last fired it, or from the window's first. */
 export function deltaTrigger<Event>(

@@ -1,5 +1,6 @@
 import { refuseExtra } from '../extra-arguments.ts';
-import { builtIn, isArmedAlready, type Trigger, type TriggerResult } from './trigger.ts';
+import { builtIn, isArmedAlready } from './traits.ts';
+import type { Trigger, TriggerResult } from './trigger.ts';
 
 /** Fires when the watermark reaches the window's end, and at once for each event that is accepted after that. */
 export function eventTimeTrigger(): Trigger;

@@ -1,6 +1,7 @@
 import { JobError, show } from '../errors.ts';
 import { refuseExtra } from '../extra-arguments.ts';
-import { builtIn, type InferredTrigger, type Trigger, type TriggerResult, traitsOf } from './trigger.ts';
+import { builtIn, traitsOf } from './traits.ts';
+import type { InferredTrigger, Trigger, TriggerResult } from './trigger.ts';
 
 /** Empties the window each time `inner` fires, so that each result holds only what came after the last. */
 export function purgingTrigger<Event>(inner: Trigger<Event>): InferredTrigger<Event>;

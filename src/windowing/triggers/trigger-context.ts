@@ -27,19 +27,19 @@ export class CellContext implements TriggerContext {
     if (this.#cell.stage.shared.timeDomain !== 'event') {
       throw new Error('an event-time timer can never fire in a job without eventTime. Give the job that option');
     }
-    this.#cell.stage.eventTimers.register(this.#cell, timerTime(time));
+    this.#cell.stage.timersIn('event').register(this.#cell, timerTime(time));
   }
 
   deleteEventTimeTimer(time: number): void {
-    this.#cell.stage.eventTimers.delete(this.#cell, time);
+    this.#cell.stage.timersIn('event').delete(this.#cell, time);
   }
 
   registerProcessingTimeTimer(time: number): void {
-    this.#cell.stage.processingTimers.register(this.#cell, timerTime(time));
+    this.#cell.stage.timersIn('processing').register(this.#cell, timerTime(time));
   }
 
   deleteProcessingTimeTimer(time: number): void {
-    this.#cell.stage.processingTimers.delete(this.#cell, time);
+    this.#cell.stage.timersIn('processing').delete(this.#cell, time);
   }
 
   valueState<Value>(name: string): ValueState<Value> {

@@ -1,24 +1,25 @@
-import type { Emitter } from '../emitter.ts';
 import { messageOf, show } from '../errors.ts';
 import type { Timing } from '../result.ts';
 import { Cell } from '../state/cell.ts';
 import type { StageState } from '../state/stage-state.ts';
+import type { WindowEmitter } from '../window-emitter.ts';
 import type { OnClose, WindowSpec } from '../window-spec.ts';
 import { END_OF_TIME, type Window } from '../windows/window.ts';
 import type { Ticks } from './ticks.ts';
-import { hasBuiltInTimers, type TimeDomain, type TriggerResult, type TriggerTraits, traitsOf } from './trigger.ts';
+import { hasBuiltInTimers, type TriggerTraits, traitsOf } from './traits.ts';
+import type { TimeDomain, TriggerResult } from './trigger.ts';
 import { CellContext, LastCallContext } from './trigger-context.ts';
 
 /** Asks the trigger about a cell, and does what it says. A trigger that throws is reported and taken to say nothing. */
 export class TriggerRunner<Event> {
   readonly #spec: WindowSpec<Event>;
   readonly #state: StageState;
-  readonly #emitter: Emitter;
+  readonly #emitter: WindowEmitter;
   readonly #takesRoutineEvent: TriggerTraits['takesRoutineEvent'];
   readonly #ticks: Ticks | undefined;
   readonly #isGlobal: boolean;
 
-  constructor(spec: WindowSpec<Event>, state: StageState, emitter: Emitter) {
+  constructor(spec: WindowSpec<Event>, state: StageState, emitter: WindowEmitter) {
     const traits = traitsOf(spec.trigger);
     this.#spec = spec;
     this.#state = state;
@@ -55,7 +56,7 @@ export class TriggerRunner<Event> {
   onTimer(cell: Cell, domain: TimeDomain, time: number, isCleanup: boolean): void {
     const wasUnreported = cell.unreported;
     const verdict = this.#askAtTimer(cell, domain, time);
-    const timing = domain === this.#spec.timeDomain ? timingAt(time, cell.window) : this.#timingNow(cell);
+    const timing = domain === this.#state.shared.timeDomain ? timingAt(time, cell.window) : this.#timingNow(cell);
     const fired = verdict !== 'continue' && this.#obey(cell, verdict, time, timing, isCleanup);
     if (isCleanup) this.close(cell, time, fired ? 'never' : this.#spec.onClose);
     else if (fired && timing === 'early' && this.#ticks?.domain === domain) {
@@ -96,7 +97,7 @@ export class TriggerRunner<Event> {
 
   #askAtTimer(cell: Cell, domain: TimeDomain, time: number): TriggerResult {
     const { trigger, followsPrevious } = this.#spec;
-    // Such a stage's timers only mark the end of a moment in which results may have come.
+    // It has no trigger. Its timers only mark that the stage before has run all of its own for that time.
     if (followsPrevious) return cell.unreported ? 'fire' : 'continue';
     const callback = domain === 'event' ? trigger.onEventTime : trigger.onProcessingTime;
     // The global window has no end to stop its ticks, so built-in ones that the end of input releases are dropped.
@@ -160,7 +161,7 @@ export class TriggerRunner<Event> {
   }
 
   #timingNow(cell: Cell): Timing {
-    const now = this.#spec.timeDomain === 'event' ? this.#state.watermark : this.#state.shared.clock;
+    const now = this.#state.shared.timeDomain === 'event' ? this.#state.watermark : this.#state.shared.clock;
     return now >= cell.window.maxTimestamp ? 'late' : 'early';
   }
 

@@ -1,8 +1,9 @@
 import { type CheckedDuration, type Duration, positiveMs, signedMs } from '../duration.ts';
 import { JobError, requireKnownOptions, show } from '../errors.ts';
 import { refuseExtra } from '../extra-arguments.ts';
-import type { Fixed, WindowAssigner } from './assigner.ts';
+import type { WindowAssigner } from './assigner.ts';
 import { evenGrid, lookupIn, type WindowLookup } from './grid.ts';
+import type { Fixed } from './kinds.ts';
 import { localGrid } from './local-grid.ts';
 import { FixedPlacement } from './placement.ts';
 import { DAY_MS, zoneNamed } from './time-zone.ts';
@@ -41,7 +42,7 @@ export function tumbling<Text extends string = never>(
   }
   return {
     kind: 'tumbling',
-    shape: `tumbling(${sizeMs}) offset ${offsetMs}${inZone(timeZone)}`,
+    fingerprint: `tumbling(${sizeMs}) offset ${offsetMs}${inZone(timeZone)}`,
     sizeMs,
     offsetMs,
     timeZone,
@@ -84,7 +85,7 @@ export function sliding<Text extends string = never>(
   }
   return {
     kind: 'sliding',
-    shape: `sliding(${sizeMs}, ${slideMs}) offset ${offsetMs}${inZone(timeZone)}`,
+    fingerprint: `sliding(${sizeMs}, ${slideMs}) offset ${offsetMs}${inZone(timeZone)}`,
     sizeMs,
     slideMs,
     offsetMs,

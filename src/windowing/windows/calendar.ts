@@ -1,7 +1,8 @@
 import { JobError, requireKnownOptions, requireOneOf, show } from '../errors.ts';
 import { refuseExtra } from '../extra-arguments.ts';
-import type { InferredCalendar, Tumbling } from './assigner.ts';
+import type { InferredCalendar, Placing } from './assigner.ts';
 import { evenGrid, type Grid, lookupIn, type WindowLookup } from './grid.ts';
+import type { Tumbling } from './kinds.ts';
 import { localGrid } from './local-grid.ts';
 import { FixedPlacement } from './placement.ts';
 import { DAY_MS, zoneNamed } from './time-zone.ts';
@@ -55,9 +56,9 @@ export function calendar<Event = unknown>(
   };
   const checked = (name: unknown): unknown => inZone(name) && name;
   const ownZone = typeof timeZone === 'function' ? undefined : (checked(timeZone) as string);
-  const assigner: Tumbling<Event> = {
+  const assigner: Tumbling<Event> & Placing = {
     kind: 'tumbling',
-    shape: `calendar(${unit}${unit === 'week' ? ` from ${weekStartsOn}` : ''}) in ${ownZone ?? "each event's zone"}`,
+    fingerprint: `calendar(${unit}${unit === 'week' ? ` from ${weekStartsOn}` : ''}) in ${ownZone ?? "each event's zone"}`,
     sizeMs,
     offsetMs,
     timeZone: ownZone,

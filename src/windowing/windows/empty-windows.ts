@@ -1,8 +1,9 @@
 import type { Key } from '../key.ts';
 import type { Cell } from '../state/cell.ts';
 import { timingAt } from '../triggers/trigger-runner.ts';
-import type { Fixed } from './assigner.ts';
+import type { Placing } from './assigner.ts';
 import { type Grid, lookupIn, type WindowLookup, windowAfter } from './grid.ts';
+import type { Fixed } from './kinds.ts';
 import type { Placed, Placement, StageParts } from './placement.ts';
 import type { Window } from './window.ts';
 
@@ -17,7 +18,7 @@ export class EmptyWindows<Event> implements Placement<Event> {
   readonly #reportForMs: number;
   readonly #lookups = new WeakMap<Grid, WindowLookup>();
 
-  constructor(parts: StageParts<Event>, assigner: Fixed<Event>, reportForMs: number) {
+  constructor(parts: StageParts<Event>, assigner: Fixed<Event> & Placing, reportForMs: number) {
     this.#parts = parts;
     this.#assigner = assigner;
     this.#placement = assigner.placement(parts);

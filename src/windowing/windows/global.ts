@@ -24,7 +24,7 @@ export function globalWindow(options?: { expireAfter?: Duration }, ...extra: unk
   const expireAfterMs = expireAfter === undefined ? undefined : positiveMs('expireAfter', expireAfter);
   return {
     kind: 'global',
-    shape: expireAfterMs === undefined ? 'global' : 'global with expireAfter',
+    fingerprint: expireAfterMs === undefined ? 'global' : 'global with expireAfter',
     expireAfterMs,
     placement<Event>(parts: StageParts<Event>): Placement<Event> {
       const placement = new FixedPlacement(parts, () => ONLY_WINDOW);

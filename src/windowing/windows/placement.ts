@@ -1,10 +1,11 @@
 import type { Aggregator } from '../aggregates/aggregator.ts';
-import { type Emitter, firingOf } from '../emitter.ts';
+import { firingOf } from '../emitter.ts';
 import { messageOf } from '../errors.ts';
 import type { Key } from '../key.ts';
 import type { Cell } from '../state/cell.ts';
 import type { StageState } from '../state/stage-state.ts';
 import type { TriggerRunner } from '../triggers/trigger-runner.ts';
+import type { WindowEmitter } from '../window-emitter.ts';
 import type { WindowSpec } from '../window-spec.ts';
 import type { Window } from './window.ts';
 
@@ -22,7 +23,7 @@ export interface StageParts<Event> {
   readonly spec: WindowSpec<Event>;
   readonly state: StageState;
   readonly triggers: TriggerRunner<Event>;
-  readonly emitter: Emitter;
+  readonly emitter: WindowEmitter;
 }
 
 export function addTo(cell: Cell, input: unknown, aggregator: Aggregator<never>, state: StageState): void {

@@ -6,7 +6,7 @@ import type { WindowBounds } from '../result.ts';
 import type { Cell } from '../state/cell.ts';
 import { LONG_AGO } from '../time.ts';
 import { mergeTriggerState } from '../triggers/trigger-context.ts';
-import type { InferredSession, Session, WindowAssigner } from './assigner.ts';
+import type { InferredSession, WindowAssigner } from './assigner.ts';
 import { addTo, type Placed, type Placement, type StageParts } from './placement.ts';
 import { type Window, windowOf } from './window.ts';
 
@@ -46,11 +46,11 @@ export function session<Event>(
   }
   return {
     kind: 'session',
-    shape: `session(${isDynamic ? "each event's gap" : gapMs})${maxLength === undefined ? '' : ` up to ${maxLengthMs}`}`,
+    fingerprint: `session(${isDynamic ? "each event's gap" : gapMs})${maxLength === undefined ? '' : ` up to ${maxLengthMs}`}`,
     gapMs,
     detailOf: isDynamic ? (event) => positiveMs('The gap of session()', gap(event) as Duration) : undefined,
     placement: (parts) => new SessionPlacement(parts, gapMs, maxLengthMs),
-  } satisfies Session<Event>;
+  } satisfies WindowAssigner<Event>;
 }
 
 /** The later sessions that an event joins to the earliest. There are seldom any. */

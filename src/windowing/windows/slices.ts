@@ -1,9 +1,9 @@
 import { firingOf } from '../emitter.ts';
 import type { Key } from '../key.ts';
 import type { Cell } from '../state/cell.ts';
-import { traitsOf } from '../triggers/trigger.ts';
+import { traitsOf } from '../triggers/traits.ts';
 import type { WindowSpec } from '../window-spec.ts';
-import type { Sliding } from './assigner.ts';
+import type { Sliding } from './kinds.ts';
 import { addTo, type Placed, type Placement, type StageParts } from './placement.ts';
 import { alignDown, type Window, windowOf } from './window.ts';
 

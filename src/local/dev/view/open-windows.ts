@@ -9,9 +9,9 @@ import { isLive, type OpenWindow } from './moment.ts';
 /** The open windows of the job's results, in order of their end. The state tells only of the first stage's. */
 export function openWindowsOf(run: Run, partitions: readonly PartitionView[], time: number): OpenWindow[] {
   const { job, board, windows } = run;
-  if (windows.kind === 'process') return [];
   const assigner = resultAssignerOf(job);
-  const isFirstStages = assigner === job.window;
+  if (assigner === undefined) return [];
+  const isFirstStages = assigner === job.stages[0].window;
   const isFixed = assigner.kind === 'tumbling' || assigner.kind === 'sliding';
   const lookUp = isFixed && windows.areShared ? windowLookup(assigner) : undefined;
   const open = new Map<string, OpenWindow>();
@@ -27,7 +27,7 @@ export function openWindowsOf(run: Run, partitions: readonly PartitionView[], ti
     const isSlice = assigner.kind === 'sliding' && !around.some((each): boolean => windowName(each) === name);
     if (!isFirstStages || isSlice) {
       for (const { start, end } of around) if (end - 1 > time) addUncounted({ start, end });
-    } else if (job.laterStages.length > 0) addUncounted(window);
+    } else if (job.stages.length > 1) addUncounted(window);
     else {
       const other = open.get(name);
       open.set(name, {

@@ -38,7 +38,7 @@ export async function runView(run: Run, query: ViewQuery): Promise<RunView> {
   return {
     now,
     timeDomain: job.timeDomain,
-    stages: 1 + job.laterStages.length,
+    stages: job.stages.length,
     hasEnded,
     counts: { ...board.counts, records: run.records },
     sample: run.sample,
