@@ -1,4 +1,5 @@
-import { type Container, createContainer, type HandlerExtras, type InvocationContext } from '../src/aws/container.ts';
+import { type Container, createContainer } from '../src/aws/container.ts';
+import type { HandlerExtras, InvocationContext } from '../src/aws/surroundings.ts';
 import { decodeWakeUp, forEachPayload } from '../src/aws/wake-up-payload.ts';
 import type { Job } from '../src/job/job.ts';
 

@@ -1,5 +1,6 @@
-import { type Container, createContainer, type HandlerExtras, type InvocationContext } from '../src/aws/container.ts';
+import { type Container, createContainer } from '../src/aws/container.ts';
 import { type SourceEvent, sourceRecordGroups } from '../src/aws/source-records.ts';
+import type { HandlerExtras, InvocationContext } from '../src/aws/surroundings.ts';
 import type { Job } from '../src/job/job.ts';
 
 export type IngestHandler = (event: SourceEvent, context: InvocationContext) => Promise<void>;

@@ -1,6 +1,6 @@
-import type { HandlerExtras } from '../src/aws/container.ts';
 import { createWriter, type Writer } from '../src/aws/shuffle/writer.ts';
 import type { KinesisEventRecord } from '../src/aws/source-records.ts';
+import type { HandlerExtras } from '../src/aws/surroundings.ts';
 import type { Job } from '../src/job/job.ts';
 import type { IngestHandler } from './ingest.ts';
 

@@ -1,6 +1,6 @@
 import type { ALARM_METRICS } from '../src/aws/config.ts';
-import type { QueueTiming } from '../src/runtime/ports.ts';
-import { settlingMs } from '../src/runtime/progress/queue-flow.ts';
+import type { QueueTiming } from '../src/runtime/sources/queue/client.ts';
+import { settlingMs } from '../src/runtime/sources/queue/flow.ts';
 import { DEFAULTS } from './defaults.ts';
 
 /** What decides which alarms a job gets. */

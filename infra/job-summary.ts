@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { isJob, needsShuffle, shuffleNeededText, totalPartitions } from '../src/job/job.ts';
 import { type ResultWindows, resultWindowsOf } from '../src/job/result-windows.ts';
 import { straddleWarnings } from '../src/job/straddling.ts';
-import { fingerprintOf } from '../src/runtime/storage/shape.ts';
+import { fingerprintOf } from '../src/runtime/change/fingerprint.ts';
 
 /** What the construct needs to know of a job. */
 export interface JobSummary {

@@ -2,10 +2,13 @@ import assert from 'node:assert/strict';
 import type { Deployment } from '../src/account/deployment.ts';
 import { PARTITION_KEY, SORT_KEY } from '../src/aws/config.ts';
 import type { Item } from '../src/aws/result-row.ts';
-import { blobsOf, type Checkpoint, checkpointFromText, unpackCheckpoint } from '../src/runtime/storage/head.ts';
+import { partitionsIn } from '../src/runtime/change/fingerprint.ts';
+import type { Checkpoint } from '../src/runtime/checkpoint/checkpoint.ts';
+import { blobsOf } from '../src/runtime/checkpoint/checkpoint.ts';
+import { checkpointFromText, unpackCheckpoint } from '../src/runtime/checkpoint/codec.ts';
+import { exchangeStateOf } from '../src/runtime/shuffle/exchange-codec.ts';
 import { segmentNames } from '../src/runtime/storage/segments.ts';
-import { partitionsIn } from '../src/runtime/storage/shape.ts';
-import { NEVER } from '../src/windowing/exchange/moment.ts';
+import { JSON_LONG_AGO } from '../src/windowing/exchange/moment.ts';
 import { type Outputs, outputsOf } from './timeline.ts';
 
 export interface Commit {
@@ -76,7 +79,7 @@ export class Commits {
   #noteItem(key: Item, item: Item | undefined, at: number): void {
     const [kind, number] = String(key[PARTITION_KEY]?.S).split('#');
     const partition = Number(number);
-    // The item through which writers share their quiet checks is no checkpoint.
+    // The item through which writers share their idleness checks is no checkpoint.
     if (partition < 0) return;
     if (kind === 'segments') this.noteSegment(partition, key[SORT_KEY]?.S as string, item?.body?.B);
     else if (!this.#isRestoring) this.#noteCheckpoint(partition, item as Item, at);
@@ -98,7 +101,7 @@ export class Commits {
   #checkSegments(partition: number): void {
     const stored = this.stored(partition);
     const missing = this.latest[partition]?.segments.find((name) => !stored.has(name) && !this.excused.has(name));
-    assert.equal(missing, undefined, `the head names only segments that exist: ${missing}`);
+    assert.equal(missing, undefined, `the checkpoint names only segments that exist: ${missing}`);
   }
 
   #noteCheckpoint(partition: number, item: Item, at: number): void {
@@ -109,7 +112,8 @@ export class Commits {
     const before = this.latest[partition];
     const outputs = this.#keepsOutputs ? outputsOf(checkpoint, before?.checkpoint, this.stored(partition)) : undefined;
     const commit = { at, partition, version, checkpoint, segments: blobsOf(checkpoint).flatMap(segmentNames), outputs };
-    const isRecovery = checkpoint.recoveredAt !== undefined && checkpoint.recoveredAt !== before?.checkpoint.recoveredAt;
+    const isRecovery =
+      checkpoint.recoveredAt !== undefined && checkpoint.recoveredAt !== before?.checkpoint.recoveredAt;
     const isRebuild = isRecovery && checkpoint.rebuiltAt !== before?.checkpoint.rebuiltAt;
     if (isRebuild) this.standing = this.standing.filter((other) => other.partition !== partition);
     this.standing.push(commit);
@@ -120,21 +124,32 @@ export class Commits {
       version === (before?.version ?? 0) + 1 || (isRecovery && version > (before?.version ?? 0)),
       'each commit follows the one before',
     );
-    const { cut } = this.latest[0]?.checkpoint ?? {};
-    assert.ok(checkpoint.stateVersion >= (cut?.stateVersion ?? 0), 'no former partition commits after the cut');
-    if (cut !== undefined && partition < partitionsIn(checkpoint.shape) && checkpoint.sealed === undefined) {
-      const former = this.all.filter((other) => other.checkpoint.stateVersion < cut.stateVersion);
+    const { repartition } = this.latest[0]?.checkpoint ?? {};
+    assert.ok(
+      checkpoint.stateVersion >= (repartition?.stateVersion ?? 0),
+      'no former partition commits after the change',
+    );
+    if (
+      repartition !== undefined &&
+      partition < partitionsIn(checkpoint.fingerprint) &&
+      checkpoint.fenced === undefined
+    ) {
+      const former = this.all.filter((other) => other.checkpoint.stateVersion < repartition.stateVersion);
       const closed = Math.max(...former.map((other) => other.checkpoint.time.watermark));
       assert.ok(checkpoint.time.watermark >= closed, 'what a former partition has closed stays closed');
     }
     // The writer of the later stages follows its senders from the start of each stateVersion.
-    const hasFollowed = before?.checkpoint.exchange !== undefined && before.checkpoint.epoch === checkpoint.epoch;
-    const least = partition >= partitionsIn(checkpoint.shape) && !hasFollowed ? undefined : before?.checkpoint.time.watermark;
+    const hasFollowed = before?.checkpoint.peers !== undefined && before.checkpoint.epoch === checkpoint.epoch;
+    const least =
+      partition >= partitionsIn(checkpoint.fingerprint) && !hasFollowed ? undefined : before?.checkpoint.time.watermark;
     assert.ok(checkpoint.time.watermark >= (least ?? -Infinity) || isRebuild, 'the watermark never goes back');
-    assert.ok(checkpoint.time.passed >= (before?.checkpoint.time.passed ?? -Infinity), "a partition's clock never goes back");
-    const told = partition < partitionsIn(checkpoint.shape) ? checkpoint.exchange?.told : undefined;
     assert.ok(
-      !told || told.hasEnded || Math.max(checkpoint.time.passed, NEVER) >= told.reach.processing,
+      checkpoint.time.passed >= (before?.checkpoint.time.passed ?? -Infinity),
+      "a partition's clock never goes back",
+    );
+    const told = partition < partitionsIn(checkpoint.fingerprint) ? exchangeStateOf(checkpoint)?.told : undefined;
+    assert.ok(
+      !told || told.hasEnded || Math.max(checkpoint.time.passed, JSON_LONG_AGO) >= told.frontier.processing,
       'a sender keeps to the time that it reported',
     );
     this.#checkSegments(partition);

@@ -80,7 +80,7 @@ function slowShards({ account, deployment, source, commits }: World): void {
     return shardId;
   };
   commits.onCommit = ({ checkpoint, partition }): void => {
-    const isMidRecord = Object.values(checkpoint.progress.inputs).some(({ offset }) => offset?.partial);
+    const isMidRecord = Object.values(checkpoint.progress.shards).some(({ offset }) => offset?.hasMore);
     if (isMidRecord && !faults.areOver && random.chance(0.3))
       (deployment.writers[partition]?.lambda ?? deployment.ingest).kill();
   };

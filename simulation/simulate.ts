@@ -101,7 +101,7 @@ async function settle(world: World): Promise<void> {
 /** The first that comes after the time of any wake-up that was lost. */
 function nextHeartbeat(world: World): Promise<void> {
   const { time } = world.account;
-  const armed = world.commits.latest.flatMap(({ checkpoint }) => checkpoint.wakeUps.pending.map(([at]) => at));
+  const armed = world.commits.latest.flatMap(({ checkpoint }) => checkpoint.wakeUps.pending.map(({ at }) => at));
   time.after(Math.max(time.now, ...armed) + HEARTBEAT_MS - time.now, () => world.heartbeat());
   return settle(world);
 }
@@ -128,7 +128,10 @@ async function checkNothingOpen(world: World): Promise<void> {
   let left: number | undefined;
   const inspection = world.deployment.withRuntime(async (runtime) => {
     const views = await runtime.inspect();
-    left = views.reduce((total, { windows, outboxDepth }) => total + windows.length + outboxDepth, 0);
+    left = views.reduce(
+      (total, { stages, outboxDepth }) => total + stages.flatMap(({ windows }) => windows).length + outboxDepth,
+      0,
+    );
   });
   await Promise.all([inspection, settle(world)]);
   assert.equal(left, 0, 'no window is left open, and nothing undelivered');

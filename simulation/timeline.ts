@@ -1,12 +1,12 @@
 import type { Reject } from '../src/job/reject.ts';
+import type { Checkpoint } from '../src/runtime/checkpoint/checkpoint.ts';
 import type { Outbox } from '../src/runtime/outbox/outbox.ts';
 import { decodeResults } from '../src/runtime/outbox/result-codec.ts';
-import type { RejectBatch } from '../src/runtime/ports.ts';
+import type { RejectBatch } from '../src/runtime/outbox/sinks.ts';
 import { decompressJson, splitFrames } from '../src/runtime/storage/bytes.ts';
-import type { Checkpoint } from '../src/runtime/storage/head.ts';
 import { type Blob, segmentNames } from '../src/runtime/storage/segments.ts';
-import { idPrefix } from '../src/windowing/emitter.ts';
 import type { Result } from '../src/windowing/result.ts';
+import { resultIdsOf } from '../src/windowing/result-id.ts';
 import { stateVersionOf } from './checks/finals.ts';
 
 /*
@@ -22,7 +22,11 @@ export interface Outputs {
 const POSITION_BYTES = 6;
 
 /** What a commit added to its outboxes. */
-export function outputsOf(checkpoint: Checkpoint, before: Checkpoint | undefined, stored: ReadonlyMap<string, Uint8Array>): Outputs {
+export function outputsOf(
+  checkpoint: Checkpoint,
+  before: Checkpoint | undefined,
+  stored: ReadonlyMap<string, Uint8Array>,
+): Outputs {
   const added = (name: 'results' | 'rejects'): Uint8Array | undefined =>
     checkpoint[name].added > (before?.[name].added ?? 0) ? lastEntry(checkpoint[name], stored) : undefined;
   const [results, rejects] = [added('results'), added('rejects')];
@@ -43,5 +47,5 @@ function lastEntry({ log }: Outbox, stored: ReadonlyMap<string, Uint8Array>): Ui
 export function withOwnPane(result: Result, { panes }: Checkpoint): Result {
   if (panes === undefined || result.pane < panes.from) return result;
   const pane = result.pane - panes.from;
-  return { ...result, pane, id: `${idPrefix(result.job, stateVersionOf(result), result.window)}${pane}:${result.key}` };
+  return { ...result, pane, id: resultIdsOf(result.job, stateVersionOf(result), result.window)(pane, result.key) };
 }

@@ -1,7 +1,7 @@
 import type { StreamMapping } from '../src/account/lambda/stream-mapping.ts';
 import { SORT_KEY } from '../src/aws/config.ts';
-import { isAfter } from '../src/runtime/progress/cursor.ts';
-import { outboxesOf } from '../src/runtime/storage/head.ts';
+import { outboxesOf } from '../src/runtime/outbox/outbox.ts';
+import { isAfter } from '../src/runtime/sources/cursor.ts';
 import { isInBucket, segmentNames } from '../src/runtime/storage/segments.ts';
 import type { Commit } from './commits.ts';
 import { sometime } from './scenario/scenario.ts';
@@ -71,15 +71,16 @@ async function putTableBack(world: World, backupAt: number): Promise<void> {
 }
 
 function isWitnessed({ deployment }: World, { partition, checkpoint }: Commit, saved: Commit | undefined): boolean {
-  const applied = ({ time, progress }: Commit['head']): string =>
+  const applied = ({ time, progress }: Commit['checkpoint']): string =>
     JSON.stringify([
       time.passed,
       progress.queue?.activeMs,
-      Object.values(progress.inputs).flatMap(({ offset }) => offset ?? []),
+      Object.values(progress.shards).flatMap(({ offset }) => offset ?? []),
     ]);
   const witnessed = Number(String(deployment.recoveryBucket.objects.get(`witness/${partition}`)));
   return (
-    applied(checkpoint) === (saved ? applied(saved.checkpoint) : '[null,null,[]]') || witnessed > (saved?.checkpoint.witnessedAt ?? 0)
+    applied(checkpoint) === (saved ? applied(saved.checkpoint) : '[null,null,[]]') ||
+    witnessed > (saved?.checkpoint.witnessedAt ?? 0)
   );
 }
 
@@ -89,7 +90,8 @@ async function turnMappingOff(world: World): Promise<void> {
   const { pausedAt } = scenario.traffic;
   await sleepUntil(world, random.int(START, pausedAt));
   // A job that has never reached its queue cannot know how long the messages in it have waited.
-  const hasBegun = commits.latest.filter(({ checkpoint }) => checkpoint.progress.readThrough).length === scenario.design.partitions;
+  const hasBegun =
+    commits.latest.filter(({ checkpoint }) => checkpoint.progress.readThrough).length === scenario.design.partitions;
   if (scenario.queue === undefined || hasBegun) deployment.mapping.hold();
   const beyondMs = random.pick([-15_000, -3000, HEARTBEAT_MS]);
   await passSilence(world, pausedAt + SHORT_RETENTION_MS + beyondMs);
@@ -99,7 +101,7 @@ async function turnMappingOff(world: World): Promise<void> {
     beyondMs > 0 &&
     source.puts.some(
       ({ shard, sequence }) =>
-        shard && isAfter(sequence as string, 0, commits.latest[0]?.checkpoint.progress.inputs[shard.id]?.offset),
+        shard && isAfter(sequence as string, 0, commits.latest[0]?.checkpoint.progress.shards[shard.id]?.offset),
     );
   world.lostUntil = time.now + HEARTBEAT_MS;
   if (scenario.queue === undefined) deployment.stream.retentionMs = 86_400_000;

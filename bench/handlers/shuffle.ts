@@ -14,7 +14,7 @@ import {
   sum,
   tumbling,
 } from '../../src/index.ts';
-import { partitionOf } from '../../src/runtime/batch.ts';
+import { partitionOf } from '../../src/runtime/sources/record.ts';
 import { messageOf } from '../../src/windowing/errors.ts';
 import type { FlatOrder } from '../flink/orders.ts';
 import { liveBytes, peakRssBytes } from './scale.ts';

@@ -11,7 +11,7 @@ import { LocalStreamFeed } from '../../src/local/feeds.ts';
 import { type LocalServer, serve } from '../../src/local/http.ts';
 import type { LocalKinesis } from '../../src/local/kinesis.ts';
 import { type LocalServices, startServices } from '../../src/local/services.ts';
-import { systemClock } from '../../src/runtime/system-clock.ts';
+import { systemClock } from '../../src/runtime/platform.ts';
 import type { Failure } from '../../src/windowing/result.ts';
 import { Containers } from './containers.ts';
 import { type DeployedFunction, type Deployment, deploy, type Synthesized } from './deployment.ts';

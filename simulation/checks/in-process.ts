@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { InProcessRun } from '../../src/runtime/in-process.ts';
+import { InProcessRun } from '../../src/runtime/in-process/run.ts';
 import type { Failure, LateResult, Result } from '../../src/windowing/result.ts';
 import { hasLaterStage } from '../scenario/design.ts';
 import { jobOf } from '../scenario/job.ts';
@@ -32,7 +32,7 @@ export function checkSameAsInProcess(scenario: Scenario, results: readonly Resul
   };
   const run = new InProcessRun(jobOf(design), output, { now: START, watermarks: 'auto' });
   for (const { arrival, lines } of traffic.records) {
-    run.passClock(arrival);
+    run.advanceClock(arrival);
     for (const { text, events } of lines) if (events[0]?.kind !== 'invalid') run.accept(JSON.parse(text));
   }
   run.end();

@@ -1,4 +1,4 @@
-import { isAfter } from '../../src/runtime/progress/cursor.ts';
+import { isAfter } from '../../src/runtime/sources/cursor.ts';
 import type { Event } from '../scenario/traffic.ts';
 import type { Put } from '../source.ts';
 import type { World } from '../world.ts';
@@ -16,7 +16,7 @@ export function appliedBeforeRaise(world: World): Question {
       );
       if (last === undefined) return false;
       if (put.shard === undefined) return (put.deliveries[0] ?? Infinity) <= last.at;
-      return !isAfter(put.sequence as string, index, last.checkpoint.progress.inputs[put.shard.id]?.offset);
+      return !isAfter(put.sequence as string, index, last.checkpoint.progress.shards[put.shard.id]?.offset);
     });
 }
 

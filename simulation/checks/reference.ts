@@ -1,4 +1,4 @@
-import { partitionOf } from '../../src/runtime/batch.ts';
+import { partitionOf } from '../../src/runtime/sources/record.ts';
 import type { WindowBounds } from '../../src/windowing/result.ts';
 import { type Design, hasLaterStage } from '../scenario/design.ts';
 import { gapOf, ZONE } from '../scenario/job.ts';

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { partitionsIn } from '../../src/runtime/storage/shape.ts';
+import { partitionsIn } from '../../src/runtime/change/fingerprint.ts';
 import { END_OF_TIME } from '../../src/windowing/windows/window.ts';
 import type { EventTimeDesign } from '../scenario/design.ts';
 import type { QueueSettings } from '../scenario/scenario.ts';
@@ -111,7 +111,7 @@ export function checkCommittedWatermarks({ commits, source, scenario, keysMovedA
   for (const { at, partition, checkpoint } of commits.standing) {
     const { watermark } = checkpoint.time;
     const offsets = lines.filter(({ put, index }) => {
-      const offset = checkpoint.progress.inputs[put.shard?.id ?? '']?.offset;
+      const offset = checkpoint.progress.shards[put.shard?.id ?? '']?.offset;
       return offset?.sequence === put.sequence && offset?.index === index;
     });
     // A queue has no offsets, so a message is known to be waiting only until it is first delivered.
@@ -123,7 +123,7 @@ export function checkCommittedWatermarks({ commits, source, scenario, keysMovedA
         !offsets.some((read) => read.put.shard === unread.put.shard && lines.indexOf(read) >= lines.indexOf(unread)),
     );
     waiting[partition] = left;
-    const partitions = partitionsIn(checkpoint.shape);
+    const partitions = partitionsIn(checkpoint.fingerprint);
     // A writer may hear of another's event, and commit, before its offset has passed that event.
     const isAwaited = ({ put, line }: (typeof lines)[number]): boolean =>
       put.arrival > keysMovedAt &&

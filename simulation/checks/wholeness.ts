@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import type { Reject } from '../../src/job/reject.ts';
-import { isLoss } from '../../src/runtime/progress/gaps.ts';
+import { isLoss } from '../../src/runtime/watermarks/gaps.ts';
 import type { Result, WindowBounds } from '../../src/windowing/result.ts';
 import type { Design } from '../scenario/design.ts';
 import { gapOf } from '../scenario/job.ts';

@@ -1,5 +1,5 @@
 import type { Config } from '../aws/config.ts';
-import type { HandlerExtras } from '../aws/container.ts';
+import type { HandlerExtras } from '../aws/surroundings.ts';
 import type { Job } from '../job/job.ts';
 import type { Tuning } from '../runtime/tuning.ts';
 import type { SinkKind } from './deployment-sinks.ts';

@@ -1,5 +1,5 @@
 import type { SinkConfig } from '../aws/config.ts';
-import type { RefusedResult, ResultBatch, ResultSink } from '../runtime/ports.ts';
+import type { RefusedResult, ResultBatch, ResultSink } from '../runtime/outbox/sinks.ts';
 import type { Result } from '../windowing/result.ts';
 import type { Account } from './account.ts';
 import type { Container } from './lambda/container.ts';

@@ -1,5 +1,5 @@
 import type { Config } from '../aws/config.ts';
-import type { Runtime } from '../runtime/runtime-api.ts';
+import type { Runtime } from '../runtime/task/api.ts';
 import type { Account } from './account.ts';
 import type { Stream } from './kinesis/stream.ts';
 import type { FunctionOptions, LambdaFunction } from './lambda/function.ts';

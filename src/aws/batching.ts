@@ -1,4 +1,4 @@
-import type { Clock } from '../runtime/ports.ts';
+import type { Clock } from '../runtime/platform.ts';
 
 export interface CallLimits {
   readonly entries: number;

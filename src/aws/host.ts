@@ -1,6 +1,6 @@
 import { getHeapStatistics } from 'node:v8';
 import { createContext, Script } from 'node:vm';
-import type { Host } from '../runtime/ports.ts';
+import type { Host } from '../runtime/platform.ts';
 
 const MEMORY_VARIABLE = 'AWS_LAMBDA_FUNCTION_MEMORY_SIZE';
 

@@ -1,5 +1,5 @@
 import { GetObjectCommand, PutObjectCommand, type S3Client } from '@aws-sdk/client-s3';
-import type { Witnesses } from '../runtime/ports.ts';
+import type { Witnesses } from '../runtime/recovery/ports.ts';
 import { isNamed } from './clients.ts';
 
 /** Undefined if there is no such object. */

@@ -1,5 +1,5 @@
 import { GetQueueAttributesCommand, type QueueAttributeName, type SQSClient } from '@aws-sdk/client-sqs';
-import type { QueueCounts, QueueClient } from '../runtime/ports.ts';
+import type { QueueClient, QueueCounts } from '../runtime/sources/queue/client.ts';
 import type { QueueConfig } from './config.ts';
 import { timingOf } from './queue-timing.ts';
 

@@ -1,4 +1,4 @@
-import type { QueueTiming } from '../runtime/ports.ts';
+import type { QueueTiming } from '../runtime/sources/queue/client.ts';
 import type { QueueConfig } from './config.ts';
 
 export const SQS_DEFAULT_VISIBILITY_SECONDS = 30;

@@ -1,5 +1,5 @@
 import type { Packing } from '../job/input/event-texts.ts';
-import type { SourceRecord } from '../runtime/ports.ts';
+import type { SourceRecord } from '../runtime/sources/record.ts';
 import { show } from '../windowing/errors.ts';
 import type { SourceConfig } from './config.ts';
 import { type Unpacked, unpack } from './unpack/unpack.ts';

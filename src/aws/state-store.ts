@@ -8,8 +8,9 @@ import {
   QueryCommand,
   type WriteRequest,
 } from '@aws-sdk/client-dynamodb';
-import type { Clock, Segment, StateStore, StoredCheckpoint } from '../runtime/ports.ts';
-import { systemClock } from '../runtime/system-clock.ts';
+import type { Clock } from '../runtime/platform.ts';
+import { systemClock } from '../runtime/platform.ts';
+import type { Segment, StateStore, StoredCheckpoint } from '../runtime/storage/store.ts';
 import { hash32 } from '../windowing/hash.ts';
 import { forEachConcurrently, intoCalls, retryLeftovers } from './batching.ts';
 import { isNamed } from './clients.ts';
@@ -59,7 +60,11 @@ export class DynamoStateStore implements StateStore {
     return { format, version: Number(item.version?.N ?? 0), body: item.body?.B ?? new Uint8Array() };
   }
 
-  async writeCheckpoint(partition: number, checkpoint: StoredCheckpoint, previous = checkpoint.version - 1): Promise<boolean> {
+  async writeCheckpoint(
+    partition: number,
+    checkpoint: StoredCheckpoint,
+    previous = checkpoint.version - 1,
+  ): Promise<boolean> {
     const condition =
       previous === 0
         ? { ConditionExpression: `attribute_not_exists(${PARTITION_KEY})` }

@@ -9,19 +9,18 @@ import {
   ListShardsCommand,
 } from '@aws-sdk/client-kinesis';
 import type { Packing } from '../job/input/event-texts.ts';
+import type { Clock } from '../runtime/platform.ts';
 import type {
-  Clock,
   Peek,
   PeekFrom,
   ReadStart,
   Retention,
   Shard,
   ShardPage,
-  StreamRecord,
   StreamClient,
-} from '../runtime/ports.ts';
-import { ARRIVAL_MARGIN_MS } from '../runtime/progress/progress.ts';
-import { READ_PAUSE_MS, UNPACED_READS } from '../runtime/recovery/continuity.ts';
+  StreamRecord,
+} from '../runtime/sources/stream/client.ts';
+import { ARRIVAL_MARGIN_MS, READ_PAUSE_MS, UNPACED_READS } from '../runtime/sources/stream/client.ts';
 import { isNamed } from './clients.ts';
 import type { StreamConfig } from './config.ts';
 import { unpack } from './unpack/unpack.ts';

@@ -1,9 +1,13 @@
-import type { Clock } from '../runtime/ports.ts';
-import { systemClock } from '../runtime/system-clock.ts';
+import type { ResultSink } from '../runtime/outbox/sinks.ts';
+import type { Clock, Host } from '../runtime/platform.ts';
+import { systemClock } from '../runtime/platform.ts';
+import type { Tuning } from '../runtime/tuning.ts';
+import type { Connect } from './clients.ts';
 import { connectToAws } from './clients.ts';
+import type { SinkConfig } from './config.ts';
 import { CONFIG_VARIABLE, type Config } from './config.ts';
-import type { HandlerExtras, InvocationContext } from './container.ts';
 import { lambdaHost } from './host.ts';
+import type { WriteLog } from './telemetry.ts';
 
 /** What earlyfire reads of Lambda's context. */
 export interface InvocationContext {

@@ -1,6 +1,7 @@
 import { Logger, type LogItem } from '@aws-lambda-powertools/logger';
 import { Metrics, MetricUnit } from '@aws-lambda-powertools/metrics';
-import type { StepReport, Telemetry } from '../runtime/ports.ts';
+import type { Telemetry } from '../runtime/task/ports.ts';
+import type { StepReport } from '../runtime/task/report.ts';
 import { ALARM_METRICS, type Config, type DETAIL_METRICS, METRICS_NAMESPACE } from './config.ts';
 
 export type WriteLog = (line: string) => void;

@@ -1,4 +1,4 @@
-import type { WakeUp } from '../runtime/ports.ts';
+import type { WakeUp } from '../runtime/wake-ups.ts';
 import { show } from '../windowing/errors.ts';
 
 /** Entries and messages outlive the release that wrote them, so every later release has to read this format. */

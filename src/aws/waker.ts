@@ -1,6 +1,8 @@
 import { CreateScheduleCommand, type SchedulerClient } from '@aws-sdk/client-scheduler';
 import { SendMessageCommand, type SQSClient } from '@aws-sdk/client-sqs';
-import type { Clock, Telemetry, Waker, WakeUp } from '../runtime/ports.ts';
+import type { Clock } from '../runtime/platform.ts';
+import type { Telemetry } from '../runtime/task/ports.ts';
+import type { Waker, WakeUp } from '../runtime/wake-ups.ts';
 import { messageOf } from '../windowing/errors.ts';
 import { isNamed } from './clients.ts';
 import type { Config } from './config.ts';

@@ -1,9 +1,8 @@
 import { setFlagsFromString } from 'node:v8';
 import type { Job } from '../job/job.ts';
 import type { Reject } from '../job/reject.ts';
-import type { EventCounts } from '../runtime/counts.ts';
-import { InProcessRun } from '../runtime/in-process.ts';
-import { messageOf } from '../windowing/errors.ts';
+import { InProcessRun } from '../runtime/in-process/run.ts';
+import type { EventCounts } from '../runtime/task/counts.ts';
 import type { Failure, LateResult, Result } from '../windowing/result.ts';
 import type { RecordChunk } from './record-chunk.ts';
 import { waitFor } from './wait.ts';

@@ -5,7 +5,7 @@ import {
   ReceiveMessageCommand,
 } from '@aws-sdk/client-sqs';
 import type { FedMessage, FedRecord, QueueFeed, StreamFeed } from '../account/lambda/pollers.ts';
-import type { Shard } from '../runtime/ports.ts';
+import type { Shard } from '../runtime/sources/stream/client.ts';
 import type { LocalKinesis } from './kinesis.ts';
 import type { LocalSqs } from './sqs.ts';
 

@@ -12,7 +12,7 @@ import {
   SplitShardCommand,
 } from '@aws-sdk/client-kinesis';
 import { nameIn } from '../account/service.ts';
-import type { Clock } from '../runtime/ports.ts';
+import type { Clock } from '../runtime/platform.ts';
 import type { LocalClients } from './account.ts';
 import { ask, jsonOf, type LocalServer, operationOf, type Reply, type Request, serve } from './http.ts';
 

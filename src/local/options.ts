@@ -1,7 +1,7 @@
 import type { ScheduleEntry } from '../account/scheduler.ts';
 import type { Config } from '../aws/config.ts';
 import type { Reject } from '../job/reject.ts';
-import type { Clock } from '../runtime/ports.ts';
+import type { Clock } from '../runtime/platform.ts';
 import type { Failure, Result } from '../windowing/result.ts';
 import type { LocalKinesis } from './kinesis.ts';
 import type { Call, FunctionName } from './meter.ts';

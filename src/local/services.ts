@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Service } from '../aws/clients.ts';
 import type { Config, ShuffleConfig, SinkConfig } from '../aws/config.ts';
-import type { Clock } from '../runtime/ports.ts';
+import type { Clock } from '../runtime/platform.ts';
 import { LocalClients, localArn } from './account.ts';
 import { Agenda } from './agenda.ts';
 import { startDynamoDb } from './dynamodb.ts';

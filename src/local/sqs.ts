@@ -1,5 +1,5 @@
 import { CreateQueueCommand, type SendMessageRequest, SQSClient } from '@aws-sdk/client-sqs';
-import type { Clock } from '../runtime/ports.ts';
+import type { Clock } from '../runtime/platform.ts';
 import type { LocalClients } from './account.ts';
 import { jsonOf, type LocalServer, operationOf, type Reply, type Request, ServiceError, serve } from './http.ts';
 import type { LocalTimerQueue } from './timer-queue.ts';

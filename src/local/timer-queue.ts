@@ -2,7 +2,7 @@ import { createHash, randomUUID } from 'node:crypto';
 import type { SendMessageRequest } from '@aws-sdk/client-sqs';
 import { queueEventRecord } from '../account/lambda/pollers.ts';
 import { checkMessage } from '../account/sqs/sqs.ts';
-import type { Clock } from '../runtime/ports.ts';
+import type { Clock } from '../runtime/platform.ts';
 import { localArn } from './account.ts';
 import type { Agenda } from './agenda.ts';
 import { jsonReply, type Reply } from './http.ts';

@@ -1,3 +1,5 @@
+import { NEVER } from '../windowing/time.ts';
+
 /** "Look at this partition at `at`", in epoch milliseconds. It carries no timer: those are in the state. */
 export interface WakeUp {
   readonly partition: number;

@@ -1,4 +1,4 @@
-import type { Ports } from './ports.ts';
+import type { Platform } from './platform.ts';
 
 /** The job's code was stopped where it stood, so any state that it was changing cannot be trusted. */
 export class StuckError extends Error {

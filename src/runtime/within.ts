@@ -1,4 +1,4 @@
-import type { Clock } from './ports.ts';
+import type { Clock } from './platform.ts';
 
 /** Made once: an abort with no reason builds an error, stack and all, each time. */
 export const OVER = new Error('The time for this call is over.');

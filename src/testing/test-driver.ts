@@ -1,6 +1,6 @@
 import { isJob, type Job } from '../job/job.ts';
 import type { Reject } from '../job/reject.ts';
-import { InProcessRun } from '../runtime/in-process.ts';
+import { InProcessRun } from '../runtime/in-process/run.ts';
 import { JobError, requireKnownOptions, show } from '../windowing/errors.ts';
 import { refuseExtra } from '../windowing/extra-arguments.ts';
 import type { Failure, LateResult, Result } from '../windowing/result.ts';

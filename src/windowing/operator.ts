@@ -1,15 +1,17 @@
+import type { NextStage } from './emitter.ts';
 import { type EventRefused, messageOf } from './errors.ts';
+import type { JobSpec, StageSpec } from './job-spec.ts';
 import type { Key } from './key.ts';
+import type { Output } from './output.ts';
 import type { Refusal } from './result.ts';
-import type { NextStage } from './stages/handover.ts';
 import { linkStages } from './stages/link-stages.ts';
 import type { Stage } from './stages/stage.ts';
 import { type Cell, compareCells } from './state/cell.ts';
 import { OperatorState } from './state/operator-state.ts';
 import type { TimerQueue } from './state/timer-queue.ts';
+import { NEVER } from './time.ts';
 import { runChainedTimer } from './timer-chains.ts';
 import type { TimeDomain } from './triggers/trigger.ts';
-import type { Output, WindowSpec } from './window-spec.ts';
 import type { Placement } from './windows/placement.ts';
 import { END_OF_TIME } from './windows/window.ts';
 
@@ -17,6 +19,14 @@ import { END_OF_TIME } from './windows/window.ts';
 const MAX_TIMERS_WITHOUT_PROGRESS = 100;
 /** The caller words it, since only the caller knows what moved the watermark. */
 const LATE: Refusal = { reason: 'late', message: '' };
+
+export interface OpenCells {
+  /** The stage's place in the job, from 1. */
+  readonly stage: number;
+  readonly kind: StageSpec<never>['kind'];
+  /** One for each key and window, or slice of sliding windows. In a process, one for each key. */
+  readonly cells: Iterable<Pick<Cell, 'key' | 'window'>>;
+}
 
 /**
  * Runs a job's stages: synchronous, with no I/O and no clock of its own.
@@ -32,19 +42,19 @@ export class WindowOperator<Event> {
   outsideWindows = 0;
   /** The cell whose timer is running, or that is being closed: for the log, when a callback never returns. */
   firing: Pick<Cell, 'key' | 'window'> | undefined = undefined;
-  readonly #spec: WindowSpec<Event>;
+  readonly #spec: JobSpec<Event>;
   readonly #output: Output;
   readonly #entrance: Placement<unknown>;
   readonly #eventTimers: readonly TimerQueue[];
   readonly #stages: readonly Stage[];
   /** As in Flink, a watermark reaches a group of stages once the groups before have run all that it released. */
   readonly #groups: readonly (readonly Stage[])[];
-  readonly #handovers: readonly NextStage[];
+  readonly #edges: readonly NextStage[];
 
   /** `link` builds the stages that it runs, which are all of the job's unless some are in another partition. */
-  constructor(spec: WindowSpec<Event>, output: Output, link: typeof linkStages<Event> = linkStages) {
+  constructor(spec: JobSpec<Event>, output: Output, link = linkStages) {
     this.state = new OperatorState(spec.timeDomain);
-    const { groups, handovers } = link(spec, this.state, output);
+    const { groups, edges } = link({ job: spec, state: this.state, output });
     this.#spec = spec;
     this.#output = output;
     this.#groups = groups;
@@ -52,7 +62,7 @@ export class WindowOperator<Event> {
     this.state.stages.push(...this.#stages.map((stage) => stage.state));
     this.#entrance = (this.#stages[0] as Stage).entrance;
     this.#eventTimers = this.#stages.map((stage) => stage.state.eventTimers);
-    this.#handovers = handovers;
+    this.#edges = edges;
   }
 
   /** Starts an attempt at a step. `checksEachAdd` is slower, and refuses the event that makes a window unstorable. */
@@ -61,10 +71,10 @@ export class WindowOperator<Event> {
     this.firing = undefined;
     this.state.timerDomain = undefined;
     for (const stage of this.#stages) stage.checkEachAdd?.(checksEachAdd);
-    for (const handover of this.#handovers) handover.forgetRecord();
+    for (const edge of this.#edges) edge.forgetRecord();
   }
 
-  /** `input` is what `admit` gave. In processing time the clock takes the place of `timestamp`. */
+  /** `input` is what the first stage extracted from the event. In processing time the clock takes the place of `timestamp`. */
   add(key: Key, timestamp: number, event: Event, input: unknown): Refusal | undefined {
     const { state } = this;
     const time = state.timeDomain === 'event' ? timestamp : state.clock;
@@ -80,7 +90,11 @@ export class WindowOperator<Event> {
 
   /** To be called after the last event of each record, and before the watermark that the record moves. */
   endRecord(): void {
-    if (this.#handovers.length > 0) this.#endRecordInEachStage();
+    if (this.#edges.length > 0) this.#endRecordInEachStage();
+  }
+
+  isOutputFull(): boolean {
+    return this.#output.isFull?.(this.timersRun) === true;
   }
 
   /** A watermark that does not move forward only finishes an advance that was cut short. */
@@ -111,7 +125,7 @@ export class WindowOperator<Event> {
       carried.latestTimestamp = Math.max(carried.latestTimestamp, latestTimestamp);
     }
     // What has no end must be closed before the stage after it hears that time is up.
-    const isEndless = [this.#spec, ...this.#spec.laterStages].map(({ window }) => window.kind === 'global');
+    const isEndless = this.#spec.stages.map((stage) => stage.isEndless);
     if (!isEndless.includes(true) && !this.advanceWatermark(END_OF_TIME)) return false;
     try {
       state.isEnding = true;
@@ -121,12 +135,20 @@ export class WindowOperator<Event> {
         if (!group.every((stage) => this.#closeAll(stage))) return false;
       }
       if (isEndless.includes(true, 1) && state.timeDomain === 'event')
-        this.#handovers[0]?.endInput?.(Math.max(state.greatestTimestamp, -END_OF_TIME));
+        this.#edges[0]?.endInput?.(Math.max(state.greatestTimestamp, -END_OF_TIME));
     } finally {
       state.isEnding = false;
       for (const stage of this.#stages) stage.state.holdWatermark(undefined);
     }
     return isEndless[0] || this.advanceWatermark(END_OF_TIME);
+  }
+
+  /** For each of the job's stages that runs here, in order. What is only waiting in a buffer is left out. */
+  openCells(): OpenCells[] {
+    return this.#stages.flatMap(({ state, emitter: { stageNumber: stage } }) => {
+      const { kind } = this.#spec.stages[stage - 1] as StageSpec<never>;
+      return state.isBuffer ? [] : [{ stage, kind, cells: state.cells }];
+    });
   }
 
   #refuseIfLate(time: number): Refusal | undefined {
@@ -137,7 +159,7 @@ export class WindowOperator<Event> {
   }
 
   #endRecordInEachStage(): void {
-    for (const handover of this.#handovers) handover.endRecord();
+    for (const edge of this.#edges) edge.endRecord();
   }
 
   #mayRelease(watermark: number): boolean {
@@ -178,7 +200,7 @@ export class WindowOperator<Event> {
     if (stages.length === 1) return this.#runStage(stages[0] as Stage, domain, through);
     for (;;) {
       let earliest: Stage | undefined;
-      let time = Number.POSITIVE_INFINITY;
+      let time = NEVER;
       for (const stage of stages) {
         const queue = stage.state.timersIn(domain);
         if (!queue.mayBeDue(through) || queue.next() >= time) continue;
@@ -193,7 +215,7 @@ export class WindowOperator<Event> {
   #runStage(stage: Stage, domain: TimeDomain, through: number): boolean {
     const queue = stage.state.timersIn(domain);
     while (queue.mayBeDue(through)) {
-      if (this.#output.isFull?.(this.timersRun)) return queue.next() > through;
+      if (this.isOutputFull()) return queue.next() > through;
       const cell = queue.take(through);
       if (cell !== undefined) this.#runCell(stage, cell, domain, queue);
     }
@@ -240,7 +262,7 @@ export class WindowOperator<Event> {
     // Closing a window can open the empty one after it.
     while (cells.size > 0) {
       for (const cell of [...cells].sort((a, b) => a.window.end - b.window.end || compareCells(a, b))) {
-        if (this.#output.isFull?.(this.timersRun)) return false;
+        if (this.isOutputFull()) return false;
         stage.state.touch(cell);
         this.firing = cell;
         stage.closeAtEnd(cell);

@@ -1,4 +1,4 @@
-import type { Clock } from '../../src/runtime/ports.ts';
+import type { Clock } from '../../src/runtime/platform.ts';
 
 export const NOON = Date.parse('2026-01-01T12:00:00Z');
 

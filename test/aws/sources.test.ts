@@ -3,9 +3,9 @@ import { GetRecordsCommand, GetShardIteratorCommand, KinesisClient, ListShardsCo
 import { SQSClient } from '@aws-sdk/client-sqs';
 import { mockClient } from 'aws-sdk-client-mock';
 import { describe, expect, test } from 'vitest';
-import { queueClient } from '../../src/aws/queue-source.ts';
+import { queueClient } from '../../src/aws/queue-client.ts';
 import { sourceRecordGroups } from '../../src/aws/source-records.ts';
-import { KinesisStream } from '../../src/aws/stream-source.ts';
+import { KinesisStream } from '../../src/aws/stream-client.ts';
 import { HURRIED, MOCKED, serviceError } from './support.ts';
 
 const STREAM = { kind: 'kinesis', arn: 'arn:aws:kinesis:us-east-1:1:stream/events', streamName: 'events' } as const;

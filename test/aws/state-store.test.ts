@@ -107,7 +107,9 @@ describe('when DynamoDB misbehaves', () => {
   test('throttling is not taken for a lost race', async () => {
     const { dynamo, store } = mocked();
     dynamo.on(PutItemCommand).rejects(serviceError('ThrottlingException'));
-    await expect(store.writeCheckpoint(0, { format: 1, version: 1, body: bytes() })).rejects.toThrow('ThrottlingException');
+    await expect(store.writeCheckpoint(0, { format: 1, version: 1, body: bytes() })).rejects.toThrow(
+      'ThrottlingException',
+    );
   });
 
   test('a head in a later format comes back with its number, whatever else it holds', async () => {

@@ -6,7 +6,7 @@ import { AwsSolutionsChecks } from 'cdk-nag';
 import { WindowJob } from 'earlyfire/cdk';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { alarmInventory, metricsReadBy } from '../../infra/alarm-inventory.ts';
-import { fingerprintOf } from '../../src/runtime/storage/shape.ts';
+import { fingerprintOf } from '../../src/runtime/change/fingerprint.ts';
 import { salesJob, shuffled, trade } from '../shuffle/support.ts';
 import { HOUR, MINUTE } from '../support/traffic.ts';
 import { configOf, grantsOf, jobFile, newStack, plain, resource, resources } from './synthesize.ts';

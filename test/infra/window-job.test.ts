@@ -13,7 +13,7 @@ import { WindowJob } from 'earlyfire/cdk';
 import { beforeAll, describe, expect, test } from 'vitest';
 import areaSales from '../../examples/area-sales/job.ts';
 import { ALARM_METRICS, DETAIL_METRICS } from '../../src/aws/config.ts';
-import { fingerprintOf } from '../../src/runtime/storage/shape.ts';
+import { fingerprintOf } from '../../src/runtime/change/fingerprint.ts';
 import {
   AREA_SALES,
   configOf,

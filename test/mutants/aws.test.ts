@@ -4,7 +4,7 @@ import { intoCalls } from '../../src/aws/batching.ts';
 import { itemBytes } from '../../src/aws/result-row.ts';
 import { rejectsBucketSink } from '../../src/aws/sinks/rejects-bucket.ts';
 import { sourceRecordGroups } from '../../src/aws/source-records.ts';
-import { KinesisStream } from '../../src/aws/stream-source.ts';
+import { KinesisStream } from '../../src/aws/stream-client.ts';
 import { decodeWakeUp } from '../../src/aws/wake-up-payload.ts';
 import { HURRIED } from '../aws/support.ts';
 

@@ -1,9 +1,9 @@
 import { continuousEventTimeTrigger, globalWindow, tumbling } from 'earlyfire';
 import { createTestDriver } from 'earlyfire/testing';
 import { describe, expect, it } from 'vitest';
-import { InProcessRun } from '../../src/runtime/in-process.ts';
-import { clearThroughAfter, newQueueFlow, noteMessages, oldestLately } from '../../src/runtime/progress/queue-flow.ts';
+import { InProcessRun } from '../../src/runtime/in-process/run.ts';
 import { RecentIds } from '../../src/runtime/recent-ids.ts';
+import { clearThroughAfter, newQueueFlow, noteMessages, oldestLately } from '../../src/runtime/sources/queue/flow.ts';
 import { deploy } from '../support/deployment.ts';
 import { jobWith } from '../support/script.ts';
 import { DAY, HOUR, MINUTE, SECOND, START } from '../support/traffic.ts';

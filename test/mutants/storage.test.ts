@@ -1,7 +1,7 @@
 import { aggregate, tumbling } from 'earlyfire';
 import { expect, it } from 'vitest';
-import { Roster } from '../../src/runtime/storage/roster.ts';
-import { dropExpired, emptyStateLog } from '../../src/runtime/storage/state-log.ts';
+import { Roster } from '../../src/runtime/checkpoint/roster.ts';
+import { dropExpired, emptyStateLog } from '../../src/runtime/checkpoint/state-log.ts';
 import { deploy } from '../support/deployment.ts';
 import { jobWith } from '../support/script.ts';
 import { START } from '../support/traffic.ts';

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { lagOf, newUploads, noteUpload } from '../../src/runtime/progress/uploads.ts';
+import { lagOf, newUploads, noteUpload } from '../../src/runtime/watermarks/uploads.ts';
 
 /** The clock's lag after events given as `[timestamp, arrival]`, in seconds. */
 function lagAfter(events) {

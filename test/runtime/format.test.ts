@@ -1,7 +1,7 @@
 import { tumbling } from 'earlyfire';
 import { expect, it } from 'vitest';
-import { checkpointFromText, checkpointToText } from '../../src/runtime/storage/head.ts';
-import { freshCheckpoint } from '../../src/runtime/storage/state-version.ts';
+import { freshCheckpoint } from '../../src/runtime/change/state-version.ts';
+import { checkpointFromText, checkpointToText } from '../../src/runtime/checkpoint/codec.ts';
 import { jobWith } from '../support/script.ts';
 import fixture from './fixtures/format-1.json' with { type: 'json' };
 import { BEFORE, NAMES, playAfter, put, start } from './format-jobs.ts';

@@ -11,8 +11,8 @@ import {
 } from 'earlyfire';
 import { describe, expect, it } from 'vitest';
 import { kinesisEventRecord } from '../../src/account/lambda/pollers.ts';
-import { checkpointFromText, unpackCheckpoint } from '../../src/runtime/storage/head.ts';
-import { LiveState } from '../../src/runtime/storage/live-state.ts';
+import { checkpointFromText, unpackCheckpoint } from '../../src/runtime/checkpoint/codec.ts';
+import { LiveState } from '../../src/runtime/checkpoint/live-state.ts';
 import { DEFAULT_TUNING } from '../../src/runtime/tuning.ts';
 import { hash32 } from '../../src/windowing/hash.ts';
 import { deploy } from '../support/deployment.ts';
@@ -253,7 +253,12 @@ describe('a deployment', () => {
 
   it('of an older release refuses a newer format, and leaves it alone', async () => {
     const world = await started();
-    const newer = { ...checkpointItemOf(world), format: { N: '2' }, version: { N: '9' }, body: { B: new Uint8Array([1]) } };
+    const newer = {
+      ...checkpointItemOf(world),
+      format: { N: '2' },
+      version: { N: '9' },
+      body: { B: new Uint8Array([1]) },
+    };
     world.stateTable.store(newer, newer);
     await expect(world.send('a', { value: 1, time: 0 })).rejects.toThrow(/has format 2.*reads up to format 1/);
     expect(checkpointItemOf(world)).toBe(newer);

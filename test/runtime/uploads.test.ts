@@ -2,7 +2,7 @@ import { tumbling } from 'earlyfire';
 import { createTestDriver } from 'earlyfire/testing';
 import { describe, expect, it } from 'vitest';
 import { Random } from '../../src/account/random.ts';
-import { InProcessRun } from '../../src/runtime/in-process.ts';
+import { InProcessRun } from '../../src/runtime/in-process/run.ts';
 import { deploy } from '../support/deployment.ts';
 import { jobWith } from '../support/script.ts';
 import { DAY, finalTotal, HOUR, live, MINUTE, SECOND, START, steady } from '../support/traffic.ts';
@@ -57,7 +57,7 @@ describe.each([
     for (const pauseMs of pauses) {
       const events = steady(now, now + pauseMs, stepMs);
       now += pauseMs;
-      run.passClock(now);
+      run.advanceClock(now);
       expect(events.flatMap((event) => run.accept(event))).toEqual([]);
     }
   });

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { partitionOf } from '../../src/runtime/batch.ts';
+import { partitionOf } from '../../src/runtime/sources/record.ts';
 import { MINUTE } from '../support/traffic.ts';
 import fixture from './fixtures/format-1.json' with { type: 'json' };
 import cut from './fixtures/format-1-cut.json' with { type: 'json' };

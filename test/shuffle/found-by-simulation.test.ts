@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { checkpointFromText, unpackCheckpoint } from '../../src/runtime/storage/head.ts';
+import { checkpointFromText, unpackCheckpoint } from '../../src/runtime/checkpoint/codec.ts';
 import { MINUTE } from '../support/traffic.ts';
 import { finalsOf, salesJob, shuffled, totalsOf, trade } from './support.ts';
 

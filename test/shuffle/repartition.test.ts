@@ -1,7 +1,12 @@
 import { describe, expect, it } from 'vitest';
-import { seal } from '../../src/aws/shuffle/streams.ts';
-import { partitionOf } from '../../src/runtime/batch.ts';
-import { checkpointFromText, checkpointToText, packCheckpoint, unpackCheckpoint } from '../../src/runtime/storage/head.ts';
+import { encodeEnvelope } from '../../src/aws/shuffle/streams.ts';
+import {
+  checkpointFromText,
+  checkpointToText,
+  packCheckpoint,
+  unpackCheckpoint,
+} from '../../src/runtime/checkpoint/codec.ts';
+import { partitionOf } from '../../src/runtime/sources/record.ts';
 import { MINUTE } from '../support/traffic.ts';
 import { finalsOf, salesJob, shuffled, totalsOf, trade } from './support.ts';
 
@@ -92,7 +97,7 @@ describe('a change of partitions', () => {
   it('passes a wake-up that was left with the first writer on to the partition that now has its own', async () => {
     const aws = shuffled(salesJob(), { heartbeat: false });
     const payload = { format: 1, partition: 2, at: aws.time.now, generation: 1 };
-    aws.writers[0].stream.put(seal({ kind: 'wake-up', payload }));
+    aws.writers[0].stream.put(encodeEnvelope({ kind: 'wake-up', payload }));
     await aws.wait(10_000);
     expect(aws.writers.map(({ stream }) => stream.usage.records)).toEqual([0, 0, 1]);
   });
@@ -245,7 +250,7 @@ describe("the offsets that an earlier release left in partition 0's head", () =>
     await trade(aws, 5, TWO_SHARDS);
     await aws.wait(10_000);
     changeFirstCheckpoint(aws, (checkpoint) => {
-      const { a, b } = checkpoint.progress.inputs;
+      const { a, b } = checkpoint.progress.shards;
       return { ...checkpoint, stateVersion: 2, startOffsets: { a: a.offset, b: b.offset } };
     });
     aws.redeploy(version(2, 2));

@@ -1,5 +1,5 @@
 import { examine } from '../../src/cli/status/examine.ts';
-import { fingerprintOf } from '../../src/runtime/storage/shape.ts';
+import { fingerprintOf } from '../../src/runtime/change/fingerprint.ts';
 
 export interface Asked {
   /** A synthesized job with the construct id `Job`. Without it the stack's resources cannot be listed. */

@@ -1,5 +1,5 @@
 import { admit } from '../../src/job/admit.ts';
-import { LiveState } from '../../src/runtime/storage/live-state.ts';
+import { LiveState } from '../../src/runtime/checkpoint/live-state.ts';
 
 /**
  * The test driver's interface with manual watermarks, on the stored format. Each step runs on a state rebuilt from

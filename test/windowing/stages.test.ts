@@ -18,7 +18,7 @@ import {
 } from 'earlyfire';
 import { createTestDriver } from 'earlyfire/testing';
 import { describe, expect, it } from 'vitest';
-import { fingerprintOf } from '../../src/runtime/storage/shape.ts';
+import { fingerprintOf } from '../../src/runtime/change/fingerprint.ts';
 import { DEFAULT_TUNING } from '../../src/runtime/tuning.ts';
 import { deploy } from '../support/deployment.ts';
 import { jobWith, play, playBothWays, rows, stepsOf, told } from '../support/script.ts';

@@ -17,7 +17,7 @@ import {
 } from 'earlyfire';
 import { describe, expect, it } from 'vitest';
 import { admit } from '../../src/job/admit.ts';
-import { LiveState } from '../../src/runtime/storage/live-state.ts';
+import { LiveState } from '../../src/runtime/checkpoint/live-state.ts';
 import { WindowOperator } from '../../src/windowing/operator.ts';
 import { jobWith, play, playBothWays, rows, stepsOf, told } from '../support/script.ts';
 

@@ -1,5 +1,5 @@
 import type { Connect, Service } from '../../aws/clients.ts';
-import type { Clock, Host } from '../../runtime/ports.ts';
+import type { Clock, Host } from '../../runtime/platform.ts';
 import type { CloudWatch } from '../cloudwatch/cloudwatch.ts';
 import type { Conditions } from '../conditions.ts';
 import type { Caller, Network } from '../network.ts';

@@ -1,4 +1,4 @@
-import type { InvocationContext } from '../../aws/container.ts';
+import type { InvocationContext } from '../../aws/surroundings.ts';
 import { messageOf } from '../../windowing/errors.ts';
 import { arnOf, InjectedError, ServiceError } from '../service.ts';
 import type { Queue } from '../sqs/queue.ts';

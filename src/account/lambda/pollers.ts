@@ -1,5 +1,5 @@
 import type { KinesisEventRecord, QueueEventRecord, SourceEvent } from '../../aws/source-records.ts';
-import type { Shard } from '../../runtime/ports.ts';
+import type { Shard } from '../../runtime/sources/stream/client.ts';
 import { ACCOUNT_ID, REGION } from '../service.ts';
 
 /*

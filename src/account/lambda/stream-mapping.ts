@@ -1,5 +1,5 @@
 import type { KinesisEventRecord, SourceEvent } from '../../aws/source-records.ts';
-import type { Shard as ShardOutline } from '../../runtime/ports.ts';
+import type { Shard as ShardOutline } from '../../runtime/sources/stream/client.ts';
 import type { Conditions } from '../conditions.ts';
 import type { Shard } from '../kinesis/shard.ts';
 import type { Stream } from '../kinesis/stream.ts';

@@ -1,4 +1,4 @@
-import type { QueueCounts } from '../../runtime/ports.ts';
+import type { QueueCounts } from '../../runtime/sources/queue/client.ts';
 import { type CloudWatch, MINUTE_MS } from '../cloudwatch/cloudwatch.ts';
 import type { Conditions } from '../conditions.ts';
 import { ACCOUNT_ID, arnOf, REGION } from '../service.ts';

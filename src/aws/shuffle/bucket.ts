@@ -1,6 +1,7 @@
 import { DeleteObjectCommand, ListObjectsV2Command, PutObjectCommand, type S3Client } from '@aws-sdk/client-s3';
-import type { StateStore } from '../../runtime/ports.ts';
-import { isInBucket, newNonce } from '../../runtime/storage/segments.ts';
+import { newNonce } from '../../runtime/platform.ts';
+import { isInBucket } from '../../runtime/storage/segments.ts';
+import type { StateStore } from '../../runtime/storage/store.ts';
 import { forEachConcurrently } from '../batching.ts';
 import { readObject } from '../objects.ts';
 import type { Surroundings } from '../surroundings.ts';

@@ -1,6 +1,6 @@
 import { KinesisClient, PutRecordCommand } from '@aws-sdk/client-kinesis';
 import type { RecordsEnvelope } from '../../runtime/shuffle/envelope.ts';
-import type { ExchangeEnvelope } from '../../runtime/shuffle/exchange.ts';
+import type { ExchangeEnvelope } from '../../runtime/shuffle/exchange-codec.ts';
 import { compressJson, decompressJson } from '../../runtime/storage/bytes.ts';
 import { retryLeftovers } from '../batching.ts';
 import { isNamed } from '../clients.ts';

@@ -1,23 +1,29 @@
 import { S3Client } from '@aws-sdk/client-s3';
 import { type Job, needsShuffle, totalPartitions } from '../../job/job.ts';
-import type { Ports } from '../../runtime/ports.ts';
-import { emptyReport } from '../../runtime/report.ts';
-import { createRuntime, type Runtime } from '../../runtime/runtime.ts';
-import { WriterBatch } from '../../runtime/shuffle/delivery.ts';
 import { lastPositionOf, type RecordsEnvelope } from '../../runtime/shuffle/envelope.ts';
 import { createExchange, type Post } from '../../runtime/shuffle/exchange.ts';
+import { isExchangeEnvelope, messageIn } from '../../runtime/shuffle/exchange-codec.ts';
 import { Leftovers, type Place } from '../../runtime/shuffle/leftovers.ts';
 import { sharedProbe } from '../../runtime/shuffle/shared-probe.ts';
+import { WriterBatch } from '../../runtime/shuffle/writer-batch.ts';
+import { streamSource } from '../../runtime/sources/stream/source.ts';
+import type { Runtime } from '../../runtime/task/api.ts';
+import type { Ports } from '../../runtime/task/ports.ts';
+import { emptyReport } from '../../runtime/task/report.ts';
+import { createRuntime } from '../../runtime/task/runtime.ts';
 import { DEFAULT_TUNING } from '../../runtime/tuning.ts';
 import { JobError } from '../../windowing/errors.ts';
 import { forEachConcurrently } from '../batching.ts';
-import { type HandlerExtras, type InvocationContext, portsOf } from '../container.ts';
+import type { StreamConfig } from '../config.ts';
+import { kinesisClient, portsOf } from '../container.ts';
 import { readObject } from '../objects.ts';
 import type { KinesisEventRecord } from '../source-records.ts';
+import { KinesisStream } from '../stream-client.ts';
+import type { HandlerExtras, InvocationContext } from '../surroundings.ts';
 import { deadlineOf, surroundingsOf } from '../surroundings.ts';
 import { decodeWakeUp } from '../wake-up-payload.ts';
 import { storeEnvelope, withBucket } from './bucket.ts';
-import { ENVELOPE_BYTES, type Envelope, encodeEnvelope, shuffleOf, decodeEnvelope, WriterStreams } from './streams.ts';
+import { decodeEnvelope, ENVELOPE_BYTES, type Envelope, encodeEnvelope, shuffleOf, WriterStreams } from './streams.ts';
 
 export interface Writer {
   readonly runtime: Runtime;
@@ -39,7 +45,12 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
   const s3 = connect('s3', (settings) => new S3Client(settings));
   const streams = new WriterStreams(surroundings);
   const usual = portsOf(job, extras);
-  const stream = new KinesisStream(kinesisClient(connect, config.source.arn), config.source as StreamConfig, clock, job.input);
+  const stream = new KinesisStream(
+    kinesisClient(connect, config.source.arn),
+    config.source as StreamConfig,
+    clock,
+    job.input,
+  );
   const shareProbe = job.partitions > 1 ? sharedProbe(usual.store, clock, stream.id) : undefined;
   const { tuning = DEFAULT_TUNING } = extras;
   const post: Post = async (to, envelope) => {

@@ -1,5 +1,6 @@
 import { EventBridgeClient, PutEventsCommand, type PutEventsRequestEntry } from '@aws-sdk/client-eventbridge';
-import type { Clock, ResultSink } from '../../runtime/ports.ts';
+import type { ResultSink } from '../../runtime/outbox/sinks.ts';
+import type { Clock } from '../../runtime/platform.ts';
 import type { Connect } from '../clients.ts';
 import type { SinkConfig } from '../config.ts';
 import { type Entry, type EntryFailure, orderedSink } from './ordered-sink.ts';

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
-import type { Clock, RefusedResult, ResultBatch, ResultSink } from '../../runtime/ports.ts';
+import type { RefusedResult, ResultBatch, ResultSink } from '../../runtime/outbox/sinks.ts';
+import type { Clock } from '../../runtime/platform.ts';
 import type { Result } from '../../windowing/result.ts';
 import { type CallLimits, forEachConcurrently, intoCalls, retryLeftovers } from '../batching.ts';
 import type { SinkConfig } from '../config.ts';

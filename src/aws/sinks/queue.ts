@@ -1,5 +1,6 @@
 import { SendMessageBatchCommand, type SendMessageBatchRequestEntry, type SQSClient } from '@aws-sdk/client-sqs';
-import type { Clock, ResultSink } from '../../runtime/ports.ts';
+import type { ResultSink } from '../../runtime/outbox/sinks.ts';
+import type { Clock } from '../../runtime/platform.ts';
 import { messageOf } from '../../windowing/errors.ts';
 import { isNamed } from '../clients.ts';
 import type { SinkConfig } from '../config.ts';

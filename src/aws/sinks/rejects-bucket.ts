@@ -1,5 +1,5 @@
 import { PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
-import type { RejectBatch, RejectSink } from '../../runtime/ports.ts';
+import type { RejectBatch, RejectSink } from '../../runtime/outbox/sinks.ts';
 import type { Connect } from '../clients.ts';
 
 /** A redelivered batch has the same key and contents, so it overwrites itself. */

@@ -1,5 +1,6 @@
 import { type DynamoDBClient, PutItemCommand, type PutItemInput } from '@aws-sdk/client-dynamodb';
-import type { Clock, RefusedResult, ResultBatch, ResultSink } from '../../runtime/ports.ts';
+import type { RefusedResult, ResultBatch, ResultSink } from '../../runtime/outbox/sinks.ts';
+import type { Clock } from '../../runtime/platform.ts';
 import { forEachConcurrently } from '../batching.ts';
 import { isNamed } from '../clients.ts';
 import { type Config, PARTITION_KEY, SORT_KEY } from '../config.ts';

@@ -1,5 +1,6 @@
 import { type KinesisClient, PutRecordsCommand, type PutRecordsRequestEntry } from '@aws-sdk/client-kinesis';
-import type { Clock, ResultSink } from '../../runtime/ports.ts';
+import type { ResultSink } from '../../runtime/outbox/sinks.ts';
+import type { Clock } from '../../runtime/platform.ts';
 import type { SinkConfig } from '../config.ts';
 import { type Entry, type EntryFailure, orderedSink, sha256 } from './ordered-sink.ts';
 

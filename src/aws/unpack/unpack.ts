@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { gunzipSync } from 'node:zlib';
 import { checkEventCount, checkLayers, type EventText, eventTexts, type Packing } from '../../job/input/event-texts.ts';
 import { MAX_UNPACKED_BYTES } from '../../job/limits.ts';
-import type { SourceRecord } from '../../runtime/ports.ts';
+import type { SourceRecord } from '../../runtime/sources/record.ts';
 import { messageOf } from '../../windowing/errors.ts';
 import { deaggregate, isAggregate } from './kpl.ts';
 

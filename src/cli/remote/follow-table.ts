@@ -1,7 +1,7 @@
 import { type DynamoDBClient, QueryCommand, ScanCommand, type ScanCommandOutput } from '@aws-sdk/client-dynamodb';
 import { PARTITION_KEY, SORT_KEY } from '../../aws/config.ts';
 import { decodeAnyRow, type Item, partitionKeyOf, type ResultRow } from '../../aws/result-row.ts';
-import { systemClock } from '../../runtime/system-clock.ts';
+import { systemClock } from '../../runtime/platform.ts';
 import { poll } from './poll.ts';
 import type { Following } from './target.ts';
 

@@ -1,4 +1,4 @@
-import { systemClock } from '../../runtime/system-clock.ts';
+import { systemClock } from '../../runtime/platform.ts';
 import { messageOf } from '../../windowing/errors.ts';
 import { isWorthRereading } from './errors.ts';
 import type { Following } from './target.ts';

@@ -3,7 +3,7 @@ import type { Envelope } from '../../job/input/envelopes.ts';
 import type { Job } from '../../job/job.ts';
 import type { Reject } from '../../job/reject.ts';
 import { resultWindowsOf } from '../../job/result-windows.ts';
-import type { EventCounts } from '../../runtime/counts.ts';
+import type { EventCounts } from '../../runtime/task/counts.ts';
 import { messageOf, show } from '../../windowing/errors.ts';
 import type { Failure, LateResult, Result } from '../../windowing/result.ts';
 import type { Progress } from '../terminal/progress.ts';

@@ -1,4 +1,5 @@
-import { type EventCounts, noCounts } from '../../runtime/counts.ts';
+import type { EventCounts } from '../../runtime/task/counts.ts';
+import { noCounts } from '../../runtime/task/counts.ts';
 
 /** What `--stats` writes. `events` is the records read: with `flatMap`, the counts of events can be greater. */
 export interface RunCounts extends EventCounts {

@@ -4,8 +4,8 @@ import type { Job } from '../../job/job.ts';
 import { durationText } from '../../job/plain-time.ts';
 import type { Reject } from '../../job/reject.ts';
 import { straddleWarnings } from '../../job/straddling.ts';
-import { expiredTimersWarning, partlyLateEffect } from '../../runtime/count-warnings.ts';
-import { uploadsAdvice } from '../../runtime/progress/lateness.ts';
+import { expiredTimersWarning, partlyLateEffect } from '../../runtime/in-process/count-warnings.ts';
+import { uploadsAdvice } from '../../runtime/watermarks/lateness.ts';
 import { plural, type RunCounts } from './summary.ts';
 
 /** What a run has noticed, besides its counts. */

@@ -1,4 +1,4 @@
-import { systemClock } from '../../runtime/system-clock.ts';
+import { systemClock } from '../../runtime/platform.ts';
 import { isPassing } from '../remote/errors.ts';
 import type { Destination, Outgoing, Unsent } from '../remote/target.ts';
 import type { Pace } from './pace.ts';

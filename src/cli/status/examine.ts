@@ -1,4 +1,4 @@
-import type { Clock } from '../../runtime/ports.ts';
+import type { Clock } from '../../runtime/platform.ts';
 import type { Access } from '../remote/access.ts';
 import { RECENT_LOSS_MS } from './limits.ts';
 import { problemsIn } from './problems/problems.ts';

@@ -1,4 +1,4 @@
-import type { Gap } from '../../runtime/progress/gaps.ts';
+import type { Gap } from '../../runtime/watermarks/gaps.ts';
 import type { WindowBounds } from '../../windowing/result.ts';
 
 // What `status --json` prints. Times are epoch milliseconds, and what could not be read is left out.

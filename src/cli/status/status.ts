@@ -1,5 +1,5 @@
 import { waitFor } from '../../files/wait.ts';
-import { systemClock } from '../../runtime/system-clock.ts';
+import { systemClock } from '../../runtime/platform.ts';
 import { findTarget } from '../remote/find-target.ts';
 import { type KeyArgument, keyOf } from '../remote/key.ts';
 import type { TargetOptions } from '../remote/options.ts';

@@ -1,37 +1,36 @@
 import type { Manifest } from '../../aws/config.ts';
 import { sha256 } from '../../aws/sinks/ordered-sink.ts';
+import type { Checkpoint } from '../../runtime/checkpoint/checkpoint.ts';
+import { stateBytes } from '../../runtime/checkpoint/state-log.ts';
 import { type Outbox, sentTo } from '../../runtime/outbox/outbox.ts';
-import { type Gap, isLoss } from '../../runtime/progress/gaps.ts';
-import { activeShards } from '../../runtime/progress/progress.ts';
-import type { Checkpoint } from '../../runtime/storage/head.ts';
-import { stateBytes } from '../../runtime/storage/state-log.ts';
+import { activeShards } from '../../runtime/sources/progress.ts';
+import type { Gap } from '../../runtime/watermarks/gaps.ts';
+import { isLoss } from '../../runtime/watermarks/gaps.ts';
 import { RECENT_LOSS_MS } from './limits.ts';
-import type { Checkpoints, PartitionCheckpoint } from './read/heads.ts';
+import type { Checkpoints, PartitionCheckpoint } from './read/checkpoints.ts';
 import type { OpenWindows } from './read/windows.ts';
 import type { GapStatus, SinkStatus, StateStatus, Watermark } from './report.ts';
 
 // The partitions' checkpoints, added up for the whole job.
 
 export function watermarkOf({ reading }: Checkpoints): Watermark | undefined {
-  if (reading[0]?.checkpoint.shape.time !== 'event') return undefined;
-  const overdueSince = ({ checkpoint }: PartitionCheckpoint): number => checkpoint.progress.overdue?.since ?? Number.MAX_SAFE_INTEGER;
+  if (reading[0]?.checkpoint.fingerprint.time !== 'event') return undefined;
+  const overdueSince = ({ checkpoint }: PartitionCheckpoint): number =>
+    checkpoint.progress.overdue?.since ?? Number.MAX_SAFE_INTEGER;
   // A partition with no open window has no reason to move its watermark, so it holds nothing back.
   const waiting = reading.filter(({ checkpoint }): boolean => checkpoint.time.nextEventTimer !== undefined);
   const { partition, checkpoint } = (waiting.length > 0 ? waiting : reading).reduce((a, b): PartitionCheckpoint => {
     const order = overdueSince(a) - overdueSince(b) || a.checkpoint.time.watermark - b.checkpoint.time.watermark;
     return order > 0 ? b : a;
   });
-  const inputs = activeShards(checkpoint.progress);
-  const least = Math.min(...inputs.map(([, { mark }]): number => mark));
-  // Of several at one mark, it waits for the one that is known to be read least far.
-  const [heldBy] =
-    inputs
-      .filter(([, { mark }]): boolean => mark === least)
-      .sort(([, a], [, b]): number => a.clearThrough - b.clearThrough || 0)[0] ?? [];
+  // Of several that have got as far, it waits for the one that is known to be read least far.
+  const [holder] = activeShards(checkpoint.progress).sort(
+    (a, b): number => a.reached - b.reached || a.clearThrough - b.clearThrough || 0,
+  );
   return {
     time: Number.isFinite(checkpoint.time.watermark) ? checkpoint.time.watermark : null,
     partition: reading.length > 1 ? partition : undefined,
-    heldBy,
+    heldBy: holder?.id,
     overdueSince: checkpoint.progress.overdue?.since,
   };
 }
@@ -55,11 +54,11 @@ export function sinksOf({ all }: Checkpoints, { resultsTable, sinks }: Manifest)
   const results = checkpoints.map((checkpoint): Outbox => checkpoint.results);
   for (const id of results.flatMap((outbox): string[] => Object.keys(outbox.sinks))) names.set(id, names.get(id) ?? id);
   const rejects = checkpoints.map((checkpoint): Outbox => checkpoint.rejects);
-  const handovers = checkpoints.flatMap((checkpoint): Outbox | [] => checkpoint.handovers ?? []);
+  const toPeers = checkpoints.flatMap((checkpoint): Outbox | [] => checkpoint.toPeers ?? []);
   return [
     ...[...names].map(([id, name]): SinkStatus => sinkOf(name, id, results)),
     sinkOf('rejects bucket', 'rejects', rejects),
-    ...(handovers.length > 0 ? [sinkOf('later stages', 'stages', handovers)] : []),
+    ...(toPeers.length > 0 ? [sinkOf('later stages', 'stages', toPeers)] : []),
   ];
 }
 
@@ -72,7 +71,9 @@ function sinkOf(name: string, id: string, outboxes: readonly Outbox[]): SinkStat
   return {
     name,
     undelivered: lacking.reduce((total, outbox): number => total + outbox.added - sentTo(outbox, id), 0),
-    waitingSince: earliest((outbox) => outbox.addedAt?.findLast(([after]) => after <= sentTo(outbox, id))?.[1]),
+    waitingSince: earliest(
+      (outbox) => outbox.addedAt?.findLast(({ position }) => position <= sentTo(outbox, id))?.time,
+    ),
     failingSince: earliest((outbox) => outbox.sinks[id]?.failingSince),
   };
 }

@@ -1,6 +1,6 @@
 import { dateText, durationText } from '../../job/plain-time.ts';
-import type { Gap, GapCause } from '../../runtime/progress/gaps.ts';
-import { QUEUE_SHARD } from '../../runtime/progress/progress.ts';
+import { QUEUE_SHARD } from '../../runtime/sources/progress.ts';
+import type { Gap, GapCause } from '../../runtime/watermarks/gaps.ts';
 
 const CAUSES: Readonly<Record<GapCause, string>> = {
   startAt: "the job's startAt left them out",

@@ -15,7 +15,7 @@ export type Packing = Pick<Input<unknown>, 'format' | 'unwrap' | 'splitsLines'>;
 export interface EventText {
   readonly text: string;
   /** The innermost envelope that it was taken out of. */
-  readonly envelope?: Envelope;
+  readonly wrapper?: Envelope;
 }
 
 export function checkLayers(layers: number): void {
@@ -32,26 +32,26 @@ export function checkEventCount(count: number): void {
 }
 
 /** The text of each event in one record, with envelopes opened. Throws when the record is past a limit. */
-export function eventTexts(record: string, packing: Packing, layers = 0, envelope?: Envelope): EventText[] {
+export function eventTexts(record: string, packing: Packing, layers = 0, wrapper?: Envelope): EventText[] {
   checkLayers(layers);
   const text = record.charCodeAt(0) === BYTE_ORDER_MARK ? record.slice(1) : record;
-  if (packing.unwrap !== false && mayHoldEnvelope(text)) return opened(text, packing, layers, envelope);
-  const parts = split(text, packing, envelope);
-  if (parts.length === 1) return [eventText(parts[0] as string, envelope)];
-  return parts.map((part: string): EventText => eventText(part, envelope));
+  if (packing.unwrap !== false && mayHoldEnvelope(text)) return opened(text, packing, layers, wrapper);
+  const parts = split(text, packing, wrapper);
+  if (parts.length === 1) return [eventText(parts[0] as string, wrapper)];
+  return parts.map((part: string): EventText => eventText(part, wrapper));
 }
 
-function eventText(text: string, envelope: Envelope | undefined): EventText {
-  return envelope === undefined ? { text } : { text, envelope };
+function eventText(text: string, wrapper: Envelope | undefined): EventText {
+  return wrapper === undefined ? { text } : { text, wrapper };
 }
 
-function opened(text: string, packing: Packing, layers: number, envelope: Envelope | undefined): EventText[] {
+function opened(text: string, packing: Packing, layers: number, wrapper: Envelope | undefined): EventText[] {
   const whole = openEnvelope(text);
   const texts: EventText[] = [];
-  for (const part of whole?.payloads ?? splitEnvelopes(text) ?? split(text, packing, envelope)) {
+  for (const part of whole?.payloads ?? splitEnvelopes(text) ?? split(text, packing, wrapper)) {
     const opens = whole !== undefined || (part !== text && openEnvelope(part) !== undefined);
-    if (!opens) texts.push(eventText(part, envelope));
-    else for (const inner of eventTexts(part, packing, layers + 1, whole?.envelope ?? envelope)) texts.push(inner);
+    if (!opens) texts.push(eventText(part, wrapper));
+    else for (const inner of eventTexts(part, packing, layers + 1, whole?.envelope ?? wrapper)) texts.push(inner);
     checkEventCount(texts.length);
   }
   return texts;
@@ -65,7 +65,7 @@ function splitEnvelopes(text: string): string[] | undefined {
   return parts.length > 1 && openEnvelope(parts[0] as string) !== undefined ? parts : undefined;
 }
 
-function split(text: string, { format, splitsLines }: Packing, envelope: Envelope | undefined): string[] {
+function split(text: string, { format, splitsLines }: Packing, wrapper: Envelope | undefined): string[] {
   const newline = text.indexOf('\n');
   const oneLine = newline < 0 || newline === text.length - 1;
   const trimmed = newline < 0 || !text.endsWith('\n') ? text : text.slice(0, text.endsWith('\r\n') ? -2 : -1);
@@ -75,7 +75,7 @@ function split(text: string, { format, splitsLines }: Packing, envelope: Envelop
   if (text.trim() === '') return [trimmed];
   if (format === 'csv') return frame(new CsvFramer(USUAL_DELIMITERS), text);
   // A log event is one event, however many lines its stack trace has.
-  if (splitsLines) return envelope === 'logs' ? [trimmed] : frame(new LineFramer(), text);
+  if (splitsLines) return wrapper === 'logs' ? [trimmed] : frame(new LineFramer(), text);
   if (isOneObject(text)) return [trimmed];
   if (format === 'json') return frame(new JsonFramer(), text);
   // A job's own decoder may read a record of many lines, so only JSON lines are taken apart for it.

@@ -1,4 +1,4 @@
-import { systemClock } from '../../runtime/system-clock.ts';
+import { systemClock } from '../../runtime/platform.ts';
 import { LocalClients } from '../account.ts';
 import { LocalKinesis } from '../kinesis.ts';
 import { type Put, streamProducer } from '../producer.ts';

@@ -1,3 +1,15 @@
+import type { Job } from '../../job/job.ts';
+import { totalPartitions } from '../../job/job.ts';
+import type { Checkpoint, Fingerprint } from '../checkpoint/checkpoint.ts';
+import { blobsOf } from '../checkpoint/checkpoint.ts';
+import type { CheckpointText, VersionedText } from '../checkpoint/codec.ts';
+import { checkpointFromText, checkpointToText, readCheckpoint, replaceCheckpoint } from '../checkpoint/codec.ts';
+import { segmentNames } from '../storage/segments.ts';
+import type { StateStore } from '../storage/store.ts';
+import { needsRepartition, repartition } from './repartition.ts';
+import type { Identity } from './state-version.ts';
+import { firstCheckpoint, freshCheckpoint, openCheckpoint } from './state-version.ts';
+
 /** A checkpoint of the caller's own to change, which is fresh if the stored one is of an earlier `stateVersion`. */
 export interface Opened {
   readonly checkpoint: Checkpoint;
@@ -43,7 +55,8 @@ export async function openPartition(stored: VersionedText | undefined, opening: 
 
 function decode(stored: CheckpointText, { job, fingerprint }: Opening): Checkpoint {
   const checkpoint = openCheckpoint(stored, job, fingerprint);
-  if (checkpoint.stateVersion === job.stateVersion) checkpoint.fingerprint.partitions = fingerprint.partitions as string;
+  if (checkpoint.stateVersion === job.stateVersion)
+    checkpoint.fingerprint.partitions = fingerprint.partitions as string;
   return checkpoint;
 }
 

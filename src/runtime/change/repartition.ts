@@ -1,3 +1,22 @@
+import type { Job } from '../../job/job.ts';
+import { totalPartitions } from '../../job/job.ts';
+import type { Checkpoint, Repartition } from '../checkpoint/checkpoint.ts';
+import { readCheckpoint, replaceCheckpoint } from '../checkpoint/codec.ts';
+import type { Cursor, Offset } from '../sources/cursor.ts';
+import { furthest, isAfter } from '../sources/cursor.ts';
+import type { StateStore } from '../storage/store.ts';
+import { fits, isShuffled, partitionsIn } from './fingerprint.ts';
+import type { Identity } from './state-version.ts';
+import {
+  cursorsOf,
+  fenced,
+  freshCheckpoint,
+  isFencedFor,
+  joinLegacies,
+  legacyOf,
+  openCheckpoint,
+} from './state-version.ts';
+
 /*
  * When `partitions` changes, keys leave the checkpoints that know what became of their records. So every old checkpoint
  * is first fenced against the old code, and then partition 0 starts afresh with a note of how far any of them had got.
@@ -24,7 +43,10 @@ export async function repartition(
       // A partition that has yet to commit under the version before starts it here, and so takes up any earlier change.
       if (checkpoint === undefined || checkpoint.stateVersion < stateVersion) {
         const old = { checkpoint, version: stored?.version ?? 0 };
-        checkpoint = { ...freshCheckpoint(job, { ...identity, fingerprint }, partition, old, first.checkpoint), stateVersion };
+        checkpoint = {
+          ...freshCheckpoint(job, { ...identity, fingerprint }, partition, old, first.checkpoint),
+          stateVersion,
+        };
       }
       if (checkpoint.stateVersion === job.stateVersion || isFencedFor(checkpoint, job)) return checkpoint;
       if (await replaceCheckpoint(store, partition, stored, fenced(checkpoint, job))) return checkpoint;

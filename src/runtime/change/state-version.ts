@@ -1,16 +1,21 @@
 import { type Job, needsShuffle, totalPartitions } from '../../job/job.ts';
 import { JobError } from '../../windowing/errors.ts';
+import { LONG_AGO } from '../../windowing/time.ts';
 import { END_OF_TIME } from '../../windowing/windows/window.ts';
+import type { Checkpoint, Fingerprint, Repartition } from '../checkpoint/checkpoint.ts';
+import type { CheckpointText } from '../checkpoint/codec.ts';
+import { checkpointFromText } from '../checkpoint/codec.ts';
+import { emptyStateLog } from '../checkpoint/state-log.ts';
 import { emptyOutbox } from '../outbox/outbox.ts';
-import { type Cursor, furthest } from '../progress/cursor.ts';
-import { gapEndsOf } from '../progress/gaps.ts';
-import { appliedThrough, newProgress, type Progress } from '../progress/progress.ts';
-import { type Repartition, type Checkpoint, type CheckpointText, checkpointFromText } from './head.ts';
-import { fits, isShuffled } from './shape.ts';
-import { emptyStateLog } from './state-log.ts';
+import type { Cursor } from '../sources/cursor.ts';
+import { furthest } from '../sources/cursor.ts';
+import type { Progress } from '../sources/progress.ts';
+import { appliedThrough, heardShards, newProgress } from '../sources/progress.ts';
+import { gapEndsOf } from '../watermarks/gaps.ts';
+import { fits, isShuffled } from './fingerprint.ts';
 
 /** What a checkpoint that starts afresh is given. */
-export type Identity = Pick<Checkpoint, 'fingerprint' | 'lineage'> & { readonly now: number };
+export type Identity = Pick<Checkpoint, 'fingerprint' | 'epoch'> & { readonly now: number };
 
 /** What a `stateVersion` leaves to the next of its time. `beganAt` is past every timestamp that it may have counted. */
 export type Legacy = Required<Pick<Repartition, 'watermark' | 'passed' | 'closedThrough' | 'beganAt'>>;
@@ -20,8 +25,12 @@ const NO_READING: Partial<Progress> = {};
 /** Throws unless the job may use this checkpoint, as it is or by starting afresh. */
 export function openCheckpoint(text: CheckpointText, job: Job, fingerprint: Fingerprint): Checkpoint {
   const checkpoint = checkpointFromText(text);
-  if (checkpoint.fenced !== undefined && checkpoint.stateVersion <= job.stateVersion) checkpoint.stateVersion = checkpoint.fenced.stateVersion;
-  if (isBlank(checkpoint) && (checkpoint.stateVersion !== job.stateVersion || changesOf(checkpoint, fingerprint).length > 0)) {
+  if (checkpoint.fenced !== undefined && checkpoint.stateVersion <= job.stateVersion)
+    checkpoint.stateVersion = checkpoint.fenced.stateVersion;
+  if (
+    isBlank(checkpoint) &&
+    (checkpoint.stateVersion !== job.stateVersion || changesOf(checkpoint, fingerprint).length > 0)
+  ) {
     const identity = { fingerprint: { ...fingerprint }, epoch: checkpoint.epoch, now: LONG_AGO };
     const fresh = firstCheckpoint(job, identity, checkpoint.state.version);
     return { ...fresh, mostPartitions: Math.max(fresh.mostPartitions, checkpoint.mostPartitions) };
@@ -31,7 +40,15 @@ export function openCheckpoint(text: CheckpointText, job: Job, fingerprint: Fing
 }
 
 /** Only the heartbeat has written it, so a job that has yet to read a record can be changed at will. */
-export function isBlank({ progress, isRouted, repartition, partitionedAt, fenced, recoveredAt, time }: Checkpoint): boolean {
+export function isBlank({
+  progress,
+  isRouted,
+  repartition,
+  partitionedAt,
+  fenced,
+  recoveredAt,
+  time,
+}: Checkpoint): boolean {
   const hasRead = heardShards(progress).length > 0;
   const isUntouched =
     (isRouted ?? repartition ?? partitionedAt ?? fenced ?? recoveredAt) === undefined && time.passed === LONG_AGO;
@@ -86,7 +103,8 @@ export function freshCheckpoint(
 ): Checkpoint {
   const { fingerprint, epoch, now } = identity;
   const lastChange = first && repartitionIn(first, identity);
-  const repartition = lastChange !== undefined && lastChange.stateVersion > (old?.stateVersion ?? 0) ? lastChange : undefined;
+  const repartition =
+    lastChange !== undefined && lastChange.stateVersion > (old?.stateVersion ?? 0) ? lastChange : undefined;
   let cursors = old === undefined ? {} : cursorsOf(old, identity);
   if (repartition !== undefined) {
     const hasEnvelopes = isShuffled(identity.fingerprint) && partition < repartition.formerPartitions;
@@ -95,7 +113,9 @@ export function freshCheckpoint(
     // Partition 0 had yet to commit when `partitions` changed, so no record is known to have reached every partition.
     for (const cursor of Object.values(cursors)) cursor.doubt = {};
   }
-  const before = [old && legacyOf(old, job), repartition && legacyOfRepartition(repartition)].filter((one) => one !== undefined);
+  const before = [old && legacyOf(old, job), repartition && legacyOfRepartition(repartition)].filter(
+    (one) => one !== undefined,
+  );
   const { watermark: closed, closedThrough, beganAt, passed } = joinLegacies(before);
   const watermark = job.timeDomain === 'event' ? closed : LONG_AGO;
   const startedAt = watermark === LONG_AGO ? undefined : watermark;
@@ -155,10 +175,17 @@ export function cursorsOf({ fingerprint, progress }: Checkpoint, identity: Ident
 
 function repartitionIn(first: Checkpoint, identity: Identity): Repartition | undefined {
   const repartition = first.repartition ?? earlierReleasesRepartition(first);
-  return repartition === undefined || first.fingerprint.source === identity.fingerprint.source ? repartition : { ...repartition, cursors: {} };
+  return repartition === undefined || first.fingerprint.source === identity.fingerprint.source
+    ? repartition
+    : { ...repartition, cursors: {} };
 }
 
-function earlierReleasesRepartition({ startOffsets, stateVersion, mostPartitions, time }: Checkpoint): Repartition | undefined {
+function earlierReleasesRepartition({
+  startOffsets,
+  stateVersion,
+  mostPartitions,
+  time,
+}: Checkpoint): Repartition | undefined {
   if (startOffsets === undefined) return undefined;
   const cursors = Object.fromEntries(Object.entries(startOffsets).map(([id, offset]) => [id, { offset }]));
   const watermark = time.startedAt ?? LONG_AGO;
@@ -178,7 +205,8 @@ function behindRepartition(own: Record<string, Cursor>, repartition: Repartition
   const cursors = { ...own };
   for (const [id, { offset, doubt }] of Object.entries(repartition.cursors)) {
     const before = own[id] ?? {};
-    const byPartitions = before.doubt === undefined ? { [repartition.formerPartitions]: before.offset } : before.doubt.byPartitions;
+    const byPartitions =
+      before.doubt === undefined ? { [repartition.formerPartitions]: before.offset } : before.doubt.byPartitions;
     cursors[id] = { ...before, doubt: doubt && { settled: doubt.settled, furthest: offset, byPartitions } };
   }
   return cursors;
@@ -202,7 +230,12 @@ export function legacyOf(checkpoint: Checkpoint, job: Job): Legacy {
   };
 }
 
-function legacyOfRepartition({ watermark, passed, closedThrough = watermark, beganAt = watermark + 1 }: Repartition): Legacy {
+function legacyOfRepartition({
+  watermark,
+  passed,
+  closedThrough = watermark,
+  beganAt = watermark + 1,
+}: Repartition): Legacy {
   return { watermark, passed, closedThrough, beganAt };
 }
 

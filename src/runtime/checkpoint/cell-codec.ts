@@ -1,11 +1,13 @@
 import { detach } from '../../windowing/detach.ts';
-import type { Json, WindowBounds } from '../../windowing/result.ts';
+import type { Json } from '../../windowing/result.ts';
 import type { Cell, Notes } from '../../windowing/state/cell.ts';
 import type { StageState } from '../../windowing/state/stage-state.ts';
 import { StateSlot } from '../../windowing/state/state-slot.ts';
 import { fromStored, toStored } from '../../windowing/state/stored-value.ts';
 import { areSaved, loadTimers, type SavedTimers } from '../../windowing/state/timers.ts';
 import { type Window, windowOf } from '../../windowing/windows/window.ts';
+import type { CellColumns, SavedSlot } from './frames.ts';
+import { CellRows, EXTENDS, FILLED, SAME_TIMES, UNREPORTED } from './frames.ts';
 import type { Roster } from './roster.ts';
 
 /** How a cell was when it was last written. */
@@ -23,7 +25,7 @@ export interface Written {
 export function writeCells(
   cells: readonly Cell[],
   written: readonly Written[],
-  stages: readonly StageState[],
+  stages: readonly Cell['stage'][],
 ): CellColumns {
   const keys = cells.slice(written.length).map((cell) => cell.key);
   const column = <Value>(of: (cell: Cell, row: number) => Value): Value[] => squeezed(cells.map(of));

@@ -1,3 +1,13 @@
+import type { Outboxes } from '../outbox/outbox.ts';
+import { outboxesOf } from '../outbox/outbox.ts';
+import type { Cursor, Offset } from '../sources/cursor.ts';
+import type { Progress } from '../sources/progress.ts';
+import type { Blob } from '../storage/segments.ts';
+import { blobName, parseSegmentName } from '../storage/segments.ts';
+import type { WakeUps } from '../wake-ups.ts';
+import type { Gaps } from '../watermarks/gaps.ts';
+import type { StateLog } from './state-log.ts';
+
 /**
  * All that a partition knows, or names. It is one item, and writing it is the only point of commitment, so the offsets,
  * the state and the undelivered results always agree. What is too large for the item is in segments that it names.

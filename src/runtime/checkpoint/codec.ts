@@ -1,3 +1,19 @@
+import { JobError } from '../../windowing/errors.ts';
+import { LONG_AGO } from '../../windowing/time.ts';
+import type { Outbox } from '../outbox/outbox.ts';
+import type { Cursor, Doubt, Offset } from '../sources/cursor.ts';
+import type { Progress, ShardProgress } from '../sources/progress.ts';
+import type { QueueFlow } from '../sources/queue/flow.ts';
+import { compressText, decompressText, joinFrames, splitFrames, WORDY_QUALITY } from '../storage/bytes.ts';
+import { attachment, fields, listOf, recordOf, tuple } from '../storage/layout.ts';
+import type { Log, LogEntry } from '../storage/log.ts';
+import type { StateStore, StoredCheckpoint } from '../storage/store.ts';
+import type { WakeUps } from '../wake-ups.ts';
+import type { Uploads } from '../watermarks/uploads.ts';
+import { newUploads } from '../watermarks/uploads.ts';
+import type { Checkpoint, Repartition } from './checkpoint.ts';
+import type { StateLog } from './state-log.ts';
+
 /* The stored form of a checkpoint. Every name on disk is a promise, so a field that is renamed in memory is listed here. */
 
 /** Covers the checkpoint and all that it names. Raise it, with a migration, for any change that old code would misread. */
@@ -124,7 +140,8 @@ const BURST_FIELDS = ['since', 'until', 'after', 'reached', 'oldest', 'holeMs', 
 const LIVE_FIELDS = ['since', 'delayMs', 'seconds', 'until'] as const;
 
 function packUploads({ uploads, ...rest }: Progress): PackedProgress {
-  if (uploads === undefined || uploads.lagMs > 0 || uploads.shown > 0 || uploads.burst.events > 0) return { ...rest, uploads };
+  if (uploads === undefined || uploads.lagMs > 0 || uploads.shown > 0 || uploads.burst.events > 0)
+    return { ...rest, uploads };
   const { burst, live } = uploads;
   return { ...rest, live: [...BURST_FIELDS.map((name) => burst[name]), ...LIVE_FIELDS.map((name) => live[name])] };
 }

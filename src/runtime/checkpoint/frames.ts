@@ -1,3 +1,9 @@
+import type { Json, WindowBounds } from '../../windowing/result.ts';
+import type { Notes } from '../../windowing/state/cell.ts';
+import type { SavedTimers } from '../../windowing/state/timers.ts';
+import type { SavedIds } from '../recent-ids.ts';
+import { decompressJson, splitFrames } from '../storage/bytes.ts';
+
 /* The stored form of the operator's state. It is read here with no job: only the job's code can load a cell's contents. */
 
 /** A snapshot and a delta are both a list of these, each compressed alone. */

@@ -1,15 +1,17 @@
 import type { Job } from '../../job/job.ts';
 import { WindowOperator } from '../../windowing/operator.ts';
+import type { Output } from '../../windowing/output.ts';
 import type { Json } from '../../windowing/result.ts';
 import { type Cell, compareCells } from '../../windowing/state/cell.ts';
-import { type Carried, isSameCarried, nothingCarried } from '../../windowing/state/operator-state.ts';
+import { type Carried, isSameCarried, nothingCarried } from '../../windowing/state/shared-state.ts';
 import { fromStored, toStored } from '../../windowing/state/stored-value.ts';
-import type { Output } from '../../windowing/window-spec.ts';
-import { RecentIds, type SavedIds } from '../recent-ids.ts';
-import { compressJson, decompressJson, joinFrames, splitFrames } from './bytes.ts';
-import { type CellColumns, readCells, writeCells } from './cell-codec.ts';
-import { UndoLog } from './journal.ts';
+import { RecentIds } from '../recent-ids.ts';
+import { compressJson, joinFrames } from '../storage/bytes.ts';
+import { readCells, writeCells } from './cell-codec.ts';
+import type { Frame } from './frames.ts';
+import { framesOf } from './frames.ts';
 import { Roster } from './roster.ts';
+import { UndoLog } from './undo-log.ts';
 
 /** Keeps the text of a large snapshot from ever being in memory all at once. */
 const CELLS_PER_FRAME = 20_000;
@@ -28,7 +30,7 @@ export class LiveState {
       result: (result) => this.#output?.result(result),
       failure: (failure) => this.#output?.failure(failure),
       isFull: (timersRun) => this.#output?.isFull?.(timersRun) ?? false,
-      handOver: (call) => this.#output?.handOver?.(call),
+      toPeer: (message, bytes) => this.#output?.toPeer?.(message, bytes),
     };
     this.operator = createOperator?.(output) ?? new WindowOperator(job, output);
     this.eventIds = new RecentIds(job.dedupeForMs);

@@ -1,7 +1,7 @@
+import type { Log } from '../storage/log.ts';
+import { append, emptyLog, readAfter, trim } from '../storage/log.ts';
+import type { Blob, BlobReader, Blobs } from '../storage/segments.ts';
 import type { Tuning } from '../tuning.ts';
-import type { LiveState } from './live-state.ts';
-import { append, emptyLog, type Log, readAfter, trim } from './log.ts';
-import type { Blob, Blobs } from './segments.ts';
 
 /** How a checkpoint names its partition's state: a snapshot, and the deltas since. Positions in the log are versions. */
 export interface StateLog {

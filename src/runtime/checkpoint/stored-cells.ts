@@ -1,3 +1,13 @@
+import { detach } from '../../windowing/detach.ts';
+import type { Json, WindowBounds } from '../../windowing/result.ts';
+import type { Notes } from '../../windowing/state/cell.ts';
+import type { SavedTimers } from '../../windowing/state/timers.ts';
+import type { BlobReader } from '../storage/segments.ts';
+import type { Checkpoint } from './checkpoint.ts';
+import type { CellColumns, SavedSlot } from './frames.ts';
+import { CellRows, EXTENDS, FILLED, framesOf, UNREPORTED } from './frames.ts';
+import { readState } from './state-log.ts';
+
 /** Where a cell is. Neighbours that are in the same place share one of these, so a cell costs little more than its serial. */
 export interface Place {
   /** Its place in the operator's list of states, which has one for each stage and each buffer. */

@@ -1,20 +1,9 @@
 import { type Cell, compareCells } from '../../windowing/state/cell.ts';
-import {
-  type Carried,
-  type ChangeListener,
-  isSameCarried,
-  type OperatorState,
-} from '../../windowing/state/operator-state.ts';
+import type { OperatorState } from '../../windowing/state/operator-state.ts';
+import { type Carried, type ChangeListener, isSameCarried } from '../../windowing/state/shared-state.ts';
 import { loadTimers } from '../../windowing/state/timers.ts';
-import {
-  type CellColumns,
-  loadSlots,
-  type SavedSlot,
-  saveSlots,
-  serialSteps,
-  type Written,
-  writeCells,
-} from './cell-codec.ts';
+import { loadSlots, saveSlots, serialSteps, type Written, writeCells } from './cell-codec.ts';
+import type { CellColumns, SavedSlot } from './frames.ts';
 import type { Roster } from './roster.ts';
 
 interface Image extends Written, Pick<Cell, 'filled' | 'contents' | 'unreported' | 'pane' | 'replaces'> {

@@ -1,3 +1,32 @@
+import type { Admitted } from '../../job/admit.ts';
+import { admit } from '../../job/admit.ts';
+import { aboutEvent, admitRecord, isRefusal } from '../../job/admit-record.ts';
+import { FilteredTail } from '../../job/filtered-tail.ts';
+import type { Job } from '../../job/job.ts';
+import { needsShuffle } from '../../job/job.ts';
+import type { Origin } from '../../job/reject.ts';
+import { messageOf } from '../../windowing/errors.ts';
+import { PipedOperator } from '../../windowing/exchange/piped-operator.ts';
+import type { Element } from '../../windowing/loop.ts';
+import { runLoop } from '../../windowing/loop.ts';
+import { WindowOperator } from '../../windowing/operator.ts';
+import type { Output } from '../../windowing/output.ts';
+import type { Refusal } from '../../windowing/result.ts';
+import { LONG_AGO, NEVER } from '../../windowing/time.ts';
+import { RecentIds } from '../recent-ids.ts';
+import type { EventCounts } from '../task/counts.ts';
+import { Intake } from '../task/intake.ts';
+import type { TimeRules } from '../watermarks/event-clock.ts';
+import {
+  cappedAtArrival,
+  clockReaches,
+  newEventClock,
+  reachedByClock,
+  timeFor,
+  watermarkAt,
+} from '../watermarks/event-clock.ts';
+import { originText } from '../watermarks/lateness.ts';
+
 export interface InProcessOptions {
   readonly now: number;
   readonly watermarks: 'auto' | 'manual';
@@ -53,7 +82,8 @@ export class InProcessRun<Event, Sent = Event> {
       eventIds: this.#eventIds,
       eventClock: this.#eventClock,
       describe: (origins, index) => originText(origins.origin(index)),
-      otherCause: () => (this.operator.state.watermark > this.#watermark.time ? 'advanceWatermark() moved it there.' : undefined),
+      otherCause: () =>
+        this.operator.state.watermark > this.#watermark.time ? 'advanceWatermark() moved it there.' : undefined,
     });
   }
 
@@ -97,7 +127,8 @@ export class InProcessRun<Event, Sent = Event> {
 
   end(): void {
     const filtered = this.#tail?.latest;
-    const latestTimestamp = this.#rules === undefined ? filtered : Math.max(this.#eventClock.greatest, filtered ?? LONG_AGO);
+    const latestTimestamp =
+      this.#rules === undefined ? filtered : Math.max(this.#eventClock.greatest, filtered ?? LONG_AGO);
     runLoop(this.operator, [{ kind: 'end', latestTimestamp }]);
   }
 

@@ -1,9 +1,11 @@
 import type { Failure } from '../../windowing/result.ts';
-import type { Clock, Ports, RefusedResult, RejectBatch, ResultBatch, ResultSink } from '../ports.ts';
+import type { Clock } from '../platform.ts';
 import { decompressJson } from '../storage/bytes.ts';
 import type { LogEntry } from '../storage/log.ts';
 import type { Tuning } from '../tuning.ts';
+import type { Outboxes } from './outbox.ts';
 import { decodeResults } from './result-codec.ts';
+import type { RefusedResult, RejectBatch, RejectSink, ResultBatch, ResultSink } from './sinks.ts';
 
 /** One call's worth of an outbox entry, ending at `position`. It resolves to what the sink refused for good. */
 export interface Send {
@@ -32,7 +34,12 @@ const MOST_NEEDED_MS = 8000;
 const FIRST_SEND = 100;
 const LEAST_SEND = 25;
 
-export function sinkChannels(sinks: readonly ResultSink[], rejects: RejectSink, clock: Clock, tuning: Tuning): Channel[] {
+export function sinkChannels(
+  sinks: readonly ResultSink[],
+  rejects: RejectSink,
+  clock: Clock,
+  tuning: Tuning,
+): Channel[] {
   const rejectChannel: Channel = {
     outbox: 'rejects',
     sink: 'rejects',

@@ -1,3 +1,4 @@
+import { LONG_AGO, NEVER } from '../../windowing/time.ts';
 import { append, emptyLog, type Log, logBytes, trim } from '../storage/log.ts';
 import type { Blobs } from '../storage/segments.ts';
 import type { Tuning } from '../tuning.ts';

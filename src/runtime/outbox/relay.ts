@@ -1,12 +1,14 @@
 import { messageOf } from '../../windowing/errors.ts';
 import type { Failure } from '../../windowing/result.ts';
-import type { Ports } from '../ports.ts';
-import type { Outboxes } from '../storage/head.ts';
+import type { Platform } from '../platform.ts';
+import { newNonce } from '../platform.ts';
 import { readAfter } from '../storage/log.ts';
-import { type BlobReader, isInBucket, MissingSegment, newNonce } from '../storage/segments.ts';
+import { type BlobReader, isOutOfReach, MissingSegment } from '../storage/segments.ts';
+import type { StateStore } from '../storage/store.ts';
 import { OVER, within } from '../within.ts';
+import type { Channel } from './channels.ts';
+import type { Outboxes } from './outbox.ts';
 import { acknowledge, dropDelivered, freeAt, isHeldBy, lease, type Outbox, type Receipt, sentTo } from './outbox.ts';
-import type { Channel } from './routes.ts';
 
 interface Delivered extends Receipt {
   readonly refused: readonly Refused[];
@@ -89,7 +91,13 @@ export class Relay {
   }
 
   /** To be called once these acknowledgements and leases are committed. */
-  proceed(outboxes: Outboxes, blobs: BlobReader, acknowledged: readonly Channel[], leased: readonly Channel[], stopBy: number): void {
+  proceed(
+    outboxes: Outboxes,
+    blobs: BlobReader,
+    acknowledged: readonly Channel[],
+    leased: readonly Channel[],
+    stopBy: number,
+  ): void {
     for (const channel of acknowledged) this.#delivered.delete(channel);
     for (const channel of leased) {
       const delivery = this.#deliver(channel, outboxOf(channel, outboxes), blobs, stopBy).then((delivered) => {

@@ -1,7 +1,7 @@
-import { idPrefix } from '../../windowing/emitter.ts';
 import type { Result, Timing, WindowBounds } from '../../windowing/result.ts';
-import type { ResultBatch } from '../ports.ts';
+import { resultIdsOf } from '../../windowing/result-id.ts';
 import { compressJson, decompressJson } from '../storage/bytes.ts';
+import type { ResultBatch } from './sinks.ts';
 
 /** Results by column. Their ids follow from the rest, and are not stored. */
 interface ResultColumns {
@@ -50,7 +50,7 @@ export function decodeResults(bytes: Uint8Array): ResultBatch {
     const pane = columns.pane[row] as number;
     const replaces = columns.replaces[row];
     return {
-      id: `${idPrefix(job, stateVersion, window)}${pane}:${key}`,
+      id: resultIdsOf(job, stateVersion, window)(pane, key),
       job,
       key,
       ...(columns.hasKeyParts?.[row] && { keyParts: JSON.parse(key) }),

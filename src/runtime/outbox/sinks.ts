@@ -1,3 +1,6 @@
+import type { Reject } from '../../job/reject.ts';
+import type { Failure, LateResult, Result } from '../../windowing/result.ts';
+
 /** A result that a sink can never take, such as one too large for it. */
 export interface RefusedResult {
   readonly result: Result;

@@ -1,5 +1,5 @@
+import type { Checkpoint } from '../checkpoint/checkpoint.ts';
 import type { Outbox } from '../outbox/outbox.ts';
-import type { Checkpoint } from '../storage/head.ts';
 import { type Blob, isInBucket, parseSegmentName, segmentNames } from '../storage/segments.ts';
 import { versionAt } from './recover.ts';
 

@@ -1,3 +1,7 @@
+import type { Platform } from '../platform.ts';
+import type { Source } from '../sources/source.ts';
+import type { StateStore } from '../storage/store.ts';
+
 export interface RecoveryPorts extends Platform {
   readonly store: StateStore;
   readonly source: Source;

@@ -1,13 +1,15 @@
 import type { Job } from '../../job/job.ts';
 import type { Result } from '../../windowing/result.ts';
+import { LONG_AGO } from '../../windowing/time.ts';
+import type { Checkpoint } from '../checkpoint/checkpoint.ts';
+import { emptyStateLog } from '../checkpoint/state-log.ts';
 import { emptyOutbox } from '../outbox/outbox.ts';
-import type { Ports } from '../ports.ts';
-import { gapOf } from '../progress/expiry.ts';
-import { addGap, type Gap } from '../progress/gaps.ts';
-import { newProgress, QUEUE_SHARD } from '../progress/progress.ts';
-import type { Checkpoint } from '../storage/head.ts';
-import { newNonce } from '../storage/segments.ts';
-import { emptyStateLog } from '../storage/state-log.ts';
+import { newNonce } from '../platform.ts';
+import { newProgress } from '../sources/progress.ts';
+import type { StateBehind } from '../sources/state-behind.ts';
+import type { Gap } from '../watermarks/gaps.ts';
+import { addGap } from '../watermarks/gaps.ts';
+import type { RecoveryPorts } from './ports.ts';
 
 /*
  * A state can be behind what the job has already done: the table was restored or emptied, or Lambda skipped records.
@@ -37,7 +39,10 @@ export function recover(
   if (rebuiltAt !== undefined) dropState(checkpoint, rebuiltAt, version);
   checkpoint.recoveredAt = now;
   checkpoint.epoch = newNonce(ports.clock);
-  checkpoint.panes = { from: now * PANES_PER_MS, startedBefore: now + (job.eventTime?.maxAheadMs ?? 0) + CLOCK_MARGIN_MS };
+  checkpoint.panes = {
+    from: now * PANES_PER_MS,
+    startedBefore: now + (job.eventTime?.maxAheadMs ?? 0) + CLOCK_MARGIN_MS,
+  };
   // These may have come, or been finished, in the commits that were lost.
   checkpoint.wakeUps.pending = [];
   checkpoint.state.compaction = undefined;

@@ -1,10 +1,13 @@
 import type { Job } from '../../job/job.ts';
-import type { RecoveryPorts } from '../ports.ts';
-import { lossText } from '../progress/gaps.ts';
-import { blobsOf, type Checkpoint, outboxesOf } from '../storage/head.ts';
-import { isInBucket } from '../storage/segments.ts';
-import { dropUnreadable, lostSegment, names, predatesRecovery } from './lost-segments.ts';
-import { recover, StateBehind } from './recover.ts';
+import type { Checkpoint } from '../checkpoint/checkpoint.ts';
+import { blobsOf } from '../checkpoint/checkpoint.ts';
+import { outboxesOf } from '../outbox/outbox.ts';
+import { StateBehind } from '../sources/state-behind.ts';
+import { isOutOfReach } from '../storage/segments.ts';
+import { lossText } from '../watermarks/gaps.ts';
+import { dropUnreadable, holdsSegment, lostSegment, predatesRecovery } from './lost-segments.ts';
+import type { RecoveryPorts } from './ports.ts';
+import { recover } from './recover.ts';
 import { Witness } from './witness.ts';
 
 /** A commit that does nothing but mend the checkpoint, and what to say once it has landed. */
@@ -70,7 +73,8 @@ export class Repairs {
     if (this.#behind?.epoch === checkpoint.epoch) return this.#recover(checkpoint, stored, this.#behind.found);
     const missing = this.#missing;
     this.#behind = undefined;
-    if (missing !== undefined && holdsSegment(blobsOf(checkpoint), missing)) return this.#mendMissing(checkpoint, stored, missing);
+    if (missing !== undefined && holdsSegment(blobsOf(checkpoint), missing))
+      return this.#mendMissing(checkpoint, stored, missing);
     this.#missing = undefined;
     return undefined;
   }
@@ -107,7 +111,11 @@ export class Repairs {
     const isLoss = count > 0;
     if (!checkpoint.toPeers || dropUnreadable(checkpoint.toPeers, isGone) === 0)
       return { version: stored + 1, warnings, isLoss };
-    const repair = this.#recover(checkpoint, stored, new StateBehind('Results on their way to the later stages are missing'));
+    const repair = this.#recover(
+      checkpoint,
+      stored,
+      new StateBehind('Results on their way to the later stages are missing'),
+    );
     return { ...repair, warnings: [...warnings, ...repair.warnings], isLoss };
   }
 }

@@ -1,7 +1,8 @@
 import { messageOf } from '../../windowing/errors.ts';
-import type { RecoveryPorts } from '../ports.ts';
-import { QUEUE_SHARD } from '../progress/progress.ts';
-import type { Checkpoint } from '../storage/head.ts';
+import { LONG_AGO } from '../../windowing/time.ts';
+import type { Checkpoint } from '../checkpoint/checkpoint.ts';
+import { heardShards } from '../sources/progress.ts';
+import type { RecoveryPorts } from './ports.ts';
 
 /*
  * A restored table looks like one that nothing has happened to. So now and then a commit notes the time in its checkpoint,
@@ -61,7 +62,8 @@ export class Witness {
     const isDue = witnessedAt === LONG_AGO || isHeartbeat || now - witnessedAt >= this.#ports.source.witnessEveryMs;
     // A claim that is not stored yet is as good as a new one.
     if (this.#read === undefined || witnessedAt > this.#read || !isDue) return;
-    if (changedAt(checkpoint) > witnessedAt - CLOCK_SKEW_MS) checkpoint.witnessedAt = Math.max(Math.ceil(now), witnessedAt + 1);
+    if (changedAt(checkpoint) > witnessedAt - CLOCK_SKEW_MS)
+      checkpoint.witnessedAt = Math.max(Math.ceil(now), witnessedAt + 1);
   }
 
   /** Takes the step's last checkpoint. Never throws: the next step that reads the witness finds it old, and writes it. */

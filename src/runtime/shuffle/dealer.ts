@@ -1,8 +1,10 @@
 import { isRefusal } from '../../job/admit-record.ts';
 import type { Job } from '../../job/job.ts';
-import { partitionOf, ParsedRecord, type Routing } from '../batch.ts';
-import type { SourceRecord } from '../ports.ts';
-import { cappedAtArrival } from '../progress/event-clock.ts';
+import { LONG_AGO } from '../../windowing/time.ts';
+import type { SourceRecord, Stamp } from '../sources/record.ts';
+import { NO_STAMPS, ParsedRecord, partitionOf } from '../sources/record.ts';
+import { cappedAtArrival } from '../watermarks/event-clock.ts';
+import type { Routing } from './routed-record.ts';
 
 export interface Routed extends Routing {
   readonly record: SourceRecord;

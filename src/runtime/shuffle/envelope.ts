@@ -1,8 +1,10 @@
 import { isRefusal } from '../../job/admit-record.ts';
 import type { Job } from '../../job/job.ts';
-import { ParsedRecord, type Run, type BatchStart, type Partitioning } from '../batch.ts';
-import type { SourceRecord } from '../ports.ts';
-import { positionOf, type Routed, type Share } from './route.ts';
+import type { Batch, BatchStart } from '../sources/batch.ts';
+import type { ParsedRecord, Partitioning, SourceRecord, Stamp } from '../sources/record.ts';
+import type { Routed, Share } from './dealer.ts';
+import { positionOf } from './dealer.ts';
+import { RoutedRecord } from './routed-record.ts';
 
 /** One partition's share of a batch, or a piece of that. It is laid out in columns of differences, which compress. */
 export interface RecordsEnvelope {
@@ -28,6 +30,10 @@ export interface RecordsEnvelope {
 
 type Details = Pick<SourceRecord, 'encoding' | 'problem' | 'empty'> &
   Partial<Pick<Routed, 'recipients' | 'filtered'>> & { readonly envelope?: SourceRecord['wrapper'] };
+
+interface RoutedBatch extends Batch {
+  readonly records: readonly RoutedRecord[];
+}
 
 /** Few, since the job's callbacks are run on them once more. */
 const RECENT_RECORDS = 3;
@@ -72,7 +78,7 @@ function detailsOf({ record, recipients, filtered }: Routed): Details | undefine
 }
 
 /** The envelope as the partition that was sent it applies it. */
-export function toBatch(envelope: RecordsEnvelope, job: Job, partition: number): Batch & { readonly records: RoutedRecord[] } {
+export function toBatch(envelope: RecordsEnvelope, job: Job, partition: number): RoutedBatch {
   const { shardId, stateVersion, partitions, positions, indexes, arrivals, texts, stampCounts, details } = envelope;
   const alone = [partition];
   const partitioning = { stateVersion, partitions };

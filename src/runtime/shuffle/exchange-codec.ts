@@ -1,3 +1,7 @@
+import type { FrontierUpdate, Moment } from '../../windowing/exchange/moment.ts';
+import type { Checkpoint } from '../checkpoint/checkpoint.ts';
+import { fields, listOf } from '../storage/layout.ts';
+
 /* The exchange's envelope, and what it keeps in a checkpoint. Both outlive the release that wrote them. */
 
 /** One partition's word to others. */

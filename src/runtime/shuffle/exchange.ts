@@ -1,3 +1,24 @@
+import type { Job } from '../../job/job.ts';
+import type { Frontier, FrontierUpdate, Moment } from '../../windowing/exchange/moment.ts';
+import { FIRST_FRONTIER, later } from '../../windowing/exchange/moment.ts';
+import { Receiver } from '../../windowing/exchange/receiver.ts';
+import { linkSender, toMoments } from '../../windowing/exchange/sender.ts';
+import { WindowOperator } from '../../windowing/operator.ts';
+import { LONG_AGO } from '../../windowing/time.ts';
+import type { TimeDomain } from '../../windowing/triggers/trigger.ts';
+import { END_OF_TIME } from '../../windowing/windows/window.ts';
+import type { Checkpoint } from '../checkpoint/checkpoint.ts';
+import type { Channel } from '../outbox/channels.ts';
+import type { Outbox } from '../outbox/outbox.ts';
+import { add } from '../outbox/outbox.ts';
+import { StateBehind } from '../sources/state-behind.ts';
+import { compressJson, decompressJson } from '../storage/bytes.ts';
+import type { Peers, Turn } from '../task/peers.ts';
+import type { Tuning } from '../tuning.ts';
+import { addGap, gapEndsOf } from '../watermarks/gaps.ts';
+import type { ExchangeEnvelope, ExchangeMessage, ExchangeState, Heard } from './exchange-codec.ts';
+import { exchangeStateOf, storeExchangeState, toExchangeEnvelope } from './exchange-codec.ts';
+
 /*
  * Stages across partitions. Each sender runs the first stage on its keys, and the receiver, the writer after the last
  * of them, runs the others. Both write to one another through an outbox, so a message commits with the state that
@@ -26,7 +47,11 @@ export function createExchange(job: Job, writer: number, post: Post, tuning: Tun
   const senders = job.partitions;
   const isSender = writer < senders;
 
-  function tell(turn: Turn, state: ExchangeState, ...[to, update, moments = []]: Parameters<Side['tell']>): Promise<void> {
+  function tell(
+    turn: Turn,
+    state: ExchangeState,
+    ...[to, update, moments = []]: Parameters<Side['tell']>
+  ): Promise<void> {
     const { checkpoint, blobs, now } = turn;
     const { stateVersion, recoveredAt, rebuiltAt } = checkpoint;
     const outbox = checkpoint.toPeers as Outbox;
@@ -95,14 +120,16 @@ async function send(side: Side, receiver: number): Promise<boolean> {
     const last = heard[0] as Heard;
     const age = ageOf(message, last, checkpoint);
     owesWord ||= age === 'unaware' || age === 'recovered';
-    if (age === 'recovered' || (age === 'current' && position > last.position)) heard[0] = { position, recoveredAt, ...update };
+    if (age === 'recovered' || (age === 'current' && position > last.position))
+      heard[0] = { position, recoveredAt, ...update };
   }
   const isDone = await side.applyInput();
 
   const { moments, frontier: afterCalls } = toMoments(outputs.toPeers, told.frontier);
   const frontier = isDone ? later(afterCalls, { event: time.watermark, processing: now - 1 }) : afterCalls;
   const wanted = (heard[0] as Heard).frontier;
-  const isOwed = (domain: TimeDomain): boolean => told.frontier[domain] < wanted[domain] && wanted[domain] <= frontier[domain];
+  const isOwed = (domain: TimeDomain): boolean =>
+    told.frontier[domain] < wanted[domain] && wanted[domain] <= frontier[domain];
   const hasEnded = endsInput && isDone;
   if (owesWord || moments.length > 0 || (hasEnded && !told.hasEnded) || DOMAINS.some(isOwed)) {
     // No later step may take the clock to be earlier than the receiver has been told.
@@ -156,7 +183,11 @@ async function receive(side: Side): Promise<boolean> {
  * How a message stands to the last from its partition. That partition is `unaware` if it has yet to start again as
  * this one has. Throws if it is this one that has yet to.
  */
-function ageOf(message: ExchangeMessage, last: Heard, own: Checkpoint): 'unaware' | 'outdated' | 'current' | 'recovered' {
+function ageOf(
+  message: ExchangeMessage,
+  last: Heard,
+  own: Checkpoint,
+): 'unaware' | 'outdated' | 'current' | 'recovered' {
   const { rebuiltAt = 0, recoveredAt = 0 } = message;
   if (rebuiltAt > (own.rebuiltAt ?? 0)) throw new StateBehind(OTHER_REBUILT, { rebuiltAt });
   if (rebuiltAt < (own.rebuiltAt ?? 0)) return 'unaware';
@@ -174,7 +205,8 @@ function isNews(message: ExchangeMessage, age: 'current' | 'recovered', { checkp
     throw new StateBehind(why, { rebuiltAt: Math.max(now, (checkpoint.rebuiltAt ?? 0) + 1) });
   }
   // Whatever put the sender back may have undone results of the later stages too.
-  if ((recoveredAt ?? 0) > (checkpoint.recoveredAt ?? 0)) throw new StateBehind(OTHER_RECOVERED, { notBefore: recoveredAt });
+  if ((recoveredAt ?? 0) > (checkpoint.recoveredAt ?? 0))
+    throw new StateBehind(OTHER_RECOVERED, { notBefore: recoveredAt });
   if (beganAt !== undefined) addGap(checkpoint, { from: LONG_AGO, to: beganAt, cause: 'history', noticedAt: now });
   if (lostUntil !== undefined) addGap(checkpoint, { from: LONG_AGO, to: lostUntil, cause: 'expired', noticedAt: now });
   state.heard[from] = { position, recoveredAt, frontier: update.frontier, hasEnded: last.hasEnded || update.hasEnded };

@@ -1,3 +1,11 @@
+import type { Job } from '../../job/job.ts';
+import { isShuffled } from '../change/fingerprint.ts';
+import { needsRepartition, repartition } from '../change/repartition.ts';
+import type { Identity } from '../change/state-version.ts';
+import { fenced, firstCheckpoint, isBlank, isFencedFor, openCheckpoint } from '../change/state-version.ts';
+import { checkpointFromText, readCheckpoint, replaceCheckpoint } from '../checkpoint/codec.ts';
+import type { StateStore } from '../storage/store.ts';
+
 /**
  * Marks a partition's checkpoint as shuffled, before anything is routed to it. A function from before the deployment
  * then refuses the checkpoint. It could otherwise apply a later batch at once, and the envelopes on their way would

@@ -1,10 +1,12 @@
 import type { Job } from '../../job/job.ts';
 import type { Refusal } from '../../windowing/result.ts';
-import { rejectOf, STRANDED } from '../batch.ts';
-import type { Ports } from '../ports.ts';
-import { emptyReport } from '../report.ts';
-import { type Checkpoint, checkpointFromText, unpackCheckpoint } from '../storage/head.ts';
-import { partitionsIn } from '../storage/shape.ts';
+import { partitionsIn } from '../change/fingerprint.ts';
+import type { Checkpoint } from '../checkpoint/checkpoint.ts';
+import { checkpointFromText, readCheckpoint } from '../checkpoint/codec.ts';
+import { STRANDED } from '../sources/cursor.ts';
+import { rejectOf } from '../sources/record.ts';
+import type { Ports } from '../task/ports.ts';
+import { emptyReport } from '../task/report.ts';
 import { type RecordsEnvelope, toBatch } from './envelope.ts';
 
 /** Where an envelope is in the writer's stream. */
@@ -40,7 +42,11 @@ export class Leftovers {
   /** Whether a later `stateVersion` has started without this writer. All that is in its stream is then left over. */
   async isTakenAway(): Promise<boolean> {
     const repartition = (await this.#readFirst())?.repartition;
-    return repartition !== undefined && repartition.stateVersion > this.#job.stateVersion && this.#writer >= repartition.writers;
+    return (
+      repartition !== undefined &&
+      repartition.stateVersion > this.#job.stateVersion &&
+      this.#writer >= repartition.writers
+    );
   }
 
   /** Partitions from this one up were not sent an envelope's batch, or have been out of use since. */

@@ -1,7 +1,11 @@
-import type { Clock, Peek, StateStore } from '../ports.ts';
-import type { Probe, Question, ShareProbe } from '../progress/quiet-check.ts';
+import { LONG_AGO } from '../../windowing/time.ts';
+import { FORMAT } from '../checkpoint/codec.ts';
+import type { Clock } from '../platform.ts';
+import type { Question } from '../sources/idleness.ts';
+import type { Peek } from '../sources/stream/client.ts';
+import type { Probe, ShareProbe } from '../sources/stream/prober.ts';
 import { compressJson, decompressJson } from '../storage/bytes.ts';
-import { FORMAT } from '../storage/head.ts';
+import type { StateStore } from '../storage/store.ts';
 
 /*
  * A shard allows five reads a second, and every writer wants to probe it at about the same time. So one claims the

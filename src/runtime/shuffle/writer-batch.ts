@@ -1,12 +1,16 @@
 import type { Job } from '../../job/job.ts';
 import { JobError } from '../../windowing/errors.ts';
-import { type ParsedRecord, type Batch, parseAhead, type Partitioning } from '../batch.ts';
-import type { Ports, SourceRecord, WakeUp } from '../ports.ts';
-import { isPast } from '../progress/cursor.ts';
-import { ARRIVAL_JITTER_MS } from '../progress/marks.ts';
-import type { Runtime } from '../runtime.ts';
+import type { Batch } from '../sources/batch.ts';
+import { parseAhead } from '../sources/batch.ts';
+import { isPast } from '../sources/cursor.ts';
+import type { ParsedRecord, Partitioning, SourceRecord } from '../sources/record.ts';
+import { StateBehind } from '../sources/state-behind.ts';
+import type { Runtime } from '../task/api.ts';
+import type { Ports } from '../task/ports.ts';
+import type { WakeUp } from '../wake-ups.ts';
+import { ARRIVAL_JITTER_MS } from '../watermarks/shard-watermarks.ts';
 import { type RecordsEnvelope, toBatch } from './envelope.ts';
-import type { ExchangeEnvelope } from './exchange.ts';
+import type { ExchangeMessage } from './exchange-codec.ts';
 
 /** A batch of envelopes can unpack to far more than a function's memory. */
 const STEP_RECORDS = 100_000;

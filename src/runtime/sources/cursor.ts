@@ -1,3 +1,6 @@
+import type { Refusal } from '../../windowing/result.ts';
+import type { SourceRecord } from './record.ts';
+
 /** A record's place in its shard. */
 export interface Offset {
   readonly sequence: string;

@@ -1,3 +1,12 @@
+import { messageOf } from '../../windowing/errors.ts';
+import { LONG_AGO, NEVER } from '../../windowing/time.ts';
+import type { Platform } from '../platform.ts';
+import type { Blockers } from '../watermarks/blockers.ts';
+import { blockersOf } from '../watermarks/blockers.ts';
+import type { Progress, ShardProgress } from './progress.ts';
+import { activeShards } from './progress.ts';
+import type { IdlenessChecks, ReaderSetting, SourceState } from './source.ts';
+
 /*
  * Lambda is not invoked for an empty shard, so silence looks the same as a stuck consumer. An idleness check asks the
  * source which it is, and only when the answer could release a timer.
@@ -68,7 +77,11 @@ export class Idleness<Findings> implements IdlenessChecks {
     const idle = this.#shardsToCheck(state, now);
     if (idle.length > 0) {
       const { dueAt, needed = NEVER } = this.#blockers(state);
-      const bounds = { at: Math.min(dueAt, platform.clock.now()), greatest: Math.min(needed, progress.greatest), until };
+      const bounds = {
+        at: Math.min(dueAt, platform.clock.now()),
+        greatest: Math.min(needed, progress.greatest),
+        until,
+      };
       this.#checked = await this.#prober.probe(progress, { shards: idle, isVisit: false, ...bounds }, now);
       this.#hasChecked = true;
       return true;

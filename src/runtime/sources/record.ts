@@ -1,3 +1,15 @@
+import { admit } from '../../job/admit.ts';
+import type { RecordEvents } from '../../job/admit-record.ts';
+import { admitRecord, isRefusal } from '../../job/admit-record.ts';
+import { withEnvelopeAdvice } from '../../job/input/advice.ts';
+import type { Envelope } from '../../job/input/envelopes.ts';
+import type { Job } from '../../job/job.ts';
+import type { Origin, Reject } from '../../job/reject.ts';
+import { messageOf, show } from '../../windowing/errors.ts';
+import { hash32 } from '../../windowing/hash.ts';
+import type { Refusal } from '../../windowing/result.ts';
+import { originText } from '../watermarks/lateness.ts';
+
 /** One event's text, once the compression and the wrappers of its record have been taken off. */
 export interface SourceRecord {
   /** The Kinesis shard. Absent for a queue. */

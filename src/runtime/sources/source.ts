@@ -1,3 +1,14 @@
+import type { Job } from '../../job/job.ts';
+import type { Platform } from '../platform.ts';
+import type { RecentIds } from '../recent-ids.ts';
+import type { Waiting } from '../watermarks/blockers.ts';
+import type { Gap, Gaps } from '../watermarks/gaps.ts';
+import type { Once } from '../within.ts';
+import type { Batch } from './batch.ts';
+import type { Standing } from './cursor.ts';
+import type { Progress, ShardProgress } from './progress.ts';
+import type { ParsedRecord, SourceRecord } from './record.ts';
+
 /** Where a job's records come from. Lambda delivers them, and the source says which are new and what may be missing. */
 export interface Source {
   /** Tells this source from any other: its ARN. */

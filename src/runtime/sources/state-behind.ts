@@ -1,3 +1,5 @@
+import { LONG_AGO } from '../../windowing/time.ts';
+
 /**
  * Thrown by an attempt that finds the stored state to be behind what the job has already done. The next attempt
  * recovers the partition, unless another step has by then.

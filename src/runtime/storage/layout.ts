@@ -40,7 +40,7 @@ export function listOf({ encode, decode }: Layout): Layout {
 /** An object whose values are all alike. With `keyField`, each has its key in memory, and is stored without it. */
 export function recordOf({ encode, decode }: Layout, keyField?: string): Layout {
   const map = (record: Fields, convert: (value: never, key: string) => unknown): Fields =>
-    Object.fromEntries(Object.entries(record).map(([key, value]) => [key, convert(value as never, key)]));
+    Object.fromEntries(Object.entries(record).map(([key, value]) => [key, value && convert(value as never, key)]));
   const keyed = (value: unknown, key: string | undefined): unknown =>
     keyField === undefined ? value : Object.assign(value as Fields, { [keyField]: key });
   return {

@@ -1,5 +1,5 @@
 import { joinFrames, splitFrames } from './bytes.ts';
-import type { Blob, Blobs } from './segments.ts';
+import type { Blob, BlobReader, Blobs } from './segments.ts';
 
 /** Positions rise through a log. */
 export interface LogEntry {

@@ -1,5 +1,7 @@
-import type { Clock, Ports, Segment, StateStore } from '../ports.ts';
+import type { Clock } from '../platform.ts';
+import { newNonce } from '../platform.ts';
 import type { Tuning } from '../tuning.ts';
+import type { Segment, StateStore } from './store.ts';
 
 /** Bytes kept outside the checkpoint, in `parts` immutable segments. `version` is that of the commit that wrote them. */
 export interface Blob {

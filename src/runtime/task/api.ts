@@ -1,5 +1,8 @@
-import type { WindowBounds } from '../windowing/result.ts';
-import type { SourceRecord, WakeUp } from './ports.ts';
+import type { Batch } from '../sources/batch.ts';
+import type { SourceRecord } from '../sources/record.ts';
+import type { StateBehind } from '../sources/state-behind.ts';
+import type { WakeUp } from '../wake-ups.ts';
+import type { PartitionView } from './inspect.ts';
 
 /**
  * One container's view of a job. It caches state between calls, and takes one call at a time, as Lambda gives them.

@@ -1,3 +1,9 @@
+import { messageOf } from '../../windowing/errors.ts';
+import type { WakeUps } from '../wake-ups.ts';
+import { noteArmed, plan } from '../wake-ups.ts';
+import { within } from '../within.ts';
+import type { Ports } from './ports.ts';
+
 /** A commit waits no longer than this for Scheduler. */
 const ARM_MS = 3000;
 

@@ -1,3 +1,8 @@
+import type { Output } from '../../windowing/output.ts';
+import type { Checkpoint } from '../checkpoint/checkpoint.ts';
+import type { LiveState } from '../checkpoint/live-state.ts';
+import type { Blobs } from '../storage/segments.ts';
+
 /** One try at a commit. Whatever it does to `checkpoint` and to the state is committed whole, or not at all. */
 export interface Attempt {
   readonly checkpoint: Checkpoint;

@@ -1,8 +1,11 @@
-import type { Attempt, Partition } from './partition.ts';
+import { NEVER } from '../../windowing/time.ts';
+import type { StateLog } from '../checkpoint/state-log.ts';
+import { dropCoveredDeltas, needsSnapshot, stateBytes } from '../checkpoint/state-log.ts';
+import { nonceFor, segmentNames, splitIntoSegments } from '../storage/segments.ts';
+import type { Tuning } from '../tuning.ts';
+import type { Attempt } from './attempt.ts';
+import type { Partition } from './partition.ts';
 import type { Ports } from './ports.ts';
-import { splitIntoSegments, nonceFor, segmentNames } from './storage/segments.ts';
-import { dropCoveredDeltas, needsSnapshot, type StateLog, stateBytes } from './storage/state-log.ts';
-import type { Tuning } from './tuning.ts';
 
 /*
  * A large snapshot takes seconds to write, and a commit that long would always lose its race. So one commit claims the

@@ -1,4 +1,4 @@
-import type { WindowOperator } from '../windowing/operator.ts';
+import type { WindowOperator } from '../../windowing/operator.ts';
 
 /** What became of the events that were not rejected. A record that has no event counts as one that was filtered. */
 export interface EventCounts {

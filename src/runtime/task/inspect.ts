@@ -1,3 +1,10 @@
+import type { OpenCells } from '../../windowing/operator.ts';
+import type { WindowBounds } from '../../windowing/result.ts';
+import { boundsOf } from '../../windowing/windows/window.ts';
+import type { Checkpoint } from '../checkpoint/checkpoint.ts';
+import type { LiveState } from '../checkpoint/live-state.ts';
+import { outboxDepthOf } from '../outbox/outbox.ts';
+
 export interface PartitionView {
   readonly partition: number;
   readonly watermark: number | undefined;
@@ -8,10 +15,7 @@ export interface PartitionView {
   readonly outboxDepth: number;
 }
 
-export interface StageView {
-  /** Counts from 1. */
-  readonly stage: number;
-  readonly kind: 'window' | 'process';
+export interface StageView extends Omit<OpenCells, 'cells'> {
   readonly windows: readonly OpenWindow[];
 }
 
@@ -37,7 +41,7 @@ export function viewOf(partition: number, checkpoint: Checkpoint, { operator }: 
   };
 }
 
-function windowsOf(cells: Iterable<Cell>): OpenWindow[] {
+function windowsOf(cells: OpenCells['cells']): OpenWindow[] {
   const windows = new Map<string, OpenWindow>();
   for (const { window, key } of cells) {
     const name = `${window.start}:${window.end}`;

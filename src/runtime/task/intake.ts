@@ -1,3 +1,16 @@
+import type { Admitted } from '../../job/admit.ts';
+import type { Job } from '../../job/job.ts';
+import type { WindowOperator } from '../../windowing/operator.ts';
+import type { Refusal } from '../../windowing/result.ts';
+import type { RecentIds } from '../recent-ids.ts';
+import { hashEventId } from '../recent-ids.ts';
+import type { EventClock, TimeRules } from '../watermarks/event-clock.ts';
+import { noteEvent } from '../watermarks/event-clock.ts';
+import type { Moves } from '../watermarks/lateness.ts';
+import { lateRefusal, noteMove } from '../watermarks/lateness.ts';
+import type { EventCounts } from './counts.ts';
+import { noCounts, takeOperatorCounts } from './counts.ts';
+
 /** Undefined for an event that was counted. */
 export type Outcome = Refusal | 'repeat' | undefined;
 
@@ -38,11 +51,18 @@ export class Intake<Place> {
   }
 
   /** Takes a timestamp that is capped at its arrival. True if its event ends the source's silence. */
-  noteTime(rules: TimeRules, timestamp: number, arrival: number, isCounted: boolean, place: Place, index: number): boolean {
+  noteTime(
+    rules: TimeRules,
+    timestamp: number,
+    arrival: number,
+    isCounted: boolean,
+    place: Place,
+    index: number,
+  ): boolean {
     const { job, eventClock } = this.#setting;
     const { greatest } = eventClock;
     // With no window to close, an event of any age is counted. Stale ones must not hold every other key's timers up.
-    const isCurrent = isCounted && (timestamp > this.#operator.state.watermark || job.window.kind !== 'global');
+    const isCurrent = isCounted && (timestamp > this.#operator.state.watermark || !job.stages[0].isEndless);
     const endsSilence = noteEvent(eventClock, rules, timestamp, arrival, isCurrent);
     if (timestamp > greatest) {
       eventClock.moves ??= {};

@@ -1,8 +1,14 @@
+import type { Job } from '../../job/job.ts';
 import type { Reject } from '../../job/reject.ts';
-import type { StampedCall } from '../../windowing/exchange/moment.ts';
+import type { Output, PeerMessage } from '../../windowing/output.ts';
 import type { Failure, LateResult, Result } from '../../windowing/result.ts';
-import type { Output } from '../../windowing/window-spec.ts';
+import { add } from '../outbox/outbox.ts';
+import { encodeResults } from '../outbox/result-codec.ts';
+import type { RejectBatch } from '../outbox/sinks.ts';
+import { withRaisedPanes } from '../recovery/recover.ts';
+import { compressJson } from '../storage/bytes.ts';
 import type { Tuning } from '../tuning.ts';
+import type { Attempt } from './attempt.ts';
 
 /** What one attempt has produced. It is full when that is enough for one commit. */
 export class Outputs implements Output {
@@ -50,11 +56,20 @@ export class Outputs implements Output {
   }
 
   /** Puts the results and the rejects into their outboxes, so that they commit with the state that produced them. */
-  async post({ checkpoint, blobs, now }: Attempt & { readonly now: number }, job: Job, partition: number): Promise<void> {
+  async post(
+    { checkpoint, blobs, now }: Attempt & { readonly now: number },
+    job: Job,
+    partition: number,
+  ): Promise<void> {
     const { results, rejects } = this;
     if (results.length > 0) {
       const batch = { results: withRaisedPanes(results, checkpoint), stateVersion: job.stateVersion };
-      await add(checkpoint.results, { count: results.length, bytes: encodeResults(job.name, batch), now }, blobs, this.#tuning);
+      await add(
+        checkpoint.results,
+        { count: results.length, bytes: encodeResults(job.name, batch), now },
+        blobs,
+        this.#tuning,
+      );
     }
     if (rejects.length > 0) {
       const name = `${partition}-${checkpoint.epoch}-${checkpoint.rejects.added}`;

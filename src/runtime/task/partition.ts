@@ -1,30 +1,27 @@
-import { type Job, totalPartitions } from '../job/job.ts';
-import { messageOf } from '../windowing/errors.ts';
-import { isUnstorable } from '../windowing/state/stored-value.ts';
-import type { Output } from '../windowing/window-spec.ts';
+import type { Job } from '../../job/job.ts';
+import { messageOf } from '../../windowing/errors.ts';
+import type { Output } from '../../windowing/output.ts';
+import { isUnstorable } from '../../windowing/state/stored-value.ts';
+import { fingerprintOf } from '../change/fingerprint.ts';
+import type { Opening } from '../change/open.ts';
+import { openPartition } from '../change/open.ts';
+import type { Identity } from '../change/state-version.ts';
+import type { Checkpoint } from '../checkpoint/checkpoint.ts';
+import { collectable } from '../checkpoint/checkpoint.ts';
+import type { VersionedText } from '../checkpoint/codec.ts';
+import { checkpointFromText, checkpointToText, packCheckpoint, readCheckpoint } from '../checkpoint/codec.ts';
+import { LiveState } from '../checkpoint/live-state.ts';
+import { readState, writeState } from '../checkpoint/state-log.ts';
+import { newNonce } from '../platform.ts';
+import { lostSegment } from '../recovery/lost-segments.ts';
+import { Repairs } from '../recovery/repairs.ts';
+import { StateBehind } from '../sources/state-behind.ts';
+import { BlobReader, Blobs, MissingSegment } from '../storage/segments.ts';
+import type { Tuning } from '../tuning.ts';
+import { StuckError } from '../watchdog.ts';
+import type { Attempt } from './attempt.ts';
+import { RETRY } from './attempt.ts';
 import type { Ports } from './ports.ts';
-import { Continuity } from './recovery/continuity.ts';
-import { lostSegment } from './recovery/lost-segments.ts';
-import { StateBehind } from './recovery/recover.ts';
-import { Repairs } from './recovery/repairs.ts';
-import {
-  blobsOf,
-  collectable,
-  type Checkpoint,
-  type CheckpointText,
-  checkpointFromText,
-  checkpointToText,
-  packCheckpoint,
-  unpackCheckpoint,
-} from './storage/head.ts';
-import { LiveState } from './storage/live-state.ts';
-import { needsRepartition, repartition } from './storage/repartition.ts';
-import { Blobs, MissingSegment, newNonce, segmentNames } from './storage/segments.ts';
-import { fingerprintOf } from './storage/shape.ts';
-import { readState, writeState } from './storage/state-log.ts';
-import { freshCheckpoint, type Identity, openCheckpoint } from './storage/state-version.ts';
-import type { Tuning } from './tuning.ts';
-import { StuckError } from './watchdog.ts';
 
 export interface TransactOptions {
   /** No retry starts after this time. */
@@ -169,8 +166,8 @@ export class Partition {
       if (!(await this.#commit({ ...checkpointToText(checkpoint), version: repair.version }, blobs))) return undefined;
       this.suspect(segmentsBefore);
       for (const { message, ...details } of repair.warnings) {
-this.#ports.telemetry.warn(message, { partition: this.index, ...details });
-}
+        this.#ports.telemetry.warn(message, { partition: this.index, ...details });
+      }
       if (repair.isLoss) onLoss?.();
       return RETRY;
     }
@@ -232,8 +229,7 @@ this.#ports.telemetry.warn(message, { partition: this.index, ...details });
   async #load({ epoch, state }: Checkpoint, blobs: BlobReader): Promise<LiveState> {
     const { source, peers } = this.#ports;
     const cache = this.#cache;
-    const canExtend =
-      cache?.epoch === epoch && cache.version >= state.completeAfter && cache.version <= state.version;
+    const canExtend = cache?.epoch === epoch && cache.version >= state.completeAfter && cache.version <= state.version;
     // Dropped before the read, so that two copies of a large state are never held at once.
     if (!canExtend) this.#cache = undefined;
     const changes = await readState(state, this.#cache?.version, blobs);

@@ -1,3 +1,10 @@
+import type { Element } from '../../windowing/loop.ts';
+import type { WindowOperator } from '../../windowing/operator.ts';
+import type { Output } from '../../windowing/output.ts';
+import type { Channel } from '../outbox/channels.ts';
+import type { Attempt } from './attempt.ts';
+import type { Outputs } from './outputs.ts';
+
 /** The job's other partitions, where they send to one another. What they send commits with the state that made it. */
 export interface Peers {
   /** Delivers the outbox `toPeers`. */

@@ -1,3 +1,24 @@
+import { aboutEvent, isRefusal } from '../../job/admit-record.ts';
+import type { Job } from '../../job/job.ts';
+import type { Element } from '../../windowing/loop.ts';
+import { LONG_AGO, NEVER } from '../../windowing/time.ts';
+import type { Checkpoint } from '../checkpoint/checkpoint.ts';
+import type { LiveState } from '../checkpoint/live-state.ts';
+import type { Batch } from '../sources/batch.ts';
+import type { Standing } from '../sources/cursor.ts';
+import { STRANDED } from '../sources/cursor.ts';
+import type { ShardProgress } from '../sources/progress.ts';
+import { watermarkShards } from '../sources/progress.ts';
+import type { ParsedRecord, SourceRecord, Stamp } from '../sources/record.ts';
+import { originOf, rejectOf } from '../sources/record.ts';
+import type { Source, SourceReader, Tracker } from '../sources/source.ts';
+import type { TimeRules } from '../watermarks/event-clock.ts';
+import { cappedAtArrival, watermarkAt } from '../watermarks/event-clock.ts';
+import { originText } from '../watermarks/lateness.ts';
+import { leastOf, noteGreatest } from '../watermarks/shard-watermarks.ts';
+import { Intake } from './intake.ts';
+import type { Outputs } from './outputs.ts';
+
 export interface FeedContext {
   readonly job: Job;
   readonly source: Source;
@@ -35,7 +56,9 @@ export class RecordFeed {
       eventClock: progress,
       describe: describePlace,
       otherCause: (timestamp) =>
-        timestamp <= (time.startedAt ?? LONG_AGO) ? 'The watermark had passed it before stateVersion was raised.' : undefined,
+        timestamp <= (time.startedAt ?? LONG_AGO)
+          ? 'The watermark had passed it before stateVersion was raised.'
+          : undefined,
     });
   }
 
@@ -107,7 +130,8 @@ export class RecordFeed {
     for (let at = 0; at < count; at++) {
       const event = isRefusal(verdict) ? undefined : verdict[at];
       let isCounted = false;
-      if (parsed.ownerOf(at) !== partition) isCounted = event !== undefined && event.timestamp > operator.state.watermark;
+      if (parsed.ownerOf(at) !== partition)
+        isCounted = event !== undefined && event.timestamp > operator.state.watermark;
       else {
         isRepeat ??= tracker.isRedelivery(record);
         if (isRepeat) this.intake.skip('repeats');
@@ -121,7 +145,15 @@ export class RecordFeed {
       }
       if (event === undefined || job.eventTime === undefined) continue;
       const { arrivalTime, index } = record;
-      const capped = this.#noteTime(job.eventTime, event.timestamp, arrivalTime, isCounted, tracker.shard, record, index);
+      const capped = this.#noteTime(
+        job.eventTime,
+        event.timestamp,
+        arrivalTime,
+        isCounted,
+        tracker.shard,
+        record,
+        index,
+      );
       greatest = Math.max(greatest, capped);
     }
     operator.endRecord();

@@ -1,12 +1,16 @@
-import { dateText } from '../job/plain-time.ts';
+import { dateText } from '../../job/plain-time.ts';
+import type { Refusal } from '../../windowing/result.ts';
+import { LONG_AGO } from '../../windowing/time.ts';
+import type { Checkpoint } from '../checkpoint/checkpoint.ts';
+import { stateBytes } from '../checkpoint/state-log.ts';
+import { ageMs, failingForMs, outboxDepthOf, outboxesOf } from '../outbox/outbox.ts';
+import type { Logger } from '../platform.ts';
+import { activeShards } from '../sources/progress.ts';
+import type { Gap } from '../watermarks/gaps.ts';
+import { isLoss, lossText } from '../watermarks/gaps.ts';
+import type { EventCounts } from './counts.ts';
 import type { Operation } from './operation.ts';
-import { ageMs, failingForMs } from './outbox/outbox.ts';
-import type { Outputs } from './outbox/outputs.ts';
-import type { StepReport, Logger } from './ports.ts';
-import { type Gap, isLoss, lossText } from './progress/gaps.ts';
-import { activeShards } from './progress/progress.ts';
-import { type Checkpoint, outboxDepthOf, outboxesOf } from './storage/head.ts';
-import { stateBytes } from './storage/state-log.ts';
+import type { Outputs } from './outputs.ts';
 
 /** What one invocation did to one partition. It is reported also when the invocation fails. */
 export interface StepReport extends Omit<EventCounts, 'counted'> {
@@ -42,7 +46,7 @@ export interface Commit {
   readonly checkpoint: Checkpoint;
   readonly now: number;
   readonly outputs: Outputs;
-  readonly operation?: Operation;
+  operation?: Operation;
   readonly timerDelayMs: number | undefined;
   readonly losses: readonly Gap[];
 }
@@ -108,10 +112,7 @@ export function noteTrouble(report: StepReport, { checkpoint, now }: Commit, tel
   const { partition, overdueMs = 0, unreadMs = 0 } = report;
   const { progress, wakeUps, gaps = [], lostOutput } = checkpoint;
   // The step that noted a loss may have died before it could report it, and a gap may still be growing.
-  const lostAt = Math.max(
-    lostOutput?.at ?? LONG_AGO,
-    ...gaps.filter(isLoss).map(({ noticedAt }) => noticedAt),
-  );
+  const lostAt = Math.max(lostOutput?.at ?? LONG_AGO, ...gaps.filter(isLoss).map(({ noticedAt }) => noticedAt));
   if (now - lostAt < LOSS_RECENT_MS) report.failures ||= 1;
   if (now - (wakeUps.failingSince ?? now) >= UNARMED_MS) {
     report.failures++;

@@ -1,15 +1,18 @@
-import { type Job, needsShuffle, shuffleNeededText, totalPartitions } from '../job/job.ts';
-import { JobError } from '../windowing/errors.ts';
-import { boundsOf } from '../windowing/windows/window.ts';
-import { readBatch } from './batch.ts';
-import { routesOf } from './outbox/routes.ts';
+import type { Job } from '../../job/job.ts';
+import { totalPartitions } from '../../job/job.ts';
+import type { Checkpoint } from '../checkpoint/checkpoint.ts';
+import { blobsOf } from '../checkpoint/checkpoint.ts';
+import { sinkChannels } from '../outbox/channels.ts';
+import { batchesOf } from '../sources/batch.ts';
+import type { Tuning } from '../tuning.ts';
+import { DEFAULT_TUNING } from '../tuning.ts';
+import type { WakeUp } from '../wake-ups.ts';
+import { newOnce } from '../within.ts';
+import type { Runtime, Work } from './api.ts';
+import { viewOf } from './inspect.ts';
 import { Partition } from './partition.ts';
-import type { Ports, WakeUp } from './ports.ts';
-import type { OpenWindow, PartitionView, Runtime } from './runtime-api.ts';
-import { Step, type StepWork } from './step.ts';
-import { blobsOf, type Checkpoint, outboxDepthOf } from './storage/head.ts';
-import type { LiveState } from './storage/live-state.ts';
-import { DEFAULT_TUNING, type Tuning } from './tuning.ts';
+import type { Ports } from './ports.ts';
+import { Step } from './step.ts';
 
 /** A wake-up that is this early, or less, waits. One earlier still is spent, and another is armed. */
 const MAX_WAIT_MS = 2000;

@@ -1,3 +1,35 @@
+import type { Job } from '../../job/job.ts';
+import { messageOf } from '../../windowing/errors.ts';
+import type { Element } from '../../windowing/loop.ts';
+import type { WindowOperator } from '../../windowing/operator.ts';
+import { LONG_AGO, NEVER } from '../../windowing/time.ts';
+import { END_OF_TIME } from '../../windowing/windows/window.ts';
+import type { Checkpoint } from '../checkpoint/checkpoint.ts';
+import { dropExpired } from '../checkpoint/state-log.ts';
+import type { Channel } from '../outbox/channels.ts';
+import { isFull, outboxesOf } from '../outbox/outbox.ts';
+import { Relay } from '../outbox/relay.ts';
+import { newNonce } from '../platform.ts';
+import type { Batch } from '../sources/batch.ts';
+import { allowedWatermark } from '../sources/progress.ts';
+import type { CatchUp, SourceReader } from '../sources/source.ts';
+import type { Tuning } from '../tuning.ts';
+import { spend } from '../wake-ups.ts';
+import { watched } from '../watchdog.ts';
+import { noteOverdue } from '../watermarks/blockers.ts';
+import type { Once } from '../within.ts';
+import type { Work } from './api.ts';
+import { Arming } from './arming.ts';
+import type { Attempt } from './attempt.ts';
+import { RETRY } from './attempt.ts';
+import { compact, wantsCompaction } from './compaction.ts';
+import { Operation } from './operation.ts';
+import { Outputs } from './outputs.ts';
+import type { Partition } from './partition.ts';
+import type { Ports } from './ports.ts';
+import type { Commit, StepReport } from './report.ts';
+import { emptyReport, noteCommit, noteTrouble } from './report.ts';
+
 export interface StepSetting {
   readonly job: Job;
   readonly ports: Ports;
@@ -168,7 +200,9 @@ export class Step {
     const hasOwnWork = !this.#hasRecords || this.#batches.length > 0 || outputs.hasResults;
     const mayDeliver = hasTime && (hasOwnWork || now - this.#startedAt < BATCH_DELIVERY_MS);
     const leased = mayDeliver ? this.#relay.lease(checkpoint, now, acknowledged, this.#stopBy) : [];
-    const hasMore = waits ? this.#batches.length > 0 || endsInput : !isDone || this.#reader.idleness.isDue(checkpoint, now);
+    const hasMore = waits
+      ? this.#batches.length > 0 || endsInput
+      : !isDone || this.#reader.idleness.isDue(checkpoint, now);
     const goesOn = hasTime && !this.#isOutboxFull(checkpoint) && hasMore;
     this.#partition.repairs.witness.claim(checkpoint, now, isHeartbeat);
     if (!goesOn) {

@@ -1,4 +1,5 @@
 import type { EventTime } from '../../job/event-time.ts';
+import { LONG_AGO, NEVER } from '../../windowing/time.ts';
 import { lagOf, newUploads, noteUpload, type Uploads } from './uploads.ts';
 
 /*
@@ -16,7 +17,6 @@ export interface EventClock {
   lastCountedAt: number;
   uploads?: Uploads | undefined;
 }
-
 
 export function newEventClock(): EventClock {
   return { greatest: LONG_AGO, lastCountedAt: LONG_AGO };

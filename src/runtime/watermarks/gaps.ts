@@ -1,5 +1,5 @@
 import { dateText } from '../../job/plain-time.ts';
-import type { Checkpoint } from '../storage/head.ts';
+import { LONG_AGO } from '../../windowing/time.ts';
 
 /** A span of time from which the job may lack events. `from` is -Infinity for one with no beginning. */
 export interface Gap {

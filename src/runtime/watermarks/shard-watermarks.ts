@@ -1,3 +1,7 @@
+import { LONG_AGO, NEVER } from '../../windowing/time.ts';
+import type { EventClock, TimeRules } from './event-clock.ts';
+import { reachedByClock } from './event-clock.ts';
+
 /*
  * Each shard has a watermark of its own, and the job's is the least of them. As in Flink, a shard that has nothing to
  * say must not hold the others up. Unlike Flink's, it is never left out: it is lifted to what the others had reached
@@ -41,7 +45,12 @@ export function noteGreatest({ history, greatest }: Timeline, arrival: number): 
 }
 
 /** Lifts the shards that have counted nothing for `idleTimeout`. One with no order can move in no other way. */
-export function liftShards(timeline: Timeline, shards: readonly ShardTime[], rules: TimeRules, isOrdered: boolean): void {
+export function liftShards(
+  timeline: Timeline,
+  shards: readonly ShardTime[],
+  rules: TimeRules,
+  isOrdered: boolean,
+): void {
   const { idleTimeoutMs = NEVER } = rules;
   const byClock = reachedByClock(timeline, rules, leastOf(shards, 'clearThrough'));
   for (const shard of shards) {

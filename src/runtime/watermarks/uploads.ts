@@ -1,3 +1,5 @@
+import { LONG_AGO } from '../../windowing/time.ts';
+
 /*
  * A producer that uploads from a buffer is silent between uploads, and the clock must not take that for the end of
  * its traffic. So the traffic is cut into bursts at each pause, and a burst can show a buffer in two ways:

@@ -1,5 +1,5 @@
 import { wholeStorage } from '../aggregates/aggregator.ts';
-import type { Emitter } from '../emitter.ts';
+import { Emitter, type StageContext } from '../emitter.ts';
 import { EventRefused, messageOf, synchronous } from '../errors.ts';
 import type { Key } from '../key.ts';
 import type { Stage } from '../stages/stage.ts';
@@ -7,13 +7,12 @@ import type { Cell } from '../state/cell.ts';
 import type { OperatorState } from '../state/operator-state.ts';
 import { StageState } from '../state/stage-state.ts';
 import { isSet } from '../state/timers.ts';
+import { NEVER } from '../time.ts';
 import type { TimeDomain } from '../triggers/trigger.ts';
 import type { Placed, Placement } from '../windows/placement.ts';
 import { END_OF_TIME, GLOBAL_WINDOW } from '../windows/window.ts';
 import type { ProcessCallbacks } from './process.ts';
 import { ProcessCall } from './process-call.ts';
-
-const NEVER = Number.POSITIVE_INFINITY;
 
 /** Flink's keyed process operator. A key is a cell in the global window with no contents: only state and timers. */
 export class ProcessStage<Event> implements Stage {
@@ -25,19 +24,25 @@ export class ProcessStage<Event> implements Stage {
   readonly #callbacks: ProcessCallbacks<Event, unknown>;
   readonly #expireAfterMs: number | undefined;
   readonly #inOrder: boolean;
+  readonly #operatorState: OperatorState;
 
   constructor(
     callbacks: ProcessCallbacks<Event, unknown>,
     { expireAfterMs, inOrder }: { readonly expireAfterMs: number | undefined; readonly inOrder: boolean },
-    shared: OperatorState,
-    emitter: Emitter,
+    context: StageContext,
   ) {
     const storage = wholeStorage<unknown>(
       () => 0,
       () => undefined,
     );
-    this.state = new StageState(shared, { storage, cleanupDelayMs: NEVER, expires: expireAfterMs !== undefined });
-    this.emitter = emitter;
+    this.state = new StageState(context.state, {
+      storage,
+      cleanupDelayMs: NEVER,
+      expires: expireAfterMs !== undefined,
+    });
+    // A key that holds nothing is removed.
+    this.emitter = new Emitter(context, true);
+    this.#operatorState = context.state;
     this.#callbacks = callbacks;
     this.#expireAfterMs = expireAfterMs;
     this.#inOrder = inOrder;
@@ -77,8 +82,8 @@ export class ProcessStage<Event> implements Stage {
 
   /** With `inOrder`, time goes on as usual until the last event has had its turn. */
   #hasInputEnded(): boolean {
-    const { watermark, shared } = this.state;
-    return watermark === END_OF_TIME && !shared.stages.some((stage) => stage.isBuffer && stage.cells.size > 0);
+    const { stages } = this.#operatorState;
+    return this.state.watermark === END_OF_TIME && !stages.some((stage) => stage.isBuffer && stage.cells.size > 0);
   }
 
   /** Gives the message of what the callback threw, if it did. */

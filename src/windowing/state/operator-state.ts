@@ -1,83 +1,16 @@
+import { NEVER } from '../time.ts';
 import type { TimeDomain } from '../triggers/trigger.ts';
-import { END_OF_TIME } from '../windows/window.ts';
-import type { Cell } from './cell.ts';
 import type { CellIndex } from './cell-index.ts';
+import { SharedState } from './shared-state.ts';
 import type { StageState } from './stage-state.ts';
 
-/** Told of each change before it is made, so that a step can be stored, or undone. */
-export interface ChangeListener {
-  created(cell: Cell): void;
-  changing(cell: Cell): void;
-  /** The cell's contents are about to be dropped, so they no longer extend what was stored. */
-  purging(cell: Cell): void;
-}
-
-/** What is stored beside the cells, under these names. Most jobs leave it as it starts, and then store none of it. */
-export interface Carried {
-  /** The next result's pane, where keys are forgotten and so cannot count their own. */
-  nextPane: number;
-  /** While the watermark's timers run: where it was, and still is for stages whose turn has not come. */
-  previousWatermark: number | undefined;
-  /** With `reportEmptyFor`: the greatest timestamp that a window has taken. */
-  latestTimestamp: number | undefined;
-  /** By a later stage's number: it may lack results with earlier timestamps, since a partial one was left out. */
-  doubts?: Readonly<Record<number, number>>;
-}
-
-export function nothingCarried(): Carried {
-  return { nextPane: 0, previousWatermark: undefined, latestTimestamp: undefined };
-}
-
-export function isSameCarried(a: Carried, b: Carried): boolean {
-  return (Object.keys({ ...a, ...b }) as (keyof Carried)[]).every((name) => a[name] === b[name]);
-}
-
 /** All that the operator knows: the time, and each stage's cells and timers. */
-export class OperatorState {
-  readonly timeDomain: TimeDomain;
+export class OperatorState extends SharedState {
   /** In the order in which events and results pass through them. Storage knows a stage by its place here. */
   readonly stages: StageState[] = [];
   /** Each gives the earliest timer of any stage: Infinity for none. */
   readonly eventTimers = { next: (): number => this.#nextTimer('event') };
   readonly processingTimers = { next: (): number => this.#nextTimer('processing') };
-  watermark = Number.NEGATIVE_INFINITY;
-  clock = Number.NEGATIVE_INFINITY;
-  /** The watermark has moved, and some of the timers that it released have yet to run. */
-  advancing = false;
-  carried = nothingCarried();
-  listener: ChangeListener | undefined;
-  nextSerial = 0;
-
-  // The caller stores these, and sets them before each attempt. They only ever rise.
-  /** The job may lack events with earlier timestamps, because it had not begun. */
-  beganAt = Number.NEGATIVE_INFINITY;
-  /** The job may lack events with earlier timestamps, because records were lost. */
-  lostUntil = Number.NEGATIVE_INFINITY;
-  /** An earlier `stateVersion` closed the windows that end by this time, and allowed lateness must not open them. */
-  closedThrough = Number.NEGATIVE_INFINITY;
-
-  // The rest lasts no longer than the process.
-  /** The domain and time of the timers that are running. The domain is undefined while none is. */
-  timerDomain: TimeDomain | undefined = undefined;
-  timerTime = Number.NEGATIVE_INFINITY;
-  /** The end of input is closing whatever the watermark cannot. */
-  isEnding = false;
-  /** Of the events that this process has added, until the caller of `end` gives that of the whole input. */
-  greatestTimestamp = Number.NEGATIVE_INFINITY;
-  /** The time through which the clock's timers are being run. */
-  clockTarget = Number.NEGATIVE_INFINITY;
-  /** A real clock runs a timer once it has passed it. This is where a test's clock stopped and ran those due there. */
-  clockStoppedAt = Number.NEGATIVE_INFINITY;
-  /** Ticks of a global window that were left out, because too many were owed at once. */
-  skippedTicks = 0;
-  /** Keys that `expireAfter` forgot while they had a timer to come. */
-  expiredTimers = 0;
-  /** Results that some window of a later stage took, and that missed another which had closed. */
-  partlyLateResults = 0;
-
-  constructor(timeDomain: TimeDomain) {
-    this.timeDomain = timeDomain;
-  }
 
   /** The open windows of the first stage, or the keys of a process. */
   get cells(): CellIndex {
@@ -88,18 +21,7 @@ export class OperatorState {
     return this.stages.reduce((count, stage) => count + stage.cells.size, 0);
   }
 
-  /** The time of whatever happens at the end of time: the input's greatest timestamp, or else the clock. */
-  get endOfInput(): number {
-    const greatest = this.greatestTimestamp;
-    return this.timeDomain === 'event' && greatest > -END_OF_TIME ? greatest : this.clock;
-  }
-
-  /** The time through which the clock's timers have run. */
-  get clockPassed(): number {
-    return Math.max(this.clock - 1, this.clockStoppedAt);
-  }
-
   #nextTimer(domain: TimeDomain): number {
-    return this.stages.reduce((next, stage) => Math.min(next, stage.timersIn(domain).next()), Number.POSITIVE_INFINITY);
+    return this.stages.reduce((next, stage) => Math.min(next, stage.timersIn(domain).next()), NEVER);
   }
 }

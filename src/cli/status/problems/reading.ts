@@ -1,5 +1,4 @@
-import { QUEUE_SHARD } from '../../../runtime/progress/progress.ts';
-import { isShuffled } from '../../../runtime/storage/shape.ts';
+import { isShuffled } from '../../../runtime/change/fingerprint.ts';
 import { TOLERATED_MS } from '../limits.ts';
 import type { InputStatus } from '../report.ts';
 import { counted, inputNames, spanText } from '../words.ts';
@@ -27,13 +26,13 @@ export function isLagging({ lagMs = 0 }: InputStatus): boolean {
 }
 
 function unread(evidence: Evidence, inputs: readonly InputStatus[], hasCause: boolean): Finding {
-  const { id, lagMs = 0, messages = 0, lastReadAt, partition } = inputs[0] as InputStatus;
+  const first = inputs[0] as InputStatus;
+  const { lagMs = 0, lastReadAt, partition } = first;
   const silence = lastReadAt === undefined ? 'ever' : `for ${spanText(evidence.now - lastReadAt)}`;
   const who = partition === undefined ? 'The job' : `Partition ${partition}`;
   const what =
-    id === QUEUE_SHARD
-      ? `The queue holds ${counted(messages, 'message')}, and the job has applied none ${silence}.`
-      : `${who} is not reading ${namesOf(inputs)}, where a record has waited ${spanText(lagMs)}.${expiry(evidence, lagMs)}`;
+    evidence.sourceKind.waiting?.(first, silence) ??
+    `${who} is not reading ${namesOf(inputs)}, where a record has waited ${spanText(lagMs)}.${expiry(evidence, lagMs)}`;
   const error = lastLogged(evidence, ({ level, from }): boolean => level === 'ERROR' && from !== 'fire');
   const fix = hasCause ? 'Mend the cause above, and the job reads on from there.' : fixOfUnread(evidence, partition);
   if (hasCause || error === '') return { kind: 'unread', message: what + lambdaSays(evidence), fix, explains: LAGGING };
@@ -43,9 +42,9 @@ function unread(evidence: Evidence, inputs: readonly InputStatus[], hasCause: bo
 
 function fixOfUnread({ checkpoints, stack }: Evidence, partition: number | undefined): string {
   if (stack === undefined) return "See dev's own output.";
-  const shape = checkpoints?.all[0]?.checkpoint.shape;
+  const fingerprint = checkpoints?.all[0]?.checkpoint.fingerprint;
   const ofWriters = partition === undefined ? 'ingest and the writers' : `writer ${partition}`;
-  const whose = shape !== undefined && isShuffled(shape) ? ofWriters : 'ingest';
+  const whose = fingerprint !== undefined && isShuffled(fingerprint) ? ofWriters : 'ingest';
   return `For ${whose}, check that the event source mapping is enabled, that Lambda does not throttle it, and the log.`;
 }
 
@@ -57,16 +56,17 @@ function lambdaSays({ invokers }: Evidence): string {
 }
 
 function behind(evidence: Evidence, inputs: readonly InputStatus[]): Finding {
-  const { id, lagMs = 0, partition } = inputs[0] as InputStatus;
-  const isCatchingUp = evidence.checkpoints?.reading.some(({ checkpoint }): boolean => checkpoint.progress.catchUp !== undefined);
+  const { lagMs = 0, partition } = inputs[0] as InputStatus;
+  const isCatchingUp = evidence.checkpoints?.reading.some(
+    ({ checkpoint }): boolean => checkpoint.progress.catchUp !== undefined,
+  );
   const who = partition === undefined ? 'The job' : `Partition ${partition}`;
-  const cures = id === QUEUE_SHARD ? 'maxConcurrency or memorySize' : 'memorySize, or split the shard';
   return {
     kind: 'behind',
     message: `${who} is reading ${namesOf(inputs)}, but is ${spanText(lagMs)} behind.${expiry(evidence, lagMs)}`,
     fix: isCatchingUp
       ? 'Wait: its state was behind Lambda, and it is reading the difference itself.'
-      : `Wait if it is working through history. If the lag grows, raise ${cures}.`,
+      : `Wait if it is working through history. If the lag grows, raise ${evidence.sourceKind.cures}.`,
     explains: LAGGING,
   };
 }

@@ -1,4 +1,4 @@
-import { isLoss } from '../../../runtime/progress/gaps.ts';
+import { isLoss } from '../../../runtime/watermarks/gaps.ts';
 import { RECENT_LOSS_MS, SINK_FAILING_MS, UNDELIVERED_MS } from '../limits.ts';
 import type { SinkStatus } from '../report.ts';
 import { counted, gapText, spanText, timeText } from '../words.ts';

@@ -1,8 +1,7 @@
 import type { Job } from '../../../job/job.ts';
-import { isFull } from '../../../runtime/outbox/outbox.ts';
-import { outboxesOf } from '../../../runtime/storage/head.ts';
+import { openCheckpoint } from '../../../runtime/change/state-version.ts';
+import { isFull, outboxesOf } from '../../../runtime/outbox/outbox.ts';
 import { isInBucket } from '../../../runtime/storage/segments.ts';
-import { openCheckpoint } from '../../../runtime/storage/state-version.ts';
 import { DEFAULT_TUNING } from '../../../runtime/tuning.ts';
 import { JobError } from '../../../windowing/errors.ts';
 import type { FunctionState } from '../read/invokers.ts';
@@ -24,7 +23,7 @@ export function stops(evidence: Evidence): Finding[] {
   ];
 }
 
-function missingResources({ stateFailure, sourceFailure, resources, manifest }: Evidence): Finding[] {
+function missingResources({ stateFailure, sourceFailure, resources, sourceKind }: Evidence): Finding[] {
   const findings: Finding[] = [];
   if (stateFailure?.isGone) {
     findings.push({
@@ -35,11 +34,9 @@ function missingResources({ stateFailure, sourceFailure, resources, manifest }: 
     });
   }
   if (sourceFailure?.isGone) {
-    const { source } = manifest;
-    const what = source.kind === 'sqs' && source.deadLetterQueueUrl ? ', or its dead-letter queue,' : '';
     findings.push({
       kind: 'missing',
-      message: `The source ${source.arn}${what} does not exist.`,
+      message: `The source ${sourceKind.subject} does not exist.`,
       fix: 'Create it again under that name, and check that the event source mapping is enabled.',
       explains: ['SourceUnread'],
     });
@@ -103,7 +100,9 @@ function notInvoked({ role, label, name, mappings, reservedConcurrency }: Functi
 }
 
 function fullOutbox({ checkpoints }: Evidence): Finding[] {
-  const full = checkpoints?.all.find(({ checkpoint }): boolean => outboxesOf(checkpoint).some((each) => isFull(each, DEFAULT_TUNING)));
+  const full = checkpoints?.all.find(({ checkpoint }): boolean =>
+    outboxesOf(checkpoint).some((each) => isFull(each, DEFAULT_TUNING)),
+  );
   if (full === undefined) return [];
   return [
     {

@@ -1,4 +1,4 @@
-import type { Checkpoint } from '../../../runtime/storage/head.ts';
+import type { Checkpoint } from '../../../runtime/checkpoint/checkpoint.ts';
 import { UNWOKEN_MS } from '../limits.ts';
 import { counted, spanText } from '../words.ts';
 import { type Evidence, type Finding, lastLogged } from './finding.ts';
@@ -43,7 +43,10 @@ function unarmed(evidence: Evidence): Finding[] {
 /** Any step takes a wake-up that is past off the list, and runs a timer that is due. */
 function unwoken(evidence: Evidence): Finding[] {
   const lateMs = longestSince(evidence, ({ wakeUps, time }) =>
-    Math.min(...wakeUps.pending.map(([at]): number => at), Math.max(time.nextProcessingTimer ?? Infinity, time.passed)),
+    Math.min(
+      ...wakeUps.pending.map(({ at }): number => at),
+      Math.max(time.nextProcessingTimer ?? Infinity, time.passed),
+    ),
   );
   if (lateMs < UNWOKEN_MS) return [];
   const error = lastLogged(evidence, ({ level, from }): boolean => level === 'ERROR' && from !== 'ingest');

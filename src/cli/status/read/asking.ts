@@ -1,4 +1,4 @@
-import type { Clock } from '../../../runtime/ports.ts';
+import type { Clock } from '../../../runtime/platform.ts';
 import { messageOf } from '../../../windowing/errors.ts';
 import type { Access } from '../../remote/access.ts';
 

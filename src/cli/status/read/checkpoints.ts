@@ -3,9 +3,11 @@ import { S3Client } from '@aws-sdk/client-s3';
 import { forEachConcurrently } from '../../../aws/batching.ts';
 import { withBucket } from '../../../aws/shuffle/bucket.ts';
 import { DynamoStateStore } from '../../../aws/state-store.ts';
-import type { StateStore } from '../../../runtime/ports.ts';
-import { type Checkpoint, type CheckpointText, checkpointFromText, unpackCheckpoint } from '../../../runtime/storage/head.ts';
-import { partitionsIn } from '../../../runtime/storage/shape.ts';
+import { partitionsIn } from '../../../runtime/change/fingerprint.ts';
+import type { Checkpoint } from '../../../runtime/checkpoint/checkpoint.ts';
+import type { CheckpointText } from '../../../runtime/checkpoint/codec.ts';
+import { checkpointFromText, readCheckpoint } from '../../../runtime/checkpoint/codec.ts';
+import type { StateStore } from '../../../runtime/storage/store.ts';
 import type { Asking } from './asking.ts';
 
 export interface PartitionCheckpoint {
@@ -32,20 +34,18 @@ export function storeOf({ connect, clock }: Asking, table: string, bucket: strin
   return withBucket(store, s3, bucket);
 }
 
-export async function readCheckpoint(store: StateStore, partition: number): Promise<PartitionCheckpoint | undefined> {
-  const stored = await store.readCheckpoint(partition);
-  if (stored === undefined) return undefined;
-  const text = unpackCheckpoint(stored);
-  return { partition, text, checkpoint: checkpointFromText(text) };
+export async function readPartition(store: StateStore, partition: number): Promise<PartitionCheckpoint | undefined> {
+  const text = await readCheckpoint(store, partition);
+  return text && { partition, text, checkpoint: checkpointFromText(text) };
 }
 
 export async function readCheckpoints(store: StateStore, deployedPartitions = 1): Promise<Checkpoints> {
-  const first = await readCheckpoint(store, 0);
-  const partitions = first === undefined ? deployedPartitions : partitionsIn(first.checkpoint.shape);
+  const first = await readPartition(store, 0);
+  const partitions = first === undefined ? deployedPartitions : partitionsIn(first.checkpoint.fingerprint);
   const others = [...Array(first?.checkpoint.mostPartitions ?? partitions).keys()].slice(1);
   const found = [first];
   await forEachConcurrently(others, CONCURRENT_READS, async (partition): Promise<void> => {
-    found[partition] = await readCheckpoint(store, partition);
+    found[partition] = await readPartition(store, partition);
   });
   const all = found.filter((each): each is PartitionCheckpoint => each !== undefined);
   return { all, partitions, reading: all.filter(({ partition }): boolean => partition < partitions) };

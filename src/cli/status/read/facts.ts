@@ -1,31 +1,28 @@
 import { isNamed } from '../../../aws/clients.ts';
-import type { StateStore } from '../../../runtime/ports.ts';
-import type { Checkpoint } from '../../../runtime/storage/head.ts';
-import { TOLERATED_MS } from '../limits.ts';
-import type { InputStatus } from '../report.ts';
+import type { StateStore } from '../../../runtime/storage/store.ts';
 import { type Alarm, readAlarms } from './alarms.ts';
 import { type Asking, couldNotRead, orNote } from './asking.ts';
-import { type Checkpoints, readCheckpoint, readCheckpoints, storeOf } from './heads.ts';
+import type { Checkpoints } from './checkpoints.ts';
+import { readCheckpoints, storeOf } from './checkpoints.ts';
 import { type Invokers, readInvokers } from './invokers.ts';
-import { QUEUE_ACTIONS, readQueue } from './queue.ts';
 import type { Resources } from './resources.ts';
-import { readRetentionMs, readShards, STREAM_ACTIONS } from './shards.ts';
+import type { Lags, SourceKind } from './source.ts';
+import { sourceKindOf } from './source.ts';
 import { type OpenWindows, readWindows } from './windows.ts';
 
 /** All that was read of a job. A part is absent if it could not be. */
 export interface Facts extends Pick<Asking, 'manifest' | 'stack' | 'errors'>, Stored {
   /** When the checkpoints were read. Ages are counted to this, however long the rest took. */
   readonly now: number;
+  readonly sourceKind: SourceKind;
   readonly resources: Resources;
   readonly alarms: readonly Alarm[] | undefined;
   readonly invokers: Invokers;
 }
 
-interface Stored {
+interface Stored extends Partial<Lags> {
   checkpoints?: Checkpoints;
   windows?: OpenWindows | undefined;
-  inputs?: readonly InputStatus[];
-  retentionMs?: number | undefined;
   stateFailure?: Failure;
   sourceFailure?: Failure;
 }
@@ -45,7 +42,17 @@ export async function readFacts(asking: Asking, resources: Resources, key: strin
     readAlarms(asking, resources),
     readInvokers(asking, resources),
   ]);
-  return { manifest, stack, errors, now, resources, alarms, invokers, ...stored };
+  return {
+    manifest,
+    stack,
+    errors,
+    now,
+    sourceKind: sourceKindOf(manifest.source),
+    resources,
+    alarms,
+    invokers,
+    ...stored,
+  };
 }
 
 async function readStored(asking: Asking, resources: Resources, key: string | undefined): Promise<Stored> {
@@ -70,16 +77,10 @@ async function readStored(asking: Asking, resources: Resources, key: string | un
 
 async function readSource(asking: Asking, store: StateStore, checkpoints: Checkpoints): Promise<Stored> {
   const { source } = asking.manifest;
+  const { read, actions } = sourceKindOf(source);
   try {
-    if (source.kind === 'sqs') {
-      const readFirst = async (): Promise<Checkpoint | undefined> => (await readCheckpoint(store, 0))?.checkpoint;
-      return { inputs: [await readQueue(asking, source, readFirst)] };
-    }
-    const inputs = await readShards(asking, source, checkpoints);
-    const isBehind = inputs.some(({ lagMs = 0 }): boolean => lagMs >= TOLERATED_MS);
-    return { inputs, retentionMs: isBehind ? await readRetentionMs(asking, source) : undefined };
+    return await read(asking, store, checkpoints);
   } catch (error) {
-    const actions = source.kind === 'sqs' ? QUEUE_ACTIONS : STREAM_ACTIONS;
     return { sourceFailure: failureOf(`the source ${source.arn}`, actions, error) };
   }
 }

@@ -1,9 +1,9 @@
 import { GetQueueAttributesCommand, SQSClient } from '@aws-sdk/client-sqs';
 import type { QueueConfig } from '../../../aws/config.ts';
-import { queueClient } from '../../../aws/queue-source.ts';
-import type { QueueCounts } from '../../../runtime/ports.ts';
-import { QUEUE_SHARD } from '../../../runtime/progress/progress.ts';
-import type { Checkpoint } from '../../../runtime/storage/head.ts';
+import { queueClient } from '../../../aws/queue-client.ts';
+import type { Checkpoint } from '../../../runtime/checkpoint/checkpoint.ts';
+import { QUEUE_SHARD } from '../../../runtime/sources/progress.ts';
+import type { QueueCounts } from '../../../runtime/sources/queue/client.ts';
 import { TOLERATED_MS } from '../limits.ts';
 import type { InputStatus } from '../report.ts';
 import type { Asking } from './asking.ts';
@@ -47,10 +47,15 @@ function clientFor(connect: Asking['connect'], arn?: string): SQSClient {
   return connect('sqs', (settings): SQSClient => new SQSClient({ ...settings, useQueueUrlAsEndpoint: false }), arn);
 }
 
-function statusOf(counts: QueueCounts, checkpoint: Checkpoint | undefined, now: number, deliveryMs: number): InputStatus {
+function statusOf(
+  counts: QueueCounts,
+  checkpoint: Checkpoint | undefined,
+  now: number,
+  deliveryMs: number,
+): InputStatus {
   const { visible, inFlight, deadLetters, delayMs = 0 } = counts;
   const latest = checkpoint?.progress.queue?.periods[0];
-  const heardAt = checkpoint?.progress.inputs[QUEUE_SHARD]?.heardAt;
+  const heardAt = checkpoint?.progress.shards[QUEUE_SHARD]?.heardAt;
   const lastReadAt = Number.isFinite(heardAt) ? heardAt : undefined;
   const known = { id: QUEUE_SHARD, messages: visible + inFlight, deadLetters, lastReadAt };
   if (known.messages === 0) return { ...known, lagMs: 0 };

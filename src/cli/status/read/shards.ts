@@ -9,13 +9,14 @@ import {
 import { forEachConcurrently } from '../../../aws/batching.ts';
 import { isNamed } from '../../../aws/clients.ts';
 import type { StreamConfig } from '../../../aws/config.ts';
-import { KinesisStream } from '../../../aws/stream-source.ts';
-import type { Clock } from '../../../runtime/ports.ts';
-import { isAfter, type Offset } from '../../../runtime/progress/cursor.ts';
-import { readThroughOf } from '../../../runtime/progress/progress.ts';
+import { KinesisStream } from '../../../aws/stream-client.ts';
+import type { Clock } from '../../../runtime/platform.ts';
+import type { Offset } from '../../../runtime/sources/cursor.ts';
+import { isAfter } from '../../../runtime/sources/cursor.ts';
+import { readThroughOf } from '../../../runtime/sources/progress.ts';
 import type { InputStatus } from '../report.ts';
 import { type Asking, orNote } from './asking.ts';
-import type { Checkpoints } from './heads.ts';
+import type { Checkpoints } from './checkpoints.ts';
 
 type Start = Pick<GetShardIteratorInput, 'ShardIteratorType' | 'StartingSequenceNumber' | 'Timestamp'>;
 type Lag = Pick<InputStatus, 'lagMs' | 'searchedTo'>;
@@ -39,7 +40,11 @@ const READ_PAUSE_MS = 300;
 const NEVER = Number.NEGATIVE_INFINITY;
 
 /** Looks past each shard's stored offset, which shows records waiting even where Lambda reports nothing. */
-export async function readShards(asking: Asking, stream: StreamConfig, checkpoints: Checkpoints): Promise<InputStatus[]> {
+export async function readShards(
+  asking: Asking,
+  stream: StreamConfig,
+  checkpoints: Checkpoints,
+): Promise<InputStatus[]> {
   const { clock } = asking;
   const client = clientFor(asking, stream);
   const shards = await new KinesisStream(client, stream, clock).listShards();
@@ -71,8 +76,8 @@ function leastPosition({ partitions, reading }: Checkpoints, shardId: string, { 
   const positions = Array.from({ length: partitions }, (_, partition): Position => {
     const checkpoint = reading.find((each): boolean => each.partition === partition)?.checkpoint;
     // Offsets in an earlier source say nothing of this one.
-    if (checkpoint?.shape.source !== arn) return { partition, offset: undefined, through: NEVER };
-    const input = checkpoint.progress.inputs[shardId];
+    if (checkpoint?.fingerprint.source !== arn) return { partition, offset: undefined, through: NEVER };
+    const input = checkpoint.progress.shards[shardId];
     const lastReadAt = input?.offset && Number.isFinite(input.heardAt) ? input.heardAt : undefined;
     return { partition, offset: input?.offset, through: readThroughOf(checkpoint.progress, input), lastReadAt };
   });
@@ -105,7 +110,7 @@ class Search {
     if (offset === undefined || !('SequenceNumber' in first) || isAfter(first.SequenceNumber ?? '', 0, offset)) {
       return this.#lag(first);
     }
-    const type = offset.partial ? 'AT_SEQUENCE_NUMBER' : 'AFTER_SEQUENCE_NUMBER';
+    const type = offset.hasMore ? 'AT_SEQUENCE_NUMBER' : 'AFTER_SEQUENCE_NUMBER';
     try {
       return this.#lag(
         await this.#first(shardId, { ShardIteratorType: type, StartingSequenceNumber: offset.sequence }),

@@ -1,13 +1,15 @@
-import type { StateStore } from '../../../runtime/ports.ts';
-import type { Checkpoint } from '../../../runtime/storage/head.ts';
-import { MissingSegment } from '../../../runtime/storage/segments.ts';
-import { partitionsIn } from '../../../runtime/storage/shape.ts';
+import { partitionsIn } from '../../../runtime/change/fingerprint.ts';
+import type { Checkpoint } from '../../../runtime/checkpoint/checkpoint.ts';
+import type { Place, StoredCell, StoredCells } from '../../../runtime/checkpoint/stored-cells.ts';
+import { readStoredCells } from '../../../runtime/checkpoint/stored-cells.ts';
+import { BlobReader, MissingSegment } from '../../../runtime/storage/segments.ts';
+import type { StateStore } from '../../../runtime/storage/store.ts';
 import type { SavedTimers } from '../../../windowing/state/timers.ts';
 import { boundsOf } from '../../../windowing/windows/window.ts';
 import { arrayKeySpelt } from '../../remote/key.ts';
 import type { KeyWindow, StateStatus } from '../report.ts';
-import { type Cells, type KeyCell, type Place, readCells } from './cells.ts';
-import { type Checkpoints, type PartitionCheckpoint, readCheckpoint } from './heads.ts';
+import type { Checkpoints, PartitionCheckpoint } from './checkpoints.ts';
+import { readPartition } from './checkpoints.ts';
 
 export interface OpenWindows extends Pick<StateStatus, 'keptAs' | 'openSince'> {
   readonly count: number;
@@ -16,7 +18,7 @@ export interface OpenWindows extends Pick<StateStatus, 'keptAs' | 'openSince'> {
   readonly missing: readonly { readonly partition: number; readonly segment: string }[];
 }
 
-interface StageShape {
+interface StoredStage {
   /** Counts from 1. */
   readonly number: number;
   readonly sliding: { readonly sizeMs: number; readonly slideMs: number } | undefined;
@@ -27,7 +29,11 @@ const IN_ORDER = 'a process in order';
 const READ_ATTEMPTS = 5;
 
 /** One partition at a time, so that only one's state is ever in memory. */
-export async function readWindows(store: StateStore, { all }: Checkpoints, key: string | undefined): Promise<OpenWindows> {
+export async function readWindows(
+  store: StateStore,
+  { all }: Checkpoints,
+  key: string | undefined,
+): Promise<OpenWindows> {
   const keys = [key, arrayKeySpelt(key)].filter((each): each is string => each !== undefined);
   const [ofKey, missing]: [KeyWindow[], OpenWindows['missing'][number][]] = [[], []];
   let [count, openSince] = [0, Number.POSITIVE_INFINITY];
@@ -39,7 +45,7 @@ export async function readWindows(store: StateStore, { all }: Checkpoints, key: 
       continue;
     }
     const stages = stagesOf(each);
-    if (each.checkpoint.shape.aggregate?.startsWith('a process')) keptAs = 'keys';
+    if (each.checkpoint.fingerprint.aggregate?.startsWith('a process')) keptAs = 'keys';
     for (const place of read.places.values()) {
       const stage = stages[place.index];
       if (stage === undefined) continue;
@@ -47,43 +53,53 @@ export async function readWindows(store: StateStore, { all }: Checkpoints, key: 
       if (isSlice(place, stage)) keptAs = 'slices';
       openSince = Math.min(openSince, boundsOf(place)?.start ?? openSince);
     }
-    ofKey.push(...windowsOf([...read.ofKeys.values()], stages, each.checkpoint));
+    ofKey.push(...windowsOf([...read.wanted.values()], stages, each.checkpoint));
   }
   ofKey.sort((a, b): number => a.stage - b.stage || (a.window?.start ?? 0) - (b.window?.start ?? 0));
   return { count, keptAs, openSince: Number.isFinite(openSince) ? openSince : undefined, ofKey, missing };
 }
 
 /** The cells, or the name of a segment that a checkpoint read afterwards still needs. */
-async function readSteadily(store: StateStore, first: PartitionCheckpoint, keys: readonly string[]): Promise<Cells | string> {
+async function readSteadily(
+  store: StateStore,
+  first: PartitionCheckpoint,
+  keys: readonly string[],
+): Promise<StoredCells | string> {
   let missed: string | undefined;
   for (let attempt = 1, current = first; attempt <= READ_ATTEMPTS; attempt++) {
     try {
-      return await readCells(store, current, keys);
+      return await readStoredCells(new BlobReader(store, current.partition), current.checkpoint, (key) =>
+        keys.includes(key),
+      );
     } catch (error) {
       if (!(error instanceof MissingSegment)) throw error;
       if (error.message === missed) return missed;
       missed = error.message;
-      current = (await readCheckpoint(store, first.partition)) ?? current;
+      current = (await readPartition(store, first.partition)) ?? current;
     }
   }
   throw new Error(`partition ${first.partition} kept changing while it was read`);
 }
 
 /** By their places in the partition. Undefined for a buffer, whose cells are no windows. */
-function stagesOf({ partition, checkpoint: { shape } }: PartitionCheckpoint): (StageShape | undefined)[] {
-  const stages = (shape.window ?? '').split(', then ').map((text, index): StageShape => {
+function stagesOf({ partition, checkpoint: { fingerprint } }: PartitionCheckpoint): (StoredStage | undefined)[] {
+  const stages = (fingerprint.window ?? '').split(', then ').map((text, index): StoredStage => {
     const [, size, slide] = /^sliding\((\d+), (\d+)\)/.exec(text) ?? [];
     return { number: index + 1, sliding: size ? { sizeMs: Number(size), slideMs: Number(slide) } : undefined };
   });
-  if (partition >= partitionsIn(shape)) return stages.slice(1);
-  return shape.aggregate?.startsWith(IN_ORDER) ? [undefined, ...stages] : stages;
+  if (partition >= partitionsIn(fingerprint)) return stages.slice(1);
+  return fingerprint.aggregate?.startsWith(IN_ORDER) ? [undefined, ...stages] : stages;
 }
 
-function isSlice({ start, end }: Place, { sliding }: StageShape): boolean {
+function isSlice({ start, end }: Place, { sliding }: StoredStage): boolean {
   return sliding !== undefined && sliding.slideMs < sliding.sizeMs && end - start === sliding.slideMs;
 }
 
-function windowsOf(cells: readonly KeyCell[], stages: readonly (StageShape | undefined)[], checkpoint: Checkpoint): KeyWindow[] {
+function windowsOf(
+  cells: readonly StoredCell[],
+  stages: readonly (StoredStage | undefined)[],
+  checkpoint: Checkpoint,
+): KeyWindow[] {
   const windows = new Map<string, KeyWindow>();
   for (const cell of cells) {
     const stage = stages[cell.index];
@@ -95,7 +111,7 @@ function windowsOf(cells: readonly KeyCell[], stages: readonly (StageShape | und
   return [...windows.values()];
 }
 
-function windowOf(cell: KeyCell, { number }: StageShape): KeyWindow {
+function windowOf(cell: StoredCell, { number }: StoredStage): KeyWindow {
   const inOrder = (timers: SavedTimers): number[] => (timers === 0 ? [] : timers.toReversed());
   return {
     stage: number,
@@ -108,8 +124,8 @@ function windowOf(cell: KeyCell, { number }: StageShape): KeyWindow {
 }
 
 /** Windows are kept as slices only where each fires once, at its end. */
-function windowsOverSlice(slice: Place, { number, sliding }: StageShape, { time }: Checkpoint): KeyWindow[] {
-  const { sizeMs, slideMs } = sliding as NonNullable<StageShape['sliding']>;
+function windowsOverSlice(slice: Place, { number, sliding }: StoredStage, { time }: Checkpoint): KeyWindow[] {
+  const { sizeMs, slideMs } = sliding as NonNullable<StoredStage['sliding']>;
   const windows: KeyWindow[] = [];
   for (let end = slice.end; end <= slice.start + sizeMs; end += slideMs) {
     if (end - 1 <= time.watermark) continue;

@@ -1,17 +1,17 @@
 import { resultAssignerOf } from '../../../job/result-windows.ts';
-import type { PartitionView } from '../../../runtime/runtime-api.ts';
+import type { PartitionView, StageView } from '../../../runtime/task/inspect.ts';
 import type { WindowBounds } from '../../../windowing/result.ts';
 import { windowLookup } from '../../../windowing/windows/assigners.ts';
 import { windowName } from '../board.ts';
 import type { Run } from '../run.ts';
 import { isLive, type OpenWindow } from './moment.ts';
 
-/** The open windows of the job's results, in order of their end. The state tells only of the first stage's. */
+/** The open windows of the job's results, in order of their end. */
 export function openWindowsOf(run: Run, partitions: readonly PartitionView[], time: number): OpenWindow[] {
   const { job, board, windows } = run;
-  if (windows.kind === 'process') return [];
   const assigner = resultAssignerOf(job);
-  const isFirstStages = assigner === job.window;
+  if (assigner === undefined) return [];
+  const isFirstStages = assigner === job.stages[0].window;
   const isFixed = assigner.kind === 'tumbling' || assigner.kind === 'sliding';
   const lookUp = isFixed && windows.areShared ? windowLookup(assigner) : undefined;
   const open = new Map<string, OpenWindow>();
@@ -19,7 +19,7 @@ export function openWindowsOf(run: Run, partitions: readonly PartitionView[], ti
     open.set(windowName(window), { window, keys: undefined, firstKeys: [] });
 
   for (const { window, keys, firstKeys } of partitions.flatMap(
-    (partition): PartitionView['windows'] => partition.windows,
+    ({ stages }): StageView['windows'] => stages.find(({ stage }): boolean => stage === 1)?.windows ?? [],
   )) {
     const name = windowName(window);
     const moment = window === null ? time : window.end - 1;
@@ -27,7 +27,7 @@ export function openWindowsOf(run: Run, partitions: readonly PartitionView[], ti
     const isSlice = assigner.kind === 'sliding' && !around.some((each): boolean => windowName(each) === name);
     if (!isFirstStages || isSlice) {
       for (const { start, end } of around) if (end - 1 > time) addUncounted({ start, end });
-    } else if (job.laterStages.length > 0) addUncounted(window);
+    } else if (job.stages.length > 1) addUncounted(window);
     else {
       const other = open.get(name);
       open.set(name, {

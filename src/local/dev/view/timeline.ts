@@ -1,4 +1,4 @@
-import type { PartitionView } from '../../../runtime/runtime-api.ts';
+import type { PartitionView } from '../../../runtime/task/inspect.ts';
 import type { WindowBounds } from '../../../windowing/result.ts';
 import { type Board, windowName } from '../board.ts';
 import type { ChartView } from './chart.ts';

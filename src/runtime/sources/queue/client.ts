@@ -22,4 +22,3 @@ export interface QueueTiming {
   readonly visibilityMs?: number;
   readonly batchingWindowMs?: number;
 }
-

@@ -1,4 +1,5 @@
-import type { QueueCounts, QueueTiming } from '../ports.ts';
+import { LONG_AGO } from '../../../windowing/time.ts';
+import type { QueueCounts, QueueTiming } from './client.ts';
 
 /*
  * A queue has no order and no offset, so how far it has been read is an estimate, made from its counts and from what

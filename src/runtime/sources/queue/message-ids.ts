@@ -1,3 +1,16 @@
+import type { Job } from '../../../job/job.ts';
+import { LONG_AGO } from '../../../windowing/time.ts';
+import type { RecentIds } from '../../recent-ids.ts';
+import { hashId } from '../../recent-ids.ts';
+import type { Standing } from '../cursor.ts';
+import type { Progress } from '../progress.ts';
+import { QUEUE_SHARD, shardOf } from '../progress.ts';
+import type { SourceRecord } from '../record.ts';
+import type { Tracker } from '../source.ts';
+import type { QueueClient } from './client.ts';
+import type { QueueFlow } from './flow.ts';
+import { newQueueFlow, noteMessages, oldestLately } from './flow.ts';
+
 /*
  * A queue has no offset, so its messages' ids are remembered for the redelivery span, on a clock of their own. That
  * stands still in an outage, which would otherwise use the span up, and runs fast when the ids would fill the memory.

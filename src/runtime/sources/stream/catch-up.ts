@@ -1,12 +1,17 @@
-import type { Job } from '../../job/job.ts';
-import { ParsedRecord, type Batch } from '../batch.ts';
-import type { Clock, ReadStart, Shard, StreamRecord, StreamClient } from '../ports.ts';
-import { raiseReadThrough } from '../progress/expiry.ts';
-import type { CatchUpLease, Progress } from '../progress/progress.ts';
-import { hasSuccessors, shardOf, joinShards, readStartOf } from '../progress/progress.ts';
-import type { SourceState } from '../storage/head.ts';
-import { inGroups } from '../within.ts';
-import { READ_PAUSE_MS } from './continuity.ts';
+import type { Job } from '../../../job/job.ts';
+import { LONG_AGO } from '../../../windowing/time.ts';
+import type { Clock } from '../../platform.ts';
+import { inGroups } from '../../within.ts';
+import type { Batch } from '../batch.ts';
+import type { CatchUpLease, Progress } from '../progress.ts';
+import { shardOf } from '../progress.ts';
+import { ParsedRecord } from '../record.ts';
+import type { CatchUp, ReaderSetting, SourceState, Stretch } from '../source.ts';
+import type { ReadStart, Shard, StreamClient, StreamRecord } from './client.ts';
+import { READ_PAUSE_MS } from './client.ts';
+import { joinShards, retire } from './discovery.ts';
+import { noteScanned, readStartOf } from './offsets.ts';
+import { raiseReadThrough } from './retention.ts';
 
 /*
  * After a recovery the job reads the stream itself, from its offsets up to the time of the recovery. It takes all shards

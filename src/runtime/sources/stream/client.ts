@@ -1,3 +1,5 @@
+import type { SourceRecord } from '../record.ts';
+
 /** The calls that the job makes to its stream. */
 export interface StreamClient {
   /** The stream's ARN. */
@@ -75,4 +77,3 @@ export interface Retention {
   readonly createdAt: number;
   readonly retentionMs: number;
 }
-

@@ -1,9 +1,12 @@
+import type { Clock } from '../../platform.ts';
+import { ARRIVAL_JITTER_MS } from '../../watermarks/shard-watermarks.ts';
 import type { Batch, BatchStart } from '../batch.ts';
-import type { Clock, ReadStart, ShardPage, StreamClient } from '../ports.ts';
-import { isAfter } from '../progress/cursor.ts';
-import { ARRIVAL_JITTER_MS } from '../progress/marks.ts';
-import { shardOf, readStartOf } from '../progress/progress.ts';
-import type { SourceState } from '../storage/head.ts';
+import { isAfter } from '../cursor.ts';
+import { shardOf } from '../progress.ts';
+import type { SourceState } from '../source.ts';
+import type { ReadStart, ShardPage, StreamClient } from './client.ts';
+import { READ_PAUSE_MS, UNPACED_READS } from './client.ts';
+import { readStartOf } from './offsets.ts';
 
 /*
  * Sequence numbers are not consecutive, so a batch does not show that it follows the stored offset. Only a read past

@@ -1,3 +1,12 @@
+import { ARRIVAL_JITTER_MS } from '../../watermarks/shard-watermarks.ts';
+import type { Once } from '../../within.ts';
+import type { Batch } from '../batch.ts';
+import { isPast } from '../cursor.ts';
+import type { Progress, ShardProgress } from '../progress.ts';
+import { appliedThrough, isUnfinished, shardOf } from '../progress.ts';
+import type { Shard, StreamClient } from './client.ts';
+import { RECREATION_MS } from './offsets.ts';
+
 /*
  * Before a batch is applied, the stream is asked for its shards if the batch suggests that they have changed. It may
  * have been resharded, or deleted and created again under its name, with the same shard ids and other sequence numbers.

@@ -1,3 +1,15 @@
+import type { Job } from '../../../job/job.ts';
+import { LONG_AGO, NEVER } from '../../../windowing/time.ts';
+import { leastOf } from '../../watermarks/shard-watermarks.ts';
+import type { Offset, Standing } from '../cursor.ts';
+import { furthest, isPast } from '../cursor.ts';
+import type { Progress, ShardProgress } from '../progress.ts';
+import { appliedThrough, readThroughOf, watermarkShards } from '../progress.ts';
+import type { ParsedRecord, SourceRecord } from '../record.ts';
+import type { SourceState, Tracker } from '../source.ts';
+import type { ReadStart } from './client.ts';
+import { ARRIVAL_MARGIN_MS } from './client.ts';
+
 /** No stream is deleted and created again in less time. */
 export const RECREATION_MS = 10_000;
 
@@ -17,7 +29,8 @@ export class OffsetTracker implements Tracker {
   standingOf(parsed: ParsedRecord): Standing {
     const { record } = parsed;
     const { offset, doubt, deleted } = this.shard;
-    if (deleted !== undefined && record.arrivalTime < deleted.before && !isPast(record, deleted.offset)) return 'repeat';
+    if (deleted !== undefined && record.arrivalTime < deleted.before && !isPast(record, deleted.offset))
+      return 'repeat';
     const isFormer = isForFormerPartitions(parsed, this.#state, this.#job);
     if (!isFormer && isPast(record, offset) && isPastDoubt(record, doubt?.furthest)) return 'new';
     const { partitions } = parsed.partitioning;

@@ -1,3 +1,16 @@
+import { LONG_AGO } from '../../../windowing/time.ts';
+import { inGroups } from '../../within.ts';
+import type { Prober, Question } from '../idleness.ts';
+import { LONG_PAUSE_MS, orNothing, SHORT_PAUSE_MS } from '../idleness.ts';
+import type { Progress, ShardProgress } from '../progress.ts';
+import { activeShards, appliedThrough, readThroughOf } from '../progress.ts';
+import type { ReaderSetting } from '../source.ts';
+import type { Peek, Shard, StreamClient } from './client.ts';
+import { joinShards, retire } from './discovery.ts';
+import { noteScanned } from './offsets.ts';
+import type { RetentionCheck } from './retention.ts';
+import { mayHaveExpired, raiseReadThrough } from './retention.ts';
+
 /** What some peeks found. */
 export interface Probe {
   /** The clock and the greatest timestamp before the first call was made. */
@@ -66,11 +79,18 @@ export class StreamProber implements Prober<Findings> {
     // Listed after the peeks, so that the children of every shard found closed are in it. Without a listing the peeks
     // prove nothing: a stream that was created again has shards that the job does not know.
     const listing = await orNothing(this.#client.listShards(), platform);
-    const findings = { at: found.at, greatest: Math.min(found.greatest, progress.greatest), peeks: found.peeks, listing };
+    const findings = {
+      at: found.at,
+      greatest: Math.min(found.greatest, progress.greatest),
+      peeks: found.peeks,
+      listing,
+    };
     if (!mayHaveExpired(progress, shards, now)) return findings;
     // A shard whose records have all expired looks like one that had none.
     const asking = this.#retention.ask(progress, 0).then(() => findings);
-    return (await orNothing(asking, platform)) ?? { ...findings, peeks: new Map(shards.map(({ id }) => [id, undefined])) };
+    return (
+      (await orNothing(asking, platform)) ?? { ...findings, peeks: new Map(shards.map(({ id }) => [id, undefined])) }
+    );
   }
 
   applyCheck(progress: Progress, findings: Findings, now: number): number {
@@ -111,7 +131,9 @@ export class StreamProber implements Prober<Findings> {
     );
     // A child shard may have had records for a while before it was listed.
     const firstHeard = Math.min(...Object.values(progress.shards).map(({ heardAt }) => heardAt));
-    const since = unread.map((shard) => Math.max(shard.offset ? shard.heardAt : firstHeard, readThroughOf(progress, shard)));
+    const since = unread.map((shard) =>
+      Math.max(shard.offset ? shard.heardAt : firstHeard, readThroughOf(progress, shard)),
+    );
     return Math.max(now - Math.min(...since), 0);
   }
 

@@ -1,3 +1,20 @@
+import { LONG_AGO, NEVER } from '../../../windowing/time.ts';
+import type { Gap, GapCause } from '../../watermarks/gaps.ts';
+import { addGap } from '../../watermarks/gaps.ts';
+import { inGroups } from '../../within.ts';
+import type { Progress, ShardProgress } from '../progress.ts';
+import {
+  activeShards,
+  appliedThrough,
+  gapOf,
+  heardShards,
+  readThroughOf,
+  USUAL_RETENTION_MS,
+  watermarkShards,
+} from '../progress.ts';
+import type { ReaderSetting, SourceState } from '../source.ts';
+import type { Retention, StreamClient } from './client.ts';
+
 /*
  * Nothing in a stream shows that records have expired. So the job keeps a time through which it has read all of it,
  * and whatever lies between that and the oldest record that the stream could still have is a gap.
@@ -8,7 +25,11 @@ const FRESH_MS = 60_000;
 /** While a backlog is read, every batch is old enough to ask about. */
 export const RETENTION_KEPT_MS = 60_000;
 
-export function mayHaveExpired(progress: Progress, shards: readonly (ShardProgress | undefined)[], now: number): boolean {
+export function mayHaveExpired(
+  progress: Progress,
+  shards: readonly (ShardProgress | undefined)[],
+  now: number,
+): boolean {
   return progress.readThrough === undefined || shards.some((shard) => readThroughOf(progress, shard) < now - FRESH_MS);
 }
 
@@ -86,7 +107,8 @@ export class RetentionCheck {
 
   #begin(state: SourceState, { createdAt, retentionMs }: Retention, now: number): void {
     const { progress } = state;
-    const lackBefore = (to: number, cause: GapCause): void => void addGap(state, { from: LONG_AGO, to, cause, noticedAt: now });
+    const lackBefore = (to: number, cause: GapCause): void =>
+      void addGap(state, { from: LONG_AGO, to, cause, noticedAt: now });
     progress.startAt ??= this.#client.startAt;
     keepRetention(progress, retentionMs);
     const start = Math.max(createdAt, progress.startAt ?? LONG_AGO);
