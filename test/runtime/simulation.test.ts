@@ -7,6 +7,7 @@ import { simulate } from '../../simulation/simulate.ts';
 const FOUND_A_FAULT = [
   2847, // A dead invocation's commit lands after the table was emptied.
   9498, // A recreated stream's shard is split before the job has listed it.
+  11786, // A shard that was split off just before the mapping went off is first listed minutes later.
   26111, // The partitions change while only some have applied the job's first batch.
   26139, // A search through empty history keeps a timer waiting.
   26830, // A recreated stream's first record, with a lower number, arrives just after a peek.

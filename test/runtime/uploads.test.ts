@@ -168,8 +168,9 @@ describe('the clock does not wait for uploads', () => {
     await world.wait(MINUTE);
     expect(world.rejects[0].message).toBe(
       'The timestamp 2026-01-05T00:05:01Z is 58 seconds behind the watermark, 2026-01-05T00:05:59.999Z, and ' +
-        'its window has closed. The clock moved the watermark while the source was silent. If the producer pauses and ' +
-        'then sends older events, raise eventTime.idleTimeout or set eventTime.followClock to false.',
+        'its window has closed. The clock moved the watermark while the source was silent. If the producer uploads ' +
+        'from a buffer, set eventTime.waitForUploads to true: it is off by default once idleTimeout is set. If the ' +
+        'producer pauses and then sends older events, raise eventTime.idleTimeout or set eventTime.followClock to false.',
     );
   });
 

@@ -60,8 +60,10 @@ export function unreadMs(progress: Progress, { peeks, shards }: Findings, now: n
     const answer = peeks.find(([peeked]) => peeked === id);
     return id !== QUEUE_INPUT && (shards === undefined || (answer && (answer[1]?.found ?? 'records')) === 'records');
   };
+  // A child shard may have had records for a while before it was listed.
+  const firstHeard = Math.min(...Object.values(progress.inputs).map(({ heardAt }) => heardAt));
   const since = activeInputs(progress)
     .filter(isUnread)
-    .map(([, input]) => Math.max(input.heardAt, readThroughOf(progress, input)));
+    .map(([, input]) => Math.max(input.offset ? input.heardAt : firstHeard, readThroughOf(progress, input)));
   return Math.max(now - Math.min(...since), 0);
 }
