@@ -11,7 +11,7 @@ import { pathToFileURL } from 'node:url';
 import { bundleHandler, bundleSource, lambdaBuildOptions } from '../infra/bundle.ts';
 import { median } from './report.ts';
 
-const MAX_BYTES = 700_000;
+const MAX_BYTES = 780_000;
 const MAX_LOAD_RATIO = 1.3;
 const ROUNDS = 21;
 
@@ -24,7 +24,7 @@ const CLIENTS = `
   export { SchedulerClient, CreateScheduleCommand } from '@aws-sdk/client-scheduler';
   export { SQSClient, GetQueueAttributesCommand, SendMessageBatchCommand, SendMessageCommand }
     from '@aws-sdk/client-sqs';
-  export { S3Client, PutObjectCommand } from '@aws-sdk/client-s3';`;
+  export { S3Client, GetObjectCommand, PutObjectCommand } from '@aws-sdk/client-s3';`;
 const BUS_CLIENT = "export { EventBridgeClient, PutEventsCommand } from '@aws-sdk/client-eventbridge';";
 
 /** In a new process, without Node's own start-up. */

@@ -1,9 +1,8 @@
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { type BuildOptions, buildSync, transformSync } from 'esbuild';
+import { type BuildOptions, buildSync } from 'esbuild';
 import { TEXT_LOADERS } from '../src/files/job-data.ts';
 import { type JobFiles, placeDataFiles } from './data-files.ts';
-import { withPlainS3Keys } from './shake-s3.ts';
 
 export type HandlerName = keyof typeof HANDLER_FACTORIES;
 
@@ -27,11 +26,9 @@ export function ownModule(path: string): string {
 
 /** Writes an ES module, with all that it imports, to `index.mjs` in `directory`. Throws esbuild's error. */
 export function bundleSource(contents: string, directory: string, options: BuildOptions = {}): void {
-  const outfile = join(directory, 'index.mjs');
-  const { minify, lineLimit, ...unminified } = options;
   buildSync({
     stdin: { contents, resolveDir: import.meta.dirname, sourcefile: 'entry.js' },
-    outfile,
+    outfile: join(directory, 'index.mjs'),
     absWorkingDir: process.cwd(),
     bundle: true,
     platform: 'node',
@@ -41,7 +38,7 @@ export function bundleSource(contents: string, directory: string, options: Build
     mainFields: ['module', 'main'],
     loader: TEXT_LOADERS,
     logLevel: 'silent',
-    ...unminified,
+    ...options,
     // A job's CommonJS dependencies expect these.
     banner: { js: REQUIRE + (options.banner?.js ?? '') },
     define: { __dirname: 'import.meta.dirname', __filename: 'import.meta.filename', ...options.define },
@@ -53,10 +50,6 @@ export function bundleSource(contents: string, directory: string, options: Build
       ...options.alias,
     },
   });
-  if (!minify) return;
-  const code = withPlainS3Keys(readFileSync(outfile, 'utf8'));
-  const small = transformSync(code, { minify, lineLimit, format: 'esm', target: 'node20', treeShaking: true });
-  writeFileSync(outfile, small.code);
 }
 
 /** What sets a deployed bundle apart from one that is only loaded at synthesis. */
