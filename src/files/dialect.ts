@@ -4,7 +4,6 @@ import type { RowLayout } from '../job/input/csv-compile.ts';
 import { DecodingCsvFramer } from '../job/input/csv-framing.ts';
 import { RowReader } from '../job/input/csv-row.ts';
 import { type Column, copyOf, holdsNoValue } from '../job/input/csv-values.ts';
-import { asLogEvent, type Envelope } from '../job/input/envelopes.ts';
 import type { Packing } from '../job/input/event-texts.ts';
 import { LineFramer } from '../job/input/framing.ts';
 import type { Input } from '../job/input/input.ts';
@@ -12,6 +11,7 @@ import { jsonDecodingOf } from '../job/input/json.ts';
 import { JsonFramer } from '../job/input/json-framing.ts';
 import { plainNumber } from '../job/input/numbers.ts';
 import type { Spans } from '../job/input/spans.ts';
+import { asLogEvent, type Wrapper } from '../job/input/wrappers.ts';
 import type { FileLayout } from './csv-layout.ts';
 import { dataRowFinder } from './data-rows.ts';
 import type { RecordFile } from './record-chunk.ts';
@@ -20,7 +20,7 @@ import type { RecordFile } from './record-chunk.ts';
 export interface Dialect<Value> {
   readonly file: RecordFile<Value>;
   readonly framer: LineFramer;
-  /** Present if a record may be an SNS, EventBridge or CloudWatch Logs envelope that is to be opened. */
+  /** Present if a record may be an SNS, EventBridge or CloudWatch Logs wrapper that is to be opened. */
   readonly packing?: Packing;
   /** Leaves out what is not a record, such as a header. */
   dataRows?(text: string, spans: Spans): Spans;
@@ -47,16 +47,16 @@ export function plainDialect(name: string): Dialect<string> {
   return { file: { name, read: copyOf, streamForm: unchanged }, framer: new JsonFramer() };
 }
 
-/** For records that are written as a stream carries them, perhaps inside envelopes. */
+/** For records that are written as a stream carries them, perhaps inside wrappers. */
 export function decodingDialect<Value>(name: string, input: Input<unknown, Value>, isJson: boolean): Dialect<Value> {
   const read =
     input.format === 'text'
       ? (text: string, start: number, end: number): Value => input.decode(copyOf(text, start, end))
       : (text: string, start: number, end: number): Value => input.decode(text.slice(start, end));
   const { reader, check } = jsonDecodingOf(input) ?? {};
-  // Out of its envelope, a log event of several lines would be taken for several records.
-  const streamForm = (record: string, envelope?: Envelope): string =>
-    input.splitsLines && envelope === 'logs' && record.includes('\n') ? asLogEvent(record) : record;
+  // Out of its wrapper, a log event of several lines would be taken for several records.
+  const streamForm = (record: string, wrapper?: Wrapper): string =>
+    input.splitsLines && wrapper === 'logs' && record.includes('\n') ? asLogEvent(record) : record;
   return {
     file: { name, read, check, streamForm },
     framer: isJson ? new JsonFramer(reader) : new LineFramer(),

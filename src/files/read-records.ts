@@ -1,8 +1,8 @@
 import { type CsvInput, isCsvInput } from '../job/input/csv.ts';
 import { CsvFramer } from '../job/input/csv-framing.ts';
 import { RowReader } from '../job/input/csv-row.ts';
-import type { Envelope } from '../job/input/envelopes.ts';
 import type { Input } from '../job/input/input.ts';
+import type { Wrapper } from '../job/input/wrappers.ts';
 import { MAX_UNPACKED_BYTES } from '../job/limits.ts';
 import { type FileLayout, findLayout } from './csv-layout.ts';
 import type { Sample } from './csv-sample.ts';
@@ -20,10 +20,10 @@ export interface ReadOptions {
   readonly encoding?: string;
   /** Told of anything that was passed over or inferred. */
   readonly notice?: (message: string) => void;
-  /** Leaves envelopes closed, whatever the input says. */
-  readonly keepsEnvelopes?: boolean;
-  /** Told that envelopes of this kind were opened. */
-  readonly opened?: (envelope: Envelope) => void;
+  /** Leaves wrappers closed, whatever the input says. */
+  readonly keepsWrappers?: boolean;
+  /** Told that wrappers of this kind were opened. */
+  readonly opened?: (wrapper: Wrapper) => void;
 }
 
 /** Undefined: it takes more text to tell. */
@@ -42,7 +42,7 @@ export function readRecords<Value>(
     return read(source, options, (sample: Sample): Dialect<Value> | undefined => {
       if (input.format === 'json') return decodingDialect(source.name, input, true);
       const form = sniffJson(sample);
-      return form && decodingDialect(source.name, input, form === 'envelopes');
+      return form && decodingDialect(source.name, input, form === 'wrappers');
     });
   }
   const rereadable = new Rereadable(source);
@@ -75,7 +75,7 @@ async function chooseCsvDialect<Value>(
 ): Promise<Dialect<Value> | undefined> {
   const form = sniffJson(sample);
   if (form === undefined) return undefined;
-  if (form === 'envelopes' && input.unwrap !== false) return decodingDialect(sample.name, input, true);
+  if (form === 'wrappers' && input.unwrap !== false) return decodingDialect(sample.name, input, true);
   // One column of text can hold JSON on purpose.
   if (form !== 'other' && (input.columns.length > 1 || input.columns[0]?.type !== 'string')) {
     throw new InputError(`${sample.name} is JSON, but the job's input is csv(). For JSON, give the job input: json().`);
@@ -154,10 +154,10 @@ async function* read<Value>(
     const { file, packing, dataRows } = dialect;
     const chunk = new RecordChunk(file, text, dataRows?.(text, spans) ?? spans).withProblemsFound(damaged);
     damaged &&= holdsBadBytes(text.slice(rest));
-    if (packing === undefined || options.keepsEnvelopes) return chunk;
-    const opened = chunk.withEnvelopesOpened(packing);
-    const envelope = opened.count > 0 ? opened.record(0).envelope : undefined;
-    if (envelope !== undefined) options.opened?.(envelope);
+    if (packing === undefined || options.keepsWrappers) return chunk;
+    const opened = chunk.withWrappersOpened(packing);
+    const wrapper = opened.count > 0 ? opened.record(0).envelope : undefined;
+    if (wrapper !== undefined) options.opened?.(wrapper);
     return opened;
   };
 

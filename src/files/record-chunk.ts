@@ -1,7 +1,7 @@
-import { withEnvelopeAdvice } from '../job/input/advice.ts';
-import { type Envelope, mayHoldEnvelope } from '../job/input/envelopes.ts';
+import { withWrapperAdvice } from '../job/input/advice.ts';
 import { eventTexts, type Packing } from '../job/input/event-texts.ts';
 import { Spans } from '../job/input/spans.ts';
+import { mayHoldWrapper, type Wrapper } from '../job/input/wrappers.ts';
 import { MAX_UNPACKED_BYTES } from '../job/limits.ts';
 import type { Origin, Reject } from '../job/reject.ts';
 import { messageOf } from '../windowing/errors.ts';
@@ -22,7 +22,7 @@ export interface RecordFile<Value> {
   /** The rest of `read`, for a record that the framer has parsed. */
   readonly check?: ((parsed: unknown) => Value) | undefined;
   /** The record as a producer would send it. May throw what `read` would. */
-  streamForm(record: string, envelope?: Envelope): string;
+  streamForm(record: string, wrapper?: Wrapper): string;
 }
 
 /** A record apart from its chunk. */
@@ -30,7 +30,7 @@ export interface LooseRecord<Value> {
   readonly file: RecordFile<Value>;
   readonly line: number;
   readonly text: string;
-  readonly envelope?: Envelope;
+  readonly envelope?: Wrapper;
   /** Why it cannot be read at all. */
   readonly problem?: string;
 }
@@ -101,15 +101,15 @@ export class RecordChunk<Value> {
       return { ...refusal, record: originalBytes(text).toString('base64'), encoding: 'base64', source };
     }
     const record = problem === TOO_LONG ? text.slice(0, KEPT_OF_OVERLONG) : text;
-    return { ...withEnvelopeAdvice(refusal, envelope), record, source };
+    return { ...withWrapperAdvice(refusal, envelope), record, source };
   }
 
-  /** With each envelope replaced by its payloads, as in the ingest function. They keep the envelope's line. */
-  withEnvelopesOpened(packing: Packing): RecordChunk<Value> {
-    if (!this.#mayHoldEnvelope()) return this;
+  /** With each wrapper replaced by its payloads, as in the ingest function. They keep the wrapper's line. */
+  withWrappersOpened(packing: Packing): RecordChunk<Value> {
+    if (!this.#mayHoldWrapper()) return this;
     return this.#rebuilt((record: LooseRecord<Value>): LooseRecord<Value>[] => {
       try {
-        if (record.problem !== undefined || !mayHoldEnvelope(record.text)) return [record];
+        if (record.problem !== undefined || !mayHoldWrapper(record.text)) return [record];
         return eventTexts(record.text, packing).map((inner): LooseRecord<Value> => ({ ...record, ...inner }));
       } catch (error) {
         return [{ ...record, problem: messageOf(error) }];
@@ -126,13 +126,13 @@ export class RecordChunk<Value> {
     });
   }
 
-  /** A record that the framer has parsed is no envelope. */
-  #mayHoldEnvelope(): boolean {
+  /** A record that the framer has parsed is no wrapper. */
+  #mayHoldWrapper(): boolean {
     const spans = this.#spans;
     let [first, last] = [0, spans.count - 1];
     while (first <= last && spans.event(first) !== undefined) first++;
     while (last > first && spans.event(last) !== undefined) last--;
-    return first <= last && mayHoldEnvelope(this.#text.slice(spans.start(first), spans.end(last)));
+    return first <= last && mayHoldWrapper(this.#text.slice(spans.start(first), spans.end(last)));
   }
 
   #rebuilt(change: (record: LooseRecord<Value>) => LooseRecord<Value> | LooseRecord<Value>[]): RecordChunk<Value> {

@@ -1,6 +1,6 @@
 import { admit } from '../job/admit.ts';
 import { admitRecord, isRefusal, type RecordEvents } from '../job/admit-record.ts';
-import { withEnvelopeAdvice } from '../job/input/advice.ts';
+import { withWrapperAdvice } from '../job/input/advice.ts';
 import type { Job } from '../job/job.ts';
 import type { Origin, Reject } from '../job/reject.ts';
 import { messageOf, show } from '../windowing/errors.ts';
@@ -179,7 +179,7 @@ export function recordText(record: SourceRecord): string {
 export function rejectOf(record: SourceRecord, refusal: Refusal): Reject {
   const { text, encoding, envelope } = record;
   return {
-    ...withEnvelopeAdvice(refusal, envelope),
+    ...withWrapperAdvice(refusal, envelope),
     record: text,
     ...(encoding && { encoding }),
     source: originOf(record),

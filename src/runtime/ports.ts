@@ -1,4 +1,4 @@
-import type { Envelope } from '../job/input/envelopes.ts';
+import type { Wrapper } from '../job/input/wrappers.ts';
 import type { Reject } from '../job/reject.ts';
 import type { Failure, LateResult, Refusal, Result } from '../windowing/result.ts';
 import type { EventCounts } from './counts.ts';
@@ -95,7 +95,7 @@ export interface SourceRecord {
   /** The record holds no event (a control message, say), but its position still counts as read. */
   readonly empty?: true;
   /** The envelope that the text was taken out of. */
-  readonly envelope?: Envelope;
+  readonly envelope?: Wrapper;
   /** A message that the queue has delivered before. */
   readonly redelivered?: true;
 }

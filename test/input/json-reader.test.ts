@@ -55,7 +55,7 @@ const SCALARS = [
   ],
 ];
 const DAMAGE = [...'"\\,:{}[] \t\r\n0-+.eEtnu\u0000\u001f\u00a0\u0122\ufeff', '', '', 'null', '}{', ',}', '01'];
-const ENVELOPE = JSON.stringify({ Type: 'Notification', TopicArn: 'topic', Message: '{"id":1}' });
+const WRAPPER = JSON.stringify({ Type: 'Notification', TopicArn: 'topic', Message: '{"id":1}' });
 
 /** A writer of values that mostly share a shape, as text, so that every spelling can occur. */
 function valueWriter(random: Random, depth: number, space: string): () => string {
@@ -87,7 +87,7 @@ function valueWriter(random: Random, depth: number, space: string): () => string
 function streamOf(random: Random): string[] {
   const write = valueWriter(random, 0, random.pick(['', '', ' ']));
   return Array.from({ length: 200 }, (_, index) => {
-    const text = random.next() < 0.01 ? ENVELOPE : write();
+    const text = random.next() < 0.01 ? WRAPPER : write();
     if (index < 20 || random.next() < 0.7) return text;
     const at = random.int(0, text.length);
     return text.slice(0, at) + random.pick(DAMAGE) + (random.next() < 0.1 ? '' : text.slice(at + random.int(0, 1)));
@@ -148,19 +148,19 @@ describe(`the reader of records that share a shape (seed ${SEED})`, () => {
     expect(events.map((event) => JSON.stringify(event))).toEqual(orders(2000));
   });
 
-  test('checks each record against the schema once, and opens an envelope among them', async () => {
+  test('checks each record against the schema once, and opens a wrapper among them', async () => {
     let checks = 0;
     const id = z.unknown().refine((value) => ++checks > 0 && value !== 'order-number-400');
-    const file = orders(500).with(300, ENVELOPE).join('\n');
+    const file = orders(500).with(300, WRAPPER).join('\n');
     const { events, rejects } = await readAll(file, json(z.object({ id })), { chunkBytes: 1024 });
     expect([checks, events[300], events[498]]).toEqual([500, { id: 1 }, { id: 'order-number-499' }]);
     expect(rejects).toMatchObject([{ record: order(400), source: { line: 401 } }]);
   });
 
-  test('rejects a record in the same words, whether or not an envelope is near it', async () => {
+  test('rejects a record in the same words, whether or not a wrapper is near it', async () => {
     const rejectsOf = async (last: string) => (await readAll(`{}\n[{"id":1}\n{}\n${last}\n`, json())).rejects;
     expect(await rejectsOf('{}')).toHaveLength(1);
-    expect(await rejectsOf(ENVELOPE)).toEqual(await rejectsOf('{}'));
+    expect(await rejectsOf(WRAPPER)).toEqual(await rejectsOf('{}'));
   });
 
   test('puts no key or value into code', () => {

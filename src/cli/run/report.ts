@@ -1,5 +1,5 @@
 import type { RunOutput } from '../../files/run-records.ts';
-import type { Envelope } from '../../job/input/envelopes.ts';
+import type { Wrapper } from '../../job/input/wrappers.ts';
 import type { Job } from '../../job/job.ts';
 import type { Reject } from '../../job/reject.ts';
 import { resultWindowsOf } from '../../job/result-windows.ts';
@@ -93,8 +93,8 @@ export class RunReport implements RunOutput {
     else if (this.#told[kind] === SHOWN_NOTICES + 1) this.say(`Further ${kind} about the files are not shown.`);
   }
 
-  opened(envelope: Envelope): void {
-    this.#findings.envelope = envelope;
+  opened(wrapper: Wrapper): void {
+    this.#findings.wrapper = wrapper;
   }
 
   say(message: string): void {

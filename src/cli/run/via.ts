@@ -1,7 +1,7 @@
 import type { RecordChunk } from '../../files/record-chunk.ts';
 import { waitFor } from '../../files/wait.ts';
-import { withEnvelopeAdvice } from '../../job/input/advice.ts';
-import type { Envelope } from '../../job/input/envelopes.ts';
+import { withWrapperAdvice } from '../../job/input/advice.ts';
+import type { Wrapper } from '../../job/input/wrappers.ts';
 import type { Job } from '../../job/job.ts';
 import type { Origin, Reject } from '../../job/reject.ts';
 import { startVia } from '../../local/via.ts';
@@ -29,8 +29,8 @@ interface StreamRecord {
 }
 
 const FLUSH_EVERY_MS = 100;
-/** A file's envelopes are opened as it is read, so the handlers cannot name them in a reject. */
-const envelopes = new WeakMap<Origin, Envelope | undefined>();
+/** A file's wrappers are opened as it is read, so the handlers cannot name them in a reject. */
+const wrappers = new WeakMap<Origin, Wrapper | undefined>();
 
 /** Sends the records through the handlers. Returns what that used, unless the run was stopped early. */
 export async function runVia(
@@ -49,7 +49,7 @@ export async function runVia(
     onResult: (result: Result): void => report.result(result),
     onReject: (entry: Reject | Failure | LateResult): void => {
       if (entry.reason === 'failed' || entry.source === undefined) report.failure(entry);
-      else report.reject(withEnvelopeAdvice(entry, envelopes.get(entry.source)));
+      else report.reject(withWrapperAdvice(entry, wrappers.get(entry.source)));
     },
   });
   let records = 0;
@@ -85,7 +85,7 @@ function streamRecords(chunk: RecordChunk<unknown>, report: RunReport): StreamRe
     try {
       const origin = chunk.origin(index);
       records.push({ text: chunk.streamText(index), origin });
-      envelopes.set(origin, chunk.record(index).envelope);
+      wrappers.set(origin, chunk.record(index).envelope);
     } catch (error) {
       report.reject(chunk.reject(index, { reason: 'invalid', message: messageOf(error) }));
     }

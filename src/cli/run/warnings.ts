@@ -1,5 +1,5 @@
-import { envelopeAdvice } from '../../job/input/advice.ts';
-import type { Envelope } from '../../job/input/envelopes.ts';
+import { wrapperAdvice } from '../../job/input/advice.ts';
+import type { Wrapper } from '../../job/input/wrappers.ts';
 import type { Job } from '../../job/job.ts';
 import { durationText } from '../../job/plain-time.ts';
 import type { Reject } from '../../job/reject.ts';
@@ -17,8 +17,8 @@ export interface Findings {
   maxDisorderMs: number;
   /** How many of the late rejects are results that a later stage refused, and not records. */
   lateResults: number;
-  /** A kind of envelope that was opened. */
-  envelope?: Envelope;
+  /** A kind of wrapper that was opened. */
+  wrapper?: Wrapper;
   /** The first leap of the watermark that a late reject blamed, and how many did. */
   leap?: { readonly sentence: string; late: number };
 }
@@ -132,10 +132,10 @@ function gapsWarning(_: Job, { outsideWindows }: RunCounts): string | undefined 
   );
 }
 
-function filterWarning(job: Job, counts: RunCounts, { envelope }: Findings): string | undefined {
+function filterWarning(job: Job, counts: RunCounts, { wrapper }: Findings): string | undefined {
   if (counts.filtered === 0 || counts.counted + counts.late + counts.outsideWindows > 0) return undefined;
   const causes = [job.filter && 'the filter dropped every event', job.input.expand && 'flatMap gave no events'];
-  const advice = envelope === undefined ? 'Check the names, case and types of the fields.' : envelopeAdvice(envelope);
+  const advice = wrapper === undefined ? 'Check the names, case and types of the fields.' : wrapperAdvice(wrapper);
   return `warning: Nothing was counted, because ${causes.filter(Boolean).join(' or ')}. ${advice}`;
 }
 

@@ -32,7 +32,7 @@ export function eventTimePace(job: Job, speed: number): Pace {
 
 function timestampOf(job: Job, text: string): number | undefined {
   try {
-    // A log event of several lines travels in its envelope.
+    // A log event of several lines travels in its wrapper.
     const value = job.input.decode(job.input.splitsLines ? (eventTexts(text, job.input)[0]?.text ?? text) : text);
     let greatest: number | undefined;
     for (const event of job.input.expand?.(value) ?? [value]) {

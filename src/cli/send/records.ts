@@ -2,8 +2,8 @@ import { readPlainRecords, readRecords } from '../../files/read-records.ts';
 import { CUT_SHORT, type RecordChunk } from '../../files/record-chunk.ts';
 import { Rereadable } from '../../files/rereadable.ts';
 import type { Source } from '../../files/source.ts';
-import { asLogEvent } from '../../job/input/envelopes.ts';
 import type { Input } from '../../job/input/input.ts';
+import { asLogEvent } from '../../job/input/wrappers.ts';
 import type { Reject } from '../../job/reject.ts';
 import { messageOf } from '../../windowing/errors.ts';
 import type { Failure, LateResult } from '../../windowing/result.ts';
@@ -14,7 +14,7 @@ export interface Reading {
   readonly input: Input<unknown> | undefined;
   /** Whether the job has an `eventId`, when that is known. */
   readonly hasEventId: boolean | undefined;
-  readonly keepsEnvelopes: boolean;
+  readonly keepsWrappers: boolean;
   readonly encoding: string | undefined;
   /** Told each thing once. */
   notice(message: string): void;
@@ -26,13 +26,13 @@ const RECORD_REASONS: readonly unknown[] = ['late', 'invalid', 'future'];
 
 /** A file's records as a stream carries them, in the pieces in which they are read. A rejects file is recognised. */
 export async function* outgoingRecords(original: Source, reading: Reading): AsyncGenerator<Outgoing[]> {
-  const { input, encoding, notice, keepsEnvelopes } = reading;
+  const { input, encoding, notice, keepsWrappers } = reading;
   const { first, source } = await peek(original, encoding);
   const isRejects = first !== undefined && entryOf(first) !== undefined;
   if (!isRejects && input === undefined && /\.[ct]sv(\.gz)?$/i.test(source.name)) {
     notice("warning: every line is sent as it stands, a header too. Give the job's file with --job to fit rows to it.");
   }
-  const options = { encoding, notice, keepsEnvelopes };
+  const options = { encoding, notice, keepsWrappers };
   const chunks: AsyncIterable<RecordChunk<unknown>> =
     isRejects || input === undefined ? readPlainRecords(source, options) : readRecords(source, input, options);
   for await (const chunk of chunks) {

@@ -85,10 +85,10 @@ export async function sendSource({ source, target, job, options, terminal }: Sen
   const afterCall = (): void => progress.update(sender.sent);
   const pace = paceOf(job, options);
   const sender: Sender = new Sender({ destination, batchSize: options.batchSize, pace, signal, skip, afterCall });
-  // Without the job's file it is not known whether envelopes are wanted, so opening them is left to the job.
+  // Without the job's file it is not known whether wrappers are wanted, so opening them is left to the job.
   const input = job?.input ?? target.input;
   const hasEventId = job && job.eventId !== undefined;
-  const reading = { input, hasEventId, keepsEnvelopes: job === undefined, encoding: options.encoding, notice, skip };
+  const reading = { input, hasEventId, keepsWrappers: job === undefined, encoding: options.encoding, notice, skip };
   const pieces = (async function* (): AsyncGenerator<Outgoing[]> {
     for (current of progress.sources) {
       sender.lastLine = 0;

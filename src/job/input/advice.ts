@@ -1,23 +1,23 @@
 // What is added to an `invalid` reject when the cause may lie in how the record was read, and not in the job's callback.
 import type { Refusal } from '../../windowing/result.ts';
-import type { Envelope } from './envelopes.ts';
 import type { Input } from './input.ts';
+import type { Wrapper } from './wrappers.ts';
 
-const ENVELOPES: Readonly<Record<Envelope, readonly [given: string, fields: string]>> = {
+const WRAPPERS: Readonly<Record<Wrapper, readonly [given: string, fields: string]>> = {
   sns: ['the Message of an SNS notification', 'Subject and Timestamp'],
   eventbridge: ['the detail of an EventBridge event', 'detail-type and time'],
   logs: ['a message of a CloudWatch Logs delivery', 'logGroup and logEvents'],
 };
 
-export function envelopeAdvice(envelope: Envelope): string {
-  const [given, fields] = ENVELOPES[envelope];
+export function wrapperAdvice(wrapper: Wrapper): string {
+  const [given, fields] = WRAPPERS[wrapper];
   return `The job was given only ${given}. To read the envelope's own fields, such as ${fields}, set unwrap: false.`;
 }
 
-/** `envelope` is the one that the record was taken out of, if any. */
-export function withEnvelopeAdvice<Kind extends Refusal>(refusal: Kind, envelope: Envelope | undefined): Kind {
-  if (envelope === undefined || refusal.reason !== 'invalid') return refusal;
-  return { ...refusal, message: `${sentence(refusal.message)} ${envelopeAdvice(envelope)}` };
+/** `wrapper` is the one that the record was taken out of, if any. */
+export function withWrapperAdvice<Kind extends Refusal>(refusal: Kind, wrapper: Wrapper | undefined): Kind {
+  if (wrapper === undefined || refusal.reason !== 'invalid') return refusal;
+  return { ...refusal, message: `${sentence(refusal.message)} ${wrapperAdvice(wrapper)}` };
 }
 
 /** For an event that looks like several events, or like none. Such events are allowed, so this only follows a refusal. */

@@ -1,10 +1,10 @@
 import { CsvFramer, USUAL_DELIMITERS } from './csv-framing.ts';
-import { type Envelope, mayHoldEnvelope, openEnvelope } from './envelopes.ts';
 import { BYTE_ORDER_MARK, LineFramer } from './framing.ts';
 import type { Input } from './input.ts';
 import { JsonFramer, maySpliceDocuments } from './json-framing.ts';
+import { mayHoldWrapper, openWrapper, type Wrapper } from './wrappers.ts';
 
-/** Compression, aggregation and envelopes, one inside another. CloudWatch Logs through the KPL uses three. */
+/** Compression, aggregation and wrappers, one inside another. CloudWatch Logs through the KPL uses three. */
 export const MAX_LAYERS = 8;
 /** Kinesis's largest record, 10 MiB, filled with 35-byte rows. */
 export const MAX_EVENTS_PER_RECORD = 300_000;
@@ -14,8 +14,8 @@ export type Packing = Pick<Input<unknown>, 'format' | 'unwrap' | 'splitsLines'>;
 
 export interface EventText {
   readonly text: string;
-  /** The innermost envelope that it was taken out of. */
-  readonly envelope?: Envelope;
+  /** The innermost wrapper that it was taken out of. */
+  readonly envelope?: Wrapper;
 }
 
 export function checkLayers(layers: number): void {
@@ -31,41 +31,41 @@ export function checkEventCount(count: number): void {
   }
 }
 
-/** The text of each event in one record, with envelopes opened. Throws when the record is past a limit. */
-export function eventTexts(record: string, packing: Packing, layers = 0, envelope?: Envelope): EventText[] {
+/** The text of each event in one record, with wrappers opened. Throws when the record is past a limit. */
+export function eventTexts(record: string, packing: Packing, layers = 0, wrapper?: Wrapper): EventText[] {
   checkLayers(layers);
   const text = record.charCodeAt(0) === BYTE_ORDER_MARK ? record.slice(1) : record;
-  if (packing.unwrap !== false && mayHoldEnvelope(text)) return opened(text, packing, layers, envelope);
-  const parts = split(text, packing, envelope);
-  if (parts.length === 1) return [eventText(parts[0] as string, envelope)];
-  return parts.map((part: string): EventText => eventText(part, envelope));
+  if (packing.unwrap !== false && mayHoldWrapper(text)) return opened(text, packing, layers, wrapper);
+  const parts = split(text, packing, wrapper);
+  if (parts.length === 1) return [eventText(parts[0] as string, wrapper)];
+  return parts.map((part: string): EventText => eventText(part, wrapper));
 }
 
-function eventText(text: string, envelope: Envelope | undefined): EventText {
-  return envelope === undefined ? { text } : { text, envelope };
+function eventText(text: string, wrapper: Wrapper | undefined): EventText {
+  return wrapper === undefined ? { text } : { text, envelope: wrapper };
 }
 
-function opened(text: string, packing: Packing, layers: number, envelope: Envelope | undefined): EventText[] {
-  const whole = openEnvelope(text);
+function opened(text: string, packing: Packing, layers: number, wrapper: Wrapper | undefined): EventText[] {
+  const whole = openWrapper(text);
   const texts: EventText[] = [];
-  for (const part of whole?.payloads ?? splitEnvelopes(text) ?? split(text, packing, envelope)) {
-    const opens = whole !== undefined || (part !== text && openEnvelope(part) !== undefined);
-    if (!opens) texts.push(eventText(part, envelope));
-    else for (const inner of eventTexts(part, packing, layers + 1, whole?.envelope ?? envelope)) texts.push(inner);
+  for (const part of whole?.payloads ?? splitWrappers(text) ?? split(text, packing, wrapper)) {
+    const opens = whole !== undefined || (part !== text && openWrapper(part) !== undefined);
+    if (!opens) texts.push(eventText(part, wrapper));
+    else for (const inner of eventTexts(part, packing, layers + 1, whole?.wrapper ?? wrapper)) texts.push(inner);
     checkEventCount(texts.length);
   }
   return texts;
 }
 
-/** Envelopes end to end are JSON, whatever they hold. */
-function splitEnvelopes(text: string): string[] | undefined {
+/** Wrappers end to end are JSON, whatever they hold. */
+function splitWrappers(text: string): string[] | undefined {
   if (!text.startsWith('{') || !maySpliceDocuments(text)) return undefined;
   const parts = new JsonFramer().frame(text, true, MAX_EVENTS_PER_RECORD + 1).spans.texts(text);
   checkEventCount(parts.length);
-  return parts.length > 1 && openEnvelope(parts[0] as string) !== undefined ? parts : undefined;
+  return parts.length > 1 && openWrapper(parts[0] as string) !== undefined ? parts : undefined;
 }
 
-function split(text: string, { format, splitsLines }: Packing, envelope: Envelope | undefined): string[] {
+function split(text: string, { format, splitsLines }: Packing, wrapper: Wrapper | undefined): string[] {
   const newline = text.indexOf('\n');
   const oneLine = newline < 0 || newline === text.length - 1;
   const trimmed = newline < 0 || !text.endsWith('\n') ? text : text.slice(0, text.endsWith('\r\n') ? -2 : -1);
@@ -75,7 +75,7 @@ function split(text: string, { format, splitsLines }: Packing, envelope: Envelop
   if (text.trim() === '') return [trimmed];
   if (format === 'csv') return frame(new CsvFramer(USUAL_DELIMITERS), text);
   // A log event is one event, however many lines its stack trace has.
-  if (splitsLines) return envelope === 'logs' ? [trimmed] : frame(new LineFramer(), text);
+  if (splitsLines) return wrapper === 'logs' ? [trimmed] : frame(new LineFramer(), text);
   if (isOneObject(text)) return [trimmed];
   if (format === 'json') return frame(new JsonFramer(), text);
   // A job's own decoder may read a record of many lines, so only JSON lines are taken apart for it.

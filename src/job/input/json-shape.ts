@@ -1,4 +1,4 @@
-import { mayHoldEnvelope } from './envelopes.ts';
+import { mayHoldWrapper } from './wrappers.ts';
 
 /** What has been seen at one place in the records. Strings, numbers and the like are expected anywhere. */
 export interface Shape {
@@ -21,11 +21,11 @@ const MAX_DEPTH = 12;
 const PLAIN_KEY = /^[ !#-[\]-~]{1,64}$/;
 
 /**
- * Assigning a key of `Object.prototype`, such as `__proto__`, may not make a field. And with no key of an envelope in
+ * Assigning a key of `Object.prototype`, such as `__proto__`, may not make a field. And with no key of a wrapper in
  * a shape, a record that fits it is known to be none.
  */
 function isLearnable(key: string): boolean {
-  return PLAIN_KEY.test(key) && !(key in Object.prototype) && !mayHoldEnvelope(`"${key}"`);
+  return PLAIN_KEY.test(key) && !(key in Object.prototype) && !mayHoldWrapper(`"${key}"`);
 }
 
 /** The shape that a stream's records share, widened to fit each record that it is shown. */
