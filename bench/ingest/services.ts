@@ -11,6 +11,10 @@ export async function startServices(): Promise<Server> {
     if (call === 'PutItem') head = body.Item;
     if (call === 'GetItem') return { Item: head };
     if (call === 'ListShards') return { Shards: [{ ShardId: SHARD_ID, SequenceNumberRange: {} }] };
+    if (call === 'DescribeStreamSummary') return { StreamDescriptionSummary: { RetentionPeriodHours: 24 } };
+    // A container's first batch is checked for records that were skipped before it.
+    if (call === 'GetShardIterator') return { ShardIterator: 'tip' };
+    if (call === 'GetRecords') return { Records: [], MillisBehindLatest: 0, NextShardIterator: 'tip' };
     return call === 'PutItem' || call.startsWith('/schedules/') ? {} : undefined;
   };
   const server = createServer(async (request, response): Promise<void> => {
