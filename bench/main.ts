@@ -3,12 +3,20 @@ import { availableParallelism, cpus } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { Argument, Command } from 'commander';
 import { messageOf } from '../src/windowing/errors.ts';
-import { flinkReport, withFlinkFlags } from './flink/options.ts';
+import { type FlinkFlags, flinkReport, withFlinkFlags } from './flink/options.ts';
 import { bill, calls, millionIds, millionWindows, scaling, slides, writeUnits } from './handlers/parts.ts';
 import { shards, sweep } from './handlers/shard-parts.ts';
 import { shuffleBill, shuffleDelay, shuffleHotKey, shuffleShards, shuffleWindows } from './handlers/shuffle-parts.ts';
 import { ingestCpu } from './ingest/index.ts';
-import { MISSED, type Part, type PartOptions } from './report.ts';
+import { MISSED } from './report.ts';
+
+/** One part's figures, as Markdown. */
+interface Part {
+  readonly description: string;
+  run(options: PartOptions): Promise<string>;
+}
+
+type PartOptions = FlinkFlags & { readonly data?: string };
 
 const PARTS = {
   units: { description: 'Write units per 1,000 events', run: writeUnits },

@@ -1,17 +1,4 @@
-import type { FlinkFlags } from './flink/options.ts';
-
 export type Cell = string | number;
-
-/** One part's figures, as Markdown. */
-export interface Part {
-  readonly description: string;
-  run(options: PartOptions): Promise<string>;
-}
-
-export interface PartOptions extends FlinkFlags {
-  /** A file of actions: user, item, category, behaviour, epoch seconds. */
-  readonly data?: string;
-}
 
 export const MISSED = 'missed';
 

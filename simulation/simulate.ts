@@ -3,6 +3,7 @@ import { checkOutputs } from './checks/outputs.ts';
 import { allowanceMs, checkPromptness, recoveryMs } from './checks/promptness.ts';
 import { checkStorage, checkWakeUps } from './checks/upkeep.ts';
 import { eventsOf } from './checks/watermark.ts';
+import { injectFaults } from './faults.ts';
 import { drawScenario, type Seed, sometime } from './scenario/scenario.ts';
 import { DAY_MS, START } from './scenario/traffic.ts';
 import { turnOnShuffle } from './shuffle-faults.ts';
@@ -20,6 +21,7 @@ export async function simulate(seed: Seed, trace?: (line: string) => void): Prom
   const { scenario, random } = drawScenario(seed);
   trace?.(JSON.stringify({ ...scenario, traffic: undefined }));
   const world = new World(scenario, random, trace);
+  injectFaults(world);
   const { time, scheduler, faults } = world.account;
   const { design } = scenario;
   schedule(world);

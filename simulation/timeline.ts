@@ -7,7 +7,6 @@ import type { Head } from '../src/runtime/storage/head.ts';
 import { type Blob, segmentNames } from '../src/runtime/storage/segments.ts';
 import { idPrefix } from '../src/windowing/emitter.ts';
 import type { Result } from '../src/windowing/result.ts';
-import { stateVersionOf } from './checks/finals.ts';
 
 /*
  * A restore undoes commits, and a rebuild sets earlier ones aside, though their results have been delivered. The commits
@@ -44,4 +43,8 @@ export function withOwnPane(result: Result, { panes }: Head): Result {
   if (panes === undefined || result.pane < panes.from) return result;
   const pane = result.pane - panes.from;
   return { ...result, pane, id: `${idPrefix(result.job, stateVersionOf(result), result.window)}${pane}:${result.key}` };
+}
+
+export function stateVersionOf({ id }: Result): number {
+  return Number(id.split(':')[1]);
 }

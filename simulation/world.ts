@@ -14,8 +14,8 @@ import type { HandlerExtras } from '../src/aws/container.ts';
 import type { SourceEvent } from '../src/aws/source-records.ts';
 import type { Job } from '../src/job/job.ts';
 import type { Result } from '../src/windowing/result.ts';
+import { behaviourOf } from './behaviour.ts';
 import { Commits } from './commits.ts';
-import { behaviourOf, injectFaults } from './faults.ts';
 import { jobOf } from './scenario/job.ts';
 import { mayLoseShards, movesKeys, type Scenario, type Theme } from './scenario/scenario.ts';
 import { DAY_MS, START } from './scenario/traffic.ts';
@@ -107,7 +107,6 @@ export class World {
     this.source = new Source(this.deployment, queue !== undefined);
     this.commits = new Commits(this.deployment, isOperators(trouble), (error) => this.surprises.push(error));
     this.sinks = Object.values(this.deployment.sinks);
-    injectFaults(this);
     this.#listen();
   }
 

@@ -3,8 +3,8 @@ import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { ChecksumSink } from './checksum.ts';
-import type { Measurement, Request, Runner } from './index.ts';
 import { finalsQuery } from './queries.ts';
+import type { Measurement, Request, Runner } from './runner.ts';
 import { WORKLOADS } from './workloads.ts';
 
 const PACKAGE = '@duckdb/node-api';

@@ -1,7 +1,8 @@
-import { buildFlinkProject, type Peer, startPeer } from '../../conformance/peer.ts';
+import { buildFlinkProject, startPeer } from '../../conformance/peer.ts';
 import { buildWorker } from './build-worker.ts';
 import { startDuckDb } from './duckdb.ts';
 import { writeOrders } from './orders.ts';
+import type { Measurement, Runner } from './runner.ts';
 import { WORKLOAD_NAMES, WORKLOADS, type WorkloadName } from './workloads.ts';
 
 export interface FlinkBenchOptions {
@@ -16,26 +17,9 @@ export interface FlinkBenchOptions {
   readonly onProgress?: (line: string) => void;
 }
 
-export interface Request {
-  readonly workload: WorkloadName;
-  readonly file: string;
-}
-
-/** One side's reading of one file. CPU time is the whole process's, with its collector and compiler. */
-export interface Measurement {
-  readonly wallMs: number;
-  readonly cpuMs: number;
-  /** DuckDB does not say. */
-  readonly events?: number;
-  readonly results: number;
-  readonly finals: number;
-  readonly checksum: number;
-}
-
 export const PEER_NAMES = ['flink', 'duckdb'] as const;
 export type PeerName = (typeof PEER_NAMES)[number];
 export type Side = PeerName | 'earlyfire';
-export type Runner = Peer<Request, Measurement>;
 
 export interface Comparison {
   readonly workload: WorkloadName;

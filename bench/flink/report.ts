@@ -1,6 +1,7 @@
 import { availableParallelism, cpus } from 'node:os';
 import { MISSED, median, table } from '../report.ts';
-import type { Comparison, FlinkBenchReport, Measurement, Side } from './index.ts';
+import type { Comparison, FlinkBenchReport, Side } from './index.ts';
+import type { Measurement } from './runner.ts';
 import { WORKLOADS, type Workload } from './workloads.ts';
 
 type Field = 'wallMs' | 'cpuMs' | 'results' | 'finals';

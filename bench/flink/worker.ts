@@ -7,7 +7,7 @@ import { openFile } from '../../src/files/source.ts';
 import type { Job } from '../../src/job/job.ts';
 import type { Result } from '../../src/windowing/result.ts';
 import { ChecksumSink, type Value } from './checksum.ts';
-import type { Measurement, Request } from './index.ts';
+import type { Measurement, Request } from './runner.ts';
 import { WORKLOADS } from './workloads.ts';
 
 async function measure({ workload, file }: Request): Promise<Measurement> {

@@ -1,6 +1,6 @@
 import areaSales from '../../examples/area-sales/job.ts';
-import { DEFAULT_SETTINGS, type Settings } from '../../src/cost/deployment.ts';
 import { DEFAULT_EFFORT, type Estimate, estimate } from '../../src/cost/estimate.ts';
+import { DEFAULT_SETTINGS, type Settings } from '../../src/cost/settings.ts';
 import { orderText, START } from './workloads.ts';
 
 /** What `earlyfire cost` gives for area-sales with 100 keys and two shards. */

@@ -1,7 +1,7 @@
 import { totalOf } from '../../src/cost/bill.ts';
 import type { Estimate } from '../../src/cost/estimate.ts';
 import { FLINK_MONTHLY_DOLLARS } from '../../src/cost/prices.ts';
-import { atMost, type Cell, figure, MISSED, megabytes, type PartOptions, table } from '../report.ts';
+import { atMost, type Cell, figure, MISSED, megabytes, table } from '../report.ts';
 import { WRITE_UNIT_ROWS } from './counts.ts';
 import { measurer } from './measure.ts';
 import type { Batches, KeyOrder } from './scale.ts';
@@ -10,7 +10,7 @@ import type { Batches, KeyOrder } from './scale.ts';
 const measure = measurer(900);
 const MILLION = 1_000_000;
 
-export async function writeUnits({ data }: PartOptions): Promise<string> {
+export async function writeUnits({ data }: { readonly data?: string }): Promise<string> {
   const rows: Cell[][] = [];
   for (const [keys, { target }] of Object.entries(WRITE_UNIT_ROWS)) {
     const usage = await measure('replay', keys as keyof typeof WRITE_UNIT_ROWS, data);

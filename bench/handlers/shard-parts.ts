@@ -1,4 +1,4 @@
-import { DEFAULT_SETTINGS } from '../../src/cost/deployment.ts';
+import { DEFAULT_SETTINGS } from '../../src/cost/settings.ts';
 import { type Cell, figure, MISSED, table } from '../report.ts';
 import { measurer } from './measure.ts';
 import { STATES, type Trial } from './shards.ts';

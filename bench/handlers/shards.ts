@@ -1,6 +1,7 @@
 import areaSales from '../../examples/area-sales/job.ts';
-import { MeteredDeployment, type Settings } from '../../src/cost/deployment.ts';
+import { MeteredDeployment } from '../../src/cost/deployment.ts';
 import { MODEL } from '../../src/cost/model.ts';
+import type { Settings } from '../../src/cost/settings.ts';
 import { type Usage, weightedSum } from '../../src/cost/usage.ts';
 import { eventTimeTrigger, type Job } from '../../src/index.ts';
 import { messageOf } from '../../src/windowing/errors.ts';

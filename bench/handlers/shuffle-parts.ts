@@ -1,5 +1,5 @@
-import { DEFAULT_SETTINGS } from '../../src/cost/deployment.ts';
 import type { Estimate } from '../../src/cost/estimate.ts';
+import { DEFAULT_SETTINGS } from '../../src/cost/settings.ts';
 import { atMost, type Cell, figure, MISSED, megabytes, table } from '../report.ts';
 import { measurer } from './measure.ts';
 import { billRows } from './parts.ts';

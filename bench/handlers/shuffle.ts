@@ -1,9 +1,10 @@
 import type { DeployedWriter } from '../../src/account/deployment-writers.ts';
 import { Random } from '../../src/account/random.ts';
 import type { Item } from '../../src/aws/result-row.ts';
-import { DEFAULT_SETTINGS, MeteredDeployment, type Settings } from '../../src/cost/deployment.ts';
+import { MeteredDeployment } from '../../src/cost/deployment.ts';
 import { DEFAULT_EFFORT, type Estimate, estimate, shardsFor } from '../../src/cost/estimate.ts';
 import { MODEL } from '../../src/cost/model.ts';
+import { DEFAULT_SETTINGS, type Settings } from '../../src/cost/settings.ts';
 import { noUsage, type Usage, weightedSum } from '../../src/cost/usage.ts';
 import {
   continuousEventTimeTrigger,

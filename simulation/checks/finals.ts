@@ -2,8 +2,10 @@ import assert from 'node:assert/strict';
 import type { Result, WindowBounds } from '../../src/windowing/result.ts';
 import { PARTS, totalOf } from '../scenario/aggregates.ts';
 import type { Design } from '../scenario/design.ts';
+import type { Event } from '../scenario/event.ts';
 import { LEAST_TOTAL, type Value } from '../scenario/job.ts';
-import { type Event, SKEW_MS } from '../scenario/traffic.ts';
+import { SKEW_MS } from '../scenario/traffic.ts';
+import { stateVersionOf } from '../timeline.ts';
 import type { World } from '../world.ts';
 import { fixedWindows, keyOf, periodOf, sessionOf, windowName } from './reference.ts';
 import type { Accepted } from './rejects.ts';
@@ -101,10 +103,6 @@ export function checkFinals({ scenario, source }: World, finals: readonly Result
     );
   if (design.window === 'session') checkSessions(design, finals, all, isRaised);
   if (design.extra === 'empty windows') checkEmptyWindows(design, finals, all, isRaised || source.mayBeLost.size > 0);
-}
-
-export function stateVersionOf({ id }: Result): number {
-  return Number(id.split(':')[1]);
 }
 
 function checkOwed(

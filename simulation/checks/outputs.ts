@@ -6,9 +6,9 @@ import type { Failure, LateResult, Result } from '../../src/windowing/result.ts'
 import type { Scenario } from '../scenario/scenario.ts';
 import { START } from '../scenario/traffic.ts';
 import { isOperators } from '../scenario/trouble.ts';
-import { withOwnPane } from '../timeline.ts';
+import { stateVersionOf, withOwnPane } from '../timeline.ts';
 import type { World } from '../world.ts';
-import { checkFinals, checkLateResults, checkValue, idsOf, nameOf, stateVersionOf } from './finals.ts';
+import { checkFinals, checkLateResults, checkValue, idsOf, nameOf } from './finals.ts';
 import { byId, checkSameAsInProcess } from './in-process.ts';
 import { windowName } from './reference.ts';
 import { type Accepted, checkRejects } from './rejects.ts';

@@ -1,5 +1,5 @@
 import { isAfter } from '../../src/runtime/progress/cursor.ts';
-import type { Event } from '../scenario/traffic.ts';
+import type { Event } from '../scenario/event.ts';
 import type { Put } from '../source.ts';
 import type { World } from '../world.ts';
 import { ownerOf } from './reference.ts';

@@ -1,8 +1,9 @@
 import { partitionOf } from '../../src/runtime/batch.ts';
 import type { WindowBounds } from '../../src/windowing/result.ts';
 import { type Design, hasLaterStage } from '../scenario/design.ts';
+import type { Event } from '../scenario/event.ts';
 import { gapOf, ZONE } from '../scenario/job.ts';
-import { DAY_MS, type Event } from '../scenario/traffic.ts';
+import { DAY_MS } from '../scenario/traffic.ts';
 
 /* Which windows an event belongs in, worked out the plainest way. */
 

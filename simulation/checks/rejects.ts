@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import type { Reject } from '../../src/job/reject.ts';
-import type { Event, Line, Produced } from '../scenario/traffic.ts';
+import type { Event } from '../scenario/event.ts';
+import type { Line, Produced } from '../scenario/traffic.ts';
 import type { Put } from '../source.ts';
 import type { World } from '../world.ts';
 import { appliedBeforeRaise, deletedUnread } from './raised.ts';

@@ -3,11 +3,13 @@ import type { Reject } from '../../src/job/reject.ts';
 import { isLoss } from '../../src/runtime/progress/gaps.ts';
 import type { Result, WindowBounds } from '../../src/windowing/result.ts';
 import type { Design } from '../scenario/design.ts';
+import type { Event } from '../scenario/event.ts';
 import { gapOf } from '../scenario/job.ts';
-import { type Event, SKEW_MS } from '../scenario/traffic.ts';
+import { SKEW_MS } from '../scenario/traffic.ts';
 import { isOperators } from '../scenario/trouble.ts';
+import { stateVersionOf } from '../timeline.ts';
 import type { World } from '../world.ts';
-import { idsOf, stateVersionOf, windowsOf } from './finals.ts';
+import { idsOf, windowsOf } from './finals.ts';
 import { keyOf } from './reference.ts';
 import type { Limits } from './watermark.ts';
 

@@ -1,6 +1,6 @@
 import * as earlyfire from '../../src/index.ts';
 import type { Aggregate } from '../../src/windowing/aggregates/aggregator.ts';
-import type { Event } from './traffic.ts';
+import type { Event } from './event.ts';
 
 /** An aggregate, and the plainest way to work out its value. */
 interface Part {

@@ -3,7 +3,7 @@ import type { Aggregate } from '../../src/windowing/aggregates/aggregator.ts';
 import type { WindowAssigner } from '../../src/windowing/windows/assigner.ts';
 import { PARTS } from './aggregates.ts';
 import type { Design } from './design.ts';
-import type { Event } from './traffic.ts';
+import type { Event } from './event.ts';
 
 /** Every result names its events. Any other field is one of `PARTS`. */
 export interface Value {

@@ -1,5 +1,6 @@
 import type { Random } from '../../src/account/random.ts';
 import type { Design } from './design.ts';
+import type { Event } from './event.ts';
 import type { Trouble } from './trouble.ts';
 
 export const START = 1_800_000_000_000 - 60_000;
@@ -8,14 +9,6 @@ export const DAY_MS = 86_400_000;
 export const SKEW_MS = 300;
 const STRAY_MS = 6 * 365 * DAY_MS;
 const BUFFERED_RECORDS = 3;
-
-export interface Event {
-  readonly id: number;
-  readonly key: string;
-  readonly time: number;
-  readonly amount: number;
-  readonly keep: boolean;
-}
 
 /** An event, and what the producer meant it to be. `ahead` is from a clock that is fast, but within `maxAhead`. */
 export interface Produced {

@@ -1,5 +1,7 @@
+import type { Config } from '../aws/config.ts';
+import type { Account } from './account.ts';
 import { judgeAlarms, type Template } from './cloudwatch/alarms.ts';
-import type { Deployment } from './deployment.ts';
+import type { DeployedWriter } from './deployment-writers.ts';
 
 export interface AlarmSpell {
   /** As in the alarm inventory, such as `Backlog`. */
@@ -9,9 +11,18 @@ export interface AlarmSpell {
   readonly until: number | undefined;
 }
 
+type NamedPart = 'ingest' | 'fire' | 'timerQueue' | 'wakeUpDeadLetters' | 'queue' | 'sourceDeadLetters';
+
+/** The parts of a deployment that alarms watch. */
+interface Watched extends Readonly<Record<NamedPart, { readonly name: string }>> {
+  readonly account: Account;
+  readonly config: Config;
+  readonly writers: readonly DeployedWriter[];
+}
+
 const LOGICAL_ID_HASH = /[0-9A-F]{8}$/;
 
-export function alarmSpells(deployment: Deployment, template: Template, from: number): AlarmSpell[] {
+export function alarmSpells(deployment: Watched, template: Template, from: number): AlarmSpell[] {
   const { cloudWatch, time } = deployment.account;
   const dimension = (_name: string, value: unknown): string => resourceFor(deployment, template, value);
   return judgeAlarms(template, { cloudWatch, from, to: time.now, dimension }).map(
@@ -24,7 +35,7 @@ export function alarmSpells(deployment: Deployment, template: Template, from: nu
 }
 
 /** The only dimension that is no reference is the deployment's name. */
-function resourceFor(deployment: Deployment, template: Template, value: unknown): string {
+function resourceFor(deployment: Watched, template: Template, value: unknown): string {
   if (typeof value === 'string') return deployment.config.deployment;
   const { Ref: id, 'Fn::GetAtt': [owner = id] = [] } = value as { Ref: string; 'Fn::GetAtt'?: string[] };
   const { Type: type, Properties: properties = {} } = template.Resources[owner] ?? {};

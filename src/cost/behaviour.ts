@@ -4,8 +4,8 @@ import type { Behaviour } from '../account/conditions.ts';
 import { Random } from '../account/random.ts';
 import type { Bucket } from '../account/s3.ts';
 import type { Call } from '../account/service.ts';
-import type { Settings } from './deployment.ts';
 import { MODEL } from './model.ts';
+import type { Settings } from './settings.ts';
 
 const POLL_EVERY_MS = 1000;
 /** Without it, shards that began in step would stay so, and those that did not would never meet. */

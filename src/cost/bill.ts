@@ -5,17 +5,7 @@ import { frontMemoryMb } from './behaviour.ts';
 import { MODEL } from './model.ts';
 import type { Run } from './month.ts';
 import { FLINK_MONTHLY_DOLLARS, HOURS_PER_MONTH, PRICES } from './prices.ts';
-import type { Usage } from './usage.ts';
-
-export interface Month {
-  readonly usage: Usage;
-  /** The state table at its largest. */
-  readonly stateBytes: number;
-  /** The shuffle's bucket at its largest. */
-  readonly segmentBytes: number;
-  /** Custom metrics that are given values. */
-  readonly metrics: number;
-}
+import type { Month, Usage } from './usage.ts';
 
 export interface BillLine {
   readonly group: string;

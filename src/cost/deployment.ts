@@ -5,38 +5,13 @@ import type { DeployedWriter } from '../account/deployment-writers.ts';
 import type { ShardLog, StoredRecord } from '../account/kinesis/shard.ts';
 import type { LambdaFunction } from '../account/lambda/function.ts';
 import type { StreamMapping } from '../account/lambda/stream-mapping.ts';
-import type { Config } from '../aws/config.ts';
 import type { Item } from '../aws/result-row.ts';
 import type { Job } from '../job/job.ts';
 import { modelled, modelTransfers } from './behaviour.ts';
 import { MODEL } from './model.ts';
+import { DEFAULT_SETTINGS, type Settings } from './settings.ts';
 import { pacedLog, QueueFeeder, type Traffic } from './traffic.ts';
 import { noUsage, type Usage, weightedSum } from './usage.ts';
-
-/** The construct's props that bear on cost and speed. */
-export interface Settings {
-  readonly memoryMb: number;
-  readonly batchSize: number;
-  readonly batchingWindowSeconds: number;
-  readonly resultsTable: boolean;
-  readonly resultsByWindow: boolean;
-  readonly preciseTimers: boolean;
-  readonly metrics: Config['metrics'];
-  readonly source: 'kinesis' | 'sqs';
-  readonly shuffle: boolean;
-}
-
-export const DEFAULT_SETTINGS: Settings = {
-  memoryMb: DEFAULTS.memoryMb,
-  batchSize: DEFAULTS.batchSize,
-  batchingWindowSeconds: DEFAULTS.batchingWindowSeconds,
-  resultsTable: true,
-  resultsByWindow: false,
-  preciseTimers: true,
-  metrics: 'alarms',
-  source: 'kinesis',
-  shuffle: false,
-};
 
 export interface RunOptions extends Partial<Settings> {
   readonly start: number;

@@ -5,10 +5,11 @@ import type { Job } from '../job/job.ts';
 import { messageOf } from '../windowing/errors.ts';
 import type { WindowAssigner } from '../windowing/windows/assigner.ts';
 import { windowLookup } from '../windowing/windows/assigners.ts';
-import type { Month } from './bill.ts';
-import { MeteredDeployment, type Settings } from './deployment.ts';
+import { MeteredDeployment } from './deployment.ts';
 import { MONTH_MS } from './prices.ts';
+import type { Settings } from './settings.ts';
 import type { Traffic } from './traffic.ts';
+import type { Month } from './usage.ts';
 import { noUsage, type Usage, weightedSum } from './usage.ts';
 
 export interface Load {

@@ -60,3 +60,13 @@ export function weightedSum(...terms: readonly [usage: Usage, weight: number][])
   }
   return total;
 }
+
+export interface Month {
+  readonly usage: Usage;
+  /** The state table at its largest. */
+  readonly stateBytes: number;
+  /** The shuffle's bucket at its largest. */
+  readonly segmentBytes: number;
+  /** Custom metrics that are given values. */
+  readonly metrics: number;
+}

@@ -4,10 +4,10 @@ import { actionsJob } from '../../bench/handlers/workloads.ts';
 import areaSales from '../../examples/area-sales/job.ts';
 import { formatBreakEven, formatComparison } from '../../src/cli/cost/report.ts';
 import { billOf, breakEvenRate, totalOf } from '../../src/cost/bill.ts';
-import { DEFAULT_SETTINGS } from '../../src/cost/deployment.ts';
 import { type Estimate, findBreakEven, otherDesign, shardsFor } from '../../src/cost/estimate.ts';
 import { measureMonth, type Run } from '../../src/cost/month.ts';
 import { FLINK_MONTHLY_DOLLARS } from '../../src/cost/prices.ts';
+import { DEFAULT_SETTINGS } from '../../src/cost/settings.ts';
 import { noUsage } from '../../src/cost/usage.ts';
 import {
   calendar,

@@ -1,9 +1,9 @@
 import { FIFO_BATCH_SIZE } from '../../../infra/defaults.ts';
-import type { Settings } from '../../cost/deployment.ts';
 import { DEFAULT_EFFORT, type Estimate, estimate, findBreakEven, otherDesign, shardsFor } from '../../cost/estimate.ts';
 import { MODEL } from '../../cost/model.ts';
 import type { Run } from '../../cost/month.ts';
 import { readSample } from '../../cost/sample.ts';
+import type { Settings } from '../../cost/settings.ts';
 import { openFile } from '../../files/source.ts';
 import { checkEncoding } from '../../files/text.ts';
 import { needsShuffle, shuffleNeededText } from '../../job/job.ts';
