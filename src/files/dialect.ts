@@ -1,7 +1,6 @@
 import { readDate } from '../job/dates.ts';
 import { type CsvInput, streamLayout } from '../job/input/csv.ts';
 import type { RowLayout } from '../job/input/csv-compile.ts';
-import { DecodingCsvFramer } from '../job/input/csv-framing.ts';
 import { RowReader } from '../job/input/csv-row.ts';
 import { type Column, copyOf, holdsNoValue } from '../job/input/csv-values.ts';
 import type { Packing } from '../job/input/event-texts.ts';
@@ -14,6 +13,7 @@ import type { Spans } from '../job/input/spans.ts';
 import { asLogEvent, type Wrapper } from '../job/input/wrappers.ts';
 import type { FileLayout } from './csv-layout.ts';
 import { dataRowFinder } from './data-rows.ts';
+import { DecodingCsvFramer, DecodingJsonFramer } from './decoding-framers.ts';
 import type { RecordFile } from './record-chunk.ts';
 
 /** How one file's text becomes records, events and stream records. */
@@ -59,7 +59,7 @@ export function decodingDialect<Value>(name: string, input: Input<unknown, Value
     input.splitsLines && wrapper === 'logs' && record.includes('\n') ? asLogEvent(record) : record;
   return {
     file: { name, read, check, streamForm },
-    framer: isJson ? new JsonFramer(reader) : new LineFramer(),
+    framer: isJson ? (reader ? new DecodingJsonFramer(reader) : new JsonFramer()) : new LineFramer(),
     packing: input.unwrap === false ? undefined : input,
   };
 }

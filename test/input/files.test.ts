@@ -1,10 +1,11 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { DecodingCsvFramer } from '../../src/files/decoding-framers.ts';
 import { readPlainRecords, readRecords } from '../../src/files/read-records.ts';
 import { csv, json } from '../../src/index.ts';
 import { streamLayout } from '../../src/job/input/csv.ts';
-import { CsvFramer, DecodingCsvFramer } from '../../src/job/input/csv-framing.ts';
+import { CsvFramer } from '../../src/job/input/csv-framing.ts';
 import { RowReader } from '../../src/job/input/csv-row.ts';
 import { check, readAll, sourceOf } from './helpers.ts';
 

@@ -1,5 +1,4 @@
 import { closingQuote, opensCell } from './csv-quotes.ts';
-import type { RowReader } from './csv-row.ts';
 import { countNewlines, LineFramer, NEED_MORE } from './framing.ts';
 
 export const USUAL_DELIMITERS = ',;\t|';
@@ -66,22 +65,5 @@ export class CsvFramer extends LineFramer {
       if (character !== ' ' && character !== '\r') return false;
     }
     return true;
-  }
-}
-
-/** Finds the end of each simple row by reading it, which spares a second pass over nearly all of a file. */
-export class DecodingCsvFramer extends CsvFramer {
-  readonly #reader: RowReader<unknown>;
-
-  constructor(delimiter: string, reader: RowReader<unknown>) {
-    super(delimiter);
-    this.#reader = reader;
-  }
-
-  protected override step(start: number): number {
-    const before = this.spans.count;
-    const next = this.#reader.readLines(this.text, start, this.line, this.spans);
-    this.line += this.spans.count - before;
-    return next > start ? next : super.step(start);
   }
 }

@@ -4,8 +4,7 @@ import { closingQuote, opensCell, QUOTE } from './csv-quotes.ts';
 import { type Column, readValue } from './csv-values.ts';
 import { isJsonRecord } from './json-text.ts';
 import { logCells } from './log-cells.ts';
-import { codes, mirror, mirroredText, reached } from './mirror.ts';
-import type { Spans } from './spans.ts';
+import { mirror, mirroredText, reached } from './mirror.ts';
 
 function isPadding(code: number): boolean {
   return code <= 0x20 ? code === 0x20 || code === 0x09 || code === 0x0d || code === 0x0a : code === 0xa0;
@@ -56,12 +55,6 @@ export function splitCells(row: string, delimiter: string): string[] {
   return cells;
 }
 
-/** The mirrored line starts with a letter or a digit, perhaps in quotes. */
-function isSurelyNotBlank(at: number): boolean {
-  const code = codes[codes[at] === QUOTE ? at + 1 : at] as number;
-  return (code >= 0x30 && code <= 0x39) || ((code | 0x20) >= 0x61 && (code | 0x20) <= 0x7a);
-}
-
 /** Turns rows into events. */
 export class RowReader<Event> {
   readonly #columns: readonly Column[];
@@ -81,23 +74,8 @@ export class RowReader<Event> {
   /** Reads the row that is `text` from `start` up to `end`. */
   read(text: string, start: number, end: number): Event {
     const { from, to } = mirror(text, start, end);
-    const event = end > to ? undefined : this.#trySimple(start - from, end - from);
+    const event = end > to ? undefined : this.trySimple(start - from, end - from);
     return event !== undefined && reached[0] === end - from ? event : this.parse(text.slice(start, end));
-  }
-
-  /** Adds whole lines to `spans`, with their events, as long as they are simple rows. Returns where it stopped. */
-  readLines(text: string, start: number, firstLine: number, spans: Spans): number {
-    const { from, to } = mirror(text, start, start + 1);
-    let at = start - from;
-    for (let line = firstLine; isSurelyNotBlank(at); line++) {
-      const event = this.#trySimple(at, to - from);
-      const end = reached[0] as number;
-      const newline = codes[end] === 0x0d ? end + 1 : end;
-      if (event === undefined || codes[newline] !== 0x0a) break;
-      spans.add(from + at, from + end, line, event);
-      at = newline + 1;
-    }
-    return from + at;
   }
 
   /** Reads any row, and is what `read` must agree with. */
@@ -141,8 +119,8 @@ export class RowReader<Event> {
     return new Error(`The row has ${found} ${found === 1 ? 'cell' : 'cells'} instead of ${width}. ${fix}`);
   }
 
-  /** A row that is wrong is left to the parser too, since a cell may have failed only for being cut short. */
-  #trySimple(at: number, limit: number): Event | undefined {
+  /** Reads the mirrored row at `at`. A wrong one is left to the parser: a cell may have failed for being cut short. */
+  trySimple(at: number, limit: number): Event | undefined {
     try {
       return this.#readSimple(at, limit, this.#readCell);
     } catch {

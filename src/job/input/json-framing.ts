@@ -1,5 +1,4 @@
 import { countNewlines, LineFramer, NEED_MORE } from './framing.ts';
-import type { JsonReader } from './json-reader.ts';
 import {
   CLOSE_ARRAY,
   CLOSE_OBJECT,
@@ -36,19 +35,12 @@ function indexOf(pattern: RegExp, text: string, from: number): number {
  * array of objects or arrays.
  */
 export class JsonFramer extends LineFramer {
-  readonly #reader: JsonReader | undefined;
   #inArray = false;
   #isAtStart = true;
   // The first of each at or after the point reached, or else the text's length, so that the text is searched only once.
   #nextNewline = -1;
   #nextSeam = -1;
   #nextSureSeam = -1;
-
-  /** With a reader, the end of most records is found by reading them, which spares a second pass over the text. */
-  constructor(reader?: JsonReader) {
-    super();
-    this.#reader = reader;
-  }
 
   override problemAtEnd(): string | undefined {
     return this.#inArray ? 'The JSON array is never closed with "]", so the input was probably cut short.' : undefined;
@@ -67,10 +59,15 @@ export class JsonFramer extends LineFramer {
       return start + 1;
     }
     if (this.#inArray) return this.#stepInArray(start, first);
-    let next = this.#reader?.readRecords(this.text, start, this, this.spans) ?? start;
+    let next = this.decodeFrom(start);
     if (next === start) next = first === OPEN_ARRAY ? this.#stepIntoArray(start) : this.#stepDocument(start, first);
     if (next !== NEED_MORE) this.#isAtStart = false;
     return next;
+  }
+
+  /** Where a subclass may add the records that it can decode, outside any array. Returns where it stopped. */
+  protected decodeFrom(start: number): number {
+    return start;
   }
 
   #newlineFrom(start: number): number {

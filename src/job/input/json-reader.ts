@@ -2,7 +2,6 @@ import { compileObject, type ObjectReader } from './json-compile.ts';
 import { LearntShape } from './json-shape.ts';
 import { parseJson } from './json-text.ts';
 import { codes, mirror, reached } from './mirror.ts';
-import type { Spans } from './spans.ts';
 
 /** The shape is learnt from this many misfits, and then from as many again each time that their count has doubled. */
 const LESSON = 16;
@@ -20,9 +19,9 @@ export class JsonReader {
   #skips = 0;
 
   read(text: string): unknown {
-    if (this.#mayTry()) {
+    if (this.mayTry()) {
       mirror(text, 0, text.length);
-      const record = this.#try(0);
+      const record = this.tryAt(0);
       if (record !== undefined && reached[0] === text.length) return record;
     }
     const record = parseJson(text);
@@ -30,31 +29,14 @@ export class JsonReader {
     return record;
   }
 
-  /**
-   * Adds records to `spans`, parsed, as long as each fits the shape and is followed by a line's end or by the next
-   * record. It counts the lines in `place`, and returns where it stopped.
-   */
-  readRecords(text: string, start: number, place: { line: number }, spans: Spans): number {
-    if (!this.#mayTry()) return start;
-    const { from } = mirror(text, start, start + 1);
-    for (let at = start - from; ; ) {
-      const record = this.#try(at);
-      const end = reached[0] as number;
-      const newline = codes[end] === 0x0d ? end + 1 : end;
-      const endsLine = codes[newline] === 0x0a;
-      if (record === undefined || !(endsLine || codes[end] === 0x7b)) return from + at;
-      spans.add(from + at, from + end, endsLine ? place.line++ : place.line, record);
-      at = endsLine ? newline + 1 : end;
-    }
-  }
-
-  #mayTry(): boolean {
+  mayTry(): boolean {
     if (this.#skips === 0) return this.#readObject !== undefined;
     this.#skips--;
     return false;
   }
 
-  #try(at: number): unknown {
+  /** Reads the mirrored record at `at`, if it fits the shape. */
+  tryAt(at: number): unknown {
     let record: unknown;
     try {
       if (codes[at] === 0x7b) record = this.#readObject?.(at);
