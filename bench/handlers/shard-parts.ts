@@ -1,3 +1,4 @@
+import { MODEL } from '../../src/cost/model.ts';
 import { DEFAULT_SETTINGS } from '../../src/cost/settings.ts';
 import { type Cell, figure, MISSED, table } from '../report.ts';
 import { measurer } from './measure.ts';
@@ -26,7 +27,9 @@ async function row(trial: Trial): Promise<Cell[]> {
   const { sustained, worstWaitMs, usage, durationMs, error } = await measure('tryShards', trial);
   const setting = Object.entries(changed).map(([name, value]): string => `${name} ${value}`);
   const invocations = usage.ingestInvocations + usage.fireInvocations;
-  const target = count === TARGET_SHARDS && setting.length === 0 ? ` (target ${sustained ? 'met' : MISSED})` : '';
+  // `cost` tells users that a job keeps up with this many.
+  const isPromised = count <= MODEL.sustainedShards[state] && setting.length === 0;
+  const target = isPromised ? ` (target ${sustained ? 'met' : MISSED})` : '';
   console.error(
     `${figure(STATES[state].keys)} keys, ${count} shards, ${setting.join(', ') || 'defaults'}: ${error ?? 'done'}`,
   );
@@ -56,8 +59,8 @@ async function report(trials: readonly Trial[]): Promise<string> {
 export function shards(): Promise<string> {
   return report([
     { state: 'small', shards: TARGET_SHARDS },
-    { state: 'small', shards: 64 },
-    { state: 'large', shards: TARGET_SHARDS },
+    { state: 'small', shards: MODEL.sustainedShards.small },
+    { state: 'large', shards: MODEL.sustainedShards.large },
   ]);
 }
 

@@ -9,9 +9,6 @@ export interface Ceiling {
   readonly cause: 'commits' | 'queue' | 'writer' | 'stream' | 'fell behind';
 }
 
-/** What the benchmark's sweep sustains without `shuffle`, with the default batches. */
-const SUSTAINED_SHARDS = { smallState: 64, largeState: 16 };
-
 /** Judged from a run that kept up. What does not grow with the rate is taken to grow too, so this errs low. */
 export function ceilingOf({ settings }: Run, rate: number, { busy, stateBytes }: MeasuredMonth): Ceiling {
   if (settings.shuffle || settings.source === 'sqs') {
@@ -21,7 +18,7 @@ export function ceilingOf({ settings }: Run, rate: number, { busy, stateBytes }:
   // Every batch races for the same commit, so shorter batches lower the ceiling. Lambda polls once a second.
   const { batchingWindowSeconds, batchSize } = settings;
   const batchSeconds = Math.min(Math.max(batchingWindowSeconds, 1), batchSize / MODEL.recordsPerShardSecond);
-  const shards = SUSTAINED_SHARDS[stateBytes > DEFAULT_TUNING.quickBaseBytes ? 'largeState' : 'smallState'];
+  const shards = MODEL.sustainedShards[stateBytes > DEFAULT_TUNING.quickBaseBytes ? 'large' : 'small'];
   const share = Math.min(batchSeconds / DEFAULTS.batchingWindowSeconds, 1);
   return { rate: Math.max(shards * share * MODEL.recordsPerShardSecond, rate), cause: 'commits' };
 }

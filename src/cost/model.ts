@@ -1,4 +1,4 @@
-/** What is assumed of AWS, since it cannot be measured locally. docs/performance.md lists these. */
+/** What is assumed, since a short local run cannot measure it. docs/performance.md lists these. */
 export const MODEL = {
   dynamoDbCallMs: 15,
   otherCallMs: 30,
@@ -14,7 +14,8 @@ export const MODEL = {
   readUnitsPerSecond: 3000,
   recordsPerShardSecond: 1000,
   bytesPerShardSecond: 1024 * 1024,
-  payloadBytes: 6_000_000,
+  /** Without `shuffle`, by the size of the state. `npm run bench -- shards` fails if the handlers sustain fewer. */
+  sustainedShards: { small: 64, large: 16 },
   /** The middle of the minute within which Scheduler calls. */
   schedulerDelayMs: 30_000,
   /** Lambda's own START, END and REPORT lines. */
