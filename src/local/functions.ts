@@ -47,10 +47,7 @@ export class LocalFunctions {
       clock,
       connect: this.#connect(true),
       sinks: options.onResult === undefined ? [] : [observer(options.onResult)],
-      writeLog: (line): void => {
-        this.meter.usage.logBytes += Buffer.byteLength(line) + 1;
-        options.onLog?.(line);
-      },
+      writeLog: (line): void => options.onLog?.(line),
     };
   }
 
@@ -96,16 +93,13 @@ export class LocalFunctions {
     this.#idle.set(functionName, idle);
     const handler = idle.pop() ?? this.#load(name, writer);
     const deadline = clock.now() + (options.timeoutMs ?? DEFAULT_TIMEOUT_MS);
-    const used = this.meter.usage.invocations[name];
-    const started = performance.now();
     try {
       await handler(event as never, {
         invokedFunctionArn: localArn('lambda', `function:${functionName}`),
         getRemainingTimeInMillis: (): number => deadline - clock.now(),
       });
     } finally {
-      used.count++;
-      used.milliseconds += performance.now() - started;
+      this.meter.usage.invocations[name]++;
       idle.push(handler);
     }
   }

@@ -44,8 +44,8 @@ export class LocalKinesis {
     shardLimit: 10_000,
   });
 
-  static async start(clients: LocalClients, clock: Clock, port?: number): Promise<LocalKinesis> {
-    const server = await serve((request): Promise<Reply> => kinesis.#handle(request), port);
+  static async start(clients: LocalClients, clock: Clock): Promise<LocalKinesis> {
+    const server = await serve((request): Promise<Reply> => kinesis.#handle(request));
     const kinesis: LocalKinesis = new LocalKinesis(server, clients, clock);
     return kinesis;
   }

@@ -1,5 +1,4 @@
 import type { ScheduleEntry } from '../account/scheduler.ts';
-import type { Config } from '../aws/config.ts';
 import type { Reject } from '../job/reject.ts';
 import type { Clock } from '../runtime/ports.ts';
 import type { Failure, Result } from '../windowing/result.ts';
@@ -22,8 +21,6 @@ export interface PipelineOptions {
   readonly shuffle?: boolean;
   /** A Kinesis server whose stream `events` exists already, and outlives the pipeline. It is read from its start. */
   readonly kinesis?: LocalKinesis;
-  /** The source's port. By default a free one. */
-  readonly sourcePort?: number;
   /** Default 1,000, or 10 for a FIFO queue. */
   readonly batchSize?: number;
   /** Streams and queues to create as further sinks. Default none. */
@@ -34,8 +31,6 @@ export interface PipelineOptions {
   readonly resultsByWindow?: boolean;
   /** Default true. */
   readonly preciseTimers?: boolean;
-  /** Default `alarms`. */
-  readonly metrics?: Config['metrics'];
   /** Default five minutes. */
   readonly heartbeatMs?: number | false;
   /** The time that an invocation is told it has. Default one minute. */

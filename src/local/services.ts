@@ -69,9 +69,8 @@ async function startEach(
   { jobName, clock, options, writers = 0, fire }: ServicesSetup,
   keep: <Part extends Closeable>(part: Part) => Part,
 ): Promise<Omit<LocalServices, 'close'>> {
-  const { source: sourceKind = 'kinesis', sinks: sinkKinds = [], sourcePort } = options;
+  const { source: sourceKind = 'kinesis', sinks: sinkKinds = [] } = options;
   const kinds = [sourceKind, ...sinkKinds];
-  const [streamPort, queuePort] = sourceKind === 'kinesis' ? [sourcePort, undefined] : [undefined, sourcePort];
   const clients = keep(new LocalClients());
   const agenda = new Agenda(clock);
   const timerQueue = new LocalTimerQueue(clock, agenda, fire);
@@ -85,9 +84,9 @@ async function startEach(
     for (const entry of entries) options.onReject?.(entry, key);
   });
   const withQueues = kinds.some((kind): boolean => kind !== 'kinesis');
-  const sqs = keep(await LocalSqs.start({ clients, clock, timerQueue, withQueues, port: queuePort }));
+  const sqs = keep(await LocalSqs.start({ clients, clock, timerQueue, withQueues }));
   const needsKinesis = kinds.includes('kinesis') && options.kinesis === undefined;
-  const kinesis = needsKinesis ? keep(await LocalKinesis.start(clients, clock, streamPort)) : options.kinesis;
+  const kinesis = needsKinesis ? keep(await LocalKinesis.start(clients, clock)) : options.kinesis;
   const endpoints = {
     dynamodb: keep(await startDynamoDb(clients, [STATE_TABLE, RESULTS_TABLE])).endpoint,
     scheduler: keep(await serve((request): Reply => scheduler.handle(request))).endpoint,
@@ -127,7 +126,7 @@ async function startEach(
         : { name: RESULTS_TABLE, ...(options.resultsByWindow && { byWindow: true }) },
     sinks,
     rejectsBucket: REJECTS_BUCKET,
-    metrics: options.metrics ?? 'alarms',
+    metrics: 'alarms',
     ...(writers > 0 && { shuffle }),
   };
   return { config, endpoints, clients, agenda, scheduler, timerQueue, kinesis, sqs };

@@ -16,7 +16,6 @@ export interface SqsOptions {
   readonly timerQueue: LocalTimerQueue;
   /** Whether there will be other queues than the timer queue. Only they need fauxqs. */
   readonly withQueues: boolean;
-  readonly port?: number;
 }
 
 /** One SQS endpoint: the timer queue is ours, and every other queue is fauxqs's. */
@@ -32,7 +31,7 @@ export class LocalSqs {
 
   static async start(options: SqsOptions): Promise<LocalSqs> {
     const fauxqs = options.withQueues ? await loadFauxqs() : undefined;
-    const server = await serve((request): Promise<Reply> => sqs.#handle(request), options.port);
+    const server = await serve((request): Promise<Reply> => sqs.#handle(request));
     const sqs: LocalSqs = new LocalSqs(server, fauxqs, options);
     return sqs;
   }

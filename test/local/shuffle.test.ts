@@ -17,7 +17,7 @@ test('two shards give exact finals from three writers', async () => {
   await run.pipeline.endInput();
   expect(run.finals()).toEqual(sums);
   expect(run.rejects).toMatchObject([{ reason: 'invalid', record: 'unreadable' }]);
-  expect(run.pipeline.usage.invocations.writer.count).toBeGreaterThanOrEqual(3);
+  expect(run.pipeline.usage.invocations.writer).toBeGreaterThanOrEqual(3);
 });
 
 test('a wake-up reaches its writer while no records come', async () => {

@@ -76,7 +76,7 @@ test('the heartbeat makes up for a lost wake-up, and an idle job then only reads
   const before = run.pipeline.usage;
   await run.advanceTo(NOON + 1_200_000);
   const after = run.pipeline.usage;
-  expect(after.invocations.fire.count - before.invocations.fire.count).toBe(3);
+  expect(after.invocations.fire - before.invocations.fire).toBe(3);
   expect(after.stateTable.writeUnits).toBe(before.stateTable.writeUnits);
   const reads = { 'dynamodb:GetItem': 0, 'dynamodb:Query': 0 };
   expect({ ...after.calls, ...reads }).toEqual({ ...before.calls, ...reads });
