@@ -47,7 +47,7 @@ const FATAL_ROUTER_CALLS = [/./, FATAL_ENVELOPE];
 const ROUTER_SHARE_OF_KILLS = 0.3;
 const FATAL_WRITER_CALLS = [...FATAL_CALLS, new RegExp(COMMIT), /s3:\w+ segments/, FATAL_ENVELOPE];
 
-export class KilledError extends Error {}
+class KilledError extends Error {}
 
 /** A child process that runs one function's bundle. Its access key tells the proxy whose calls are whose. */
 export class Container {

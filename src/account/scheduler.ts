@@ -1,4 +1,5 @@
 import type { CreateScheduleInput, CreateScheduleOutput } from '@aws-sdk/client-scheduler';
+import { isJson } from '../job/input/json-text.ts';
 import { show } from '../windowing/errors.ts';
 import { arnOf, refuse, type ServiceModel } from './service.ts';
 
@@ -104,13 +105,4 @@ function validate({ name, input }: ScheduleEntry, schedule: CreateScheduleInput)
 
 function demand(holds: boolean, field: string, value: unknown, expected: string): void {
   if (!holds) refuse('ValidationException', `${field} is ${show(value)}, but must be ${expected}.`);
-}
-
-function isJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
 }

@@ -21,7 +21,7 @@ export function withWrapperAdvice<Kind extends Refusal>(refusal: Kind, wrapper: 
 }
 
 /** For an event that looks like several events, or like none. Such events are allowed, so this only follows a refusal. */
-export function flatMapAdvice(input: Pick<Input<unknown>, 'format' | 'expand'>, event: unknown): string | undefined {
+function flatMapAdvice(input: Pick<Input<unknown>, 'format' | 'expand'>, event: unknown): string | undefined {
   if (input.expand !== undefined) return undefined;
   if (input.format === 'text' && (event === null || event === undefined || Array.isArray(event))) {
     const found = Array.isArray(event) ? 'an array' : event;

@@ -2,12 +2,13 @@ import { CsvFramer, USUAL_DELIMITERS } from './csv-framing.ts';
 import { BYTE_ORDER_MARK, LineFramer } from './framing.ts';
 import type { Input } from './input.ts';
 import { JsonFramer, maySpliceDocuments } from './json-framing.ts';
+import { isJson } from './json-text.ts';
 import { mayHoldWrapper, openWrapper, type Wrapper } from './wrappers.ts';
 
 /** Compression, aggregation and wrappers, one inside another. CloudWatch Logs through the KPL uses three. */
-export const MAX_LAYERS = 8;
+const MAX_LAYERS = 8;
 /** Kinesis's largest record, 10 MiB, filled with 35-byte rows. */
-export const MAX_EVENTS_PER_RECORD = 300_000;
+const MAX_EVENTS_PER_RECORD = 300_000;
 
 /** What an input says of how its records are taken apart. */
 export type Packing = Pick<Input<unknown>, 'format' | 'unwrap' | 'splitsLines'>;
@@ -86,13 +87,7 @@ function split(text: string, { format, splitsLines }: Packing, wrapper: Wrapper 
 
 /** The framer takes a first line that ends in `}` for a whole record, as it nearly always is. Here we can be sure. */
 function isOneObject(text: string): boolean {
-  if (!/^\s*\{[^\n]*\}\r?\n\s*[,}\]]/.test(text)) return false;
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
+  return /^\s*\{[^\n]*\}\r?\n\s*[,}\]]/.test(text) && isJson(text);
 }
 
 function frame(framer: LineFramer, text: string): string[] {

@@ -33,7 +33,10 @@ function likelyCause(text: string): string {
 
 /** Whether the text is a JSON object, or an array of them, that has a field. */
 export function isJsonRecord(text: string): boolean {
-  if (!/^[\s[]*\{\s*"/.test(text)) return false;
+  return /^[\s[]*\{\s*"/.test(text) && isJson(text);
+}
+
+export function isJson(text: string): boolean {
   try {
     JSON.parse(text);
     return true;
@@ -43,7 +46,7 @@ export function isJsonRecord(text: string): boolean {
 }
 
 /** The index after the quote that closes the string opened at `open`, or -1 if none does. */
-export function endOfString(text: string, open: number): number {
+function endOfString(text: string, open: number): number {
   for (let close = text.indexOf('"', open + 1); close >= 0; close = text.indexOf('"', close + 1)) {
     let escapes = 0;
     while (text.charCodeAt(close - 1 - escapes) === BACKSLASH) escapes++;
