@@ -7,7 +7,6 @@ import { decompressJson, splitFrames } from '../src/runtime/storage/bytes.ts';
 import { type Blob, segmentNames } from '../src/runtime/storage/segments.ts';
 import type { Result } from '../src/windowing/result.ts';
 import { resultIdsOf } from '../src/windowing/result-id.ts';
-import { stateVersionOf } from './checks/finals.ts';
 
 /*
  * A restore undoes commits, and a rebuild sets earlier ones aside, though their results have been delivered. The commits
@@ -48,4 +47,8 @@ export function withOwnPane(result: Result, { panes }: Checkpoint): Result {
   if (panes === undefined || result.pane < panes.from) return result;
   const pane = result.pane - panes.from;
   return { ...result, pane, id: resultIdsOf(result.job, stateVersionOf(result), result.window)(pane, result.key) };
+}
+
+export function stateVersionOf({ id }: Result): number {
+  return Number(id.split(':')[1]);
 }

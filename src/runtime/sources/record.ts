@@ -1,8 +1,8 @@
 import { admit } from '../../job/admit.ts';
 import type { RecordEvents } from '../../job/admit-record.ts';
 import { admitRecord, isRefusal } from '../../job/admit-record.ts';
-import { withEnvelopeAdvice } from '../../job/input/advice.ts';
-import type { Envelope } from '../../job/input/envelopes.ts';
+import { withWrapperAdvice } from '../../job/input/advice.ts';
+import type { Wrapper } from '../../job/input/wrappers.ts';
 import type { Job } from '../../job/job.ts';
 import type { Origin, Reject } from '../../job/reject.ts';
 import { messageOf, show } from '../../windowing/errors.ts';
@@ -27,7 +27,7 @@ export interface SourceRecord {
   /** The record holds no event (a control message, say), but its position still counts as read. */
   readonly empty?: true;
   /** What an AWS service had put around the text. */
-  readonly wrapper?: Envelope | undefined;
+  readonly wrapper?: Wrapper | undefined;
   /** A message that the queue has delivered before. */
   readonly redelivered?: true;
 }
@@ -115,7 +115,7 @@ export function recordText(record: SourceRecord): string {
 export function rejectOf(record: SourceRecord, refusal: Refusal): Reject {
   const { text, encoding, wrapper } = record;
   return {
-    ...withEnvelopeAdvice(refusal, wrapper),
+    ...withWrapperAdvice(refusal, wrapper),
     record: text,
     ...(encoding && { encoding }),
     source: originOf(record),
