@@ -156,7 +156,7 @@ async function* read<Value>(
     damaged &&= holdsBadBytes(text.slice(rest));
     if (packing === undefined || options.keepsWrappers) return chunk;
     const opened = chunk.withWrappersOpened(packing);
-    const wrapper = opened.count > 0 ? opened.record(0).envelope : undefined;
+    const wrapper = opened.count > 0 ? opened.record(0).wrapper : undefined;
     if (wrapper !== undefined) options.opened?.(wrapper);
     return opened;
   };

@@ -30,7 +30,7 @@ export interface LooseRecord<Value> {
   readonly file: RecordFile<Value>;
   readonly line: number;
   readonly text: string;
-  readonly envelope?: Wrapper;
+  readonly wrapper?: Wrapper;
   /** Why it cannot be read at all. */
   readonly problem?: string;
 }
@@ -77,8 +77,8 @@ export class RecordChunk<Value> {
 
   /** The record as a stream would carry it. When it has no such form, throws the same error as `event`. */
   streamText(index: number): string {
-    const { file, text, envelope } = this.#readable(index);
-    return file.streamForm(text, envelope);
+    const { file, text, wrapper } = this.#readable(index);
+    return file.streamForm(text, wrapper);
   }
 
   /** As the file has it. */
@@ -95,13 +95,13 @@ export class RecordChunk<Value> {
   }
 
   reject(index: number, refusal: Refusal): Reject {
-    const { text, problem, envelope } = this.record(index);
+    const { text, problem, wrapper } = this.record(index);
     const source = this.origin(index);
     if (problem === BAD_BYTES) {
       return { ...refusal, record: originalBytes(text).toString('base64'), encoding: 'base64', source };
     }
     const record = problem === TOO_LONG ? text.slice(0, KEPT_OF_OVERLONG) : text;
-    return { ...withWrapperAdvice(refusal, envelope), record, source };
+    return { ...withWrapperAdvice(refusal, wrapper), record, source };
   }
 
   /** With each wrapper replaced by its payloads, as in the ingest function. They keep the wrapper's line. */

@@ -12,13 +12,7 @@ export interface SortLimits {
   readonly blockCharacters: number;
 }
 
-type Entry = readonly [
-  time: number,
-  file: number,
-  line: number,
-  text: string,
-  envelope?: LooseRecord<never>['envelope'],
-];
+type Entry = readonly [time: number, file: number, line: number, text: string, wrapper?: LooseRecord<never>['wrapper']];
 
 /** What holding an entry costs besides its text. */
 const ENTRY_CHARACTERS = 100;
@@ -48,9 +42,9 @@ export async function* sortRecords<Value>(
           untimed.push(record);
           continue;
         }
-        const { file, line, text, envelope } = record;
+        const { file, line, text, wrapper } = record;
         if (file !== files.at(-1)) files.push(file);
-        held.push(envelope ? [time, files.length - 1, line, text, envelope] : [time, files.length - 1, line, text]);
+        held.push(wrapper ? [time, files.length - 1, line, text, wrapper] : [time, files.length - 1, line, text]);
         characters += text.length + ENTRY_CHARACTERS;
       }
       if (characters >= runCharacters) {
@@ -64,8 +58,8 @@ export async function* sortRecords<Value>(
     runs.push(held.sort(byTime).values());
     for (const block of inBlocks(merged(runs), blockCharacters)) {
       yield RecordChunk.of(
-        block.map(([, file, line, text, envelope]: Entry): LooseRecord<Value> => {
-          return { file: files[file] as RecordFile<Value>, line, text, envelope };
+        block.map(([, file, line, text, wrapper]: Entry): LooseRecord<Value> => {
+          return { file: files[file] as RecordFile<Value>, line, text, wrapper };
         }),
       );
       // Nothing else here waits, and Ctrl-C is noticed only between turns of the event loop.

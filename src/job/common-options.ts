@@ -18,7 +18,7 @@ export interface CommonOptions<Event, Sent, Key extends KeyValue, Text extends s
   name: string;
   /** How a record's text becomes an event. Default `json()`. */
   input?: InputOption<Event, Sent>;
-  /** `false` leaves SNS, EventBridge and CloudWatch Logs envelopes closed. Default `true`. */
+  /** `false` leaves SNS, EventBridge and CloudWatch Logs wrappers closed. Default `true`. */
   unwrap?: boolean;
   /** Which events to keep. A dropped one does not move the watermark. Default: all. */
   filter?: (event: Event) => boolean;

@@ -54,7 +54,7 @@ test.each<[string, string | Buffer, string[], string?]>([
 
 test('splits CSV at newlines outside quotes, and text only when it is JSON lines', () => {
   expect(unpack('1;"a\nb"\r\n2;c\n', CSV)).toEqual([{ text: '1;"a\nb"' }, { text: '2;c' }]);
-  expect(unpack(sns('1,a\n2,b'), CSV)).toEqual(['1,a', '2,b'].map((text) => ({ text, envelope: 'sns' })));
+  expect(unpack(sns('1,a\n2,b'), CSV)).toEqual(['1,a', '2,b'].map((text) => ({ text, wrapper: 'sns' })));
   expect(unpack('Error\n  at f\n', TEXT)).toEqual([{ text: 'Error\n  at f' }]);
   expect(unpack(`${A}\n${B}`, TEXT)).toEqual([{ text: A }, { text: B }]);
 });

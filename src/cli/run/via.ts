@@ -85,7 +85,7 @@ function streamRecords(chunk: RecordChunk<unknown>, report: RunReport): StreamRe
     try {
       const origin = chunk.origin(index);
       records.push({ text: chunk.streamText(index), origin });
-      wrappers.set(origin, chunk.record(index).envelope);
+      wrappers.set(origin, chunk.record(index).wrapper);
     } catch (error) {
       report.reject(chunk.reject(index, { reason: 'invalid', message: messageOf(error) }));
     }

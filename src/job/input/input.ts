@@ -8,7 +8,7 @@ export interface Input<Event, Value = Event> {
   decode(text: string): Value;
   /** The events of one decoded record. `flatMap` sets it. */
   expand?(value: Value): Iterable<Event>;
-  /** `false` leaves SNS, EventBridge and CloudWatch Logs envelopes closed. The job's `unwrap` option sets it. */
+  /** `false` leaves SNS, EventBridge and CloudWatch Logs wrappers closed. The job's `unwrap` option sets it. */
   readonly unwrap?: boolean;
   /** Whether each line of a `text` record is read apart. `text()` sets it; a function is given the whole record. */
   readonly splitsLines?: boolean;
