@@ -2,13 +2,14 @@ import type { Job } from '../../job/job.ts';
 import { totalPartitions } from '../../job/job.ts';
 import type { Checkpoint, Fingerprint } from '../checkpoint/checkpoint.ts';
 import { blobsOf } from '../checkpoint/checkpoint.ts';
-import type { CheckpointText, VersionedText } from '../checkpoint/codec.ts';
+import type { VersionedText } from '../checkpoint/codec.ts';
 import { checkpointFromText, checkpointToText, readCheckpoint, replaceCheckpoint } from '../checkpoint/codec.ts';
 import { segmentNames } from '../storage/segments.ts';
 import type { StateStore } from '../storage/store.ts';
+import { openCheckpoint } from './compatibility.ts';
 import { needsRepartition, repartition } from './repartition.ts';
 import type { Identity } from './state-version.ts';
-import { firstCheckpoint, freshCheckpoint, openCheckpoint } from './state-version.ts';
+import { freshCheckpoint, openFirst } from './state-version.ts';
 
 /** A checkpoint of the caller's own to change, which is fresh if the stored one is of an earlier `stateVersion`. */
 export interface Opened {
@@ -33,31 +34,28 @@ export interface Opening {
 
 /** Throws if the job does not fit what is stored. */
 export async function openPartition(stored: VersionedText | undefined, opening: Opening): Promise<Opened> {
-  const { job, store, partition } = opening;
-  const old = stored && decode(stored, opening);
+  const { job, store, partition, fingerprint } = opening;
+  const old = stored && openCheckpoint(stored, job, fingerprint);
   const segmentsBefore = old ? blobsOf(old).flatMap(segmentNames) : [];
   if (stored !== undefined && old?.stateVersion === job.stateVersion) {
     const { owesWarning = false, ...checkpoint } = old;
+    // `shuffle` may have been turned on.
+    checkpoint.fingerprint.partitions = fingerprint.partitions as string;
     return { checkpoint, before: stored.text, segmentsBefore, dropsState: owesWarning, prepare: undefined };
   }
   const identity = opening.identity();
   const storedFirst = partition === 0 ? stored : await readCheckpoint(store, 0);
-  const first = storedFirst && { checkpoint: decode(storedFirst, opening), version: storedFirst.version };
+  const first = { checkpoint: openFirst(storedFirst, job, identity), version: storedFirst?.version ?? 0 };
   const previous = { checkpoint: old, version: stored?.version ?? 0 };
-  const checkpoint = freshCheckpoint(job, identity, partition, previous, first?.checkpoint);
-  const prepare =
-    first !== undefined && needsRepartition(first.checkpoint, identity)
-      ? (): Promise<void> => repartition(store, job, identity, first)
-      : countInFirst(storedFirst, identity, opening);
+  const checkpoint =
+    partition === 0 && old === undefined
+      ? first.checkpoint
+      : freshCheckpoint(job, identity, partition, previous, first.checkpoint);
+  const prepare = needsRepartition(first.checkpoint, identity)
+    ? (): Promise<void> => repartition(store, job, identity, first)
+    : countInFirst(storedFirst, identity, opening);
   const before = (stored ?? checkpointToText(checkpoint)).text;
   return { checkpoint, before, segmentsBefore, dropsState: old !== undefined, prepare };
-}
-
-function decode(stored: CheckpointText, { job, fingerprint }: Opening): Checkpoint {
-  const checkpoint = openCheckpoint(stored, job, fingerprint);
-  if (checkpoint.stateVersion === job.stateVersion)
-    checkpoint.fingerprint.partitions = fingerprint.partitions as string;
-  return checkpoint;
 }
 
 /** Only partition 0's checkpoint tells a later deployment that another may have output to deliver and segments to delete. */
@@ -66,6 +64,6 @@ function countInFirst(stored: VersionedText | undefined, identity: Identity, ope
   const first = stored && checkpointFromText(stored);
   const mostPartitions = totalPartitions(job);
   if (partition < (first?.mostPartitions ?? 1) || partition >= mostPartitions) return undefined;
-  const counting = { ...(first ?? firstCheckpoint(job, identity)), mostPartitions };
+  const counting = { ...(first ?? openFirst(undefined, job, identity)), mostPartitions };
   return () => replaceCheckpoint(store, 0, stored, counting);
 }

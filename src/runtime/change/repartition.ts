@@ -5,17 +5,10 @@ import { readCheckpoint, replaceCheckpoint } from '../checkpoint/codec.ts';
 import type { Cursor, Offset } from '../sources/cursor.ts';
 import { furthest, isAfter } from '../sources/cursor.ts';
 import type { StateStore } from '../storage/store.ts';
+import { fenced, isFencedFor, openCheckpoint } from './compatibility.ts';
 import { fits, isShuffled, partitionsIn } from './fingerprint.ts';
 import type { Identity } from './state-version.ts';
-import {
-  cursorsOf,
-  fenced,
-  freshCheckpoint,
-  isFencedFor,
-  joinLegacies,
-  legacyOf,
-  openCheckpoint,
-} from './state-version.ts';
+import { cursorsOf, freshCheckpoint, joinLegacies, legacyOf } from './state-version.ts';
 
 /*
  * When `partitions` changes, keys leave the checkpoints that know what became of their records. So every old checkpoint

@@ -1,17 +1,17 @@
 import { type Job, needsShuffle, totalPartitions } from '../../job/job.ts';
-import { JobError } from '../../windowing/errors.ts';
 import { LONG_AGO } from '../../windowing/time.ts';
 import { END_OF_TIME } from '../../windowing/windows/window.ts';
-import type { Checkpoint, Fingerprint, Repartition } from '../checkpoint/checkpoint.ts';
-import type { CheckpointText } from '../checkpoint/codec.ts';
+import type { Checkpoint, Repartition } from '../checkpoint/checkpoint.ts';
+import type { VersionedText } from '../checkpoint/codec.ts';
 import { checkpointFromText } from '../checkpoint/codec.ts';
 import { emptyStateLog } from '../checkpoint/state-log.ts';
 import { emptyOutbox } from '../outbox/outbox.ts';
 import type { Cursor } from '../sources/cursor.ts';
 import { furthest } from '../sources/cursor.ts';
 import type { Progress } from '../sources/progress.ts';
-import { appliedThrough, heardShards, newProgress } from '../sources/progress.ts';
+import { appliedThrough, newProgress } from '../sources/progress.ts';
 import { gapEndsOf } from '../watermarks/gaps.ts';
+import { openCheckpoint } from './compatibility.ts';
 import { fits, isShuffled } from './fingerprint.ts';
 
 /** What a checkpoint that starts afresh is given. */
@@ -21,72 +21,6 @@ export type Identity = Pick<Checkpoint, 'fingerprint' | 'epoch'> & { readonly no
 export type Legacy = Required<Pick<Repartition, 'watermark' | 'passed' | 'closedThrough' | 'beganAt'>>;
 
 const NO_READING: Partial<Progress> = {};
-
-/** Throws unless the job may use this checkpoint, as it is or by starting afresh. */
-export function openCheckpoint(text: CheckpointText, job: Job, fingerprint: Fingerprint): Checkpoint {
-  const checkpoint = checkpointFromText(text);
-  if (checkpoint.fenced !== undefined && checkpoint.stateVersion <= job.stateVersion)
-    checkpoint.stateVersion = checkpoint.fenced.stateVersion;
-  if (
-    isBlank(checkpoint) &&
-    (checkpoint.stateVersion !== job.stateVersion || changesOf(checkpoint, fingerprint).length > 0)
-  ) {
-    const identity = { fingerprint: { ...fingerprint }, epoch: checkpoint.epoch, now: LONG_AGO };
-    const fresh = firstCheckpoint(job, identity, checkpoint.state.version);
-    return { ...fresh, mostPartitions: Math.max(fresh.mostPartitions, checkpoint.mostPartitions) };
-  }
-  checkCompatible(checkpoint, job, fingerprint);
-  return checkpoint;
-}
-
-/** Only the heartbeat has written it, so a job that has yet to read a record can be changed at will. */
-export function isBlank({
-  progress,
-  isRouted,
-  repartition,
-  partitionedAt,
-  fenced,
-  recoveredAt,
-  time,
-}: Checkpoint): boolean {
-  const hasRead = heardShards(progress).length > 0;
-  const isUntouched =
-    (isRouted ?? repartition ?? partitionedAt ?? fenced ?? recoveredAt) === undefined && time.passed === LONG_AGO;
-  return progress.readThrough !== undefined && !hasRead && isUntouched;
-}
-
-function changesOf(checkpoint: Checkpoint, fingerprint: Fingerprint): string[] {
-  return Object.keys(fingerprint)
-    .filter((name) => !fits(checkpoint.fingerprint[name], fingerprint[name] as string))
-    .map((name) => `${name} was ${checkpoint.fingerprint[name]} and is now ${fingerprint[name]}`);
-}
-
-/** The checkpoint as it is to be stored, so that only the job's `stateVersion` or a later one can commit onto it. */
-export function fenced(checkpoint: Checkpoint, { stateVersion }: Job): Checkpoint {
-  return { ...checkpoint, stateVersion, fenced: { stateVersion: checkpoint.stateVersion, by: stateVersion } };
-}
-
-/** Whether nothing older than the job's `stateVersion` can commit onto it any more. */
-export function isFencedFor({ fenced }: Checkpoint, { stateVersion }: Job): boolean {
-  return fenced?.by === stateVersion;
-}
-
-function checkCompatible(checkpoint: Checkpoint, job: Job, fingerprint: Fingerprint): void {
-  const stored = checkpoint.stateVersion;
-  if (stored > job.stateVersion) {
-    throw new JobError(
-      `The job's stateVersion is ${job.stateVersion}, but the stored state's is ${stored}. Nothing was changed. ` +
-        `Deploy the job that has stateVersion ${stored}, or set it to ${stored + 1} to start afresh.`,
-    );
-  }
-  const changes = changesOf(checkpoint, fingerprint);
-  if (stored === job.stateVersion && changes.length > 0) {
-    throw new JobError(
-      `The job no longer fits its stored state: ${changes.join('; ')}. Nothing was changed. ` +
-        `Deploy the job as it was to carry on, or set stateVersion to ${stored + 1} to drop the open windows and start afresh.`,
-    );
-  }
-}
 
 /**
  * The checkpoint that starts a `stateVersion`. Undelivered output carries over, and so do the offsets: the event source
@@ -157,9 +91,15 @@ export function freshCheckpoint(
   };
 }
 
-/** Partition 0's, for a job that has stored nothing. */
-export function firstCheckpoint(job: Job, identity: Identity, version = 0): Checkpoint {
-  return freshCheckpoint(job, identity, 0, { checkpoint: undefined, version }, undefined);
+/** Partition 0's checkpoint as the job may use it: the stored one, or a new one in place of none or of a blank one. */
+export function openFirst(stored: VersionedText | undefined, job: Job, identity: Identity): Checkpoint {
+  const opened = stored && openCheckpoint(stored, job, identity.fingerprint);
+  if (opened !== undefined) return opened;
+  const fresh = freshCheckpoint(job, identity, 0, { checkpoint: undefined, version: stored?.version ?? 0 }, undefined);
+  return {
+    ...fresh,
+    mostPartitions: Math.max(fresh.mostPartitions, stored ? checkpointFromText(stored).mostPartitions : 1),
+  };
 }
 
 /** A checkpoint's cursors, which mean nothing in another source. */

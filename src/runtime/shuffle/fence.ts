@@ -1,8 +1,9 @@
 import type { Job } from '../../job/job.ts';
+import { fenced, isBlank, isFencedFor, openCheckpoint } from '../change/compatibility.ts';
 import { isShuffled } from '../change/fingerprint.ts';
 import { needsRepartition, repartition } from '../change/repartition.ts';
 import type { Identity } from '../change/state-version.ts';
-import { fenced, firstCheckpoint, isBlank, isFencedFor, openCheckpoint } from '../change/state-version.ts';
+import { openFirst } from '../change/state-version.ts';
 import { checkpointFromText, readCheckpoint, replaceCheckpoint } from '../checkpoint/codec.ts';
 import type { StateStore } from '../storage/store.ts';
 
@@ -16,8 +17,9 @@ export async function fence(store: StateStore, partition: number, job: Job, iden
   for (;;) {
     const stored = await readCheckpoint(store, partition);
     // Only partition 0's checkpoint tells a later stateVersion how many partitions there were, so it must be the first.
-    if (stored === undefined && partition > 0) return;
-    const checkpoint = stored ? openCheckpoint(stored, job, fingerprint) : firstCheckpoint(job, identity);
+    const checkpoint =
+      partition === 0 ? openFirst(stored, job, identity) : stored && openCheckpoint(stored, job, fingerprint);
+    if (checkpoint === undefined) return;
     // A later deployment must know that batches were routed to these partitions, even if no writer ever runs with them.
     if (stored && partition === 0 && needsRepartition(checkpoint, identity)) {
       await repartition(store, job, identity, { checkpoint, version: stored.version });

@@ -1,5 +1,4 @@
-import type { Job } from '../../../job/job.ts';
-import { openCheckpoint } from '../../../runtime/change/state-version.ts';
+import { openCheckpoint } from '../../../runtime/change/compatibility.ts';
 import { isFull, outboxesOf } from '../../../runtime/outbox/outbox.ts';
 import { isInBucket } from '../../../runtime/storage/segments.ts';
 import { DEFAULT_TUNING } from '../../../runtime/tuning.ts';
@@ -62,7 +61,7 @@ function missingSegments({ windows, resources }: Evidence): Finding[] {
 function refusal({ manifest: { stateVersion, shape }, checkpoints, stack }: Evidence): Finding[] {
   if (stateVersion === undefined || shape === undefined || stack?.isChanging) return [];
   try {
-    for (const { text } of checkpoints?.all ?? []) openCheckpoint(text, { stateVersion } as Job, shape);
+    for (const { text } of checkpoints?.all ?? []) openCheckpoint(text, { stateVersion }, shape);
     return [];
   } catch (error) {
     if (!(error instanceof JobError)) throw error;
