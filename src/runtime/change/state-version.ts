@@ -8,8 +8,7 @@ import { emptyStateLog } from '../checkpoint/state-log.ts';
 import { emptyOutbox } from '../outbox/outbox.ts';
 import type { Cursor } from '../sources/cursor.ts';
 import { furthest } from '../sources/cursor.ts';
-import type { Progress } from '../sources/progress.ts';
-import { appliedThrough, newProgress } from '../sources/progress.ts';
+import { appliedThrough, leastReadThrough, newProgress } from '../sources/progress.ts';
 import { gapEndsOf } from '../watermarks/gaps.ts';
 import { openCheckpoint } from './compatibility.ts';
 import { fits, isShuffled } from './fingerprint.ts';
@@ -19,8 +18,6 @@ export type Identity = Pick<Checkpoint, 'fingerprint' | 'epoch'> & { readonly no
 
 /** What a `stateVersion` leaves to the next of its time. `beganAt` is past every timestamp that it may have counted. */
 export type Legacy = Required<Pick<Repartition, 'watermark' | 'passed' | 'closedThrough' | 'beganAt'>>;
-
-const NO_READING: Partial<Progress> = {};
 
 /**
  * The checkpoint that starts a `stateVersion`. Undelivered output carries over, and so do the offsets: the event source
@@ -55,8 +52,10 @@ export function freshCheckpoint(
   const startedAt = watermark === LONG_AGO ? undefined : watermark;
   // After a change of `partitions`, each reads on from where partition 0 is, whatever it read when it was last in use.
   const reader = repartition === undefined ? old : first;
-  const { readThrough, startAt, retentionMs, catchUp } =
-    reader !== undefined && reader.fingerprint.source === fingerprint.source ? reader.progress : NO_READING;
+  const read = reader?.fingerprint.source === fingerprint.source ? reader?.progress : undefined;
+  const { startAt, retentionMs, catchUp } = read ?? {};
+  // The stored time is raised only in a silence. A busy job's is in its shards, which are about to lose it.
+  const readThrough = read?.readThrough === undefined ? undefined : leastReadThrough(read);
   const clock = (old ?? first)?.progress;
   return {
     stateVersion: job.stateVersion,

@@ -125,6 +125,12 @@ export function readThroughOf(progress: Progress, shard: ShardProgress | undefin
   return Math.max(progress.readThrough ?? LONG_AGO, shard?.clearThrough ?? LONG_AGO, shard?.scannedThrough ?? LONG_AGO);
 }
 
+export function leastReadThrough(progress: Progress): number {
+  const shards = watermarkShards(progress);
+  if (shards.length === 0) return progress.readThrough ?? LONG_AGO;
+  return Math.min(...shards.map((shard) => readThroughOf(progress, shard)));
+}
+
 /** The gap that is left by lost records, of which only the times of arrival are known. */
 export function gapOf(progress: Progress, { timeDomain }: Pick<Job, 'timeDomain'>, arrivals: Gap): Gap {
   // In processing time they would have gone into the window that is open now, unless they were being read again.

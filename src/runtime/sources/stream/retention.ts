@@ -8,9 +8,9 @@ import {
   appliedThrough,
   gapOf,
   heardShards,
+  leastReadThrough,
   readThroughOf,
   USUAL_RETENTION_MS,
-  watermarkShards,
 } from '../progress.ts';
 import type { ReaderSetting, SourceState } from '../source.ts';
 import type { Retention, StreamClient } from './client.ts';
@@ -36,12 +36,6 @@ export function mayHaveExpired(
 /** To be called before a shard retires: it has stood for its children, which then start from what is stored here. */
 export function raiseReadThrough(progress: Progress): void {
   if (progress.readThrough !== undefined) progress.readThrough = leastReadThrough(progress);
-}
-
-export function leastReadThrough(progress: Progress): number {
-  const shards = watermarkShards(progress);
-  if (shards.length === 0) return progress.readThrough ?? LONG_AGO;
-  return Math.min(...shards.map((shard) => readThroughOf(progress, shard)));
 }
 
 /** What one step has found out about how far back the stream goes. */

@@ -6,7 +6,7 @@ import { inGroups } from '../../within.ts';
 import type { Batch, BatchStart } from '../batch.ts';
 import { Idleness } from '../idleness.ts';
 import type { Progress, ShardProgress } from '../progress.ts';
-import { shardOf } from '../progress.ts';
+import { leastReadThrough, shardOf } from '../progress.ts';
 import type { ParsedRecord } from '../record.ts';
 import type { Answer, ReaderSetting, Source, SourceReader, SourceState, Tracker } from '../source.ts';
 import { StateBehind } from '../state-behind.ts';
@@ -19,7 +19,7 @@ import { applyDiscovery, discover, needsDiscovery } from './discovery.ts';
 import { isForFormerPartitions, noteScanned, OffsetTracker } from './offsets.ts';
 import type { ShareProbe } from './prober.ts';
 import { StreamProber } from './prober.ts';
-import { leastReadThrough, mayHaveExpired, RETENTION_KEPT_MS, RetentionCheck } from './retention.ts';
+import { mayHaveExpired, RETENTION_KEPT_MS, RetentionCheck } from './retention.ts';
 
 export interface StreamOptions {
   /** Batches come through another function, which may get a deployment later than this one does. */
