@@ -7,7 +7,7 @@ export interface Offset {
   readonly index: number;
   /** More events follow at this sequence number, which a read past it would not see. */
   readonly hasMore?: true | undefined;
-  /** Only if an earlier `stateVersion` applied the record: it had arrived by this time. */
+  /** The record had arrived by this time. It is set only where the shard's own times no longer show that. */
   readonly arrivedBy?: number | undefined;
 }
 

@@ -4,7 +4,7 @@ import type { Clock } from '../../platform.ts';
 import { inGroups } from '../../within.ts';
 import type { Batch } from '../batch.ts';
 import type { CatchUpLease, Progress } from '../progress.ts';
-import { shardOf } from '../progress.ts';
+import { appliedThrough, shardOf } from '../progress.ts';
 import { ParsedRecord } from '../record.ts';
 import type { CatchUp, ReaderSetting, SourceState, Stretch } from '../source.ts';
 import type { ReadStart, Shard, StreamClient, StreamRecord } from './client.ts';
@@ -133,6 +133,8 @@ export class StreamCatchUp implements CatchUp {
       noteScanned(shard, through);
       // A silent shard stops holding the watermark only for a timer's sake, as it would have when these records came.
       if (time.nextEventTimer === undefined) continue;
+      // Without this, the next invocation would cross all the empty history since the offset again.
+      shard.offset &&= { ...shard.offset, arrivedBy: appliedThrough(shard) };
       shard.clearThrough = Math.max(shard.clearThrough, through);
       shard.countedAt ??= through;
     }

@@ -182,10 +182,9 @@ class StreamReader implements SourceReader {
   /** A function that a change of `partitions` had yet to reach sent the record elsewhere, where it became a reject. */
   #wentToFormerPartitions(state: SourceState, shard: ShardProgress | undefined, arrivalTime: number): boolean {
     const changedAt = state.gaps?.find(({ cause }) => cause === 'stateVersion')?.noticedAt ?? LONG_AGO;
-    const hasCountedNone =
-      shard?.offset === undefined || shard.offset.arrivedBy !== undefined || shard.doubt !== undefined;
+    const hasCountedNone = shard?.countedAt === undefined || shard.offset === undefined || shard.doubt !== undefined;
     const wasChanged = this.#isForwarded && state.partitionedAt !== undefined;
-    return wasChanged && hasCountedNone && arrivalTime < changedAt + DEPLOYMENT_MS;
+    return wasChanged && hasCountedNone && Math.abs(arrivalTime - changedAt) < DEPLOYMENT_MS;
   }
 
   /** Records that a change of `partitions` catches are missing from the new `stateVersion`, as the earlier ones are. */
