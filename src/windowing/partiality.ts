@@ -3,6 +3,7 @@ import type { SharedState } from './state/shared-state.ts';
 import { LONG_AGO, NEVER } from './time.ts';
 import { lookupIn } from './windows/grid.ts';
 import type { Windows } from './windows/kinds.ts';
+import { END_OF_TIME } from './windows/window.ts';
 
 const DAY_MS = 86_400_000;
 /** The range of a `Date`, beyond which a calendar has no windows. */
@@ -99,4 +100,12 @@ function endOfResults(window: Windows | undefined, until: number, isLoss: boolea
   if (window.detailOf !== undefined)
     return until + window.sizeMs + (window.sizeMs > 7 * DAY_MS ? DAY_MS : 0) + 7_200_000;
   return lookupIn(window.gridIn())(Math.ceil(until) - 1)[0]?.end ?? until;
+}
+
+/** No window of the last stage starts at or after the time that this gives, while all timestamps are before `until`. */
+export function latestStart(stages: readonly { window?: Windows | undefined }[], until: number): number {
+  return stages.slice(0, -1).reduce((time, { window }) => {
+    const isUnbounded = window?.kind === 'session' && window.gapMs === 0;
+    return isUnbounded ? END_OF_TIME : endOfResults(window, time, false);
+  }, until);
 }

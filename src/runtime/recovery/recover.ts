@@ -1,4 +1,5 @@
 import type { Job } from '../../job/job.ts';
+import { latestStart } from '../../windowing/partiality.ts';
 import type { Result } from '../../windowing/result.ts';
 import { LONG_AGO } from '../../windowing/time.ts';
 import type { Checkpoint } from '../checkpoint/checkpoint.ts';
@@ -41,7 +42,7 @@ export function recover(
   checkpoint.epoch = newNonce(ports.clock);
   checkpoint.panes = {
     from: now * PANES_PER_MS,
-    startedBefore: now + (job.eventTime?.maxAheadMs ?? 0) + CLOCK_MARGIN_MS,
+    startedBefore: latestStart(job.stages, now + (job.eventTime?.maxAheadMs ?? 0) + CLOCK_MARGIN_MS),
   };
   // These may have come, or been finished, in the commits that were lost.
   checkpoint.wakeUps.pending = [];
