@@ -84,8 +84,18 @@ function mayBePartial(world: World, result: Result, limits: Limits): boolean {
   if (design.window === 'process' && design.extra === undefined) return false;
   const raisedAt = stateVersionOf(result) > 1 ? world.raisedAt + RAISING_MS : -Infinity;
   if (result.window === null) return world.lostUntil > -Infinity;
-  const reach = Math.max(raisedAt, world.beganAt, world.lostUntil) + LEAD_MS + SKEW_MS + 2 * design.sizeMs;
+  const reach =
+    Math.max(raisedAt, world.beganAt, world.lostUntil, recountedAt(world)) + LEAD_MS + SKEW_MS + 2 * design.sizeMs;
   return result.window.start < reach || (design.window === 'session' && hasStraggler(world, design, limits));
+}
+
+/** In processing time, what is counted again after commits were undone may not be in the windows that it was in. */
+function recountedAt({ scenario: { design, trouble }, commits }: World): number {
+  const isRestored = trouble === 'restored table' || trouble === 'emptied table';
+  const undone = commits.all.filter(
+    ({ checkpoint }) => design.time === undefined && (isRestored || checkpoint.rebuiltAt),
+  );
+  return Math.max(...undone.map(({ checkpoint }) => checkpoint.recoveredAt ?? -Infinity));
 }
 
 function hasStraggler({ source }: World, { latenessMs }: Design, limits: Limits): boolean {

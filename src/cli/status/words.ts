@@ -6,6 +6,7 @@ const CAUSES: Readonly<Record<GapCause, string>> = {
   startAt: "the job's startAt left them out",
   history: 'the stream had dropped them before the job began',
   stateVersion: 'stateVersion was raised',
+  recounted: 'a restore had them counted again, by their time of arrival',
   expired: 'they expired unread',
   deleted: 'the stream was deleted',
   restored: 'the queue gave them to a state that was then lost',

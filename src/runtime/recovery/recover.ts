@@ -32,7 +32,7 @@ export function versionAt(time: number): number {
 /** Changes the checkpoint, whose stored version is `stored`, and gives the version to commit it under and any loss. */
 export function recover(
   checkpoint: Checkpoint,
-  { rebuiltAt, notBefore }: StateBehind,
+  { rebuiltAt, notBefore, undoesCommits }: StateBehind,
   { job, ports, partition, stored }: { job: Job; ports: RecoveryPorts; partition: number; stored: number },
 ): { version: number; loss: Gap | undefined } {
   const now = Math.ceil(Math.max(ports.clock.now(), notBefore, (checkpoint.recoveredAt ?? LONG_AGO) + 1));
@@ -50,6 +50,10 @@ export function recover(
   // The partition of the later stages reads no source.
   const loss = partition < job.partitions ? ports.source.rewind(checkpoint.progress, job, now) : undefined;
   if (loss !== undefined) addGap(checkpoint, loss);
+  // The lost commits placed each record by the clock. By its arrival it may now fall in the window before, and be in both.
+  if (undoesCommits && job.timeDomain !== 'event' && checkpoint.progress.catchUp !== undefined) {
+    addGap(checkpoint, { from: checkpoint.time.clock, to: now, cause: 'recounted', noticedAt: now });
+  }
   return { version, loss };
 }
 

@@ -68,7 +68,7 @@ export class Repairs {
     if (stored < this.#highestVersion || this.witness.isAheadOf(checkpoint)) {
       // A checkpoint that is new takes its time from partition 0's, which may have read the whole stream again by now.
       const rebuiltAt = stored === 0 ? now : undefined;
-      return this.#recover(checkpoint, stored, new StateBehind(PUT_BACK, { rebuiltAt }));
+      return this.#recover(checkpoint, stored, new StateBehind(PUT_BACK, { rebuiltAt, undoesCommits: true }));
     }
     if (this.#behind?.epoch === checkpoint.epoch) return this.#recover(checkpoint, stored, this.#behind.found);
     const missing = this.#missing;

@@ -9,9 +9,13 @@ export class StateBehind extends Error {
   readonly rebuiltAt: number | undefined;
   /** A recovery from before this time will not do. */
   readonly notBefore: number;
+  /** Commits are known to be lost, so their results may have been given already. */
+  readonly undoesCommits: boolean;
 
-  constructor(why: string, { rebuiltAt, notBefore = LONG_AGO }: { rebuiltAt?: number; notBefore?: number } = {}) {
+  constructor(why: string, details: Partial<Pick<StateBehind, 'rebuiltAt' | 'notBefore' | 'undoesCommits'>> = {}) {
     super(why);
+    const { rebuiltAt, notBefore = LONG_AGO, undoesCommits = rebuiltAt !== undefined } = details;
+    this.undoesCommits = undoesCommits;
     this.rebuiltAt = rebuiltAt;
     this.notBefore = notBefore;
   }

@@ -11,10 +11,11 @@ export interface Gap {
 
 /**
  * The first three lie before the job began: its `startAt`, history that the stream had dropped, and a raised
- * `stateVersion`. The others are losses: records that expired unread, a stream that was deleted, and a queue's
- * messages that went into a state which was then put back.
+ * `stateVersion`. In the fourth, a job in processing time counted records again after a restore, perhaps in other
+ * windows. The rest are losses: records that expired unread, a stream that was deleted, and a queue's messages that went
+ * into a state which was then put back.
  */
-export type GapCause = 'startAt' | 'history' | 'stateVersion' | 'expired' | 'deleted' | 'restored';
+export type GapCause = 'startAt' | 'history' | 'stateVersion' | 'recounted' | 'expired' | 'deleted' | 'restored';
 
 /** Whatever keeps a list of gaps, the oldest first. */
 export interface Gaps {
@@ -53,8 +54,12 @@ export function addGap(holder: Gaps, gap: Gap): boolean {
   const touched = gaps[at];
   if (touched === undefined) gaps.push(gap);
   else if (gap.to > touched.to) gaps[at] = { ...touched, to: gap.to, noticedAt: gap.noticedAt };
-  // Only the latest end decides which windows are partial, so an early loss can be forgotten.
-  if (gaps.length > MAX_GAPS) gaps.splice(gaps.findIndex(isLoss), 1);
+  // Only the latest end decides which windows are partial, so an earlier gap of its sort can be forgotten.
+  if (gaps.length > MAX_GAPS) {
+    const isOutdone = (early: Gap): boolean =>
+      gaps.some((late) => isLoss(late) === isLoss(early) && late.to > early.to);
+    gaps.splice(Math.max(gaps.findIndex(isOutdone), 0), 1);
+  }
   holder.gaps = gaps;
   return touched === undefined;
 }
