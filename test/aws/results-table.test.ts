@@ -86,6 +86,12 @@ test('a row is partial only if its result is', async () => {
   expect(await reader.latest('whole')).not.toHaveProperty('partial');
 });
 
+test.each([1, 2])('a partial result of stateVersion %i leaves a whole final as it is', async (stateVersion) => {
+  await send([result({ value: 9, final: true })]);
+  await send([result({ value: 5, pane: 7, final: true, partial: true })], stateVersion);
+  expect(await values()).toEqual([9]);
+});
+
 test('what the table cannot hold is refused, and the last pane that fits is kept', async () => {
   const refused = await send([
     result({ value: 'x'.repeat(408_000) }),

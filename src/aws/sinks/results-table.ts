@@ -77,10 +77,11 @@ function onlyForwards({ stateVersion, pane, partial, windowStart }: Item): Parti
       ExpressionAttributeValues: { ':stateVersion': stateVersion } as Item,
     };
   }
+  const isLater = 'stateVersion < :stateVersion OR (stateVersion = :stateVersion AND pane < :pane)';
   // A window that is counted again after a restore may lack what the stream has dropped since its whole final was given.
   const spoilsNone = partial && windowStart ? ' AND (#final = :no OR attribute_exists(#partial))' : '';
   return {
-    ConditionExpression: `${absent} OR stateVersion < :stateVersion OR (stateVersion = :stateVersion AND pane < :pane${spoilsNone})`,
+    ConditionExpression: `${absent} OR ${spoilsNone ? `((${isLater})${spoilsNone})` : isLater}`,
     ...(spoilsNone && { ExpressionAttributeNames: { '#final': 'final', '#partial': 'partial' } }),
     ExpressionAttributeValues: {
       ':stateVersion': stateVersion,
