@@ -88,7 +88,7 @@ test('a row is partial only if its result is', async () => {
 
 test.each([1, 2])('a partial result of stateVersion %i leaves a whole final as it is', async (stateVersion) => {
   await send([result({ value: 9, final: true })]);
-  await send([result({ value: 5, pane: 7, final: true, partial: true })], stateVersion);
+  await send([result({ value: 5, pane: 7, final: true, partial: true })], { stateVersion });
   expect(await values()).toEqual([9]);
 });
 

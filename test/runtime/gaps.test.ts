@@ -10,6 +10,16 @@ const finalsOf = (world) => finalResults(world).map(({ value, partial }) => (par
 const at = (time, more = {}) => ({ value: 1, time, ...more });
 
 describe('before the job began', () => {
+  it('a raised stateVersion is no loss, though the job was never silent within the retention', async () => {
+    const running = (stateVersion) => jobWith({ window: globalWindow(), trigger: countTrigger(5), stateVersion });
+    const world = start(running(1), { stream: { retentionMs: 20 * MINUTE } });
+    await live(world, 30 * MINUTE, MINUTE);
+    world.redeploy(running(2));
+    await live(world, 6 * MINUTE, MINUTE);
+    expect(world.results.main.filter(({ partial }) => partial)).toEqual([]);
+    expect(hasPublished(world, 'Failures')).toBe(false);
+  });
+
   it('startAt makes the window that holds it partial, and no other', async () => {
     const world = start(hourly(), { startAt: START + 30 * MINUTE, now: START + 31 * MINUTE });
     await live(world, 80 * MINUTE, 10 * MINUTE);

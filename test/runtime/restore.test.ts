@@ -1,4 +1,12 @@
-import { continuousEventTimeTrigger, countTrigger, globalWindow, tumbling } from 'earlyfire';
+import {
+  continuousEventTimeTrigger,
+  continuousProcessingTimeTrigger,
+  countTrigger,
+  globalWindow,
+  session,
+  sum,
+  tumbling,
+} from 'earlyfire';
 import { describe, expect, it } from 'vitest';
 import { deploy } from '../support/deployment.ts';
 import { jobWith } from '../support/script.ts';
@@ -114,7 +122,53 @@ it('in processing time, records that are read again go into the windows of their
   await live(world, 5 * MINUTE, STEP, inTurn);
   await world.wait(5 * MINUTE);
   expect(finalResults(world).map(({ value }) => value)).toEqual([20, 20, 20, 20, 20]);
-  expect(rowsOf(world)).toEqual([20, 20, 20]);
+  expect(rowsOf(world)).toEqual([20, 20, '20 partial']);
+});
+
+it.each([
+  ['a tumbling window', tumbling('10m')],
+  ['a session', session('1m')],
+])('in processing time, an event that a restore moves to %s of its own is in one whole final', async (_, window) => {
+  const world = start({}, { window, eventTime: undefined });
+  const waitUntil = (ms) => world.wait(START + ms - world.time.now);
+  world.put('a', { key: 'other', value: 0 });
+  await waitUntil(6 * MINUTE);
+  const backup = world.backUp();
+  await waitUntil(10 * MINUTE - 1);
+  world.put('a', { key: 'k', value: 1 });
+  await waitUntil(26 * MINUTE);
+  world.restore(backup);
+  await waitUntil(40 * MINUTE);
+  expect(rowsOf(world).slice(0, 2)).toEqual(['1 partial', 1]);
+});
+
+it("a later stage's window that starts in the future gets new ids too", async () => {
+  const trigger = continuousProcessingTimeTrigger('1m');
+  const days = job({ window: tumbling('1d'), trigger });
+  const staged = days.next({ window: tumbling('1h'), trigger, aggregate: sum(({ value }) => value) });
+  const world = deploy(staged, { now: START, polling: 'auto', queue: {} });
+  await live(world, 3 * MINUTE, STEP);
+  await world.wait(10 * SECOND);
+  const backup = world.backUp();
+  await live(world, 6 * MINUTE, STEP);
+  await world.wait(10 * SECOND);
+  world.restore(backup);
+  await live(world, 4 * MINUTE, STEP);
+  expect(world.results.main.at(-1).partial).toBe(true);
+  expectOneValueForEachId(world);
+});
+
+it("reading again goes on within a shard's empty history, where the invocation before had got to", async () => {
+  const stream = { ageMs: 2 * DAY, retentionMs: 30 * DAY };
+  const world = start({ timeoutMs: 20 * SECOND, shards: ['a', 'b'], stream }, { window: tumbling('1d') });
+  const put = (shardId, time) => world.stream.put(JSON.stringify({ value: 1, time }), { shardId, arrivalTime: time });
+  put('b', START - 40 * HOUR);
+  for (let hours = 40; hours > 0; hours--) put('a', START - hours * HOUR);
+  await world.wait(20 * MINUTE);
+  world.restore();
+  world.put('a', { value: 1, time: world.time.now });
+  await world.wait(20 * MINUTE);
+  expect(world.isDrained).toBe(true);
 });
 
 it('reading again goes on over as many invocations as it takes', async () => {
