@@ -7,7 +7,7 @@ import { needsShuffle } from '../../job/job.ts';
 import type { Origin } from '../../job/reject.ts';
 import { messageOf } from '../../windowing/errors.ts';
 import { PipedOperator } from '../../windowing/exchange/piped-operator.ts';
-import type { Element } from '../../windowing/loop.ts';
+import type { Watermark } from '../../windowing/loop.ts';
 import { runLoop } from '../../windowing/loop.ts';
 import { WindowOperator } from '../../windowing/operator.ts';
 import type { Output } from '../../windowing/output.ts';
@@ -40,7 +40,7 @@ export interface Origins {
 }
 
 /** Some records, which are decoded one at a time. */
-export interface Records<Sent> extends Origins {
+export interface Chunk<Sent> extends Origins {
   readonly count: number;
   /** Throws if the record cannot be decoded. */
   event(index: number): Sent;
@@ -59,7 +59,7 @@ export class InProcessRun<Event, Sent = Event> {
   readonly #rules: TimeRules | undefined;
   readonly #eventIds: RecentIds;
   readonly #tail: FilteredTail | undefined;
-  readonly #eventClock = newEventClock();
+  readonly #eventClock = { ...newEventClock(), moves: {} };
   readonly #intake: Intake<Origins>;
   /** The furthest that records and the clock have moved the watermark. It is one object, which is changed in place. */
   readonly #watermark = { kind: 'watermark' as const, time: LONG_AGO };
@@ -92,8 +92,9 @@ export class InProcessRun<Event, Sent = Event> {
   }
 
   /** `onRefusal` is told of a whole record, or of each of its events that was left out. */
-  acceptAll(records: Records<Sent>, onRefusal: OnRefusal): void {
-    runLoop(this.operator, this.#elements(records, onRefusal));
+  acceptAll(chunk: Chunk<Sent>, onRefusal: OnRefusal): void {
+    const apply = (index: number): Watermark | true => this.#apply(chunk, index, onRefusal);
+    runLoop(this.operator, [{ kind: 'records', count: chunk.count, apply }]);
   }
 
   /** For a record that is known only by how many were sent before it. */
@@ -132,60 +133,44 @@ export class InProcessRun<Event, Sent = Event> {
     runLoop(this.operator, [{ kind: 'end', latestTimestamp }]);
   }
 
-  *#elements(records: Records<Sent>, onRefusal: OnRefusal): Generator<Element> {
-    const rules = this.#rules;
-    let index = 0;
-    let isRead = false;
-    const record: Element = {
-      kind: 'record',
-      apply: (): boolean => {
-        isRead = this.#apply(records, index, onRefusal);
-        return true;
-      },
-    };
-    for (; index < records.count; index++) {
-      yield record;
-      if (isRead && rules !== undefined && this.#follow(this.#eventClock.greatest, rules)) yield this.#watermark;
-    }
-  }
-
-  /** False if the record was refused whole. */
-  #apply(records: Records<Sent>, index: number, onRefusal: OnRefusal): boolean {
-    const { clock } = this.operator.state;
+  #apply(chunk: Chunk<Sent>, index: number, onRefusal: OnRefusal): Watermark | true {
     let value: Sent;
     try {
-      value = records.event(index);
+      value = chunk.event(index);
     } catch (error) {
       onRefusal(index, { reason: 'invalid', message: messageOf(error) });
-      return false;
+      return true;
     }
-    if (this.#job.input.expand !== undefined) return this.#applySeveral(value, records, index, onRefusal);
-    const admitted = admit(this.#job, value as unknown as Event, clock, this.#isAuto);
+    if (this.#job.input.expand !== undefined) return this.#applySeveral(value, chunk, index, onRefusal);
+    const admitted = admit(this.#job, value as unknown as Event, this.operator.state.clock, this.#isAuto);
     if (admitted?.reason !== undefined) {
       onRefusal(index, admitted);
-      return false;
+      return true;
     }
-    if (admitted === undefined) this.#tail?.addEvent(value, clock);
-    const refusal = this.#add(admitted, records, index);
-    this.operator.endRecord();
+    if (admitted === undefined) this.#tail?.addEvent(value, this.operator.state.clock);
+    const refusal = this.#add(admitted, chunk, index);
     if (refusal !== undefined) onRefusal(index, refusal);
-    return true;
+    return this.#endRecord();
   }
 
-  #applySeveral(value: Sent, origins: Origins, index: number, onRefusal: OnRefusal): boolean {
+  #applySeveral(value: Sent, origins: Origins, index: number, onRefusal: OnRefusal): Watermark | true {
     const { clock } = this.operator.state;
     const events = admitRecord(this.#job, value, clock, this.#isAuto);
     if (isRefusal(events)) {
       onRefusal(index, events);
-      return false;
+      return true;
     }
     if (events.includes(undefined)) this.#tail?.addRecord(value, clock);
     for (const [at, event] of events.entries()) {
       const refusal = this.#add(event, origins, index);
       if (refusal !== undefined) onRefusal(index, aboutEvent(refusal, at, events.length));
     }
+    return this.#endRecord();
+  }
+
+  #endRecord(): Watermark | true {
     this.operator.endRecord();
-    return true;
+    return this.#rules !== undefined && this.#follow(this.#eventClock.greatest, this.#rules) ? this.#watermark : true;
   }
 
   #add(admitted: Admitted<Event> | undefined, origins: Origins, index: number): Refusal | undefined {

@@ -30,10 +30,14 @@ export class Intake<Place> {
   readonly #counts = noCounts();
   readonly #setting: IntakeSetting<Place>;
   readonly #operator: WindowOperator<unknown>;
+  readonly #eventClock: IntakeSetting<Place>['eventClock'];
+  readonly #isEndless: boolean;
 
   constructor(setting: IntakeSetting<Place>) {
     this.#setting = setting;
     this.#operator = setting.operator;
+    this.#eventClock = setting.eventClock;
+    this.#isEndless = setting.job.stages[0].isEndless;
   }
 
   counts(): EventCounts {
@@ -59,10 +63,10 @@ export class Intake<Place> {
     place: Place,
     index: number,
   ): boolean {
-    const { job, eventClock } = this.#setting;
+    const eventClock = this.#eventClock;
     const { greatest } = eventClock;
     // With no window to close, an event of any age is counted. Stale ones must not hold every other key's timers up.
-    const isCurrent = isCounted && (timestamp > this.#operator.state.watermark || !job.stages[0].isEndless);
+    const isCurrent = isCounted && (!this.#isEndless || timestamp > this.#operator.state.watermark);
     const endsSilence = noteEvent(eventClock, rules, timestamp, arrival, isCurrent);
     if (timestamp > greatest) {
       eventClock.moves ??= {};

@@ -1,6 +1,6 @@
 import { aboutEvent, isRefusal } from '../../job/admit-record.ts';
 import type { Job } from '../../job/job.ts';
-import type { Element } from '../../windowing/loop.ts';
+import type { Element, Watermark } from '../../windowing/loop.ts';
 import { LONG_AGO, NEVER } from '../../windowing/time.ts';
 import type { Checkpoint } from '../checkpoint/checkpoint.ts';
 import type { LiveState } from '../checkpoint/live-state.ts';
@@ -69,22 +69,22 @@ export class RecordFeed {
     const { shard } = tracker;
     const rules = source.isOrdered ? job.eventTime : undefined;
     const othersReached = leastOf(watermarkShards(checkpoint.progress), 'reached', shard);
-    const moveTo = (reached: number, by: TimeRules): Element => {
+    const moveTo = (reached: number, by: TimeRules): Watermark => {
       shard.reached = reached;
       return { kind: 'watermark', time: watermarkAt(Math.min(reached, othersReached), by) };
     };
     const applied: SourceRecord[] = [];
     let at = 0;
     let standing: Standing = 'new';
-    let reached = LONG_AGO;
     const nextRecord: Element = {
-      kind: 'record',
-      apply: (): boolean => {
+      kind: 'records',
+      count: 1,
+      apply: (): Watermark | true => {
         const parsed = records[at] as ParsedRecord;
-        reached = this.#apply(parsed, tracker, standing === 'stranded');
+        const reached = this.#apply(parsed, tracker, standing === 'stranded');
         applied.push(parsed.record);
         tracker.advance(parsed, standing, records[++at]);
-        return true;
+        return rules !== undefined && reached > shard.reached ? moveTo(reached, rules) : true;
       },
     };
     try {
@@ -100,11 +100,10 @@ export class RecordFeed {
         for (let missed = 0; rules !== undefined && missed < parsed.missed.length; missed++) {
           const { timestamp, arrival } = parsed.missed[missed] as Stamp;
           const isCounted = timestamp > this.#live.operator.state.watermark;
-          reached = this.#noteTime(rules, timestamp, arrival, isCounted, shard, parsed.record, NO_LATER_THAN);
+          const reached = this.#noteTime(rules, timestamp, arrival, isCounted, shard, parsed.record, NO_LATER_THAN);
           if (reached > shard.reached) yield moveTo(reached, rules);
         }
         yield nextRecord;
-        if (rules !== undefined && reached > shard.reached) yield moveTo(reached, rules);
       }
     } finally {
       if (applied.length > 0) this.#noteApplied(tracker, applied);

@@ -73,7 +73,7 @@ export class Receiver<Event> extends WindowOperator<Event> {
         next.cause === 'record'
           ? [queues[firsts.indexOf(next)]?.pop() as Cell]
           : queues.flatMap((queue) => takeAlike(queue, next));
-      yield { kind: 'record', apply: () => this.#replay(next, cells) };
+      yield { kind: 'records', count: 1, apply: () => this.#replay(next, cells) };
     }
     if (!haveEnded) return;
     yield {
