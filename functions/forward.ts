@@ -1,7 +1,6 @@
 import { forEachConcurrently } from '../src/aws/batching.ts';
 import { encodeEnvelope, WriterStreams } from '../src/aws/shuffle/streams.ts';
-import type { HandlerExtras } from '../src/aws/surroundings.ts';
-import { surroundingsOf } from '../src/aws/surroundings.ts';
+import { type HandlerExtras, surroundingsOf } from '../src/aws/surroundings.ts';
 import { decodeWakeUp, forEachPayload } from '../src/aws/wake-up-payload.ts';
 import { type Job, totalPartitions } from '../src/job/job.ts';
 import type { FireHandler } from './fire.ts';

@@ -1,7 +1,6 @@
 import { Router } from '../src/aws/shuffle/router.ts';
 import { sourceRecordGroups } from '../src/aws/source-records.ts';
-import type { HandlerExtras } from '../src/aws/surroundings.ts';
-import { deadlineOf, type Surroundings, surroundingsOf } from '../src/aws/surroundings.ts';
+import { deadlineOf, type HandlerExtras, type Surroundings, surroundingsOf } from '../src/aws/surroundings.ts';
 import type { Job } from '../src/job/job.ts';
 import type { IngestHandler } from './ingest.ts';
 

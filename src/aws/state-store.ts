@@ -8,8 +8,7 @@ import {
   QueryCommand,
   type WriteRequest,
 } from '@aws-sdk/client-dynamodb';
-import type { Clock } from '../runtime/platform.ts';
-import { systemClock } from '../runtime/platform.ts';
+import { type Clock, systemClock } from '../runtime/platform.ts';
 import type { Segment, StateStore, StoredCheckpoint } from '../runtime/storage/store.ts';
 import { hash32 } from '../windowing/hash.ts';
 import { forEachConcurrently, intoCalls, retryLeftovers } from './batching.ts';

@@ -10,17 +10,19 @@ import {
 } from '@aws-sdk/client-kinesis';
 import type { Packing } from '../job/input/event-texts.ts';
 import type { Clock } from '../runtime/platform.ts';
-import type {
-  Peek,
-  PeekFrom,
-  ReadStart,
-  Retention,
-  Shard,
-  ShardPage,
-  StreamClient,
-  StreamRecord,
+import {
+  ARRIVAL_MARGIN_MS,
+  type Peek,
+  type PeekFrom,
+  READ_PAUSE_MS,
+  type ReadStart,
+  type Retention,
+  type Shard,
+  type ShardPage,
+  type StreamClient,
+  type StreamRecord,
+  UNPACED_READS,
 } from '../runtime/sources/stream/client.ts';
-import { ARRIVAL_MARGIN_MS, READ_PAUSE_MS, UNPACED_READS } from '../runtime/sources/stream/client.ts';
 import { isNamed } from './clients.ts';
 import type { StreamConfig } from './config.ts';
 import { unpack } from './unpack/unpack.ts';

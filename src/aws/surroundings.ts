@@ -1,11 +1,8 @@
 import type { ResultSink } from '../runtime/outbox/sinks.ts';
-import type { Clock, Host } from '../runtime/platform.ts';
-import { systemClock } from '../runtime/platform.ts';
+import { type Clock, type Host, systemClock } from '../runtime/platform.ts';
 import type { Tuning } from '../runtime/tuning.ts';
-import type { Connect } from './clients.ts';
-import { connectToAws } from './clients.ts';
-import type { SinkConfig } from './config.ts';
-import { CONFIG_VARIABLE, type Config } from './config.ts';
+import { type Connect, connectToAws } from './clients.ts';
+import { CONFIG_VARIABLE, type Config, type SinkConfig } from './config.ts';
 import { lambdaHost } from './host.ts';
 import type { WriteLog } from './telemetry.ts';
 

@@ -10,8 +10,7 @@ import { MeteredDeployment } from './deployment.ts';
 import { MONTH_MS } from './prices.ts';
 import type { Settings } from './settings.ts';
 import type { Traffic } from './traffic.ts';
-import type { Month } from './usage.ts';
-import { noUsage, type Usage, weightedSum } from './usage.ts';
+import { type Month, noUsage, type Usage, weightedSum } from './usage.ts';
 
 export interface Load {
   /** Records a second. */

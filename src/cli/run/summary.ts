@@ -1,5 +1,4 @@
-import type { EventCounts } from '../../runtime/task/counts.ts';
-import { noCounts } from '../../runtime/task/counts.ts';
+import { type EventCounts, noCounts } from '../../runtime/task/counts.ts';
 
 /** What `--stats` writes. `events` is the records read: with `flatMap`, the counts of events can be greater. */
 export interface RunCounts extends EventCounts {

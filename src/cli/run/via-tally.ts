@@ -1,8 +1,7 @@
 import type { RecordChunk } from '../../files/record-chunk.ts';
 import { admitRecord, isRefusal } from '../../job/admit-record.ts';
 import type { Job } from '../../job/job.ts';
-import type { EventCounts } from '../../runtime/task/counts.ts';
-import { noCounts } from '../../runtime/task/counts.ts';
+import { type EventCounts, noCounts } from '../../runtime/task/counts.ts';
 
 /** Each count's name in the line that a function logs for a step. */
 const LOGGED: Readonly<Record<keyof EventCounts, string>> = {

@@ -2,8 +2,7 @@ import type { Job } from '../../job/job.ts';
 import { JobError } from '../../windowing/errors.ts';
 import { LONG_AGO } from '../../windowing/time.ts';
 import type { Checkpoint, Fingerprint } from '../checkpoint/checkpoint.ts';
-import type { CheckpointText } from '../checkpoint/codec.ts';
-import { checkpointFromText } from '../checkpoint/codec.ts';
+import { type CheckpointText, checkpointFromText } from '../checkpoint/codec.ts';
 import { heardShards } from '../sources/progress.ts';
 import { fits } from './fingerprint.ts';
 

@@ -1,15 +1,17 @@
-import type { Job } from '../../job/job.ts';
-import { totalPartitions } from '../../job/job.ts';
-import type { Checkpoint, Fingerprint } from '../checkpoint/checkpoint.ts';
-import { blobsOf } from '../checkpoint/checkpoint.ts';
-import type { VersionedText } from '../checkpoint/codec.ts';
-import { checkpointFromText, checkpointToText, readCheckpoint, replaceCheckpoint } from '../checkpoint/codec.ts';
+import { type Job, totalPartitions } from '../../job/job.ts';
+import { blobsOf, type Checkpoint, type Fingerprint } from '../checkpoint/checkpoint.ts';
+import {
+  checkpointFromText,
+  checkpointToText,
+  readCheckpoint,
+  replaceCheckpoint,
+  type VersionedText,
+} from '../checkpoint/codec.ts';
 import { segmentNames } from '../storage/segments.ts';
 import type { StateStore } from '../storage/store.ts';
 import { openCheckpoint } from './compatibility.ts';
 import { needsRepartition, repartition } from './repartition.ts';
-import type { Identity } from './state-version.ts';
-import { freshCheckpoint, openFirst } from './state-version.ts';
+import { freshCheckpoint, type Identity, openFirst } from './state-version.ts';
 
 /** A checkpoint of the caller's own to change, which is fresh if the stored one is of an earlier `stateVersion`. */
 export interface Opened {

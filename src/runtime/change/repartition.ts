@@ -1,14 +1,11 @@
-import type { Job } from '../../job/job.ts';
-import { totalPartitions } from '../../job/job.ts';
+import { type Job, totalPartitions } from '../../job/job.ts';
 import type { Checkpoint, Repartition } from '../checkpoint/checkpoint.ts';
 import { readCheckpoint, replaceCheckpoint } from '../checkpoint/codec.ts';
-import type { Cursor, Offset } from '../sources/cursor.ts';
-import { furthest, isAfter } from '../sources/cursor.ts';
+import { type Cursor, furthest, isAfter, type Offset } from '../sources/cursor.ts';
 import type { StateStore } from '../storage/store.ts';
 import { fenced, isFencedFor, openCheckpoint } from './compatibility.ts';
 import { fits, isShuffled, partitionsIn } from './fingerprint.ts';
-import type { Identity } from './state-version.ts';
-import { cursorsOf, freshCheckpoint, joinLegacies, legacyOf } from './state-version.ts';
+import { cursorsOf, freshCheckpoint, type Identity, joinLegacies, legacyOf } from './state-version.ts';
 
 /*
  * When `partitions` changes, keys leave the checkpoints that know what became of their records. So every old checkpoint

@@ -6,8 +6,7 @@ import { StateSlot } from '../../windowing/state/state-slot.ts';
 import { fromStored, toStored } from '../../windowing/state/stored-value.ts';
 import { areSaved, loadTimers, type SavedTimers } from '../../windowing/state/timers.ts';
 import { type Window, windowOf } from '../../windowing/windows/window.ts';
-import type { CellColumns, SavedSlot } from './frames.ts';
-import { CellRows, EXTENDS, FILLED, SAME_TIMES, UNREPORTED } from './frames.ts';
+import { type CellColumns, CellRows, EXTENDS, FILLED, SAME_TIMES, type SavedSlot, UNREPORTED } from './frames.ts';
 import type { Roster } from './roster.ts';
 
 /** How a cell was when it was last written. */

@@ -1,9 +1,7 @@
-import type { Outboxes } from '../outbox/outbox.ts';
-import { outboxesOf } from '../outbox/outbox.ts';
+import { type Outboxes, outboxesOf } from '../outbox/outbox.ts';
 import type { Cursor, Offset } from '../sources/cursor.ts';
 import type { Progress } from '../sources/progress.ts';
-import type { Blob } from '../storage/segments.ts';
-import { blobName, parseSegmentName } from '../storage/segments.ts';
+import { type Blob, blobName, parseSegmentName } from '../storage/segments.ts';
 import type { WakeUps } from '../wake-ups.ts';
 import type { Gaps } from '../watermarks/gaps.ts';
 import type { StateLog } from './state-log.ts';

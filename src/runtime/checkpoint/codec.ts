@@ -9,8 +9,7 @@ import { attachment, fields, listOf, recordOf, tuple } from '../storage/layout.t
 import type { Log, LogEntry } from '../storage/log.ts';
 import type { StateStore, StoredCheckpoint } from '../storage/store.ts';
 import type { WakeUps } from '../wake-ups.ts';
-import type { Uploads } from '../watermarks/uploads.ts';
-import { newUploads } from '../watermarks/uploads.ts';
+import { newUploads, type Uploads } from '../watermarks/uploads.ts';
 import type { Checkpoint, Repartition } from './checkpoint.ts';
 import type { StateLog } from './state-log.ts';
 

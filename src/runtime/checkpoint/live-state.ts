@@ -8,8 +8,7 @@ import { fromStored, toStored } from '../../windowing/state/stored-value.ts';
 import { RecentIds } from '../recent-ids.ts';
 import { compressJson, joinFrames } from '../storage/bytes.ts';
 import { readCells, writeCells } from './cell-codec.ts';
-import type { Frame } from './frames.ts';
-import { framesOf } from './frames.ts';
+import { type Frame, framesOf } from './frames.ts';
 import { Roster } from './roster.ts';
 import { UndoLog } from './undo-log.ts';
 

@@ -1,5 +1,4 @@
-import type { Log } from '../storage/log.ts';
-import { append, emptyLog, readAfter, trim } from '../storage/log.ts';
+import { append, emptyLog, type Log, readAfter, trim } from '../storage/log.ts';
 import type { Blob, BlobReader, Blobs } from '../storage/segments.ts';
 import type { Tuning } from '../tuning.ts';
 

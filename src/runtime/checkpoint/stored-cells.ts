@@ -4,8 +4,7 @@ import type { Notes } from '../../windowing/state/cell.ts';
 import type { SavedTimers } from '../../windowing/state/timers.ts';
 import type { BlobReader } from '../storage/segments.ts';
 import type { Checkpoint } from './checkpoint.ts';
-import type { CellColumns, SavedSlot } from './frames.ts';
-import { CellRows, EXTENDS, FILLED, framesOf, UNREPORTED } from './frames.ts';
+import { type CellColumns, CellRows, EXTENDS, FILLED, framesOf, type SavedSlot, UNREPORTED } from './frames.ts';
 import { readState } from './state-log.ts';
 
 /** Where a cell is. Neighbours that are in the same place share one of these, so a cell costs little more than its serial. */

@@ -1,14 +1,11 @@
-import type { Admitted } from '../../job/admit.ts';
-import { admit } from '../../job/admit.ts';
+import { type Admitted, admit } from '../../job/admit.ts';
 import { aboutEvent, admitRecord, isRefusal } from '../../job/admit-record.ts';
 import { FilteredTail } from '../../job/filtered-tail.ts';
-import type { Job } from '../../job/job.ts';
-import { needsShuffle } from '../../job/job.ts';
+import { type Job, needsShuffle } from '../../job/job.ts';
 import type { Origin } from '../../job/reject.ts';
 import { messageOf } from '../../windowing/errors.ts';
 import { PipedOperator } from '../../windowing/exchange/piped-operator.ts';
-import type { Watermark } from '../../windowing/loop.ts';
-import { runLoop } from '../../windowing/loop.ts';
+import { runLoop, type Watermark } from '../../windowing/loop.ts';
 import { WindowOperator } from '../../windowing/operator.ts';
 import type { Output } from '../../windowing/output.ts';
 import type { Refusal } from '../../windowing/result.ts';
@@ -16,12 +13,12 @@ import { LONG_AGO, NEVER } from '../../windowing/time.ts';
 import { RecentIds } from '../recent-ids.ts';
 import type { EventCounts } from '../task/counts.ts';
 import { Intake } from '../task/intake.ts';
-import type { TimeRules } from '../watermarks/event-clock.ts';
 import {
   cappedAtArrival,
   clockReaches,
   newEventClock,
   reachedByClock,
+  type TimeRules,
   timeFor,
   watermarkAt,
 } from '../watermarks/event-clock.ts';

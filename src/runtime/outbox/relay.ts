@@ -1,14 +1,22 @@
 import { messageOf } from '../../windowing/errors.ts';
 import type { Failure } from '../../windowing/result.ts';
-import type { Platform } from '../platform.ts';
-import { newNonce } from '../platform.ts';
+import { newNonce, type Platform } from '../platform.ts';
 import { readAfter } from '../storage/log.ts';
 import { type BlobReader, isOutOfReach, MissingSegment } from '../storage/segments.ts';
 import type { StateStore } from '../storage/store.ts';
 import { OVER, within } from '../within.ts';
 import type { Channel } from './channels.ts';
-import type { Outboxes } from './outbox.ts';
-import { acknowledge, dropDelivered, freeAt, isHeldBy, lease, type Outbox, type Receipt, sentTo } from './outbox.ts';
+import {
+  acknowledge,
+  dropDelivered,
+  freeAt,
+  isHeldBy,
+  lease,
+  type Outbox,
+  type Outboxes,
+  type Receipt,
+  sentTo,
+} from './outbox.ts';
 
 interface Delivered extends Receipt {
   readonly refused: readonly Refused[];

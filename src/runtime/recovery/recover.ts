@@ -8,8 +8,7 @@ import { emptyOutbox } from '../outbox/outbox.ts';
 import { newNonce } from '../platform.ts';
 import { newProgress } from '../sources/progress.ts';
 import type { StateBehind } from '../sources/state-behind.ts';
-import type { Gap } from '../watermarks/gaps.ts';
-import { addGap } from '../watermarks/gaps.ts';
+import { addGap, type Gap } from '../watermarks/gaps.ts';
 import type { RecoveryPorts } from './ports.ts';
 
 /*

@@ -1,6 +1,5 @@
 import type { Job } from '../../job/job.ts';
-import type { Checkpoint } from '../checkpoint/checkpoint.ts';
-import { blobsOf } from '../checkpoint/checkpoint.ts';
+import { blobsOf, type Checkpoint } from '../checkpoint/checkpoint.ts';
 import { outboxesOf } from '../outbox/outbox.ts';
 import { StateBehind } from '../sources/state-behind.ts';
 import { isOutOfReach } from '../storage/segments.ts';

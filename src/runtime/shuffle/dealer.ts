@@ -1,8 +1,7 @@
 import { isRefusal } from '../../job/admit-record.ts';
 import type { Job } from '../../job/job.ts';
 import { LONG_AGO } from '../../windowing/time.ts';
-import type { SourceRecord, Stamp } from '../sources/record.ts';
-import { NO_STAMPS, ParsedRecord, partitionOf } from '../sources/record.ts';
+import { NO_STAMPS, ParsedRecord, partitionOf, type SourceRecord, type Stamp } from '../sources/record.ts';
 import { cappedAtArrival } from '../watermarks/event-clock.ts';
 import type { Routing } from './routed-record.ts';
 

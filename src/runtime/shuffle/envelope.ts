@@ -2,8 +2,7 @@ import { isRefusal } from '../../job/admit-record.ts';
 import type { Job } from '../../job/job.ts';
 import type { Batch, BatchStart } from '../sources/batch.ts';
 import type { ParsedRecord, Partitioning, SourceRecord, Stamp } from '../sources/record.ts';
-import type { Routed, Share } from './dealer.ts';
-import { positionOf } from './dealer.ts';
+import { positionOf, type Routed, type Share } from './dealer.ts';
 import { RoutedRecord } from './routed-record.ts';
 
 /** One partition's share of a batch, or a piece of that. It is laid out in columns of differences, which compress. */

@@ -1,6 +1,11 @@
 import type { Job } from '../../job/job.ts';
-import type { Frontier, FrontierUpdate, Moment } from '../../windowing/exchange/moment.ts';
-import { FIRST_FRONTIER, later } from '../../windowing/exchange/moment.ts';
+import {
+  FIRST_FRONTIER,
+  type Frontier,
+  type FrontierUpdate,
+  later,
+  type Moment,
+} from '../../windowing/exchange/moment.ts';
 import { Receiver } from '../../windowing/exchange/receiver.ts';
 import { linkSender, toMoments } from '../../windowing/exchange/sender.ts';
 import { WindowOperator } from '../../windowing/operator.ts';
@@ -9,15 +14,21 @@ import type { TimeDomain } from '../../windowing/triggers/trigger.ts';
 import { END_OF_TIME } from '../../windowing/windows/window.ts';
 import type { Checkpoint } from '../checkpoint/checkpoint.ts';
 import type { Channel } from '../outbox/channels.ts';
-import type { Outbox } from '../outbox/outbox.ts';
-import { add } from '../outbox/outbox.ts';
+import { add, type Outbox } from '../outbox/outbox.ts';
 import { StateBehind } from '../sources/state-behind.ts';
 import { compressJson, decompressJson } from '../storage/bytes.ts';
 import type { Peers, Turn } from '../task/peers.ts';
 import type { Tuning } from '../tuning.ts';
 import { addGap, gapEndsOf } from '../watermarks/gaps.ts';
-import type { ExchangeEnvelope, ExchangeMessage, ExchangeState, Heard } from './exchange-codec.ts';
-import { exchangeStateOf, storeExchangeState, toExchangeEnvelope } from './exchange-codec.ts';
+import {
+  type ExchangeEnvelope,
+  type ExchangeMessage,
+  type ExchangeState,
+  exchangeStateOf,
+  type Heard,
+  storeExchangeState,
+  toExchangeEnvelope,
+} from './exchange-codec.ts';
 
 /*
  * Stages across partitions. Each sender runs the first stage on its keys, and the receiver, the writer after the last

@@ -2,8 +2,7 @@ import type { Job } from '../../job/job.ts';
 import { fenced, isBlank, isFencedFor, openCheckpoint } from '../change/compatibility.ts';
 import { isShuffled } from '../change/fingerprint.ts';
 import { needsRepartition, repartition } from '../change/repartition.ts';
-import type { Identity } from '../change/state-version.ts';
-import { openFirst } from '../change/state-version.ts';
+import { type Identity, openFirst } from '../change/state-version.ts';
 import { checkpointFromText, readCheckpoint, replaceCheckpoint } from '../checkpoint/codec.ts';
 import type { StateStore } from '../storage/store.ts';
 

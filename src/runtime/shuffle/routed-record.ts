@@ -1,7 +1,6 @@
 import type { Job } from '../../job/job.ts';
 import type { Refusal } from '../../windowing/result.ts';
-import type { Partitioning, SourceRecord, Stamp, Verdict } from '../sources/record.ts';
-import { ParsedRecord } from '../sources/record.ts';
+import { ParsedRecord, type Partitioning, type SourceRecord, type Stamp, type Verdict } from '../sources/record.ts';
 
 /** What the router adds to a record that it sends to a writer. */
 export interface Routing {

@@ -1,7 +1,6 @@
 import type { Job } from '../../job/job.ts';
 import { JobError } from '../../windowing/errors.ts';
-import type { Batch } from '../sources/batch.ts';
-import { parseAhead } from '../sources/batch.ts';
+import { type Batch, parseAhead } from '../sources/batch.ts';
 import { isPast } from '../sources/cursor.ts';
 import type { ParsedRecord, Partitioning, SourceRecord } from '../sources/record.ts';
 import { StateBehind } from '../sources/state-behind.ts';

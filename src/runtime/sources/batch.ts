@@ -2,8 +2,7 @@ import type { Job } from '../../job/job.ts';
 import type { Platform } from '../platform.ts';
 import { watched } from '../watchdog.ts';
 import { QUEUE_SHARD } from './progress.ts';
-import type { SourceRecord } from './record.ts';
-import { ParsedRecord, recordText } from './record.ts';
+import { ParsedRecord, recordText, type SourceRecord } from './record.ts';
 
 /** Some of one shard's records, in its order. */
 export interface Batch {

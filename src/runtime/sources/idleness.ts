@@ -1,10 +1,8 @@
 import { messageOf } from '../../windowing/errors.ts';
 import { LONG_AGO, NEVER } from '../../windowing/time.ts';
 import type { Platform } from '../platform.ts';
-import type { Blockers } from '../watermarks/blockers.ts';
-import { blockersOf } from '../watermarks/blockers.ts';
-import type { Progress, ShardProgress } from './progress.ts';
-import { activeShards } from './progress.ts';
+import { type Blockers, blockersOf } from '../watermarks/blockers.ts';
+import { activeShards, type Progress, type ShardProgress } from './progress.ts';
 import type { IdlenessChecks, ReaderSetting, SourceState } from './source.ts';
 
 /*

@@ -1,12 +1,10 @@
 import type { Job } from '../../job/job.ts';
 import { LONG_AGO } from '../../windowing/time.ts';
 import type { Overdue } from '../watermarks/blockers.ts';
-import type { EventClock, TimeRules } from '../watermarks/event-clock.ts';
-import { newEventClock, watermarkAt } from '../watermarks/event-clock.ts';
+import { type EventClock, newEventClock, type TimeRules, watermarkAt } from '../watermarks/event-clock.ts';
 import type { Gap } from '../watermarks/gaps.ts';
 import type { Moves } from '../watermarks/lateness.ts';
-import type { History, ShardTime } from '../watermarks/shard-watermarks.ts';
-import { leastOf, liftShards } from '../watermarks/shard-watermarks.ts';
+import { type History, leastOf, liftShards, type ShardTime } from '../watermarks/shard-watermarks.ts';
 import type { Cursor } from './cursor.ts';
 import type { QueueFlow } from './queue/flow.ts';
 

@@ -1,6 +1,5 @@
 import { admit } from '../../job/admit.ts';
-import type { RecordEvents } from '../../job/admit-record.ts';
-import { admitRecord, isRefusal } from '../../job/admit-record.ts';
+import { admitRecord, isRefusal, type RecordEvents } from '../../job/admit-record.ts';
 import { withWrapperAdvice } from '../../job/input/advice.ts';
 import type { Wrapper } from '../../job/input/wrappers.ts';
 import type { Job } from '../../job/job.ts';

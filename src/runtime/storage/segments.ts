@@ -1,5 +1,4 @@
-import type { Clock } from '../platform.ts';
-import { newNonce } from '../platform.ts';
+import { type Clock, newNonce } from '../platform.ts';
 import type { Tuning } from '../tuning.ts';
 import type { Segment, StateStore } from './store.ts';
 

@@ -1,6 +1,5 @@
 import { messageOf } from '../../windowing/errors.ts';
-import type { WakeUps } from '../wake-ups.ts';
-import { noteArmed, plan } from '../wake-ups.ts';
+import { noteArmed, plan, type WakeUps } from '../wake-ups.ts';
 import { within } from '../within.ts';
 import type { Ports } from './ports.ts';
 

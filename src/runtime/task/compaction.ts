@@ -1,6 +1,5 @@
 import { NEVER } from '../../windowing/time.ts';
-import type { StateLog } from '../checkpoint/state-log.ts';
-import { dropCoveredDeltas, needsSnapshot, stateBytes } from '../checkpoint/state-log.ts';
+import { dropCoveredDeltas, needsSnapshot, type StateLog, stateBytes } from '../checkpoint/state-log.ts';
 import { nonceFor, segmentNames, splitIntoSegments } from '../storage/segments.ts';
 import type { Tuning } from '../tuning.ts';
 import type { Attempt } from './attempt.ts';

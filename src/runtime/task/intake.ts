@@ -2,14 +2,10 @@ import type { Admitted } from '../../job/admit.ts';
 import type { Job } from '../../job/job.ts';
 import type { WindowOperator } from '../../windowing/operator.ts';
 import type { Refusal } from '../../windowing/result.ts';
-import type { RecentIds } from '../recent-ids.ts';
-import { hashEventId } from '../recent-ids.ts';
-import type { EventClock, TimeRules } from '../watermarks/event-clock.ts';
-import { noteEvent } from '../watermarks/event-clock.ts';
-import type { Moves } from '../watermarks/lateness.ts';
-import { lateRefusal, noteMove } from '../watermarks/lateness.ts';
-import type { EventCounts } from './counts.ts';
-import { noCounts, takeOperatorCounts } from './counts.ts';
+import { hashEventId, type RecentIds } from '../recent-ids.ts';
+import { type EventClock, noteEvent, type TimeRules } from '../watermarks/event-clock.ts';
+import { lateRefusal, type Moves, noteMove } from '../watermarks/lateness.ts';
+import { type EventCounts, noCounts, takeOperatorCounts } from './counts.ts';
 
 /** Undefined for an event that was counted. */
 export type Outcome = Refusal | 'repeat' | undefined;

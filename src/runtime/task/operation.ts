@@ -1,6 +1,5 @@
 import { show } from '../../windowing/errors.ts';
-import type { Element } from '../../windowing/loop.ts';
-import { clockAt, runLoop } from '../../windowing/loop.ts';
+import { clockAt, type Element, runLoop } from '../../windowing/loop.ts';
 import { LONG_AGO } from '../../windowing/time.ts';
 import type { LiveState } from '../checkpoint/live-state.ts';
 import type { Batch } from '../sources/batch.ts';
@@ -8,8 +7,7 @@ import { allowedWatermark } from '../sources/progress.ts';
 import { recordText } from '../sources/record.ts';
 import { gapEndsOf } from '../watermarks/gaps.ts';
 import { noCounts } from './counts.ts';
-import type { FeedContext } from './record-feed.ts';
-import { RecordFeed } from './record-feed.ts';
+import { type FeedContext, RecordFeed } from './record-feed.ts';
 
 interface Given {
   readonly batches: readonly Batch[];

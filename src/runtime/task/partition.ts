@@ -3,13 +3,16 @@ import { messageOf } from '../../windowing/errors.ts';
 import type { Output } from '../../windowing/output.ts';
 import { isUnstorable } from '../../windowing/state/stored-value.ts';
 import { fingerprintOf } from '../change/fingerprint.ts';
-import type { Opening } from '../change/open.ts';
-import { openPartition } from '../change/open.ts';
+import { type Opening, openPartition } from '../change/open.ts';
 import type { Identity } from '../change/state-version.ts';
-import type { Checkpoint } from '../checkpoint/checkpoint.ts';
-import { collectable } from '../checkpoint/checkpoint.ts';
-import type { VersionedText } from '../checkpoint/codec.ts';
-import { checkpointFromText, checkpointToText, packCheckpoint, readCheckpoint } from '../checkpoint/codec.ts';
+import { type Checkpoint, collectable } from '../checkpoint/checkpoint.ts';
+import {
+  checkpointFromText,
+  checkpointToText,
+  packCheckpoint,
+  readCheckpoint,
+  type VersionedText,
+} from '../checkpoint/codec.ts';
 import { LiveState } from '../checkpoint/live-state.ts';
 import { readState, writeState } from '../checkpoint/state-log.ts';
 import { newNonce } from '../platform.ts';
@@ -19,8 +22,7 @@ import { StateBehind } from '../sources/state-behind.ts';
 import { BlobReader, Blobs, MissingSegment } from '../storage/segments.ts';
 import type { Tuning } from '../tuning.ts';
 import { StuckError } from '../watchdog.ts';
-import type { Attempt } from './attempt.ts';
-import { RETRY } from './attempt.ts';
+import { type Attempt, RETRY } from './attempt.ts';
 import type { Ports } from './ports.ts';
 
 export interface TransactOptions {

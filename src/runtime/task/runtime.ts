@@ -1,11 +1,8 @@
-import type { Job } from '../../job/job.ts';
-import { totalPartitions } from '../../job/job.ts';
-import type { Checkpoint } from '../checkpoint/checkpoint.ts';
-import { blobsOf } from '../checkpoint/checkpoint.ts';
+import { type Job, totalPartitions } from '../../job/job.ts';
+import { blobsOf, type Checkpoint } from '../checkpoint/checkpoint.ts';
 import { sinkChannels } from '../outbox/channels.ts';
 import { batchesOf } from '../sources/batch.ts';
-import type { Tuning } from '../tuning.ts';
-import { DEFAULT_TUNING } from '../tuning.ts';
+import { DEFAULT_TUNING, type Tuning } from '../tuning.ts';
 import type { WakeUp } from '../wake-ups.ts';
 import { newOnce } from '../within.ts';
 import type { Runtime, Work } from './api.ts';

@@ -20,15 +20,13 @@ import { noteOverdue } from '../watermarks/blockers.ts';
 import type { Once } from '../within.ts';
 import type { Work } from './api.ts';
 import { Arming } from './arming.ts';
-import type { Attempt } from './attempt.ts';
-import { RETRY } from './attempt.ts';
+import { type Attempt, RETRY } from './attempt.ts';
 import { compact, wantsCompaction } from './compaction.ts';
 import { Operation } from './operation.ts';
 import { Outputs } from './outputs.ts';
 import type { Partition } from './partition.ts';
 import type { Ports } from './ports.ts';
-import type { Commit, StepReport } from './report.ts';
-import { emptyReport, noteCommit, noteTrouble } from './report.ts';
+import { type Commit, emptyReport, noteCommit, noteTrouble, type StepReport } from './report.ts';
 
 export interface StepSetting {
   readonly job: Job;

@@ -1,7 +1,6 @@
 import { LONG_AGO, NEVER } from '../../windowing/time.ts';
 import { END_OF_TIME } from '../../windowing/windows/window.ts';
-import type { EventClock, TimeRules } from './event-clock.ts';
-import { clockReaches, timeFor, watermarkAt } from './event-clock.ts';
+import { clockReaches, type EventClock, type TimeRules, timeFor, watermarkAt } from './event-clock.ts';
 import type { ShardTime } from './shard-watermarks.ts';
 
 /** The watermark, and the first timer that is waiting for it. */

@@ -1,6 +1,5 @@
 import { LONG_AGO, NEVER } from '../../windowing/time.ts';
-import type { EventClock, TimeRules } from './event-clock.ts';
-import { reachedByClock } from './event-clock.ts';
+import { type EventClock, reachedByClock, type TimeRules } from './event-clock.ts';
 
 /*
  * Each shard has a watermark of its own, and the job's is the least of them. As in Flink, a shard that has nothing to

@@ -5,8 +5,7 @@ import { withBucket } from '../../../aws/shuffle/bucket.ts';
 import { DynamoStateStore } from '../../../aws/state-store.ts';
 import { partitionsIn } from '../../../runtime/change/fingerprint.ts';
 import type { Checkpoint } from '../../../runtime/checkpoint/checkpoint.ts';
-import type { CheckpointText } from '../../../runtime/checkpoint/codec.ts';
-import { checkpointFromText, readCheckpoint } from '../../../runtime/checkpoint/codec.ts';
+import { type CheckpointText, checkpointFromText, readCheckpoint } from '../../../runtime/checkpoint/codec.ts';
 import type { StateStore } from '../../../runtime/storage/store.ts';
 import type { Asking } from './asking.ts';
 

@@ -2,12 +2,10 @@ import { isNamed } from '../../../aws/clients.ts';
 import type { StateStore } from '../../../runtime/storage/store.ts';
 import { type Alarm, readAlarms } from './alarms.ts';
 import { type Asking, couldNotRead, orNote } from './asking.ts';
-import type { Checkpoints } from './checkpoints.ts';
-import { readCheckpoints, storeOf } from './checkpoints.ts';
+import { type Checkpoints, readCheckpoints, storeOf } from './checkpoints.ts';
 import { type Invokers, readInvokers } from './invokers.ts';
 import type { Resources } from './resources.ts';
-import type { Lags, SourceKind } from './source.ts';
-import { sourceKindOf } from './source.ts';
+import { type Lags, type SourceKind, sourceKindOf } from './source.ts';
 import { type OpenWindows, readWindows } from './windows.ts';
 
 /** All that was read of a job. A part is absent if it could not be. */

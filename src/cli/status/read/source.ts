@@ -5,8 +5,7 @@ import { TOLERATED_MS } from '../limits.ts';
 import type { InputStatus } from '../report.ts';
 import { counted } from '../words.ts';
 import type { Asking } from './asking.ts';
-import type { Checkpoints } from './checkpoints.ts';
-import { readPartition } from './checkpoints.ts';
+import { type Checkpoints, readPartition } from './checkpoints.ts';
 import { QUEUE_ACTIONS, readQueue } from './queue.ts';
 import { readRetentionMs, readShards, STREAM_ACTIONS } from './shards.ts';
 

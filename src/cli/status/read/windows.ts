@@ -1,15 +1,18 @@
 import { partitionsIn } from '../../../runtime/change/fingerprint.ts';
 import type { Checkpoint } from '../../../runtime/checkpoint/checkpoint.ts';
-import type { Place, StoredCell, StoredCells } from '../../../runtime/checkpoint/stored-cells.ts';
-import { readStoredCells } from '../../../runtime/checkpoint/stored-cells.ts';
+import {
+  type Place,
+  readStoredCells,
+  type StoredCell,
+  type StoredCells,
+} from '../../../runtime/checkpoint/stored-cells.ts';
 import { BlobReader, MissingSegment } from '../../../runtime/storage/segments.ts';
 import type { StateStore } from '../../../runtime/storage/store.ts';
 import type { SavedTimers } from '../../../windowing/state/timers.ts';
 import { boundsOf } from '../../../windowing/windows/window.ts';
 import { arrayKeySpelt } from '../../remote/key.ts';
 import type { KeyWindow, StateStatus } from '../report.ts';
-import type { Checkpoints, PartitionCheckpoint } from './checkpoints.ts';
-import { readPartition } from './checkpoints.ts';
+import { type Checkpoints, type PartitionCheckpoint, readPartition } from './checkpoints.ts';
 
 export interface OpenWindows extends Pick<StateStatus, 'keptAs' | 'openSince'> {
   readonly count: number;

@@ -1,15 +1,12 @@
 import type { Job } from '../../../job/job.ts';
 import { LONG_AGO } from '../../../windowing/time.ts';
-import type { RecentIds } from '../../recent-ids.ts';
-import { hashId } from '../../recent-ids.ts';
+import { hashId, type RecentIds } from '../../recent-ids.ts';
 import type { Standing } from '../cursor.ts';
-import type { Progress } from '../progress.ts';
-import { QUEUE_SHARD, shardOf } from '../progress.ts';
+import { type Progress, QUEUE_SHARD, shardOf } from '../progress.ts';
 import type { SourceRecord } from '../record.ts';
 import type { Tracker } from '../source.ts';
 import type { QueueClient } from './client.ts';
-import type { QueueFlow } from './flow.ts';
-import { newQueueFlow, noteMessages, oldestLately } from './flow.ts';
+import { newQueueFlow, noteMessages, oldestLately, type QueueFlow } from './flow.ts';
 
 /*
  * A queue has no offset, so its messages' ids are remembered for the redelivery span, on a clock of their own. That

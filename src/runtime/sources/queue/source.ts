@@ -1,12 +1,9 @@
 import type { Job } from '../../../job/job.ts';
 import { LONG_AGO, NEVER } from '../../../windowing/time.ts';
 import type { Tuning } from '../../tuning.ts';
-import type { Gap } from '../../watermarks/gaps.ts';
-import { addGap } from '../../watermarks/gaps.ts';
-import type { Prober } from '../idleness.ts';
-import { Idleness, LONG_PAUSE_MS, orNothing, SHORT_PAUSE_MS } from '../idleness.ts';
-import type { Progress } from '../progress.ts';
-import { gapOf, QUEUE_SHARD, USUAL_RETENTION_MS } from '../progress.ts';
+import { addGap, type Gap } from '../../watermarks/gaps.ts';
+import { Idleness, LONG_PAUSE_MS, orNothing, type Prober, SHORT_PAUSE_MS } from '../idleness.ts';
+import { gapOf, type Progress, QUEUE_SHARD, USUAL_RETENTION_MS } from '../progress.ts';
 import type { Answer, ReaderSetting, Source, SourceReader, SourceState } from '../source.ts';
 import type { QueueClient, QueueCounts } from './client.ts';
 import { clearThroughAfter, STALE_MS } from './flow.ts';

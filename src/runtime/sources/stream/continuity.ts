@@ -4,8 +4,7 @@ import type { Batch, BatchStart } from '../batch.ts';
 import { isAfter } from '../cursor.ts';
 import { shardOf } from '../progress.ts';
 import type { SourceState } from '../source.ts';
-import type { ReadStart, ShardPage, StreamClient } from './client.ts';
-import { READ_PAUSE_MS, UNPACED_READS } from './client.ts';
+import { READ_PAUSE_MS, type ReadStart, type ShardPage, type StreamClient, UNPACED_READS } from './client.ts';
 import { readStartOf } from './offsets.ts';
 
 /*

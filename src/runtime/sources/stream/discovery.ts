@@ -2,8 +2,7 @@ import { ARRIVAL_JITTER_MS } from '../../watermarks/shard-watermarks.ts';
 import type { Once } from '../../within.ts';
 import type { Batch } from '../batch.ts';
 import { isPast } from '../cursor.ts';
-import type { Progress, ShardProgress } from '../progress.ts';
-import { appliedThrough, isUnfinished, shardOf } from '../progress.ts';
+import { appliedThrough, isUnfinished, type Progress, type ShardProgress, shardOf } from '../progress.ts';
 import type { Shard, StreamClient } from './client.ts';
 import { RECREATION_MS } from './offsets.ts';
 

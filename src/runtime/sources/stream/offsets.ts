@@ -1,14 +1,11 @@
 import type { Job } from '../../../job/job.ts';
 import { LONG_AGO, NEVER } from '../../../windowing/time.ts';
 import { leastOf } from '../../watermarks/shard-watermarks.ts';
-import type { Offset, Standing } from '../cursor.ts';
-import { furthest, isPast } from '../cursor.ts';
-import type { Progress, ShardProgress } from '../progress.ts';
-import { appliedThrough, readThroughOf, watermarkShards } from '../progress.ts';
+import { furthest, isPast, type Offset, type Standing } from '../cursor.ts';
+import { appliedThrough, type Progress, readThroughOf, type ShardProgress, watermarkShards } from '../progress.ts';
 import type { ParsedRecord, SourceRecord } from '../record.ts';
 import type { SourceState, Tracker } from '../source.ts';
-import type { ReadStart } from './client.ts';
-import { ARRIVAL_MARGIN_MS } from './client.ts';
+import { ARRIVAL_MARGIN_MS, type ReadStart } from './client.ts';
 
 /** No stream is deleted and created again in less time. */
 export const RECREATION_MS = 10_000;

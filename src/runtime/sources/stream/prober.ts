@@ -1,15 +1,12 @@
 import { LONG_AGO } from '../../../windowing/time.ts';
 import { inGroups } from '../../within.ts';
-import type { Prober, Question } from '../idleness.ts';
-import { LONG_PAUSE_MS, orNothing, SHORT_PAUSE_MS } from '../idleness.ts';
-import type { Progress, ShardProgress } from '../progress.ts';
-import { activeShards, appliedThrough, readThroughOf } from '../progress.ts';
+import { LONG_PAUSE_MS, orNothing, type Prober, type Question, SHORT_PAUSE_MS } from '../idleness.ts';
+import { activeShards, appliedThrough, type Progress, readThroughOf, type ShardProgress } from '../progress.ts';
 import type { ReaderSetting } from '../source.ts';
 import type { Peek, Shard, StreamClient } from './client.ts';
 import { joinShards, retire } from './discovery.ts';
 import { noteScanned } from './offsets.ts';
-import type { RetentionCheck } from './retention.ts';
-import { mayHaveExpired, raiseReadThrough } from './retention.ts';
+import { mayHaveExpired, type RetentionCheck, raiseReadThrough } from './retention.ts';
 
 /** What some peeks found. */
 export interface Probe {

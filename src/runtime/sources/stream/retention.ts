@@ -1,15 +1,15 @@
 import { LONG_AGO, NEVER } from '../../../windowing/time.ts';
-import type { Gap, GapCause } from '../../watermarks/gaps.ts';
-import { addGap } from '../../watermarks/gaps.ts';
+import { addGap, type Gap, type GapCause } from '../../watermarks/gaps.ts';
 import { inGroups } from '../../within.ts';
-import type { Progress, ShardProgress } from '../progress.ts';
 import {
   activeShards,
   appliedThrough,
   gapOf,
   heardShards,
   leastReadThrough,
+  type Progress,
   readThroughOf,
+  type ShardProgress,
   USUAL_RETENTION_MS,
 } from '../progress.ts';
 import type { ReaderSetting, SourceState } from '../source.ts';

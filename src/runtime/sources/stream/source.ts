@@ -1,24 +1,19 @@
 import { LONG_AGO, NEVER } from '../../../windowing/time.ts';
 import type { RecentIds } from '../../recent-ids.ts';
-import type { Gap } from '../../watermarks/gaps.ts';
-import { addGap } from '../../watermarks/gaps.ts';
+import { addGap, type Gap } from '../../watermarks/gaps.ts';
 import { inGroups } from '../../within.ts';
 import type { Batch, BatchStart } from '../batch.ts';
 import { Idleness } from '../idleness.ts';
-import type { Progress, ShardProgress } from '../progress.ts';
-import { leastReadThrough, shardOf } from '../progress.ts';
+import { leastReadThrough, type Progress, type ShardProgress, shardOf } from '../progress.ts';
 import type { ParsedRecord } from '../record.ts';
 import type { Answer, ReaderSetting, Source, SourceReader, SourceState, Tracker } from '../source.ts';
 import { StateBehind } from '../state-behind.ts';
 import { StreamCatchUp } from './catch-up.ts';
 import type { StreamClient } from './client.ts';
-import type { Between } from './continuity.ts';
-import { Continuity, searchBefore } from './continuity.ts';
-import type { Discovery } from './discovery.ts';
-import { applyDiscovery, discover, needsDiscovery } from './discovery.ts';
+import { type Between, Continuity, searchBefore } from './continuity.ts';
+import { applyDiscovery, type Discovery, discover, needsDiscovery } from './discovery.ts';
 import { isForFormerPartitions, noteScanned, OffsetTracker } from './offsets.ts';
-import type { ShareProbe } from './prober.ts';
-import { StreamProber } from './prober.ts';
+import { type ShareProbe, StreamProber } from './prober.ts';
 import { mayHaveExpired, RETENTION_KEPT_MS, RetentionCheck } from './retention.ts';
 
 export interface StreamOptions {
