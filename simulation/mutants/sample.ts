@@ -10,14 +10,7 @@ import { noticeByTests } from './tests.ts';
 /** By name, why a survivor needs no test. */
 type Survivors = Record<'equivalent' | 'tuning or cost', Record<string, string>>;
 
-const TESTS = [
-  'test/aws',
-  'test/runtime',
-  'test/mutants',
-  'test/input/unpack',
-  'test/job/',
-  'test/windowing/scenarios',
-];
+const TESTS = ['test/aws', 'test/runtime', 'test/input/unpack', 'test/job/', 'test/windowing/scenarios'];
 const SEEDS_SURVEYED = 250;
 const SEEDS_PER_MUTANT = 30;
 const LEAST_SHARE = 0.9;
@@ -65,7 +58,7 @@ async function trySimulation(mutants: readonly Mutant[]): Promise<void> {
 }
 
 function report(): void {
-  const survivors: Survivors = JSON.parse(readFileSync(`${ROOT}test/mutants/survivors.json`, 'utf8'));
+  const survivors: Survivors = JSON.parse(readFileSync(`${ROOT}simulation/mutants/survivors.json`, 'utf8'));
   const left = unnoticed();
   const explained = (kind: keyof Survivors): Mutant[] => left.filter(({ name }) => name in survivors[kind]);
   const [equivalent, tuning] = [explained('equivalent'), explained('tuning or cost')];

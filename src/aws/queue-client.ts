@@ -31,6 +31,7 @@ export function queueClient(client: SQSClient, queue: QueueConfig): QueueClient 
     ...timingOf(queue),
     async counts(): Promise<QueueCounts> {
       const counts = await countsOf(queueUrl);
+      // Safety rule: the wait for dead letters.
       if (deadLetterQueueUrl === undefined) return counts;
       const dead = await countsOf(deadLetterQueueUrl);
       return { ...counts, deadLetters: dead.visible + dead.inFlight + dead.delayed };

@@ -79,6 +79,7 @@ export class DynamoStateStore implements StateStore {
       body: { B: checkpoint.body },
     };
     try {
+      // Safety rule: the version condition.
       await this.#client.send(new PutItemCommand({ TableName: this.#table, Item: item, ...condition }));
       return true;
     } catch (error) {

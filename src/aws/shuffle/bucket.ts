@@ -49,6 +49,7 @@ export function withBucket(table: StateStore, client: S3Client, bucket: string):
       );
       const large = segments.filter(({ name }) => isInBucket(name));
       await forEachConcurrently(large, CONCURRENT_CALLS, async ({ name, bytes }): Promise<void> => {
+        // Safety rule: waiting for a put to the bucket.
         await client.send(new PutObjectCommand({ ...place(partition, name), Body: bytes }));
       });
     },
@@ -68,7 +69,9 @@ export function withBucket(table: StateStore, client: S3Client, bucket: string):
         const page = await client.send(
           new ListObjectsV2Command({ Bucket: bucket, Prefix: prefix, ContinuationToken: token }),
         );
+        // Safety rule: sweeping the bucket.
         for (const { Key: key = '' } of page.Contents ?? []) names.push(key.slice(prefix.length));
+        // Safety rule: every page of the bucket's listing.
         token = page.NextContinuationToken;
       } while (token !== undefined);
       return names;

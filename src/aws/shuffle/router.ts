@@ -92,6 +92,7 @@ export class Router {
       return this.#streams.put(writer, await storeEnvelope(this.#s3, this.#surroundings, bytes));
     }
     const [first, second] = halves;
+    // Safety rule: one piece at a time.
     await this.#send(writer, first, start);
     await this.#send(writer, second, {
       ...startOf((second[0] as Routed).record),

@@ -82,6 +82,7 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
     const from = writer === 0 ? await leftovers.firstLeftOut(envelope) : job.partitions;
     if (from >= job.partitions) return;
     const bytes = encodeEnvelope(lastPositionOf(envelope, job));
+    // Safety rule: telling new partitions.
     for (let added = from; added < job.partitions; added++) await streams.put(added, bytes);
   }
 
@@ -93,6 +94,7 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
   /** The next envelope of a shard shows that earlier ones have expired, but a shard may have no next. */
   function checkAge(record: KinesisEventRecord, batch: WriterBatch): void {
     const { arrivalTime } = placeOf(record);
+    // Safety rule: doubting a stream that is near expiry.
     if (clock.now() - arrivalTime >= retentionSeconds * 1000 - NEARLY_EXPIRED_MS) batch.miss(arrivalTime);
   }
 
@@ -145,6 +147,7 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
         await deliver(records.slice(skipped), batch);
         unfinished = undefined;
       } catch (error) {
+        // Safety rule: skipping only what was committed.
         unfinished = { first, committed: skipped + batch.committed };
         if (!(error instanceof JobError && (await leftovers.isTakenAway()))) throw error;
         await keepAll(records.slice(unfinished.committed));

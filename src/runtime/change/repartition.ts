@@ -39,6 +39,7 @@ export async function repartition(
         };
       }
       if (checkpoint.stateVersion === job.stateVersion || isFencedFor(checkpoint, job)) return checkpoint;
+      // Safety rule: fencing the former partitions.
       if (await replaceCheckpoint(store, partition, stored, fenced(checkpoint, job))) return checkpoint;
     }
   }
@@ -48,6 +49,7 @@ export async function repartition(
   await Promise.allSettled(others);
   const checkpoints = [first.checkpoint, ...(await Promise.all(others))];
   const formerPartitions = partitionsIn(fingerprint);
+  // Safety rule: the former partitions' watermark.
   const legacy = joinLegacies(checkpoints.map((checkpoint) => legacyOf(checkpoint, job)));
   const change: Repartition = {
     stateVersion: job.stateVersion,

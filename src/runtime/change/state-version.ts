@@ -34,8 +34,10 @@ export function freshCheckpoint(
   const lastChange = first && repartitionIn(first, identity);
   const repartition =
     lastChange !== undefined && lastChange.stateVersion > (old?.stateVersion ?? 0) ? lastChange : undefined;
+  // Safety rule: the offsets of an earlier stateVersion.
   let cursors = old === undefined ? {} : cursorsOf(old, identity);
   if (repartition !== undefined) {
+    // Safety rule: a writer's keeping its own offsets.
     const hasEnvelopes = isShuffled(identity.fingerprint) && partition < repartition.formerPartitions;
     cursors = hasEnvelopes ? behindRepartition(cursors, repartition) : atRepartition(cursors, repartition);
   } else if (old !== undefined && !fits(old.fingerprint.partitions, identity.fingerprint.partitions as string)) {
@@ -46,6 +48,7 @@ export function freshCheckpoint(
     (one) => one !== undefined,
   );
   const { watermark: closed, closedThrough, beganAt, passed } = joinLegacies(before);
+  // Safety rule: the watermark of an earlier stateVersion.
   const watermark = job.timeDomain === 'event' ? closed : LONG_AGO;
   const startedAt = watermark === LONG_AGO ? undefined : watermark;
   // After a change of `partitions`, each reads on from where partition 0 is, whatever it read when it was last in use.
@@ -163,6 +166,7 @@ export function legacyOf(checkpoint: Checkpoint, job: Job): Legacy {
     watermark,
     passed,
     closedThrough: Math.max(watermark - Number(fingerprint.allowedLateness), closedThrough),
+    // Safety rule: the gap of a raised stateVersion.
     beganAt: Math.max(Math.floor(counted) + 1, beganAt, lostUntil),
   };
 }

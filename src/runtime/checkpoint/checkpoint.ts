@@ -88,6 +88,7 @@ export interface Repartition {
 
 export function blobsOf(checkpoint: Checkpoint): Blob[] {
   const { snapshot, deltas } = checkpoint.state;
+  // Safety rule: keeping the segments of undelivered messages.
   const undelivered = outboxesOf(checkpoint).flatMap(({ log }) => log.links);
   return [...(snapshot.blob ? [snapshot.blob] : []), ...deltas.links, ...undelivered];
 }
@@ -101,6 +102,7 @@ export function collectable(names: readonly string[], checkpoint: Checkpoint, ch
   const named = new Set([...blobsOf(checkpoint), ...(compaction ? [compaction] : [])].map(blobName));
   return names.filter((name) => {
     const { version, blob } = parseSegmentName(name);
+    // Safety rule: the collection rule.
     return version <= checkpointVersion && !named.has(blob);
   });
 }

@@ -162,6 +162,7 @@ export class Relay {
     } catch (error) {
       // Output that is only out of reach is kept, as for a sink that is down.
       const isMissing = error instanceof MissingSegment && !isOutOfReach(error.message, store);
+      // Safety rule: giving up lost output.
       if (isMissing) this.#onMissing(error.message);
       failed = !(isMissing || this.#stop.signal.aborted);
       if (failed) telemetry.warn('A sink failed; its output is kept', { sink: channel.sink, error: messageOf(error) });

@@ -48,6 +48,7 @@ export function recover(
   checkpoint.state.compaction = undefined;
   // The partition of the later stages reads no source.
   const loss = partition < job.partitions ? ports.source.rewind(checkpoint.progress, job, now) : undefined;
+  // Safety rule: the gap in a restored queue's job.
   if (loss !== undefined) addGap(checkpoint, loss);
   // The lost commits placed each record by the clock. By its arrival it may now fall in the window before, and be in both.
   if (undoesCommits && job.timeDomain !== 'event' && checkpoint.progress.catchUp !== undefined) {
@@ -71,6 +72,7 @@ function dropState(checkpoint: Checkpoint, rebuiltAt: number, version: number): 
 /** So that a result which comes again after a recovery has a new id, and takes the row of the one that was given. */
 export function withRaisedPanes(results: readonly Result[], { panes }: Checkpoint): readonly Result[] {
   if (panes === undefined) return results;
+  // Safety rule: raising panes after a recovery.
   return results.map((result) =>
     (result.window?.start ?? LONG_AGO) < panes.startedBefore ? { ...result, pane: result.pane + panes.from } : result,
   );

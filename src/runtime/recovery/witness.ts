@@ -48,6 +48,7 @@ export class Witness {
   }
 
   isAheadOf({ witnessedAt = LONG_AGO }: Checkpoint): boolean {
+    // Safety rule: the witness.
     return witnessedAt < this.#known;
   }
 

@@ -56,6 +56,7 @@ export class Dealer {
     const isFiltered = recipients.length === 0 && !isRefusal(verdict) && verdict.length === 1;
     // Partition 0 keeps the refusals without `shuffle` too. If that were turned on between two tries of a batch and
     // another partition took over, a refusal would be kept by both or by neither.
+    // Safety rule: refusals in partition 0.
     if (isRefusal(verdict)) recipients.push(0);
     if (recipients.length === 0) recipients.push(partitionOf(record.position, this.#hands.length));
     for (const partition of recipients) this.#hands[partition]?.take(record, recipients, this.#greatest, isFiltered);
@@ -68,6 +69,7 @@ export class Dealer {
     const last = this.#last;
     if (last === undefined) return [];
     return this.#hands.map((hand) => {
+      // Safety rule: the batch's last position.
       if (hand.records.at(-1)?.record.position !== last.position || hand.records.at(-1)?.record.index !== last.index) {
         if (this.#untold !== undefined) hand.hear(this.#untold, this.#greatest);
         hand.take(positionOf(last), NONE, this.#greatest);
@@ -132,6 +134,7 @@ class Hand {
 
   /** Whether an event is late depends on the greatest timestamp before it, whoever's that was. */
   #hearGreatest(greatest: Stamp): void {
+    // Safety rule: the greatest timestamp before a record.
     if (capped(greatest) <= capped(this.known)) return;
     this.#missed.push(greatest);
     this.known = greatest;

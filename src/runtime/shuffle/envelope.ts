@@ -118,6 +118,7 @@ function stampsOf(parsed: ParsedRecord): Stamp[] {
 
 /** Splits a share near its middle, but not within a position, where an offset must not rest. Undefined if it cannot. */
 export function halve(records: Share): [Share, Share] | undefined {
+  // Safety rule: no split within a position.
   const boundaries = [...records.keys()].filter(
     (at) => at > 0 && records[at]?.record.position !== records[at - 1]?.record.position,
   );

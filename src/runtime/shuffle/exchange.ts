@@ -144,6 +144,7 @@ async function send(side: Side, receiver: number): Promise<boolean> {
   const hasEnded = endsInput && isDone;
   if (owesWord || moments.length > 0 || (hasEnded && !told.hasEnded) || DOMAINS.some(isOwed)) {
     // No later step may take the clock to be earlier than the receiver has been told.
+    // Safety rule: a sender's clock after a report.
     time.passed = Math.max(time.passed, now);
     await side.tell([receiver], { frontier, hasEnded }, moments);
   }
@@ -151,6 +152,7 @@ async function send(side: Side, receiver: number): Promise<boolean> {
   if (state.told.hasEnded) return isDone;
   const soonest = (own: number | undefined, domain: TimeDomain): number | undefined =>
     fallsShort(frontier, wanted, domain) ? Math.min(own ?? END_OF_TIME, wanted[domain]) : own;
+  // Safety rule: a sender's waiting for the later stages.
   time.nextEventTimer = soonest(time.nextEventTimer, 'event');
   time.nextProcessingTimer = soonest(time.nextProcessingTimer, 'processing');
   return isDone;
@@ -210,7 +212,9 @@ function ageOf(
 function isNews(message: ExchangeMessage, age: 'current' | 'recovered', { checkpoint, now, state }: Side): boolean {
   const { from, position, update, recoveredAt, beganAt, lostUntil } = message;
   const last = state.heard[from] as Heard;
+  // Safety rule: a message's position.
   if (age === 'current' && position <= last.position) return false;
+  // Safety rule: starting again after a missing message.
   if (position !== last.position + 1) {
     const why = `Message ${position} of partition ${from} came after ${last.position}, so the later stages would be wrong`;
     throw new StateBehind(why, { rebuiltAt: Math.max(now, (checkpoint.rebuiltAt ?? 0) + 1) });

@@ -16,6 +16,7 @@ export async function fence(store: StateStore, partition: number, job: Job, iden
   for (;;) {
     const stored = await readCheckpoint(store, partition);
     // Only partition 0's checkpoint tells a later stateVersion how many partitions there were, so it must be the first.
+    // Safety rule: partition 0's checkpoint first.
     const checkpoint =
       partition === 0 ? openFirst(stored, job, identity) : stored && openCheckpoint(stored, job, fingerprint);
     if (checkpoint === undefined) return;
@@ -25,6 +26,7 @@ export async function fence(store: StateStore, partition: number, job: Job, iden
       continue;
     }
     const isUnused = stored === undefined || isBlank(checkpointFromText(stored));
+    // Safety rule: the fence.
     if (!isUnused && (isShuffled(checkpoint.fingerprint) || isFencedFor(checkpoint, job))) return;
     const isOld = checkpoint.stateVersion < job.stateVersion;
     const marked = isOld ? fenced(checkpoint, job) : { ...checkpoint, fingerprint, isRouted: isUnused || undefined };

@@ -36,6 +36,7 @@ export class Leftovers {
   /** Another source's positions would make new records pass for repeats, and the later stages' writer takes none. */
   includes({ stateVersion, source }: RecordsEnvelope): boolean {
     const { stateVersion: own, partitions } = this.#job;
+    // Safety rule: setting a former sender's records aside.
     return stateVersion < own && (source !== this.#ports.source.id || this.#writer >= partitions);
   }
 
@@ -67,6 +68,7 @@ export class Leftovers {
     const entries = toBatch(envelope, this.#job, this.#writer)
       .records.filter(({ record, routing }) => !record.empty && !routing.filtered)
       .map(({ record }) => rejectOf(record, refusal));
+    // Safety rule: keeping a removed writer's records.
     if (entries.length === 0) return;
     const batch = { name: `${this.#writer}-${sequence}`, time: arrivalTime, entries };
     await rejects.send(batch, new AbortController().signal);

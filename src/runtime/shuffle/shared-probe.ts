@@ -75,6 +75,7 @@ function answerTo(question: Question, posted: Posted): Probe | undefined {
   const peeks = new Map<string, Peek>();
   for (const { id, offset } of question.shards) {
     const found = posted.peeks[id];
+    // Safety rule: a shared probe's offset.
     if (found === undefined || offset?.hasMore || found.after !== offset?.sequence) return undefined;
     peeks.set(id, found.peek);
   }

@@ -55,6 +55,7 @@ export class WriterBatch {
   /** One of an earlier `stateVersion` was meant for windows that have been dropped. */
   async hear(message: ExchangeMessage): Promise<void> {
     checkPartitioning({ ...message, partitions: this.#job.partitions }, this.#job);
+    // Safety rule: dropping messages of an earlier stateVersion.
     if (message.stateVersion < this.#job.stateVersion) return;
     if (this.#characters >= STEP_CHARACTERS) await this.flush();
     this.#fromPeers.push(message);
@@ -74,6 +75,7 @@ export class WriterBatch {
     const last = (batch.records.at(-1) as ParsedRecord).record;
     const end = this.#ends.get(batch.shardId);
     const isFull = this.#records >= STEP_RECORDS || this.#characters >= STEP_CHARACTERS;
+    // Safety rule: a commit before a position that goes back.
     if (isFull || (end !== undefined && maySpanStreams(end, first))) await this.flush();
     this.#batches.push(batch);
     this.#ends.set(batch.shardId, last);

@@ -92,6 +92,7 @@ export function activeShards(progress: Progress): ShardProgress[] {
 }
 
 export function isUnfinished({ shards }: Progress, id: string): boolean {
+  // Safety rule: a child's joining when its parent ends.
   return shards[id] !== undefined && shards[id].retiredAt === undefined;
 }
 

@@ -25,6 +25,7 @@ export class Arming {
     else if (this.error !== undefined) wakeUps.failingSince ??= now;
     else {
       try {
+        // Safety rule: arming.
         const arming = waker.arm(wakeUp).then(() => true);
         if (!(await within(clock, ARM_MS, arming))) throw new Error(`Scheduler gave no answer in ${ARM_MS} ms.`);
         noteArmed(wakeUps, wakeUp);

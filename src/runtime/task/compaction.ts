@@ -52,6 +52,7 @@ export async function compact(partition: Partition, ports: Ports, tuning: Tuning
   await partition.transact(
     async ({ checkpoint: { state } }: Attempt) => {
       // A claim that has lapsed is never made again, so its segments may be gone already.
+      // Safety rule: dropping a lapsed claim.
       if (state.compaction?.nonce !== nonce) return;
       state.compaction = undefined;
       state.snapshot = { version: covered.version, ...(isInline ? { inline: bytes } : { blob }) };

@@ -50,6 +50,7 @@ export class Outputs implements Output {
 
   isFull(timersRun: number): boolean {
     const { outputsPerCommit, outputBytesPerCommit, timersPerCommit } = this.#tuning;
+    // Safety rule: the bound on a commit's time.
     if (timersRun >= timersPerCommit || this.isOutOfTime()) return true;
     const count = this.results.length + this.rejects.length + this.toPeers.length;
     return count >= outputsPerCommit || this.#bytes >= outputBytesPerCommit;

@@ -223,6 +223,7 @@ export class Partition {
   #close(live: LiveState, committedVersion: number | undefined): void {
     const cache = this.#cache;
     this.#cache = undefined;
+    // Safety rule: rolling back a lost race.
     if (committedVersion === undefined) live.rollBack();
     else live.keep();
     this.#cache = cache && { ...cache, version: committedVersion ?? cache.version };

@@ -87,12 +87,14 @@ export class RecordFeed {
       while (at < records.length) {
         const parsed = records[at] as ParsedRecord;
         standing = tracker.standingOf(parsed);
+        // Safety rule: skipping repeats.
         if (standing === 'repeat') {
           if (partition === parsed.keeper) this.intake.skip('repeats');
           at++;
           continue;
         }
         // If the loop stops here, taking these again moves nothing.
+        // Safety rule: the others' timestamps.
         for (let missed = 0; rules !== undefined && missed < parsed.missed.length; missed++) {
           const { timestamp, arrival } = parsed.missed[missed] as Stamp;
           const isCounted = timestamp > this.#live.operator.state.watermark;

@@ -105,6 +105,7 @@ export class Step {
       partition: partition.index,
       holder: newNonce(ports.clock),
       once,
+      // Safety rule: the heartbeat's visit.
       visits: work.isHeartbeat === true && partition.index < job.partitions,
       maySearch: !this.#hasRecords || Boolean(work.wakeUps?.length),
       searchUntil: this.#stopBy - 2 * MIN_WORK_MS,
@@ -187,6 +188,7 @@ export class Step {
 
     const outputs = new Outputs(tuning);
     const round: Round = { ...attempt, now, outputs };
+    // Safety rule: spending a wake-up.
     for (const wakeUp of wakeUps) spend(checkpoint.wakeUps, wakeUp);
     dropExpired(checkpoint.state, now);
     const acknowledged = this.#relay.acknowledge(checkpoint, now, (failure) => outputs.failure(failure));

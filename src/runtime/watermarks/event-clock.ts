@@ -33,6 +33,7 @@ export function timeFor(time: number, { maxOutOfOrderMs }: TimeRules): number {
 
 /** So that a producer with a wrong clock cannot make everyone else late. */
 export function cappedAtArrival(timestamp: number, arrival: number): number {
+  // Safety rule: the cap at arrival.
   return Math.min(timestamp, arrival);
 }
 
@@ -70,9 +71,11 @@ export function clockReaches(clock: EventClock, rules: TimeRules, reached: numbe
 }
 
 function silenceNeededMs({ clock, idleTimeoutMs = NEVER }: TimeRules): number {
+  // Safety rule: followClock: false.
   return clock === 'never' ? NEVER : idleTimeoutMs;
 }
 
 function lagMs(clock: EventClock, rules: TimeRules): number {
+  // Safety rule: the wait for uploads.
   return rules.clock === 'after-uploads' && clock.uploads !== undefined ? lagOf(clock.uploads, clock, rules) : 0;
 }

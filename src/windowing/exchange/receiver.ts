@@ -59,6 +59,7 @@ export class Receiver<Event> extends WindowOperator<Event> {
     const haveEnded = updates.every((update) => update.hasEnded);
     for (;;) {
       const firsts = queues.map((queue) => queue.at(-1)?.contents as Moment | undefined);
+      // Safety rule: following the slowest sender.
       const least = (domain: TimeDomain): number =>
         Math.min(...updates.map(({ frontier }, sender) => (firsts[sender]?.after ?? frontier)[domain]));
       const [event, processing] = [least('event'), least('processing')];
@@ -110,6 +111,7 @@ export class Receiver<Event> extends WindowOperator<Event> {
   /** The earliest that is ready. What happened at a time goes before the timers that come just after it. */
   #nextOf(firsts: readonly (Moment | undefined)[], updates: readonly FrontierUpdate[]): Moment | undefined {
     const { timeDomain } = this.state;
+    // Safety rule: holding a timer for every sender.
     const isReady = ({ cause, after, waits }: Moment): boolean =>
       cause === 'record'
         ? !waits || updates.every(({ frontier, hasEnded }) => hasEnded || frontier.event >= after.event)

@@ -91,6 +91,8 @@ export function clearThroughAfter(flow: QueueFlow, timing: QueueTiming, reading:
   noteReading(flow, timing, reading);
   const { watchedSince = at, calmSince = at, emptySince = at } = flow;
   let through = LONG_AGO;
+  // Safety rule: a minute of zero counts.
+  // Safety rule: the counts' age.
   if (at - emptySince > STALE_MS) through = at - STALE_MS;
   else if (at - calmSince > STALE_MS) {
     const delayMs = counts.delayMs || (counts.delayed > 0 ? MAX_DELAY_MS : 0);
@@ -102,6 +104,7 @@ export function clearThroughAfter(flow: QueueFlow, timing: QueueTiming, reading:
 
 function noteReading(flow: QueueFlow, timing: QueueTiming, { counts, at, heardAt }: QueueReading): void {
   const { visible, inFlight, delayed, deadLetters = 0 } = counts;
+  // Safety rule: counting messages in flight.
   const waiting = visible + inFlight;
   const hasBreak = flow.watchedSince === undefined || at - (flow.checkedAt ?? at) > MAX_CHECK_PAUSE_MS;
   if (waiting === 0 || hasBreak) flow.idleAt = at;
@@ -117,6 +120,7 @@ function noteReading(flow: QueueFlow, timing: QueueTiming, { counts, at, heardAt
   if (deadLetters > 0) return;
   const applied = recentPeriods(flow, timing, at).reduce((total, period) => total + period.messages, 0);
   // A pause in delivery also puts off a failed message's move to the dead-letter queue, whose counts then lag.
+  // Safety rule: a backlog's holding a queue.
   flow.calmSince = waiting <= 2 * applied && undeliveredMs <= waitMs ? (flow.calmSince ?? at) : undefined;
   flow.emptySince = waiting + delayed === 0 ? (flow.emptySince ?? at) : undefined;
 }

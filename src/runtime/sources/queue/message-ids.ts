@@ -39,6 +39,7 @@ export function messageTracker(progress: Progress, messageIds: RecentIds, settin
 
     isRedelivery({ position, index, redelivered, arrivalTime }: SourceRecord): boolean {
       const id = hashId(`${position}:${index}`);
+      // Safety rule: message ids.
       if (messageIds.has(id, flow.activeMs)) return true;
       messageIds.add(id, flow.activeMs);
       const mayBeForgotten = arrivalTime < (flow.forgottenBefore ?? LONG_AGO);

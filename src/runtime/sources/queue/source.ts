@@ -103,6 +103,7 @@ function hasWaitedLong({ readThrough }: Progress, now: number): boolean {
 function noteExpiry(state: SourceState, job: Job, now: number): Gap[] {
   const { progress } = state;
   const { readThrough: from = now, retentionMs = USUAL_RETENTION_MS } = progress;
+  // Safety rule: the gap of a queue's expired messages.
   if (!hasWaitedLong(progress, now) || from >= now - retentionMs) return [];
   const gap = gapOf(progress, job, { from, to: now - retentionMs, cause: 'expired', noticedAt: now });
   progress.readThrough = now - retentionMs;

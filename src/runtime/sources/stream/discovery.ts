@@ -42,11 +42,13 @@ export async function discover(
   once: Once,
 ): Promise<Discovery> {
   const listing = once('shards', () => client.listShards());
+  // Safety rule: listing shards.
   const shards = await listing;
   const foreignOffsets: ForeignOffset[] = [];
   for (const { shardId, records } of batches.filter((batch) => isDoubtfulRepeat(progress, batch))) {
     const sequence = progress.shards[shardId]?.offset?.sequence as string;
     const arrival = records[0]?.record.arrivalTime as number;
+    // Safety rule: knowing a recreated stream by its offsets.
     if (await client.disowns(shardId, sequence)) foreignOffsets.push({ shardId, sequence, arrival });
   }
   return { shards, foreignOffsets };
@@ -77,6 +79,7 @@ export function joinShards(progress: Progress, listing: readonly Shard[], now: n
     const shard = shardOf(progress, listed.id, now);
     shard.closed = listed.closed || undefined;
     // No shard opens again, so this is another with the same id, in a stream that was deleted and created again.
+    // Safety rule: knowing a recreated stream by its shards.
     if (!listed.closed || (shard.start ?? listed.start) !== listed.start) shard.retiredAt = undefined;
     shard.start = shard.retiredAt === undefined ? undefined : listed.start;
   }

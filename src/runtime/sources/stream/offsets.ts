@@ -26,11 +26,15 @@ export class OffsetTracker implements Tracker {
   standingOf(parsed: ParsedRecord): Standing {
     const { record } = parsed;
     const { offset, doubt, deleted } = this.shard;
+    // Safety rule: knowing a deleted stream's repeats.
     if (deleted !== undefined && record.arrivalTime < deleted.before && !isPast(record, deleted.offset))
       return 'repeat';
     const isFormer = isForFormerPartitions(parsed, this.#state, this.#job);
+    // Safety rule: the former partitions' offsets.
+    // Safety rule: not counting a former partition's records.
     if (!isFormer && isPast(record, offset) && isPastDoubt(record, doubt?.furthest)) return 'new';
     const { partitions } = parsed.partitioning;
+    // Safety rule: keeping a batch that is routed in two ways.
     const accounted = doubt === undefined ? offset : (doubt.byPartitions?.[partitions] ?? doubt.settled);
     return isPast(record, accounted) ? 'stranded' : 'repeat';
   }

@@ -77,6 +77,7 @@ export class StreamProber implements Prober<Findings> {
     // prove nothing: a stream that was created again has shards that the job does not know.
     const listing = await orNothing(this.#client.listShards(), platform);
     const findings = {
+      // Safety rule: a shared probe's time.
       at: found.at,
       greatest: Math.min(found.greatest, progress.greatest),
       peeks: found.peeks,
@@ -99,6 +100,7 @@ export class StreamProber implements Prober<Findings> {
       const moved = [...peeks].map(([id, peek]) => {
         const shard = progress.shards[id];
         if (shard === undefined) return true;
+        // Safety rule: lifting only to what was known before the peek.
         if (peek?.found !== 'end') return applyPeek(shard, peek, findings, idleMs !== undefined);
         retire(shard, listing, now);
         return shard.retiredAt !== undefined;
@@ -136,6 +138,7 @@ export class StreamProber implements Prober<Findings> {
 
   async #peek({ startAt = LONG_AGO }: Progress, shard: ShardProgress, { until, isVisit }: Question): Promise<Peek> {
     const { id, offset, scannedThrough } = shard;
+    // Safety rule: a packed record's unread rest.
     if (offset?.hasMore) return { found: 'records' };
     // A batch may have been on its way when the job was given its `startAt`. What lies between will never come.
     const notBefore = scannedThrough ?? (offset && appliedThrough(shard) < startAt ? startAt : undefined);
@@ -151,6 +154,7 @@ function applyPeek(shard: ShardProgress, peek: Peek | undefined, { at, greatest 
     noteScanned(shard, at - peek.behindMs);
     return true;
   }
+  // Safety rule: the peek.
   if (peek?.found !== 'nothing') return false;
   shard.scannedThrough = at;
   shard.clearThrough = Math.max(shard.clearThrough, at);

@@ -90,6 +90,7 @@ export class RetentionCheck {
   #giveUp(state: SourceState, to: number, why: GapCause, now: number): Gap[] {
     const { progress, gaps, recoveredAt } = state;
     const from = leastReadThrough(progress);
+    // Safety rule: the gap of a stream's expired records.
     if (from >= to) return [];
     // A new job needs a while to get ahead of the expiry of a history that was already being dropped.
     const history = recoveredAt === undefined ? gaps?.find(({ cause }) => cause === 'history') : undefined;

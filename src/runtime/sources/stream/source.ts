@@ -167,6 +167,7 @@ class StreamReader implements SourceReader {
     const between: Between =
       start.after === undefined ? await once(name, search) : { found: 'records', arrivalTime: start.arrivalTime };
     if (between.found === 'nothing-yet') return void this.#searched.set(batch.shardId, between.through);
+    // Safety rule: the read before a batch.
     if (between.found === 'records') {
       if (!this.#wentToFormerPartitions(state, shard, between.arrivalTime)) throw new StateBehind(SKIPPED);
       this.#strandedThrough = Math.max(this.#strandedThrough ?? LONG_AGO, start.arrivalTime);
@@ -196,6 +197,7 @@ class StreamReader implements SourceReader {
     if (this.#strandedThrough !== undefined) this.#noteStranded(state, this.#strandedThrough, now);
     const losses = this.#retention.apply(state, now);
     const hasBegun = progress.readThrough !== undefined;
+    // Safety rule: reading what startAt skips.
     if (startAt <= now && hasBegun && Math.max(recoveredAt, leastReadThrough(progress)) < startAt) {
       throw new StateBehind('startAt has moved the mapping past records that the job has not read');
     }
