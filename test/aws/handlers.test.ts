@@ -106,7 +106,7 @@ async function counts() {
   return Object.fromEntries(rows.map((row) => [row.pk.S.slice('key#'.length), Number(row.value.S)]));
 }
 
-test('ingest reads the head, commits it on condition, and arms the first tick', async () => {
+test('ingest reads the checkpoint, commits it on condition, and arms the first tick', async () => {
   await handlers().ingest(batch(1, 'a', 'b', 'a'));
   const key = { pk: { S: 'partition#0' }, sk: { S: 'head' } };
   expect(inputs(dynamo).slice(-2)).toEqual([
@@ -182,7 +182,7 @@ test('a failed condition on a write that had landed does not count the batch aga
   expect(await counts()).toEqual({ a: 1 });
 });
 
-test('unprocessed segments are written before the head that names them', async () => {
+test('unprocessed segments are written before the checkpoint that names them', async () => {
   failOnce(
     (input) => input.RequestItems,
     (_respond, input) => ({ UnprocessedItems: input.RequestItems }),
@@ -238,7 +238,7 @@ test('a bus gets results when its sink is bundled, and is a clear error when not
   ]);
 });
 
-test('a head in a later format is refused, and left alone', async () => {
+test('a checkpoint in a later format is refused, and left alone', async () => {
   state.set('head', { format: { N: '99' }, version: { N: '5' } });
   await expect(handlers().ingest(batch(1, 'a'))).rejects.toThrow('99');
   expect(inputs(dynamo).filter(isCheckpointWrite)).toEqual([]);

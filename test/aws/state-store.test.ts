@@ -25,7 +25,7 @@ describe('on dynalite', () => {
   });
   afterAll(() => server.close());
 
-  test('a head is written only on top of the version before it', async () => {
+  test('a checkpoint is written only on top of the version before it', async () => {
     const write = (version: number) => store.writeCheckpoint(0, { format: 1, version, body: bytes(version) });
     expect(await store.readCheckpoint(0)).toBeUndefined();
     const outcomes = [];
@@ -63,12 +63,12 @@ describe('when DynamoDB misbehaves', () => {
   }
   const key = (name: string) => ({ pk: { S: 'segments#0#0' }, sk: { S: name } });
 
-  test("segments are spread over partition keys, none of them the head's", async () => {
+  test("segments are spread over partition keys, none of them the checkpoint's", async () => {
     const { dynamo, store } = mocked();
     dynamo.on(BatchWriteItemCommand).resolves({});
     await store.writeSegments(
       3,
-      Array.from({ length: 20 }, (_, part) => ({ name: `base.${part}`, bytes: bytes(1) })),
+      Array.from({ length: 20 }, (_, part) => ({ name: `snapshot.${part}`, bytes: bytes(1) })),
     );
     const keys = dynamo.call(0).args[0].input.RequestItems.state.map(({ PutRequest }) => PutRequest.Item.pk.S);
     expect([...new Set(keys)].sort()).toEqual([0, 1, 2, 3].map((lane) => `segments#3#${lane}`));
@@ -112,7 +112,7 @@ describe('when DynamoDB misbehaves', () => {
     );
   });
 
-  test('a head in a later format comes back with its number, whatever else it holds', async () => {
+  test('a checkpoint in a later format comes back with its number, whatever else it holds', async () => {
     const { dynamo, store } = mocked();
     dynamo.on(GetItemCommand).resolves({ Item: { format: { N: '9' }, body: { S: 'elsewhere' } } });
     expect(await store.readCheckpoint(0)).toMatchObject({ format: 9 });

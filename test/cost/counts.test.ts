@@ -4,7 +4,7 @@ import { actionLines, actionsJob, START } from '../../bench/handlers/workloads.t
 import { MeteredDeployment } from '../../src/cost/deployment.ts';
 import { startLocalPipeline } from '../../src/local/pipeline.ts';
 
-test('a warm batch with nothing to fire reads the head, writes it, and calls nothing else', async () => {
+test('a warm batch with nothing to fire reads the checkpoint, writes it, and calls nothing else', async () => {
   const batches = await warmBatchCalls();
   expect(batches).toEqual(Array(60).fill({ 'dynamodb:GetItem': 1, 'dynamodb:PutItem': 1 }));
 });

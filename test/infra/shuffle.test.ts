@@ -117,7 +117,7 @@ describe('a shuffled job on a stream', () => {
     });
   });
 
-  test('tells status the shape that the writers will store', () => {
+  test('tells status the fingerprint that the writers will store', () => {
     const [{ Value }] = Object.values(template.findOutputs('*', { Description: 'earlyfire job manifest' }));
     const { partitions } = fingerprintOf(salesJob({ partitions: 12 }), '', '<SalesSegments>');
     expect(JSON.parse(plain(Value))).toMatchObject({ segmentsBucket: '<SalesSegments>', shape: { partitions } });

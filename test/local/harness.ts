@@ -49,7 +49,8 @@ export async function startManual(job: Job, options: PipelineOptions = {}) {
     },
     async expectNothingLeft() {
       for (const view of await pipeline.inspect()) {
-        expect(view).toMatchObject({ windows: [], outboxDepth: 0 });
+        expect(view.stages).not.toEqual([]);
+        expect(view).toMatchObject({ stages: view.stages.map(() => ({ windows: [] })), outboxDepth: 0 });
         expect([view.nextEventTimer, view.nextProcessingTimer]).toEqual([undefined, undefined]);
       }
       expect([scheduler.entries, timerQueue.pending]).toEqual([[], 0]);

@@ -190,8 +190,8 @@ test('a JobError surfaces at once, and another error after a few tries', async (
   expect(run.errors.splice(0)).toHaveLength(5);
 
   broken = false;
-  const laterHead = { pk: { S: 'partition#0' }, sk: { S: 'head' }, format: { N: '99' }, version: { N: '1' } };
-  await run.dynamo.send(new PutItemCommand({ TableName: 'state', Item: laterHead }));
+  const laterCheckpoint = { pk: { S: 'partition#0' }, sk: { S: 'head' }, format: { N: '99' }, version: { N: '1' } };
+  await run.dynamo.send(new PutItemCommand({ TableName: 'state', Item: laterCheckpoint }));
   await expect(run.pipeline.drain()).rejects.toMatchObject({ name: 'JobError' });
   expect(run.errors).toHaveLength(1);
 });

@@ -85,7 +85,7 @@ test.each([{ source: 'kinesis', shards: 5 }, { source: 'sqs' }] as const)(
       expect(finalsOf(results)).toEqual(sums);
     }
     expect(writeUnits[0]).toBeGreaterThanOrEqual(6);
-    // Message ids and sequence numbers differ between runs, and can tip a head over a kilobyte.
+    // Message ids and sequence numbers differ between runs, and can tip a checkpoint over a kilobyte.
     expect(Math.abs(writeUnits[1] - writeUnits[0])).toBeLessThanOrEqual(3);
   },
 );

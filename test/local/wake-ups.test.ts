@@ -61,7 +61,7 @@ test('a wake-up that comes a minute late, twice, closes its window once and with
   await run.expectNothingLeft();
 });
 
-test('the heartbeat makes up for a lost wake-up, and an idle job then only reads its head', async () => {
+test('the heartbeat makes up for a lost wake-up, and an idle job then only reads its checkpoint', async () => {
   const run = await startManual(liveWordCount, {
     preciseTimers: false,
     schedulerDelaysMs: () => [],

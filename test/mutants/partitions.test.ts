@@ -15,7 +15,7 @@ const IN_SEGMENTS = { tuning: { ...DEFAULT_TUNING, inlineStateBytes: 0, inlineDe
 it('keys are spread over the partitions, and a view names the first twelve of each', async () => {
   const world = start(daily({ partitions: 2 }));
   await world.send('a', ...keyed(60));
-  const windows = (await world.inspect()).map(({ windows: [window] }) => window);
+  const windows = (await world.inspect()).map(({ stages }) => stages[0].windows[0]);
   expect(windows.map(({ keys }) => keys > 12)).toEqual([true, true]);
   expect(windows.map(({ firstKeys }) => firstKeys.length)).toEqual([12, 12]);
 });

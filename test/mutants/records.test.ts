@@ -18,7 +18,7 @@ it('an event that is counted ends a silence, though it is not the latest', async
   expect(world.finals()).toEqual([]);
 });
 
-it("an older event does not lower its shard's mark", async () => {
+it('an older event does not lower the time that its shard has reached', async () => {
   const world = start(TEN_SECONDS, { shards: ['a', 'b'] });
   await world.send('a', at(START), at(START - SECOND));
   await world.send('b', at(START));

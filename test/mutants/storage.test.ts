@@ -21,7 +21,7 @@ it('a record that makes its window unstorable is rejected, and does not fail its
   expect(world.rejects.map(({ reason }) => reason)).toEqual(['invalid']);
 });
 
-it('a claim on a new base lasts until its time, and covered deltas are dropped once', () => {
+it('a claim on a new snapshot lasts until its time, and covered deltas are dropped once', () => {
   const log = { ...emptyStateLog(1), compaction: { version: 1, nonce: 'n', until: 100 }, trimAt: 50 };
   dropExpired(log, 99);
   expect([log.compaction?.nonce, log.trimAt]).toEqual(['n', undefined]);

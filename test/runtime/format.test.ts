@@ -24,10 +24,10 @@ it.each(NAMES)('opens what format 1 stored: %s', async (name) => {
   expect(rejects).toMatchObject([{ reason: 'invalid', record: 'unreadable' }]);
 });
 
-it("opens a head that holds a live producer's pace as bare numbers, and stores it the same again", () => {
+it("opens a checkpoint that holds a live producer's pace as bare numbers, and stores it the same again", () => {
   const fresh = freshCheckpoint(
     jobWith({ window: tumbling('1m') }),
-    { shape: {}, epoch: 'x' },
+    { fingerprint: {}, epoch: 'x', now: 0 },
     0,
     { checkpoint: undefined, version: 0 },
     undefined,
@@ -38,7 +38,7 @@ it("opens a head that holds a live producer's pace as bare numbers, and stores i
   expect(checkpoint.progress.uploads).toEqual({
     lagMs: 0,
     shown: 0,
-    burst: { since: 1, until: 2, after: -Infinity, reached: 4, events: 0, oldest: 5, gapMs: 6, gapEnd: 7 },
+    burst: { since: 1, until: 2, after: -Infinity, reached: 4, events: 0, oldest: 5, holeMs: 6, holeEnd: 7 },
     live: { since: 8, delayMs: 9, seconds: 10, until: 11 },
   });
   expect(checkpointToText(checkpoint).text).toBe(stored);

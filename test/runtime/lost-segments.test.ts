@@ -48,7 +48,7 @@ it('open windows whose segment is gone stop the job until it is put back', async
   expect(world.finals()).toEqual([9]);
 });
 
-it("a restored head whose segments have left the shuffle's bucket is made again from the stream", async () => {
+it("a restored checkpoint whose segments have left the shuffle's bucket is made again from the stream", async () => {
   const world = start({ inlineStateBytes: 0, bucketFromBytes: 0 }, { shuffle: true }, { window: tumbling('10m') });
   await live(world, MINUTE, 10 * SECOND);
   const backup = world.backUp();

@@ -149,7 +149,7 @@ describe('message ids', () => {
       await world.send('', ...steady(0, 40, 1));
       if (batch === 7) await deliverAgain(world, 'first', START);
     }
-    // An id takes nine bytes that do not compress, and the log may hold three times its base.
+    // An id takes nine bytes that do not compress, and the log may hold three times its snapshot.
     expect(Math.max(...world.logs.map(({ StateBytes }) => StateBytes ?? 0))).toBeLessThan(450 * 12 * 3);
     expect(world.logs.filter(({ Repeats }) => Repeats)).toHaveLength(1);
     expect(world.logs.filter(({ PossibleRepeats }) => PossibleRepeats)).toEqual([]);

@@ -13,7 +13,7 @@ const FOUND_A_FAULT = [
   26830, // A recreated stream's first record, with a lower number, arrives just after a peek.
   29452, // A late session moves on to the next stage's later window.
   59267, // A recreated stream reuses the id of a shard that retired when it was not listed.
-  61659, // Frequent quiet checks keep beating a slow batch.
+  61659, // Frequent idleness checks keep beating a slow batch.
   82494, // A stalled queue moves a message to its dead letters late, and their count is stale.
 ];
 

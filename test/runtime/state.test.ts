@@ -54,7 +54,7 @@ describe('large state', () => {
     expect(segmentsOf(world).size).toBe(0);
   });
 
-  it('keeps its chain and its head short through many small batches', async () => {
+  it('keeps its chain and its checkpoint short through many small batches', async () => {
     const world = deployed(hourly(), { tuning: { ...DEFAULT_TUNING, inlineDeltaBytes: 0 } });
     await world.send(
       'a',
@@ -103,15 +103,15 @@ describe('containers that share large state', () => {
     expect(storedBytes(segmentsOf(world)) - before).toBeLessThan(before / 10 / 4);
   });
 
-  it('write a new base when there is much to replay, however well it compresses', async () => {
+  it('write a new snapshot when there is much to replay, however well it compresses', async () => {
     const world = deployed(hourly());
-    const baseVersion = () => checkpointFromText(unpackCheckpoint(checkpointOf(world))).state.base.version;
+    const snapshotVersion = () => checkpointFromText(unpackCheckpoint(checkpointOf(world))).state.snapshot.version;
     await world.send('a', ...manyKeys(5000));
-    const first = baseVersion();
+    const first = snapshotVersion();
     for (let batch = 0; batch < 24; batch++) await world.send('a', ...manyKeys(5000));
-    expect(baseVersion()).toBe(first);
+    expect(snapshotVersion()).toBe(first);
     for (let batch = 0; batch < 3; batch++) await world.send('a', ...manyKeys(5000));
-    expect(baseVersion()).toBeGreaterThan(first);
+    expect(snapshotVersion()).toBeGreaterThan(first);
   });
 
   it.each([
@@ -199,7 +199,7 @@ describe('a deployment', () => {
     [{ allowedLateness: 5 }, 'allowedLateness was 0 and is now 5'],
     [{ eventTime: undefined }, 'time was event and is now processing'],
     [{ partitions: 4 }, 'partitions was 1 and is now 4'],
-  ])('that reshapes the state is refused, and can be taken back: %#', async (change, message) => {
+  ])('that changes the fingerprint is refused, and can be taken back: %#', async (change, message) => {
     const world = await started();
     const stored = world.stateTable.items();
     world.redeploy(hourly(change));
@@ -325,7 +325,7 @@ describe('the outbox', () => {
     expect(world.rejects).toMatchObject([
       { reason: 'failed', key: 'a', contents: 13, window: { start: 0, end: HOUR } },
     ]);
-    expect(await world.inspect()).toMatchObject([{ windows: [], outboxDepth: 0 }]);
+    expect(await world.inspect()).toMatchObject([{ stages: [{ windows: [] }], outboxDepth: 0 }]);
   });
 });
 

@@ -59,7 +59,7 @@ describe('a quiet shard', () => {
       await keepBusy(world, 'b', 5000, { noise: true });
     }
     expect(world.finals()[0]).toBe(3);
-    // One for each shard's first batch, and none for a quiet check.
+    // One for each shard's first batch, and none for an idleness check.
     expect(world.callNames('GetRecords')).toHaveLength(2);
   });
 

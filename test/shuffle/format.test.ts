@@ -2,7 +2,7 @@ import { expect, it } from 'vitest';
 import { partitionOf } from '../../src/runtime/sources/record.ts';
 import { MINUTE } from '../support/traffic.ts';
 import fixture from './fixtures/format-1.json' with { type: 'json' };
-import cut from './fixtures/format-1-cut.json' with { type: 'json' };
+import repartitioned from './fixtures/format-1-cut.json' with { type: 'json' };
 import { start } from './format-job.ts';
 import { finalsOf, salesJob, shuffled, totalsOf, trade } from './support.ts';
 
@@ -15,7 +15,7 @@ function restore({ stateTable }, items) {
   }
 }
 
-it('opens the heads, the segments and every kind of envelope that a shuffled job left in mid-window', async () => {
+it('opens the checkpoints, the segments and every kind of envelope that a shuffled job left in mid-window', async () => {
   const aws = start({ now: fixture.now, polling: 'manual' });
   restore(aws, fixture.items);
   for (const [key, body] of fixture.segments) aws.segmentsBucket.objects.set(key, bytesOf(body));
@@ -29,16 +29,16 @@ it('opens the heads, the segments and every kind of envelope that a shuffled job
   expect(aws.rejects).toEqual([]);
 });
 
-it('opens the cut and the sealed heads of a change from three partitions to two, with one writer behind', async () => {
+it('opens the repartition and the fenced checkpoints of a change from three partitions to two, with one writer behind', async () => {
   const job = salesJob({ stateVersion: 2, partitions: 2 });
-  const aws = shuffled(job, { now: cut.now, polling: 'manual', stream: { firstSequenceNumber: 1 } });
-  restore(aws, cut.items);
-  for (const envelope of cut.envelopes) aws.writers[1].stream.put(bytesOf(envelope));
-  aws.put('a', ...cut.applied, ...cut.waiting);
+  const aws = shuffled(job, { now: repartitioned.now, polling: 'manual', stream: { firstSequenceNumber: 1 } });
+  restore(aws, repartitioned.items);
+  for (const envelope of repartitioned.envelopes) aws.writers[1].stream.put(bytesOf(envelope));
+  aws.put('a', ...repartitioned.applied, ...repartitioned.waiting);
   const sales = await trade(aws, 5);
-  await aws.deliver('a', cut.applied.length + cut.waiting.length);
+  await aws.deliver('a', repartitioned.applied.length + repartitioned.waiting.length);
   await aws.wait(10 * MINUTE);
   expect(finalsOf(aws)).toEqual(totalsOf(sales));
-  const unapplied = cut.waiting.filter(({ user }) => partitionOf(user, 3) === 1);
+  const unapplied = repartitioned.waiting.filter(({ user }) => partitionOf(user, 3) === 1);
   expect(aws.rejects.map(({ record }) => JSON.parse(record))).toEqual(unapplied);
 });

@@ -46,7 +46,7 @@ it('and what was in a stored envelope that is gone', async () => {
   expect(finalsOf(aws)).toEqual(totalsOf(sales));
 });
 
-it('the later stages start again when a handover has expired, and give no short final', async () => {
+it('the later stages start again when what a peer sent has expired, and give no short final', async () => {
   const aws = shuffled(staged());
   const { stream, mapping } = aws.writers[2];
   stream.retentionMs = 2 * MINUTE;
@@ -59,7 +59,7 @@ it('the later stages start again when a handover has expired, and give no short 
   expect(warningsOf(aws)).toContainEqual(expect.stringContaining('so the later stages would be wrong'));
 });
 
-it('handovers that wait in segments outlast the sweep', async () => {
+it('what waits in segments for a peer outlasts the sweep', async () => {
   const aws = shuffled(staged(), { tuning: { ...DEFAULT_TUNING, inlineOutboxBytes: 0 } });
   aws.down.add('shuffle-2');
   const sales = await trade(aws, 10);
@@ -101,6 +101,6 @@ it('the router keeps the events of one packed record together, however slow the 
   aws = shuffled(slow, { polling: 'manual' });
   const sales = Array.from({ length: 6 }, (_, amount) => ({ user: 'u', at: START + 1000, amount }));
   await aws.send('a', sales.map((sale) => JSON.stringify(sale)).join('\n'));
-  // An offset that rested within the record would show it as read to a quiet check.
+  // An offset that rested within the record would show it as read to an idleness check.
   expect(aws.writers.map(({ stream }) => stream.usage.records)).toEqual([1, 1, 1]);
 });

@@ -32,7 +32,10 @@ async function expectToCarryOn(aws) {
 function changeFirstCheckpoint(aws, change) {
   const item = aws.stateTable.items().find(({ pk }) => pk.S === 'partition#0');
   const checkpoint = checkpointFromText(unpackCheckpoint({ format: 1, version: 0, body: item.body.B }));
-  aws.stateTable.store(item, { ...item, body: { B: packCheckpoint(0, checkpointToText(change(checkpoint))).body } });
+  aws.stateTable.store(item, {
+    ...item,
+    body: { B: packCheckpoint({ ...checkpointToText(change(checkpoint)), version: 0 }).body },
+  });
 }
 
 function recreateWithLowerNumbers({ stream }) {
@@ -102,7 +105,7 @@ describe('a change of partitions', () => {
     expect(aws.writers.map(({ stream }) => stream.usage.records)).toEqual([0, 0, 1]);
   });
 
-  it('says once that the open windows were dropped, though the router made the cut', async () => {
+  it('says once that the open windows were dropped, though the router began the repartition', async () => {
     const aws = shuffled(version(1, 1));
     await trade(aws, 5);
     aws.redeploy(version(2, 2), {}, MINUTE);
@@ -227,14 +230,14 @@ it('fences off the old ingest when shuffle comes with a raised stateVersion', as
   expect(finalsOf(aws)).toMatchObject(totalsOf([...routed, ...refused]));
 });
 
-describe("the offsets that an earlier release left in partition 0's head", () => {
+describe("the offsets that an earlier release left in partition 0's checkpoint", () => {
   it('start a partition that was added', async () => {
     const aws = shuffled(version(1, 1), { ...TWO_SHARDS, shuffle: false, heartbeat: false });
     await trade(aws, 10, TWO_SHARDS);
     await aws.wait(10_000);
     aws.redeploy(version(2, 2));
     await aws.heartbeat();
-    changeFirstCheckpoint(aws, ({ cut: { cursors }, ...checkpoint }) => ({
+    changeFirstCheckpoint(aws, ({ repartition: { cursors }, ...checkpoint }) => ({
       ...checkpoint,
       startOffsets: { a: cursors.a.offset, b: cursors.b.offset },
     }));

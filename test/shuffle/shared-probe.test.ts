@@ -20,9 +20,9 @@ it.each([
   let probes = 0;
   for (const { sequence, greatest, at } of [FIRST, second]) {
     const share = sharedProbe(store, { now: () => 1000 }, 'source');
-    await share({ inputs: [['a', { offset: { sequence, index: 0 } }]], greatest, at }, async () => {
+    await share({ shards: [{ id: 'a', offset: { sequence, index: 0 } }], greatest, at }, async () => {
       probes++;
-      return { at: 1000, greatest, peeks: [['a', { found: 'nothing' }]] };
+      return { at: 1000, greatest, peeks: new Map([['a', { found: 'nothing' }]]) };
     });
   }
   expect(probes).toBe(expected);

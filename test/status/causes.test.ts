@@ -87,7 +87,7 @@ describe.each(DESIGNS)('%s', (_name, design) => {
     const refused = /^refused: .*window was tumbling\(3600000\).* and is now tumbling\(60000\).* set stateVersion to 2/;
     expect(await blind({ job })).toEqual(lines(refused));
     await live(world, 25 * MINUTE, MINUTE);
-    // An earlier release's manifest has no shape, so there the log has to say it.
+    // An earlier release's manifest has no fingerprint, so there the log has to say it.
     expect(told(await status({ isOldRelease: true })).join()).toMatch(
       /log of (ingest|writer) says: The job no longer fits/,
     );

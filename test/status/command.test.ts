@@ -45,7 +45,7 @@ async function deploy() {
     } else if (request.url.includes('event-source-mappings')) {
       response.end(JSON.stringify({ EventSourceMappings: [mapping] }));
     } else {
-      response.writeCheckpoint(403, { 'x-amzn-errortype': 'AccessDeniedException' });
+      response.writeHead(403, { 'x-amzn-errortype': 'AccessDeniedException' });
       response.end(JSON.stringify({ __type: 'AccessDeniedException', message: 'Not for you' }));
     }
   });

@@ -17,14 +17,14 @@ import { HOUR, MINUTE, SECOND, START } from '../support/traffic.ts';
 import { statusOf, told } from './support.ts';
 
 const NOW = START + 30 * SECOND;
-/** Puts every base and delta in segments of its own. */
+/** Puts every snapshot and delta in segments of its own. */
 const tuning = { ...DEFAULT_TUNING, inlineStateBytes: 0, inlineDeltaBytes: 0, segmentBytes: 200, bucketFromBytes: 0 };
 const start = (job, options = {}) => deploy(job, { now: NOW, tuning, ...options });
 const event = (key, time = NOW) => ({ key, value: 1, time });
 const boundsOf = ({ key }) => key.windows.map(({ window }) => [window.start - START, window.end - START]);
 
 describe('open windows, read with no job', () => {
-  it('are those that the runtime itself finds, through merges, closings and new bases', async () => {
+  it('are those that the runtime itself finds, through merges, closings and new snapshots', async () => {
     const world = start(
       jobWith({ window: session('40s'), eventTime: { of: (e) => e.time, maxOutOfOrder: '1m' }, partitions: 3 }),
     );
@@ -32,7 +32,7 @@ describe('open windows, read with no job', () => {
       await world.wait(20 * SECOND);
       const keys = Array.from({ length: 12 }, (_, n) => `k${(turn * 7 + n * n) % 40}`);
       await world.send('a', ...keys.map((key, n) => event(key, world.time.now - ((n * 7919) % 55_000))));
-      const windows = (await world.inspect()).flatMap((view) => view.windows);
+      const windows = (await world.inspect()).flatMap(({ stages }) => stages[0].windows);
       const status = await statusOf(world, { key: 'k1' });
       expect(status.state.openWindows).toBe(windows.reduce((total, { keys }) => total + keys, 0));
       const own = windows.filter(({ firstKeys }) => firstKeys.includes('k1')).map(({ window }) => window);

@@ -5,7 +5,7 @@ export interface Asked {
   /** A synthesized job with the construct id `Job`. Without it the stack's resources cannot be listed. */
   readonly template?: object;
   readonly key?: string;
-  /** The job whose shape the manifest has. */
+  /** The job whose fingerprint the manifest has. */
   readonly job?: object;
   /** The manifest has only what the first release put there. */
   readonly isOldRelease?: boolean;

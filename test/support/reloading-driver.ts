@@ -3,7 +3,7 @@ import { LiveState } from '../../src/runtime/checkpoint/live-state.ts';
 
 /**
  * The test driver's interface with manual watermarks, on the stored format. Each step runs on a state rebuilt from
- * a base and the deltas since, and runs twice: the first attempt is rolled back, as after a lost race.
+ * a snapshot and the deltas since, and runs twice: the first attempt is rolled back, as after a lost race.
  * With `timersPerStep`, a step ends after that many timers, and the next carries on from what was stored.
  */
 export function createReloadingDriver(job, { now = 0, timersPerStep = Infinity } = {}) {

@@ -172,10 +172,10 @@ describe('deployed', () => {
   });
 });
 
-it('every feature that is stored gives the state a shape of its own, in the texts that any release compares', () => {
+it('every feature that is stored gives the state a fingerprint of its own, in the texts that any release compares', () => {
   const process = (options) => defineProcess({ name: 'p', eventTime: { of: () => 0 }, onEvent() {}, ...options });
   const plain = jobWith({ window });
-  const shapes = [
+  const fingerprints = [
     plain,
     plain.next({ aggregate: total }),
     plain.next({ aggregate: count() }),
@@ -188,7 +188,7 @@ it('every feature that is stored gives the state a shape of its own, in the text
     ...[session(5), session(() => 5), session(5, { maxLength: 9 })].map((own) => jobWith({ window: own })),
     ...[{}, { inOrder: true }, { expireAfter: 5 }].map(process),
   ].map((each) => fingerprintOf(each, 'source'));
-  expect(new Set(shapes.map((shape) => JSON.stringify(shape))).size).toBe(shapes.length);
-  expect(new Set(shapes.map((shape) => Object.keys(shape).join())).size).toBe(1);
-  expect(fingerprintOf(plain.having(Boolean), 'source')).toEqual(shapes[0]);
+  expect(new Set(fingerprints.map((fingerprint) => JSON.stringify(fingerprint))).size).toBe(fingerprints.length);
+  expect(new Set(fingerprints.map((fingerprint) => Object.keys(fingerprint).join())).size).toBe(1);
+  expect(fingerprintOf(plain.having(Boolean), 'source')).toEqual(fingerprints[0]);
 });
