@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { DynamoDBClient, PutItemCommand, paginateScan, ScanCommand, UpdateItemCommand } from '@aws-sdk/client-dynamodb';
 import { afterEach, beforeEach, describe, expect, test } from 'vitest';
+import { itemBytes } from '../../src/aws/result-row.ts';
 import { resultsTableSink } from '../../src/aws/sinks/results-table.ts';
 import type { Result } from '../../src/index.ts';
 import { LocalClients } from '../../src/local/account.ts';
@@ -247,4 +248,8 @@ test('a row and a tombstone of the first release still open, and still hold off 
       stateVersion: 1,
     },
   ]);
+});
+
+test('a number takes a byte for every two digits, and one more', () => {
+  expect(itemBytes({ n: { N: '12345' } })).toBe(1 + 3 + 1);
 });

@@ -3,8 +3,11 @@ import { KinesisClient } from '@aws-sdk/client-kinesis';
 import { SQSClient } from '@aws-sdk/client-sqs';
 import { mockClient } from 'aws-sdk-client-mock';
 import { describe, expect, test } from 'vitest';
+import { Account } from '../../src/account/account.ts';
+import { intoCalls } from '../../src/aws/batching.ts';
 import { eventBusSink } from '../../src/aws/sinks/event-bus.ts';
 import { queueSink } from '../../src/aws/sinks/queue.ts';
+import { rejectsBucketSink } from '../../src/aws/sinks/rejects-bucket.ts';
 import { streamSink } from '../../src/aws/sinks/stream.ts';
 import type { Result } from '../../src/index.ts';
 import { batchOf, connectMocked, HURRIED, MOCKED, NEVER, result, serviceError } from './support.ts';
@@ -158,4 +161,19 @@ test('an event names its bus, source and type', async () => {
   expect(mock.commandCalls(PutEventsCommand)[0]?.args[0].input.Entries).toEqual([
     { EventBusName: 'arn:bus', Source: 'earlyfire', DetailType: 'Window Result', Detail: JSON.stringify(result()) },
   ]);
+});
+
+test('a call may be filled to its last byte', () => {
+  expect(intoCalls([4, 6, 1], { entries: 10, bytes: 10 }, (size) => size)).toEqual([[4, 6], [1]]);
+});
+
+test('no rejects are written once their lease is given up', async () => {
+  const account = new Account();
+  const bucket = account.s3.createBucket('rejects');
+  const sending = rejectsBucketSink(account.connect(), 'rejects').send(
+    { name: 'batch', time: 0, entries: [] },
+    AbortSignal.abort(new Error('given up')),
+  );
+  await expect(account.time.runThrough(sending)).rejects.toThrow('given up');
+  expect(bucket.objects.size).toBe(0);
 });

@@ -3,6 +3,7 @@ import { GetRecordsCommand, GetShardIteratorCommand, KinesisClient, ListShardsCo
 import { SQSClient } from '@aws-sdk/client-sqs';
 import { mockClient } from 'aws-sdk-client-mock';
 import { describe, expect, test } from 'vitest';
+import { Account } from '../../src/account/account.ts';
 import { queueClient } from '../../src/aws/queue-client.ts';
 import { sourceRecordGroups } from '../../src/aws/source-records.ts';
 import { KinesisStream } from '../../src/aws/stream-client.ts';
@@ -141,5 +142,43 @@ describe('Lambda events', () => {
     const decode = (arn: string) => [...sourceRecordGroups({ Records: [record('1', 'x', arn)] }, STREAM, 'text')];
     expect(() => decode(`${STREAM.arn}2`)).toThrow('A job has one source');
     expect(decode(`${STREAM.arn}/consumer/fan-out:1`)).toHaveLength(1);
+  });
+
+  test('a batch that unpacks to very many events is taken a group at a time', () => {
+    const source = { kind: 'sqs', arn: 'arn', queueUrl: 'url', redeliverySpanSeconds: 60 } as const;
+    const message = (messageId, body) => ({
+      eventSourceARN: 'arn',
+      messageId,
+      body,
+      attributes: { SentTimestamp: '0' },
+    });
+    const long = `"${'x'.repeat(1_000_000)}"`;
+    const Records = Array.from({ length: 18 }, (_, id) => message(String(id), long));
+    expect([...sourceRecordGroups({ Records }, source, 'json')].map((group) => group.length)).toEqual([17, 1]);
+  });
+});
+
+describe('a peek at the account in memory', () => {
+  const start = () => {
+    const account = new Account({ now: 1_000_000 });
+    const stream = account.kinesis.createStream('events', { shards: ['a'] });
+    const config = { kind: 'kinesis', arn: stream.arn, streamName: 'events' } as const;
+    const source = new KinesisStream(account.connect()('kinesis', undefined), config, HURRIED);
+    const peek = (shardId) =>
+      account.time.runThrough(source.peek(shardId, { afterSequence: undefined, notBefore: undefined }));
+    return { account, stream, peek };
+  };
+
+  test('finds the records of a shard of which nothing has been read', async () => {
+    const { stream, peek } = start();
+    stream.put('{}');
+    expect(await peek('a')).toEqual({ found: 'records' });
+  });
+
+  test('takes a shard for gone only when Kinesis says so', async () => {
+    const { account, peek } = start();
+    expect(await peek('unlisted')).toEqual({ found: 'end' });
+    account.network.down.add('GetShardIterator');
+    await expect(peek('unlisted')).rejects.toThrow('is down');
   });
 });

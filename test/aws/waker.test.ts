@@ -2,6 +2,7 @@ import { CreateScheduleCommand, SchedulerClient } from '@aws-sdk/client-schedule
 import { SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
 import { mockClient } from 'aws-sdk-client-mock';
 import { expect, test, vi } from 'vitest';
+import { decodeWakeUp } from '../../src/aws/wake-up-payload.ts';
 import { schedulerWaker } from '../../src/aws/waker.ts';
 import { ManualClock, NOON } from './manual-clock.ts';
 import { MOCKED, serviceError } from './support.ts';
@@ -72,4 +73,11 @@ test('a message that cannot be sent is a warning, since the entry will still com
   sqs.rejects(serviceError('RequestThrottled'));
   await arm(NOON + 5000);
   expect(warn).toHaveBeenCalledWith(expect.any(String), { partition: 0, error: 'RequestThrottled' });
+});
+
+test.each([
+  ['a heartbeat with no format', { heartbeat: true }],
+  ['a wake-up with no time', { format: 1, partition: 0, generation: 1 }],
+])('%s is refused', (_name, payload) => {
+  expect(() => decodeWakeUp(payload)).toThrow('takes only its own wake-ups');
 });

@@ -8,13 +8,13 @@ import { check } from './helpers.ts';
 
 const varint = (value: number): number[] => (value < 128 ? [value] : [(value % 128) + 128, ...varint(value >>> 7)]);
 const field = (id: number, bytes: Buffer) => Buffer.concat([Buffer.from([id * 8 + 2, ...varint(bytes.length)]), bytes]);
-const sealed = (message: Buffer) => {
+const withChecksum = (message: Buffer) => {
   return Buffer.concat([Buffer.from('f3899ac2', 'hex'), message, createHash('md5').update(message).digest()]);
 };
 
 function aggregate(...records: (string | Uint8Array)[]) {
   const entries = records.map((data) => field(3, Buffer.concat([Buffer.of(8, 0), field(3, Buffer.from(data))])));
-  return sealed(Buffer.concat([field(1, Buffer.from('key')), ...entries]));
+  return withChecksum(Buffer.concat([field(1, Buffer.from('key')), ...entries]));
 }
 
 const sns = (Message: string) => JSON.stringify({ Type: 'Notification', TopicArn: 'arn', Message }, null, 2);
@@ -95,11 +95,26 @@ test.each<[string, () => Buffer, RegExp]>([
   ['a bomb of unfinished documents', () => gzipSync('{"a":\n'.repeat(400_000)), /more than 300000 events/],
   ['endless layers', () => layered(9), /more than 8 layers/],
   ['a wrong checksum', () => aggregate(A).fill(0x20, 15, 16), /checksum is wrong/],
-  ['a cut-off aggregate', () => sealed(Buffer.of(0x1a, 0x7f, 0)), /cut short/],
+  ['a cut-off aggregate', () => withChecksum(Buffer.of(0x1a, 0x7f, 0)), /cut short/],
 ])('%s costs one reject that holds the record', (_, make, problem) => {
   const data = make();
   expect(unpack(data, JSON_INPUT)).toEqual([
     { text: data.toString('base64'), encoding: 'base64', problem: expect.stringMatching(problem) },
+  ]);
+});
+
+/** An aggregate of one record, after a field that a later producer might add. */
+const afterField = (...bytes: number[]) =>
+  withChecksum(Buffer.concat([Buffer.from(bytes), field(3, field(3, Buffer.from(A)))]));
+
+test("an aggregate's unknown fields of eight and of four bytes are skipped", () => {
+  expect(unpack(afterField(0x49, ...Array(8).fill(0xff)), JSON_INPUT)).toEqual([{ text: A }]);
+  expect(unpack(afterField(0x4d, ...Array(4).fill(0xff)), JSON_INPUT)).toEqual([{ text: A }]);
+});
+
+test('an aggregate with a field of a kind that protobuf does not have is refused', () => {
+  expect(unpack(afterField(0x4f, ...Array(8).fill(0)), JSON_INPUT)).toMatchObject([
+    { problem: expect.stringContaining('it is not a protobuf message') },
   ]);
 });
 
@@ -118,7 +133,7 @@ test('gives at least one entry for any bytes, and never fails by accident', () =
   const rubbish = fc.string({ unit: fc.constantFrom(...'{}[]":,\\\n a'), maxLength: 30 });
   const data = fc.oneof(
     bytes,
-    bytes.map(sealed),
+    bytes.map(withChecksum),
     bytes.map((inner) => gzipSync(inner)),
     rubbish,
     rubbish.map(sns),

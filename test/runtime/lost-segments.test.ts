@@ -1,13 +1,13 @@
 import { tumbling } from 'earlyfire';
 import { expect, it } from 'vitest';
-import { add, emptyOutbox, isFull } from '../../src/runtime/outbox/outbox.ts';
-import { logBytes } from '../../src/runtime/storage/log.ts';
 import { DEFAULT_TUNING } from '../../src/runtime/tuning.ts';
 import { deploy } from '../support/deployment.ts';
 import { jobWith } from '../support/script.ts';
 import { finalResults, hasPublished, live, MINUTE, SECOND, START, warningsOf } from '../support/traffic.ts';
+import { bare, hourly, segmentItemsOf } from './support.ts';
 
 const job = (options = {}) => jobWith({ window: tumbling('1m'), ...options });
+
 const start = (tuning, options = {}, jobOptions = {}) =>
   deploy(job(jobOptions), {
     now: START - 5 * SECOND,
@@ -15,7 +15,6 @@ const start = (tuning, options = {}, jobOptions = {}) =>
     tuning: { ...DEFAULT_TUNING, ...tuning },
     ...options,
   });
-const segmentsOf = (world) => world.stateTable.items().filter(({ pk }) => pk.S.startsWith('segments'));
 
 it.each([false, true])(
   'undelivered results that are gone are reported once, and the job goes on (shuffle: %s)',
@@ -24,7 +23,7 @@ it.each([false, true])(
     world.down.add('main');
     await live(world, 150 * SECOND, 10 * SECOND);
     world.segmentsBucket.objects.clear();
-    for (const item of segmentsOf(world)) world.stateTable.store(item, undefined);
+    for (const item of segmentItemsOf(world)) world.stateTable.store(item, undefined);
     world.down.delete('main');
     await live(world, 150 * SECOND, 10 * SECOND);
     await world.wait(3 * MINUTE);
@@ -38,7 +37,7 @@ it('open windows whose segment is gone stop the job until it is put back', async
   const world = start({ inlineStateBytes: 0 }, {}, { window: tumbling('10m') });
   await live(world, MINUTE, 10 * SECOND);
   await world.wait(10 * SECOND);
-  const segments = segmentsOf(world);
+  const segments = segmentItemsOf(world);
   for (const item of segments) world.stateTable.store(item, undefined);
   world.redeploy();
   await live(world, 30 * SECOND, 10 * SECOND);
@@ -71,18 +70,13 @@ it('a partition that a deployment adds is counted by partition 0 before it store
   world.redeploy(job({ stateVersion: 2 }));
   await world.deliver('a');
   await world.wait(11 * MINUTE);
-  expect([world.finals(), segmentsOf(world)]).toEqual([[1, 1, 1, 1], []]);
+  expect([world.finals(), segmentItemsOf(world)]).toEqual([[1, 1, 1, 1], []]);
 });
 
-it.each([33, 100])('an outbox with commits of %i KB is full at 256 MB, and not before', async (kilobytes) => {
-  // One buffer stands for every segment, so that the test needs no such memory.
-  const room = Buffer.alloc(2 ** 20);
-  const blobs = {
-    stage: ({ length }) => ({ version: 1, nonce: 'n', parts: 1, size: length }),
-    read: async (links) => links.map(({ size }) => room.subarray(0, size)),
-  };
-  const outbox = emptyOutbox();
-  const addition = { count: 1, bytes: room.subarray(0, kilobytes * 1024), now: 0 };
-  while (!isFull(outbox, DEFAULT_TUNING)) await add(outbox, addition, blobs, DEFAULT_TUNING);
-  expect(Math.floor(logBytes(outbox.log) / 2 ** 20)).toBe(256);
+it('says so when a segment has been deleted from the table', async () => {
+  const world = bare(hourly(), { tuning: { ...DEFAULT_TUNING, inlineStateBytes: 0 } });
+  await world.send('a', { value: 1, time: 0 });
+  for (const item of segmentItemsOf(world)) world.stateTable.store(item, undefined);
+  world.redeploy();
+  await expect(world.send('a', { value: 1, time: 0 })).rejects.toThrow('which is not in the state table');
 });

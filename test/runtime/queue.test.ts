@@ -1,10 +1,13 @@
-import { tumbling } from 'earlyfire';
+import { countTrigger, tumbling } from 'earlyfire';
 import { describe, expect, it } from 'vitest';
 import { queueEventRecord } from '../../src/account/lambda/pollers.ts';
+import { RecentIds } from '../../src/runtime/recent-ids.ts';
+import { clearThroughAfter, newQueueFlow, noteMessages, oldestLately } from '../../src/runtime/sources/queue/flow.ts';
 import { DEFAULT_TUNING } from '../../src/runtime/tuning.ts';
 import { deploy } from '../support/deployment.ts';
 import { jobWith } from '../support/script.ts';
 import { finalTotal, HOUR, live, MINUTE, SECOND, START, steady } from '../support/traffic.ts';
+import { minutely, polled, scripted } from './support.ts';
 
 const tenSeconds = jobWith({ window: tumbling('10s') });
 const daily = jobWith({ eventTime: undefined, window: tumbling('1d') });
@@ -155,5 +158,74 @@ describe('message ids', () => {
     expect(world.logs.filter(({ PossibleRepeats }) => PossibleRepeats)).toEqual([]);
     await deliverAgain(world, 'first', START);
     expect(world.logs.at(-1)).toMatchObject({ PossibleRepeats: 1, Failures: 1 });
+  });
+
+  it('that were forgotten leave a report when their message comes again', async () => {
+    const tuning = { ...DEFAULT_TUNING, maxMessageIds: 8 };
+    const world = scripted(daily, { queue: {}, tuning });
+    for (let batch = 0; batch < 4; batch++) {
+      await world.wait(SECOND);
+      await world.send('', ...steady(0, 8, 1));
+    }
+    const attributes = { SentTimestamp: String(START), ApproximateReceiveCount: '2' };
+    const Records = [{ eventSourceARN: world.queue.arn, messageId: 'old', body: '{"value":1}', attributes }];
+    await world.time.runThrough(world.ingest.invoke({ Records }));
+    expect(world.logs.at(-1)).toMatchObject({ PossibleRepeats: 1 });
+  });
+
+  it('take no memory once they have expired', () => {
+    const ids = new RecentIds(HOUR);
+    ids.add('an id', 0);
+    ids.expire(2 * HOUR);
+    expect(ids.size).toBe(0);
+  });
+});
+
+it("a queue's batch that is committed does not fail for what follows", async () => {
+  const world = polled(minutely({ trigger: countTrigger(1) }), { polling: 'manual', queue: {} });
+  world.before.set('main', async () => void world.down.add('state:PutItem'));
+  await world.send('', { value: 1, time: START });
+  expect(world.queue.messages).toEqual([]);
+  world.before.clear();
+  world.down.clear();
+  await world.wait(10 * MINUTE);
+  expect(world.rows).toMatchObject([{ value: 1 }]);
+});
+
+it("a queue's batch that is committed succeeds, whatever fails afterwards", async () => {
+  const world = scripted(jobWith({ window: tumbling('10s'), eventTime: undefined }), { queue: {} });
+  world.before.set('rejects', () => world.down.add('state'));
+  await world.send('', 'broken');
+  expect(world.logs.filter(({ message }) => message?.includes('A batch is committed'))).toHaveLength(1);
+});
+
+describe("a queue's counts", () => {
+  const timing = { visibilityMs: 30 * SECOND };
+  const EMPTY = { visible: 0, inFlight: 0, delayed: 0 };
+  /** Checks every 16 s, and gives how far the queue is clear after the last. */
+  const watch = (flow, seconds, counts, heardAt = 0) =>
+    seconds.map((second) => clearThroughAfter(flow, timing, { counts, at: second * SECOND, heardAt })).at(-1);
+
+  it('that were zero are no longer believed once a message from before them arrives', () => {
+    const flow = newQueueFlow();
+    watch(flow, [100, 116, 132, 148], EMPTY);
+    noteMessages(flow, timing, 1, 50 * SECOND, 150 * SECOND);
+    expect(watch(flow, [164], EMPTY)).toBe(-Infinity);
+  });
+
+  it('clear a busy queue up to the settling time ago, from a delay and a delivery before the first check', () => {
+    const flow = newQueueFlow();
+    noteMessages(flow, timing, 10, 100 * SECOND, 100 * SECOND);
+    const counts = { ...EMPTY, inFlight: 1, delayMs: 40 * SECOND };
+    const whileDelivering = [100, 116, 132, 148, 164].map((second) => watch(flow, [second], counts, second * SECOND));
+    expect(whileDelivering.at(-1)).toBe((164 - 90 - 40) * SECOND);
+    // Over 30 s with a message waiting and none delivered.
+    expect(watch(flow, [180, 196], counts, 164 * SECOND)).toBe(-Infinity);
+  });
+
+  it('are not held back by a message that was applied minutes ago', () => {
+    const flow = newQueueFlow();
+    noteMessages(flow, timing, 1, 0, 0);
+    expect(oldestLately(flow, timing, 2 * MINUTE)).toBe(Infinity);
   });
 });

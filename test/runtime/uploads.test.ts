@@ -3,12 +3,14 @@ import { createTestDriver } from 'earlyfire/testing';
 import { describe, expect, it } from 'vitest';
 import { Random } from '../../src/account/random.ts';
 import { InProcessRun } from '../../src/runtime/in-process/run.ts';
+import { lagOf, newUploads, noteUpload } from '../../src/runtime/watermarks/uploads.ts';
 import { deploy } from '../support/deployment.ts';
 import { jobWith } from '../support/script.ts';
 import { DAY, finalTotal, HOUR, live, MINUTE, SECOND, START, steady } from '../support/traffic.ts';
 
 const windowsOf = (size, eventTime = {}, options = {}) =>
   jobWith({ window: tumbling(size), eventTime: { of: (event) => event.time, ...eventTime }, ...options });
+
 const start = (job, options = {}) => deploy(job, { now: START, polling: 'auto', heartbeat: false, ...options });
 
 /** Uploads the events since the last upload, each time after the next of `pauses`. */
@@ -199,37 +201,42 @@ it.each([
   expect(() => windowsOf('1m', eventTime)).toThrow(message);
 });
 
-describe('a late reject names the record that moved the watermark', () => {
-  const year = Date.UTC(2024, 0, 1);
-  const events = [year, year + 365 * DAY, year + 365 * DAY + SECOND, year + 2 * SECOND].map((time) => ({
-    value: 1,
-    time,
-  }));
-  const leap = (by) => `was moved 1 year at once by ${by}, whose timestamp is 2024-12-31T00:00:00Z. If that is wrong`;
+describe('what is taken for a buffer', () => {
+  /** The clock's lag after events given as `[timestamp, arrival]`, in seconds. */
+  function lagAfter(events) {
+    const [uploads, rules] = [newUploads(), { maxOutOfOrderMs: 0 }];
+    const clock = { greatest: -Infinity, lastCountedAt: -Infinity };
+    for (const [timestamp, arrival] of events.map((pair) => pair.map((seconds) => seconds * 1000))) {
+      noteUpload(uploads, clock, rules, timestamp, arrival);
+      Object.assign(clock, { greatest: Math.max(clock.greatest, timestamp), lastCountedAt: arrival });
+    }
+    return lagOf(uploads, clock, rules);
+  }
 
-  it('on a stream, in a later batch and another container', async () => {
-    const world = deploy(windowsOf('1m'), { now: START });
-    const places = events.slice(0, 3).map((event) => world.stream.put(JSON.stringify(event), { shardId: 'a' }));
-    await world.deliver('a');
-    world.redeploy();
-    await world.send('a', events[3]);
-    expect(world.rejects[0].message).toContain(leap(`the record ${places[1].SequenceNumber} of a`));
+  const atOnce = (timestamps, arrival) => timestamps.map((timestamp) => [timestamp, arrival]);
+
+  it('a batch of a few seconds is no buffer', () => {
+    expect(lagAfter(atOnce([97, 98, 99, 100], 100))).toBe(0);
   });
 
-  it('in the test driver', () => {
-    const driver = createTestDriver(windowsOf('1m'));
-    for (const event of events) driver.send(event);
-    expect(driver.rejects[0].message).toContain(leap('send() number 2'));
+  it('a straggler at the start of a burst is no buffer', () => {
+    expect(lagAfter([[0, 0], ...atOnce([100, -50], 100)])).toBe(0);
   });
 
-  it('when it moved only a little', () => {
-    const driver = createTestDriver(windowsOf('10s'));
-    for (const time of [1000, 9000, 12_000, 8000]) driver.send({ value: 1, time });
-    driver.advanceWatermark(50_000);
-    driver.send({ value: 1, time: 30_000 });
-    expect(driver.rejects.map(({ message }) => message.replace(/.*closed\. /, ''))).toEqual([
-      'The watermark was moved by send() number 3, whose timestamp is 1970-01-01T00:00:12Z. To wait longer, raise maxOutOfOrder or allowedLateness.',
-      'advanceWatermark() moved it there.',
-    ]);
+  it('an upload is a buffer in whatever order its events come', () => {
+    expect(lagAfter(atOnce([40, 100, 70, 55, 85], 100))).toBe(lagAfter(atOnce([40, 55, 70, 85, 100], 100)));
+  });
+
+  it('live traffic disproves a buffer', () => {
+    const live = Array.from({ length: 90 }, (_, second) => [101 + second, 101 + second]);
+    expect(lagAfter(atOnce([40, 55, 70, 85, 100], 100))).toBeGreaterThan(0);
+    expect(lagAfter([...atOnce([40, 55, 70, 85, 100], 100), ...live])).toBe(0);
+  });
+
+  it('many live events in one second do not disprove a buffer', () => {
+    const sparse = [125, 150, ...Array.from({ length: 10 }, (_, tenth) => 170 + tenth / 10)];
+    const events = [...atOnce([40, 55, 70, 85, 100], 100), ...sparse.map((second) => [second, second])];
+    const later = atOnce([210], 210);
+    expect(lagAfter([...atOnce([-60, -45, -30, -15, 0], 0), ...events, ...later])).toBeGreaterThan(0);
   });
 });

@@ -141,6 +141,32 @@ describe('a change of partitions', () => {
     expect(byAmount(rejectedSales(aws))).toEqual(halfApplied);
     expect(finalsOf(aws)).toEqual(totalsOf(later));
   });
+
+  it('clears away the partitions that a deployment removed before the first writer had committed', async () => {
+    const aws = shuffled(salesJob());
+    aws.writers[0].mapping.hold();
+    await trade(aws, 10);
+    aws.redeploy(salesJob({ stateVersion: 2, partitions: 1 }));
+    await aws.wait(10 * MINUTE);
+    const stored = aws.stateTable.items().find(({ pk }) => pk.S === 'partition#2');
+    expect(checkpointFromText(unpackCheckpoint({ format: 1, version: 0, body: stored.body.B })).stateVersion).toBe(2);
+  });
+
+  it("starts no new partition from offsets that the first writer's old code is still moving", async () => {
+    const aws = shuffled(salesJob({ partitions: 1 }), { shards: ['a', 'b'] });
+    await trade(aws, 10, { shards: ['a', 'b'] });
+    await aws.wait(5000);
+    aws.account.network.slow.set(writesCheckpoint(0), 30_000);
+    await trade(aws, 1, { shards: ['b'] });
+    await aws.wait(8000);
+    aws.account.network.slow.clear();
+    aws.redeploy(salesJob({ stateVersion: 2 }));
+    await trade(aws, 1);
+    await aws.wait(2 * MINUTE);
+    const sales = await trade(aws, 10);
+    await aws.wait(10 * MINUTE);
+    expect(finalsOf(aws)).toMatchObject(totalsOf(sales));
+  });
 });
 
 describe('one change of partitions after another', () => {

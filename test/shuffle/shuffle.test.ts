@@ -185,6 +185,17 @@ describe('a job with shuffle', () => {
     expect(aws.rejects[0].message).toMatch(/another key than when it was shuffled/);
     expect(aws.rejects.length + Object.keys(finalsOf(aws)).length).toBe(sales.length);
   });
+
+  it('gets through an envelope whose callbacks outlast the function', async () => {
+    const filter = () => {
+      aws.time.spend(1500);
+      return true;
+    };
+    const aws = shuffled(salesJob({ partitions: 1, filter }), { timeoutMs: 20_000 });
+    const sales = await trade(aws, 1, { perSecond: 14 });
+    await aws.wait(10 * MINUTE);
+    expect(finalsOf(aws)).toEqual(totalsOf(sales));
+  });
 });
 
 describe('a deployment that changes shuffle', () => {
@@ -240,5 +251,18 @@ describe('a deployment that changes shuffle', () => {
     const sales = await trade(aws, 30);
     await aws.wait(10 * MINUTE);
     expect(finalsOf(aws)).toMatchObject(totalsOf(sales));
+  });
+
+  it('keeps every reject of a batch that only some partitions had applied when shuffle was turned on', async () => {
+    const aws = shuffled(salesJob(), { shuffle: false });
+    const isFirstCheckpoint = ({ operation, input }) => operation === 'PutItem' && input.Item.pk.S === 'partition#0';
+    aws.account.network.down.add(isFirstCheckpoint);
+    for (let count = 0; count < 10; count++) aws.put('a', { user: 'u', at: 'never', amount: count });
+    await aws.wait(10_000);
+    aws.redeploy(undefined, { shuffle: true });
+    await aws.wait(10_000);
+    aws.account.network.down.clear();
+    await aws.wait(MINUTE);
+    expect(aws.rejects).toHaveLength(10);
   });
 });
