@@ -44,12 +44,12 @@ test.each<[string, string | Buffer, string[], string?]>([
   ['CloudWatch Logs', logs('DATA_MESSAGE', `${A}\n`, B), [A, B], 'logs'],
   ['SNS', sns(`${A}\n${B}`), [A, B], 'sns'],
   ['EventBridge through SNS', sns(eventBridge(B)), [B], 'eventbridge'],
-  ['envelopes, one to a line', `${eventBridge(A)}\n${eventBridge(B)}`, [A, B], 'eventbridge'],
-  ['a big id in an envelope', eventBridge('{"id":9007199254740993}'), ['{"id":"9007199254740993"}'], 'eventbridge'],
-  ['an event that only resembles an envelope', '{"TopicArn":"a","Message":"b"}', ['{"TopicArn":"a","Message":"b"}']],
+  ['wrappers, one to a line', `${eventBridge(A)}\n${eventBridge(B)}`, [A, B], 'eventbridge'],
+  ['a big id in a wrapper', eventBridge('{"id":9007199254740993}'), ['{"id":"9007199254740993"}'], 'eventbridge'],
+  ['an event that only resembles a wrapper', '{"TopicArn":"a","Message":"b"}', ['{"TopicArn":"a","Message":"b"}']],
   ['a blank record, for the decoder to reject', '', ['']],
-])('opens %s', (_, data, texts, envelope = undefined) => {
-  expect(unpack(data, JSON_INPUT)).toEqual(texts.map((text) => ({ text, envelope })));
+])('opens %s', (_, data, texts, wrapper = undefined) => {
+  expect(unpack(data, JSON_INPUT)).toEqual(texts.map((text) => ({ text, wrapper })));
 });
 
 test('splits CSV at newlines outside quotes, and text only when it is JSON lines', () => {
@@ -59,7 +59,7 @@ test('splits CSV at newlines outside quotes, and text only when it is JSON lines
   expect(unpack(`${A}\n${B}`, TEXT)).toEqual([{ text: A }, { text: B }]);
 });
 
-test('leaves envelopes closed with unwrap: false, but still opens gzip and aggregates', () => {
+test('leaves wrappers closed with unwrap: false, but still opens gzip and aggregates', () => {
   const record = aggregate(gzipSync(eventBridge(A)), sns(B));
   expect(unpack(record, { format: 'json', unwrap: false })).toEqual([{ text: eventBridge(A) }, { text: sns(B) }]);
 });
