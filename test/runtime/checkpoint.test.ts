@@ -156,6 +156,7 @@ it('a step that changes nothing writes nothing', async () => {
   // The first heartbeat after a change notes it for the witness.
   await world.heartbeat();
   const writes = world.callNames('PutItem').length;
+  expect(writes).toBeGreaterThan(0);
   await world.heartbeat();
   expect(world.callNames('PutItem')).toHaveLength(writes);
 });

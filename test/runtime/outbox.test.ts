@@ -108,7 +108,12 @@ describe('a send to a sink', () => {
     world.down.add('main');
     await world.send('a', ...closing(['x']));
     await world.wait(MINUTE);
-    expect(world.callNames('main').length).toBeLessThanOrEqual(8);
+    const tries = world.calls.filter(({ resource }) => resource === 'main').map(({ time }) => time);
+    const pauses = tries.slice(1).map((time, before) => time - tries[before]);
+    expect(tries.length).toBeGreaterThanOrEqual(5);
+    expect(tries.length).toBeLessThanOrEqual(8);
+    expect(pauses).toEqual(pauses.toSorted((a, b) => a - b));
+    expect(pauses.at(-1)).toBeGreaterThanOrEqual(4 * pauses[0]);
   });
 
   it('a sink that has failed is sent a few results at a time, in case it is only slow', async () => {
@@ -242,5 +247,8 @@ describe('a delivery that takes long', () => {
     world.slow.set('main', 13 * SECOND);
     await world.send('a', at(START - MINUTE), at(START));
     expect(world.ingest.usage.errors).toBe(0);
+    // A call is listed once it has reached the sink.
+    await world.wait(13 * SECOND);
+    expect(world.calls.find(({ resource }) => resource === 'main')?.caller).toMatch(/ingest/i);
   });
 });
