@@ -32,7 +32,10 @@ async function expectToCarryOn(aws) {
 function changeFirstCheckpoint(aws, change) {
   const item = aws.stateTable.items().find(({ pk }) => pk.S === 'partition#0');
   const checkpoint = checkpointFromText(unpackCheckpoint({ format: 1, version: 0, body: item.body.B }));
-  aws.stateTable.store(item, { ...item, body: { B: packCheckpoint(0, checkpointToText(change(checkpoint))).body } });
+  aws.stateTable.store(item, {
+    ...item,
+    body: { B: packCheckpoint({ ...checkpointToText(change(checkpoint)), version: 0 }).body },
+  });
 }
 
 function recreateWithLowerNumbers({ stream }) {
@@ -102,7 +105,7 @@ describe('a change of partitions', () => {
     expect(aws.writers.map(({ stream }) => stream.usage.records)).toEqual([0, 0, 1]);
   });
 
-  it('says once that the open windows were dropped, though the router made the cut', async () => {
+  it('says once that the open windows were dropped, though the router began the repartition', async () => {
     const aws = shuffled(version(1, 1));
     await trade(aws, 5);
     aws.redeploy(version(2, 2), {}, MINUTE);
@@ -137,6 +140,32 @@ describe('a change of partitions', () => {
     await aws.wait(10 * MINUTE);
     expect(byAmount(rejectedSales(aws))).toEqual(halfApplied);
     expect(finalsOf(aws)).toEqual(totalsOf(later));
+  });
+
+  it('clears away the partitions that a deployment removed before the first writer had committed', async () => {
+    const aws = shuffled(salesJob());
+    aws.writers[0].mapping.hold();
+    await trade(aws, 10);
+    aws.redeploy(salesJob({ stateVersion: 2, partitions: 1 }));
+    await aws.wait(10 * MINUTE);
+    const stored = aws.stateTable.items().find(({ pk }) => pk.S === 'partition#2');
+    expect(checkpointFromText(unpackCheckpoint({ format: 1, version: 0, body: stored.body.B })).stateVersion).toBe(2);
+  });
+
+  it("starts no new partition from offsets that the first writer's old code is still moving", async () => {
+    const aws = shuffled(salesJob({ partitions: 1 }), { shards: ['a', 'b'] });
+    await trade(aws, 10, { shards: ['a', 'b'] });
+    await aws.wait(5000);
+    aws.account.network.slow.set(writesCheckpoint(0), 30_000);
+    await trade(aws, 1, { shards: ['b'] });
+    await aws.wait(8000);
+    aws.account.network.slow.clear();
+    aws.redeploy(salesJob({ stateVersion: 2 }));
+    await trade(aws, 1);
+    await aws.wait(2 * MINUTE);
+    const sales = await trade(aws, 10);
+    await aws.wait(10 * MINUTE);
+    expect(finalsOf(aws)).toMatchObject(totalsOf(sales));
   });
 });
 
@@ -227,14 +256,14 @@ it('fences off the old ingest when shuffle comes with a raised stateVersion', as
   expect(finalsOf(aws)).toMatchObject(totalsOf([...routed, ...refused]));
 });
 
-describe("the offsets that an earlier release left in partition 0's head", () => {
+describe("the offsets that an earlier release left in partition 0's checkpoint", () => {
   it('start a partition that was added', async () => {
     const aws = shuffled(version(1, 1), { ...TWO_SHARDS, shuffle: false, heartbeat: false });
     await trade(aws, 10, TWO_SHARDS);
     await aws.wait(10_000);
     aws.redeploy(version(2, 2));
     await aws.heartbeat();
-    changeFirstCheckpoint(aws, ({ cut: { cursors }, ...checkpoint }) => ({
+    changeFirstCheckpoint(aws, ({ repartition: { cursors }, ...checkpoint }) => ({
       ...checkpoint,
       startOffsets: { a: cursors.a.offset, b: cursors.b.offset },
     }));
