@@ -6,7 +6,7 @@ import type { Design } from '../scenario/design.ts';
 import type { Event } from '../scenario/event.ts';
 import { gapOf } from '../scenario/job.ts';
 import { SKEW_MS } from '../scenario/traffic.ts';
-import { isOperators } from '../scenario/trouble.ts';
+import { isOperators, putsTableBack } from '../scenario/trouble.ts';
 import { stateVersionOf } from '../timeline.ts';
 import type { World } from '../world.ts';
 import { idsOf, windowsOf } from './finals.ts';
@@ -91,9 +91,8 @@ function mayBePartial(world: World, result: Result, limits: Limits): boolean {
 
 /** In processing time, what is counted again after commits were undone may not be in the windows that it was in. */
 function recountedAt({ scenario: { design, trouble }, commits }: World): number {
-  const isRestored = trouble === 'restored table' || trouble === 'emptied table';
   const undone = commits.all.filter(
-    ({ checkpoint }) => design.time === undefined && (isRestored || checkpoint.rebuiltAt),
+    ({ checkpoint }) => design.time === undefined && (putsTableBack(trouble) || checkpoint.rebuiltAt),
   );
   return Math.max(...undone.map(({ checkpoint }) => checkpoint.recoveredAt ?? -Infinity));
 }

@@ -1,5 +1,5 @@
 import type { Scenario, Theme } from '../scenario/scenario.ts';
-import type { Trouble } from '../scenario/trouble.ts';
+import { putsTableBack, type Trouble } from '../scenario/trouble.ts';
 
 /** The rule is an expression in the code. Seeds of another theme, or that fail the test, are skipped to save time. */
 export type Cut = [rule: string, without: string, seeds?: Theme | ((scenario: Scenario) => boolean)];
@@ -8,7 +8,7 @@ export const has =
   (...troubles: Trouble[]) =>
   ({ trouble }: Scenario): boolean =>
     troubles.some((one) => one === trouble);
-const isRestored = has('restored table', 'emptied table');
+const isRestored = ({ trouble }: Scenario): boolean => putsTableBack(trouble);
 
 export const CUTS: Record<string, Cut> = {
   'skipping repeats': ["standing === 'repeat'", 'false'],

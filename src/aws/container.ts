@@ -7,7 +7,8 @@ import { type Job, needsShuffle, shuffleNeededText } from '../job/job.ts';
 import type { ResultSink } from '../runtime/outbox/sinks.ts';
 import type { Clock } from '../runtime/platform.ts';
 import { queueSource } from '../runtime/sources/queue/source.ts';
-import { streamSource } from '../runtime/sources/stream/source.ts';
+import { type StreamOptions, streamSource } from '../runtime/sources/stream/source.ts';
+import type { StateStore } from '../runtime/storage/store.ts';
 import type { Runtime } from '../runtime/task/api.ts';
 import type { Ports } from '../runtime/task/ports.ts';
 import { createRuntime } from '../runtime/task/runtime.ts';
@@ -36,13 +37,18 @@ export interface Container {
 /** `ownArn` is given by the fire function, whose configuration cannot name it. */
 export function createContainer(job: Job, extras: HandlerExtras, ownArn?: string): Container {
   const { config, clock } = surroundingsOf(extras);
-  const ports = portsOf(job, extras, ownArn);
+  const ports = portsOf(job, extras, { ownArn });
   if (needsShuffle(job)) throw new JobError(shuffleNeededText(job));
   const runtime = createRuntime(job, ports, { tuning: extras.tuning });
   return { config, runtime, deadlineOf: (context): number => deadlineOf(context, clock) };
 }
 
-export function portsOf(job: Job, extras: HandlerExtras, ownArn?: string): Ports {
+interface Role {
+  readonly ownArn?: string | undefined;
+  streamOptions?(store: StateStore): StreamOptions;
+}
+
+export function portsOf(job: Job, extras: HandlerExtras, { ownArn, streamOptions }: Role): Ports {
   const { config, connect, clock, host } = surroundingsOf(extras);
   const { source, resultsTable, timerQueueUrl, recoveryBucket } = config;
   // Without any version or alias by which it was called: Scheduler's role may invoke only the plain function.
@@ -51,21 +57,20 @@ export function portsOf(job: Job, extras: HandlerExtras, ownArn?: string): Ports
 
   const dynamo = connect('dynamodb', (settings): DynamoDBClient => new DynamoDBClient(settings));
   const telemetry = powertoolsTelemetry(config, extras.writeLog ?? writeToStandardOutput, job.eventTime !== undefined);
+  const store = new DynamoStateStore(dynamo, config.stateTable, clock);
+  const s3 = (): S3Client => connect('s3', (settings) => new S3Client(settings));
   return {
     clock,
     host,
     telemetry,
-    store: new DynamoStateStore(dynamo, config.stateTable, clock),
-    witnesses:
-      recoveryBucket === undefined
-        ? undefined
-        : bucketWitnesses(
-            connect('s3', (settings) => new S3Client(settings)),
-            recoveryBucket,
-          ),
+    store,
+    witnesses: recoveryBucket === undefined ? undefined : bucketWitnesses(s3(), recoveryBucket),
     source:
       source.kind === 'kinesis'
-        ? streamSource(new KinesisStream(kinesisClient(connect, source.arn), source, clock, job.input))
+        ? streamSource(
+            new KinesisStream(kinesisClient(connect, source.arn), source, clock, job.input),
+            streamOptions?.(store),
+          )
         : queueSource(queueClient(sqsClient(connect, source.arn), source), extras.tuning),
     waker: schedulerWaker({
       jobName: job.name,
@@ -90,7 +95,7 @@ function writeToStandardOutput(line: string): void {
   process.stdout.write(`${line}\n`);
 }
 
-export function kinesisClient(connect: Connect, arn: string): KinesisClient {
+function kinesisClient(connect: Connect, arn: string): KinesisClient {
   return connect('kinesis', (settings): KinesisClient => new KinesisClient(settings), arn);
 }
 

@@ -20,7 +20,7 @@ type Item = Record<string, AttributeValue>;
 const HEAD = 'head';
 /**
  * One partition key takes 1,000 write units a second. So segments are spread over several, and none shares the
- * checkpoint's: writing or deleting a large base then holds up no commit. Part of the stored format.
+ * checkpoint's: writing or deleting a large snapshot then holds up no commit. Part of the stored format.
  */
 const LANES = 4;
 const LANE_SEED = 0x1b873593;

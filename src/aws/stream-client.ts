@@ -23,6 +23,7 @@ import {
   type StreamRecord,
   UNPACED_READS,
 } from '../runtime/sources/stream/client.ts';
+import { LONG_AGO } from '../windowing/time.ts';
 import { isNamed } from './clients.ts';
 import type { StreamConfig } from './config.ts';
 import { unpack } from './unpack/unpack.ts';
@@ -93,7 +94,7 @@ export class KinesisStream implements StreamClient {
     const describe = new DescribeStreamSummaryCommand({ StreamARN: this.id, StreamName: this.#streamName });
     const { StreamDescriptionSummary: summary } = await this.#patiently(() => this.#client.send(describe));
     // A missing figure counts as the one that loses most: no stream keeps its records for less than a day.
-    const createdAt = Number(summary?.StreamCreationTimestamp ?? Number.NEGATIVE_INFINITY);
+    const createdAt = Number(summary?.StreamCreationTimestamp ?? LONG_AGO);
     const retentionMs = Math.round((summary?.RetentionPeriodHours ?? 24) * 3_600_000);
     this.#retention = { createdAt, retentionMs, askedAt };
     return this.#retention;
@@ -162,7 +163,7 @@ export class KinesisStream implements StreamClient {
   }
 
   async #search(shardId: string, isOpen: boolean, from: PeekFrom): Promise<Peek> {
-    const { afterSequence, notBefore, until = Number.NEGATIVE_INFINITY } = from;
+    const { afterSequence, notBefore, until = LONG_AGO } = from;
     const iteratorAtOffset = notBefore === undefined && afterSequence !== undefined;
     const first = iteratorAtOffset
       ? await this.#iteratorAfter(shardId, afterSequence)

@@ -34,10 +34,14 @@ export function newOnce(): Once {
 
 const CONCURRENT_CALLS = 16;
 
-/** Throws only once a group has settled, so that nothing is left running when the container is frozen. */
+/** Throws only once all have settled, so that nothing is left running when the container is frozen. */
+export async function settleAll<Value>(calls: readonly Promise<Value>[]): Promise<Value[]> {
+  await Promise.allSettled(calls);
+  return Promise.all(calls);
+}
+
 export async function inGroups<Item>(items: readonly Item[], call: (item: Item) => Promise<void>): Promise<void> {
   for (let from = 0; from < items.length; from += CONCURRENT_CALLS) {
-    const outcomes = await Promise.allSettled(items.slice(from, from + CONCURRENT_CALLS).map(call));
-    for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+    await settleAll(items.slice(from, from + CONCURRENT_CALLS).map(call));
   }
 }

@@ -74,7 +74,7 @@ export class WindowOperator<Event> {
     for (const edge of this.#edges) edge.forgetRecord();
   }
 
-  /** `input` is what the first stage extracted from the event. In processing time the clock takes the place of `timestamp`. */
+  /** `input` is what the first stage extracted. In processing time the clock takes the place of `timestamp`. */
   add(key: Key, timestamp: number, event: Event, input: unknown): Refusal | undefined {
     const { state } = this;
     const time = state.timeDomain === 'event' ? timestamp : state.clock;

@@ -1,5 +1,5 @@
-import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
+import { locate, readSources } from '../../simulation/mutants/locate.ts';
 import { CUTS } from '../../simulation/mutants/rules.ts';
 import { SHUFFLE_CUTS } from '../../simulation/mutants/shuffle-rules.ts';
 import { simulate } from '../../simulation/simulate.ts';
@@ -40,9 +40,20 @@ it('plays a seed the same way twice', async () => {
   expect(traces[1]).toEqual(traces[0]);
 });
 
-it('finds each rule that it cuts exactly once in the code', () => {
-  const lost = Object.entries({ ...CUTS, ...SHUFFLE_CUTS }).filter(
-    ([, [file, rule]]) => readFileSync(new URL(`../../${file}`, import.meta.url), 'utf8').split(rule).length !== 2,
-  );
-  expect(lost).toEqual([]);
+const ALL_CUTS = Object.entries({ ...CUTS, ...SHUFFLE_CUTS });
+
+it('has a cut for each rule that the code marks, and finds each', () => {
+  const sources = readSources();
+  const found = ALL_CUTS.map(([name, [rule, without]]) => locate(sources, name, rule, without));
+  expect(found).toHaveLength([...sources.values()].join('').split('// Safety rule: ').length - 1);
+});
+
+it('finds a rule that has been moved and renamed, and not one of another form', () => {
+  const find = (line) => {
+    const source = `// Safety rule: the fence.\n${line}\nconst other = last.at <= now;\n`;
+    const { start, end, replacement } = locate(new Map([['moved.ts', source]]), 'the fence', 'a.at <= now', 'a.at');
+    return [source.slice(start, end), replacement];
+  };
+  expect(find('if (x.y <= z || first.at <= present) return;')).toEqual(['first.at <= present', 'first.at']);
+  expect(() => find('if (first.at < now) return;')).toThrow('is not above one expression of the form');
 });

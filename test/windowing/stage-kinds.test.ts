@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { count, defineJob, defineProcess, tumbling } from '../../src/index.ts';
-import { decodeCalls, decodeUpdate, encodeCalls, encodeUpdate } from '../../src/windowing/exchange/codec.ts';
+import { exchangeStateOf, storeExchangeState } from '../../src/runtime/shuffle/exchange-codec.ts';
+import { decodeCalls, encodeCalls } from '../../src/windowing/exchange/codec.ts';
 import { PipedOperator } from '../../src/windowing/exchange/piped-operator.ts';
 import { type Element, runLoop } from '../../src/windowing/loop.ts';
 import { WindowOperator } from '../../src/windowing/operator.ts';
@@ -70,8 +71,10 @@ describe("the exchange's codec", () => {
   });
 
   it('stores a frontier under its old name', () => {
-    const text = '{"reach":{"event":1,"processing":2},"hasEnded":true}';
-    expect(decodeUpdate(JSON.parse(text)).frontier).toEqual({ event: 1, processing: 2 });
-    expect(JSON.stringify(encodeUpdate(decodeUpdate(JSON.parse(text))))).toBe(text);
+    const peers = { told: { reach: { event: 1, processing: 2 }, hasEnded: true }, heard: [] };
+    const [state, checkpoint] = [exchangeStateOf({ peers }), {}];
+    expect(state.told.frontier).toEqual({ event: 1, processing: 2 });
+    storeExchangeState(checkpoint, state);
+    expect(checkpoint).toEqual({ peers });
   });
 });

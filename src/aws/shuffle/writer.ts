@@ -3,10 +3,9 @@ import { type Job, needsShuffle, totalPartitions } from '../../job/job.ts';
 import { lastPositionOf, type RecordsEnvelope } from '../../runtime/shuffle/envelope.ts';
 import { createExchange, type Post } from '../../runtime/shuffle/exchange.ts';
 import { isExchangeEnvelope, messageIn } from '../../runtime/shuffle/exchange-codec.ts';
-import { Leftovers, type Place } from '../../runtime/shuffle/leftovers.ts';
+import { type EnvelopePlace, Leftovers } from '../../runtime/shuffle/leftovers.ts';
 import { sharedProbe } from '../../runtime/shuffle/shared-probe.ts';
 import { WriterBatch } from '../../runtime/shuffle/writer-batch.ts';
-import { streamSource } from '../../runtime/sources/stream/source.ts';
 import type { Runtime } from '../../runtime/task/api.ts';
 import type { Ports } from '../../runtime/task/ports.ts';
 import { emptyReport } from '../../runtime/task/report.ts';
@@ -14,11 +13,9 @@ import { createRuntime } from '../../runtime/task/runtime.ts';
 import { DEFAULT_TUNING } from '../../runtime/tuning.ts';
 import { JobError } from '../../windowing/errors.ts';
 import { forEachConcurrently } from '../batching.ts';
-import type { StreamConfig } from '../config.ts';
-import { kinesisClient, portsOf } from '../container.ts';
+import { portsOf } from '../container.ts';
 import { readObject } from '../objects.ts';
 import type { KinesisEventRecord } from '../source-records.ts';
-import { KinesisStream } from '../stream-client.ts';
 import { deadlineOf, type HandlerExtras, type InvocationContext, surroundingsOf } from '../surroundings.ts';
 import { decodeWakeUp } from '../wake-up-payload.ts';
 import { storeEnvelope, withBucket } from './bucket.ts';
@@ -43,26 +40,20 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
   const { bucket, writer = 0, streamArnPrefix, retentionSeconds = DAY_SECONDS } = shuffleOf(config);
   const s3 = connect('s3', (settings) => new S3Client(settings));
   const streams = new WriterStreams(surroundings);
-  const usual = portsOf(job, extras);
-  const stream = new KinesisStream(
-    kinesisClient(connect, config.source.arn),
-    config.source as StreamConfig,
-    clock,
-    job.input,
-  );
-  const shareProbe = job.partitions > 1 ? sharedProbe(usual.store, clock, stream.id) : undefined;
+  const usual = portsOf(job, extras, {
+    streamOptions: (store) => ({
+      isForwarded: true,
+      shareProbe: job.partitions > 1 ? sharedProbe(store, clock, config.source.arn) : undefined,
+    }),
+  });
   const { tuning = DEFAULT_TUNING } = extras;
   const post: Post = async (to, envelope) => {
     const bytes = encodeEnvelope(envelope);
     const fits = bytes.length <= (tuning.envelopeBytes ?? ENVELOPE_BYTES);
     await streams.put(to, fits ? bytes : await storeEnvelope(s3, surroundings, bytes));
   };
-  const ports: Ports = {
-    ...usual,
-    store: withBucket(usual.store, s3, bucket),
-    source: streamSource(stream, { isForwarded: true, shareProbe }),
-    peers: needsShuffle(job) ? createExchange(job, writer, post, tuning) : undefined,
-  };
+  const peers = needsShuffle(job) ? createExchange(job, writer, post, tuning) : undefined;
+  const ports: Ports = { ...usual, store: withBucket(usual.store, s3, bucket), peers };
   const runtime = createRuntime(job, ports, { tuning, only: writer });
   const leftovers = new Leftovers(job, ports, writer);
 
@@ -98,7 +89,7 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
     if (clock.now() - arrivalTime >= retentionSeconds * 1000 - NEARLY_EXPIRED_MS) batch.miss(arrivalTime);
   }
 
-  async function take(envelope: RecordsEnvelope, place: Place, batch: WriterBatch): Promise<void> {
+  async function take(envelope: RecordsEnvelope, place: EnvelopePlace, batch: WriterBatch): Promise<void> {
     const { stateVersion, partitions } = envelope;
     if (leftovers.includes(envelope)) return leftovers.keep(envelope, place);
     await batch.add(envelope);
@@ -127,7 +118,7 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
     await batch.flush();
   }
 
-  /** Its wake-ups are left to the heartbeat, and its messages from other partitions belong to windows that have been dropped. */
+  /** Its wake-ups are left to the heartbeat, and its peers' messages were for windows that have been dropped. */
   function keepAll(records: readonly KinesisEventRecord[]): Promise<void> {
     return forEachConcurrently(records, CONCURRENT_PUTS, async (record) => {
       const envelope = await open(record);
@@ -156,6 +147,6 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
   };
 }
 
-function placeOf({ kinesis }: KinesisEventRecord): Place {
+function placeOf({ kinesis }: KinesisEventRecord): EnvelopePlace {
   return { sequence: kinesis.sequenceNumber, arrivalTime: Math.round(kinesis.approximateArrivalTimestamp * 1000) };
 }

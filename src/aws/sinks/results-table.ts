@@ -78,7 +78,7 @@ function onlyForwards({ stateVersion, pane, partial, windowStart }: Item): Parti
     };
   }
   const isLater = 'stateVersion < :stateVersion OR (stateVersion = :stateVersion AND pane < :pane)';
-  // A window that is counted again after a restore may lack what the stream has dropped since its whole final was given.
+  // A window that is counted again after a restore may lack what the stream has dropped since its whole final.
   const spoilsNone = partial && windowStart ? ' AND (#final = :no OR attribute_exists(#partial))' : '';
   return {
     ConditionExpression: `${absent} OR ${spoilsNone ? `((${isLater})${spoilsNone})` : isLater}`,

@@ -60,7 +60,7 @@ export async function openPartition(stored: VersionedText | undefined, opening: 
   return { checkpoint, before, segmentsBefore, dropsState: old !== undefined, prepare };
 }
 
-/** Only partition 0's checkpoint tells a later deployment that another may have output to deliver and segments to delete. */
+/** Only partition 0's checkpoint tells a later deployment that another may have output or segments left. */
 function countInFirst(stored: VersionedText | undefined, identity: Identity, opening: Opening): Opened['prepare'] {
   const { job, store, partition } = opening;
   const first = stored && checkpointFromText(stored);

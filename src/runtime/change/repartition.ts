@@ -3,6 +3,7 @@ import type { Checkpoint, Repartition } from '../checkpoint/checkpoint.ts';
 import { readCheckpoint, replaceCheckpoint } from '../checkpoint/codec.ts';
 import { type Cursor, furthest, isAfter, type Offset } from '../sources/cursor.ts';
 import type { StateStore } from '../storage/store.ts';
+import { settleAll } from '../within.ts';
 import { fenced, isFencedFor, openCheckpoint } from './compatibility.ts';
 import { fits, isShuffled, partitionsIn } from './fingerprint.ts';
 import { cursorsOf, freshCheckpoint, type Identity, joinLegacies, legacyOf } from './state-version.ts';
@@ -45,9 +46,7 @@ export async function repartition(
   }
 
   const others = Array.from({ length: mostPartitions - 1 }, (_, index) => fence(index + 1));
-  // Nothing may be left running when the container is frozen.
-  await Promise.allSettled(others);
-  const checkpoints = [first.checkpoint, ...(await Promise.all(others))];
+  const checkpoints = [first.checkpoint, ...(await settleAll(others))];
   const formerPartitions = partitionsIn(fingerprint);
   // Safety rule: the former partitions' watermark.
   const legacy = joinLegacies(checkpoints.map((checkpoint) => legacyOf(checkpoint, job)));

@@ -75,7 +75,7 @@ export function readCells(columns: CellColumns, stages: readonly StageState[], r
     cell.replaces = rows.at(columns.replaces) || undefined;
     cell.state = loadSlots(rows.at(columns.state));
     cell.notes = rows.notes ?? cell.notes;
-    // The cell's expiry may have changed, but only to a later time, and its timer queue sees that when the old one comes.
+    // The cell's expiry can only have moved later, and its timer queue sees that when the old time comes.
     if (flags & SAME_TIMES) continue;
     cell.window = window;
     cell.eventTimers = loadTimers(cell.eventTimers, rows.at(columns.eventTimers));

@@ -13,9 +13,9 @@ import { newUploads, type Uploads } from '../watermarks/uploads.ts';
 import type { Checkpoint, Repartition } from './checkpoint.ts';
 import type { StateLog } from './state-log.ts';
 
-/* The stored form of a checkpoint. Every name on disk is a promise, so a field that is renamed in memory is listed here. */
+/* A checkpoint as it is stored. No stored name may change, so a field that is renamed in memory is listed here. */
 
-/** Covers the checkpoint and all that it names. Raise it, with a migration, for any change that old code would misread. */
+/** Covers the checkpoint and all that it names. Raise it, with a migration, if old code would misread a change. */
 export const FORMAT = 1;
 
 /** A checkpoint as JSON, with the bytes that ride in it set apart. Equal texts mean that nothing has changed. */

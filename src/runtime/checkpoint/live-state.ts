@@ -36,7 +36,7 @@ export class LiveState {
     this.messageIds = new RecentIds(redeliverySpanMs);
   }
 
-  /** Starts an attempt, which `keep` or `rollBack` ends. `checksEachAdd` refuses an event that makes its window unstorable. */
+  /** Starts an attempt, which `keep` or `rollBack` ends. `checksEachAdd` refuses an event that cannot be stored. */
   begin(output: Output, checksEachAdd = false): void {
     this.operator.beginAttempt(checksEachAdd);
     this.#output = output;

@@ -7,8 +7,8 @@ import type { Checkpoint } from './checkpoint.ts';
 import { type CellColumns, CellRows, EXTENDS, FILLED, framesOf, type SavedSlot, UNREPORTED } from './frames.ts';
 import { readState } from './state-log.ts';
 
-/** Where a cell is. Neighbours that are in the same place share one of these, so a cell costs little more than its serial. */
-export interface Place {
+/** Where a cell is. Neighbours in one place share one of these, so a cell costs little more than its serial. */
+export interface CellPlace {
   /** Its place in the operator's list of states, which has one for each stage and each buffer. */
   readonly index: number;
   readonly start: number;
@@ -16,7 +16,7 @@ export interface Place {
 }
 
 /** All that is stored of one key and window. */
-export interface StoredCell extends Place {
+export interface StoredCell extends CellPlace {
   readonly key: string;
   /** As its aggregate saved them: once whole, and then each addition. None if it is empty. */
   readonly contents: readonly Json[];
@@ -31,7 +31,7 @@ export interface StoredCell extends Place {
 
 /** By serial. */
 export interface StoredCells {
-  readonly places: Map<number, Place>;
+  readonly places: Map<number, CellPlace>;
   readonly wanted: Map<number, StoredCell>;
 }
 
@@ -57,7 +57,7 @@ export async function readStoredCells(
 }
 
 function takeColumns({ places, wanted }: StoredCells, columns: CellColumns, isWanted: (key: string) => boolean): void {
-  let place: Place | undefined;
+  let place: CellPlace | undefined;
   for (const rows = new CellRows(columns); rows.next(); ) {
     const { serial, stage: index, start, end, newKey } = rows;
     if (place?.index !== index || place.start !== start || place.end !== end) place = { index, start, end };

@@ -12,7 +12,7 @@ import type { Refusal } from '../../windowing/result.ts';
 import { LONG_AGO, NEVER } from '../../windowing/time.ts';
 import { RecentIds } from '../recent-ids.ts';
 import type { EventCounts } from '../task/counts.ts';
-import { Intake } from '../task/intake.ts';
+import { EventFeed } from '../task/event-feed.ts';
 import {
   cappedAtArrival,
   clockReaches,
@@ -57,7 +57,7 @@ export class InProcessRun<Event, Sent = Event> {
   readonly #eventIds: RecentIds;
   readonly #tail: FilteredTail | undefined;
   readonly #eventClock = { ...newEventClock(), moves: {} };
-  readonly #intake: Intake<Origins>;
+  readonly #events: EventFeed<Origins>;
   /** The furthest that records and the clock have moved the watermark. It is one object, which is changed in place. */
   readonly #watermark = { kind: 'watermark' as const, time: LONG_AGO };
   #sent = 0;
@@ -73,7 +73,7 @@ export class InProcessRun<Event, Sent = Event> {
       rules?.clock === 'after-uploads' && !waitsForUploads ? { ...rules, clock: 'after-idle-timeout' } : rules;
     this.#tail = FilteredTail.of(job, this.#isAuto);
     this.#eventIds = new RecentIds(job.dedupeForMs);
-    this.#intake = new Intake<Origins>({
+    this.#events = new EventFeed<Origins>({
       job,
       operator: this.operator as WindowOperator<unknown>,
       eventIds: this.#eventIds,
@@ -85,7 +85,7 @@ export class InProcessRun<Event, Sent = Event> {
   }
 
   get counts(): Readonly<EventCounts> {
-    return this.#intake.counts();
+    return this.#events.counts();
   }
 
   /** `onRefusal` is told of a whole record, or of each of its events that was left out. */
@@ -152,15 +152,15 @@ export class InProcessRun<Event, Sent = Event> {
 
   #applySeveral(value: Sent, origins: Origins, index: number, onRefusal: OnRefusal): Watermark | true {
     const { clock } = this.operator.state;
-    const events = admitRecord(this.#job, value, clock, this.#isAuto);
-    if (isRefusal(events)) {
-      onRefusal(index, events);
+    const several = admitRecord(this.#job, value, clock, this.#isAuto);
+    if (isRefusal(several)) {
+      onRefusal(index, several);
       return true;
     }
-    if (events.includes(undefined)) this.#tail?.addRecord(value, clock);
-    for (const [at, event] of events.entries()) {
+    if (several.includes(undefined)) this.#tail?.addRecord(value, clock);
+    for (const [at, event] of several.entries()) {
       const refusal = this.#add(event, origins, index);
-      if (refusal !== undefined) onRefusal(index, aboutEvent(refusal, at, events.length));
+      if (refusal !== undefined) onRefusal(index, aboutEvent(refusal, at, several.length));
     }
     return this.#endRecord();
   }
@@ -171,16 +171,16 @@ export class InProcessRun<Event, Sent = Event> {
   }
 
   #add(admitted: Admitted<Event> | undefined, origins: Origins, index: number): Refusal | undefined {
-    if (admitted === undefined) return void this.#intake.skip('filtered');
+    if (admitted === undefined) return void this.#events.skip('filtered');
     const now = this.operator.state.clock;
-    const outcome = this.#intake.add(admitted, now);
+    const fate = this.#events.add(admitted, now);
     if (this.#rules !== undefined) {
       const timestamp = cappedAtArrival(admitted.timestamp, now);
       const disorderMs = this.#eventClock.greatest - timestamp;
-      if (disorderMs > this.maxDisorderMs && outcome !== 'repeat') this.maxDisorderMs = disorderMs;
-      this.#intake.noteTime(this.#rules, timestamp, now, outcome === undefined, origins, index);
+      if (disorderMs > this.maxDisorderMs && fate !== 'repeat') this.maxDisorderMs = disorderMs;
+      this.#events.noteTime(this.#rules, timestamp, now, fate === undefined, origins, index);
     }
-    return outcome === 'repeat' ? undefined : outcome;
+    return fate === 'repeat' ? undefined : fate;
   }
 
   /** True if event time's having got this far moves the watermark. */

@@ -19,7 +19,7 @@ export interface Channel {
   readonly sink: string;
   /** The time that a send should be given, judging by the last. */
   neededMs(): number;
-  /** The part of an entry that comes after `sent`. Each send is cut when the one before it has finished. */
+  /** The part of an entry that comes after `sent`. Each send is sized when the one before it has finished. */
   sends(entry: LogEntry, sent: number, isFailing: boolean): Iterable<Send>;
 }
 

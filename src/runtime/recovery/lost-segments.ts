@@ -3,7 +3,7 @@ import type { Outbox } from '../outbox/outbox.ts';
 import { type Blob, isInBucket, parseSegmentName, segmentNames } from '../storage/segments.ts';
 import { versionAt } from './recover.ts';
 
-/* A checkpoint names only segments that exist, unless the table was restored without the bucket, or somebody deleted one. */
+/* A checkpoint names only segments that exist, unless the table was restored without the bucket, or one was deleted. */
 
 export function holdsSegment(blobs: readonly Blob[], segment: string): boolean {
   return blobs.some((blob) => segmentNames(blob).includes(segment));

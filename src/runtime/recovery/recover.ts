@@ -50,7 +50,7 @@ export function recover(
   const loss = partition < job.partitions ? ports.source.rewind(checkpoint.progress, job, now) : undefined;
   // Safety rule: the gap in a restored queue's job.
   if (loss !== undefined) addGap(checkpoint, loss);
-  // The lost commits placed each record by the clock. By its arrival it may now fall in the window before, and be in both.
+  // The lost commits placed each record by the clock. Placed by its arrival, it may now be in two windows.
   if (undoesCommits && job.timeDomain !== 'event' && checkpoint.progress.catchUp !== undefined) {
     addGap(checkpoint, { from: checkpoint.time.clock, to: now, cause: 'recounted', noticedAt: now });
   }

@@ -44,7 +44,7 @@ export class Repairs {
     this.#ports = ports;
   }
 
-  /** Only a checkpoint that is read from now on can confirm that a segment is lost, and was not collected by a later commit. */
+  /** Only a checkpoint that is read from now on can tell a lost segment from one that a later commit deleted. */
   get hasDoubts(): boolean {
     return this.#missing !== undefined;
   }

@@ -64,7 +64,7 @@ export class Dealer {
     for (const timestamp of timestamps.sort((a, b) => b - a)) this.#stamp(timestamp, record.arrivalTime, recipients);
   }
 
-  /** Every share ends at the batch's last position, so that a read past a partition's offset finds nothing once it is applied. */
+  /** Every share ends at the batch's last position, so that nothing lies past the offset once it is applied. */
   shares(): Share[] {
     const last = this.#last;
     if (last === undefined) return [];

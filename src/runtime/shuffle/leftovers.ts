@@ -10,7 +10,7 @@ import { emptyReport } from '../task/report.ts';
 import { type RecordsEnvelope, toBatch } from './envelope.ts';
 
 /** Where an envelope is in the writer's stream. */
-export interface Place {
+export interface EnvelopePlace {
   readonly sequence: string;
   readonly arrivalTime: number;
 }
@@ -62,7 +62,7 @@ export class Leftovers {
   }
 
   /** The batch is named by its place, so keeping it again changes nothing. */
-  async keep(envelope: RecordsEnvelope, { sequence, arrivalTime }: Place): Promise<void> {
+  async keep(envelope: RecordsEnvelope, { sequence, arrivalTime }: EnvelopePlace): Promise<void> {
     const { rejects, source, telemetry } = this.#ports;
     const refusal = envelope.source === source.id ? STRANDED : OTHER_SOURCE;
     const entries = toBatch(envelope, this.#job, this.#writer)

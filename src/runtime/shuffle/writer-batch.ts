@@ -114,7 +114,7 @@ function maySpanStreams(before: SourceRecord, next: SourceRecord): boolean {
   return !isPast(next, { sequence: before.position, index: before.index });
 }
 
-/** An envelope of an earlier `stateVersion` is let through. If `partitions` has changed since, its records become rejects. */
+/** An envelope of an earlier `stateVersion` is let through. If `partitions` has changed, it gives rejects. */
 function checkPartitioning({ stateVersion, partitions }: Partitioning, job: Job): void {
   if (stateVersion < job.stateVersion || (stateVersion === job.stateVersion && partitions === job.partitions)) return;
   throw new JobError(

@@ -12,7 +12,7 @@ export interface Link extends Blob {
   readonly position: number;
 }
 
-/** An append-only list: its newest entries are in the checkpoint, and the rest in segments. State and outbox both use it. */
+/** An append-only list: its newest entries are in the checkpoint, and the rest in segments. */
 export interface Log {
   links: Link[];
   tail: LogEntry[];

@@ -60,7 +60,7 @@ export class Operation {
     const { operator } = this.#live;
     const { state } = operator;
     const isDone = runLoop(operator, elements) && this.left.length === 0;
-    this.counts = this.records.intake.counts();
+    this.counts = this.records.events.counts();
     time.watermark = state.watermark;
     time.advancing = state.advancing;
     time.nextEventTimer = finite(state.eventTimers.next());

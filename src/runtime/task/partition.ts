@@ -28,7 +28,7 @@ import type { Ports } from './ports.ts';
 export interface TransactOptions {
   /** No retry starts after this time. */
   readonly stopBy: number;
-  /** Start from the checkpoint that this container last saw. A stale one costs a failed write, and saves a read otherwise. */
+  /** Start from the checkpoint that this container last saw. That saves a read, or if it is stale costs a write. */
   readonly trustsLast?: boolean;
   readonly onConflict?: () => void;
   /** Told when a commit of the transaction's own has given something up for lost. */
@@ -41,7 +41,7 @@ interface Cache {
   version: number;
 }
 
-/** The checkpoint moved on while the attempt was loading the state. The next one has little to read, and starts at once. */
+/** The checkpoint moved on while the state was loading. The next attempt has little to read, and starts at once. */
 class Overtaken extends Error {}
 
 const STARTED_AFRESH = 'The open windows were dropped for a new stateVersion. Any that spans this time will be short';

@@ -12,7 +12,7 @@ import type { Source, SourceReader, Tracker } from '../sources/source.ts';
 import { cappedAtArrival, type TimeRules, watermarkAt } from '../watermarks/event-clock.ts';
 import { originText } from '../watermarks/lateness.ts';
 import { leastOf, noteGreatest } from '../watermarks/shard-watermarks.ts';
-import { Intake } from './intake.ts';
+import { EventFeed } from './event-feed.ts';
 import type { Outputs } from './outputs.ts';
 
 export interface FeedContext {
@@ -31,7 +31,7 @@ const NO_LATER_THAN = -1;
 
 /** Turns a source's batches into elements for the loop, and moves each shard's progress over what has been applied. */
 export class RecordFeed {
-  readonly intake: Intake<string>;
+  readonly events: EventFeed<string>;
   possibleRepeats = 0;
   /** The record that the job's code is working on. */
   current: SourceRecord | undefined;
@@ -45,7 +45,7 @@ export class RecordFeed {
     this.#context = context;
     this.#live = live;
     this.#left = left;
-    this.intake = new Intake({
+    this.events = new EventFeed({
       job: context.job,
       operator: live.operator,
       eventIds: live.eventIds,
@@ -89,7 +89,7 @@ export class RecordFeed {
         standing = tracker.standingOf(parsed);
         // Safety rule: skipping repeats.
         if (standing === 'repeat') {
-          if (partition === parsed.keeper) this.intake.skip('repeats');
+          if (partition === parsed.keeper) this.events.skip('repeats');
           at++;
           continue;
         }
@@ -118,7 +118,7 @@ export class RecordFeed {
     // With one partition a redelivery is known without running the job's callbacks, however slow they are.
     let isRepeat = job.partitions === 1 ? tracker.isRedelivery(record) : undefined;
     if (isRepeat) {
-      this.intake.skip('repeats');
+      this.events.skip('repeats');
       return greatest;
     }
     this.current = record;
@@ -131,13 +131,13 @@ export class RecordFeed {
         isCounted = event !== undefined && event.timestamp > operator.state.watermark;
       else {
         isRepeat ??= tracker.isRedelivery(record);
-        if (isRepeat) this.intake.skip('repeats');
+        if (isRepeat) this.events.skip('repeats');
         else if (isRefusal(verdict)) outputs.reject(rejectOf(record, verdict));
-        else if (event === undefined) this.intake.skip('filtered');
+        else if (event === undefined) this.events.skip('filtered');
         else {
-          const outcome = isStranded ? STRANDED : this.intake.add(event, record.arrivalTime);
-          isCounted = outcome === undefined;
-          if (typeof outcome === 'object') outputs.reject(rejectOf(record, aboutEvent(outcome, at, count)));
+          const fate = isStranded ? STRANDED : this.events.add(event, record.arrivalTime);
+          isCounted = fate === undefined;
+          if (typeof fate === 'object') outputs.reject(rejectOf(record, aboutEvent(fate, at, count)));
         }
       }
       if (event === undefined || job.eventTime === undefined) continue;
@@ -172,7 +172,7 @@ export class RecordFeed {
     const capped = cappedAtArrival(timestamp, arrival);
     const isGreatest = capped > progress.greatest;
     const place = isGreatest && shardId !== undefined ? `${shardId} ${position}` : position;
-    const endsSilence = this.intake.noteTime(rules, capped, arrival, isCounted, place, index);
+    const endsSilence = this.events.noteTime(rules, capped, arrival, isCounted, place, index);
     // An event behind the watermark may be counted, but a shard that has only those must not hold the others up.
     if (endsSilence && (isGreatest || capped > this.#live.operator.state.watermark)) shard.countedAt = arrival;
     if (timestamp - capped > (progress.leadMs ?? 0)) progress.leadMs = Math.ceil(timestamp - capped);

@@ -7,7 +7,7 @@ import { ageMs, failingForMs, outboxDepthOf, outboxesOf } from '../outbox/outbox
 import type { Logger } from '../platform.ts';
 import { activeShards } from '../sources/progress.ts';
 import { type Gap, isLoss, lossText } from '../watermarks/gaps.ts';
-import type { EventCounts } from './counts.ts';
+import { type EventCounts, noCounts } from './counts.ts';
 import type { Operation } from './operation.ts';
 import type { Outputs } from './outputs.ts';
 
@@ -23,13 +23,13 @@ export interface StepReport extends Omit<EventCounts, 'counted'> {
   failures: number;
   conflicts: number;
   /** The clock minus the watermark, while an event-time window is open. */
-  watermarkLagMs: number | undefined;
+  watermarkLagMs?: number | undefined;
   /** How long the next event-time timer has been due, with some shard holding it back. */
-  overdueMs: number | undefined;
+  overdueMs?: number | undefined;
   /** For how long some shard has given nothing, though it is not known to be empty. */
   unreadMs?: number | undefined;
   /** How long after its time the most overdue processing-time timer ran. */
-  timerDelayMs: number | undefined;
+  timerDelayMs?: number | undefined;
   /** Compressed, as stored. */
   stateBytes: number;
   /** Results and rejects that some sink still lacks. */
@@ -38,7 +38,7 @@ export interface StepReport extends Omit<EventCounts, 'counted'> {
   sinkFailingMs: number;
   /** How long ago the oldest undelivered result or reject was committed. */
   outboxAgeMs: number;
-  memoryInUse: number | undefined;
+  memoryInUse?: number | undefined;
 }
 
 export interface Commit {
@@ -56,29 +56,10 @@ const LOSS_RECENT_MS = 360_000;
 const HELD_MS = 600_000;
 
 export function emptyReport(partition: number): StepReport {
-  return {
-    partition,
-    events: 0,
-    filtered: 0,
-    repeats: 0,
-    outsideWindows: 0,
-    partlyLate: 0,
-    skippedTicks: 0,
-    expiredTimers: 0,
-    possibleRepeats: 0,
-    results: 0,
-    rejects: { late: 0, invalid: 0, future: 0 },
-    failures: 0,
-    conflicts: 0,
-    watermarkLagMs: undefined,
-    overdueMs: undefined,
-    timerDelayMs: undefined,
-    stateBytes: 0,
-    outboxDepth: 0,
-    sinkFailingMs: 0,
-    outboxAgeMs: 0,
-    memoryInUse: undefined,
-  };
+  const { counted: events, ...counts } = noCounts();
+  const totals = { events, ...counts, possibleRepeats: 0, results: 0, failures: 0, conflicts: 0 };
+  const levels = { stateBytes: 0, outboxDepth: 0, sinkFailingMs: 0, outboxAgeMs: 0 };
+  return { partition, rejects: { late: 0, invalid: 0, future: 0 }, ...totals, ...levels };
 }
 
 /** Only committed work is counted, so a lost race shows as a conflict and nothing else. */

@@ -4,7 +4,7 @@ import { sinkChannels } from '../outbox/channels.ts';
 import { batchesOf } from '../sources/batch.ts';
 import { DEFAULT_TUNING, type Tuning } from '../tuning.ts';
 import type { WakeUp } from '../wake-ups.ts';
-import { newOnce } from '../within.ts';
+import { newOnce, settleAll } from '../within.ts';
 import type { Runtime, Work } from './api.ts';
 import { viewOf } from './inspect.ts';
 import { Partition } from './partition.ts';
@@ -36,10 +36,9 @@ export function createRuntime(job: Job, ports: Ports, { tuning = DEFAULT_TUNING,
     Array.from({ length: count }, (_, index) => partitionAt(index));
   const partitions = only === undefined ? partitionsBelow(job.partitions) : [partitionAt(only)];
 
-  /** Waits for every partition, failed or not, so that nothing is left running when the container is frozen. */
-  async function stepAll(chosen: readonly Partition[], work: Work): Promise<Checkpoint[]> {
+  function stepAll(chosen: readonly Partition[], work: Work): Promise<Checkpoint[]> {
     const setting = { job, ports, tuning, channels, once: newOnce() };
-    const outcomes = await Promise.allSettled(
+    return settleAll(
       chosen.map(async (partition) => {
         const wakeUps = work.wakeUps?.filter((wakeUp) => wakeUp.partition === partition.index);
         const checkpoint = await new Step(setting, partition, { ...work, wakeUps }).run();
@@ -47,10 +46,6 @@ export function createRuntime(job: Job, ports: Ports, { tuning = DEFAULT_TUNING,
         return checkpoint;
       }),
     );
-    return outcomes.map((outcome) => {
-      if (outcome.status === 'rejected') throw outcome.reason;
-      return outcome.value;
-    });
   }
 
   async function sweep(partition: Partition, checkpoint: Checkpoint): Promise<void> {

@@ -1,5 +1,5 @@
 import type { Timing, WindowBounds } from '../result.ts';
-import type { Call, Frontier, FrontierUpdate } from './moment.ts';
+import type { Call } from './moment.ts';
 
 // These forms are in checkpoints and in flight during an upgrade, so their names and their order never change.
 
@@ -21,19 +21,6 @@ type ResultTuple = readonly [
   replaces?: readonly WindowBounds[] | null,
   partial?: true,
 ];
-
-export interface EncodedUpdate {
-  readonly reach: Frontier;
-  readonly hasEnded?: boolean | undefined;
-}
-
-export function encodeUpdate({ frontier, hasEnded }: FrontierUpdate): EncodedUpdate {
-  return { reach: frontier, hasEnded };
-}
-
-export function decodeUpdate({ reach, hasEnded }: EncodedUpdate): FrontierUpdate {
-  return { frontier: reach, hasEnded };
-}
 
 export function encodeCalls(calls: readonly Call[]): string {
   return JSON.stringify(calls.map(toTuple));

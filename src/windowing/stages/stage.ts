@@ -4,7 +4,7 @@ import type { StageState } from '../state/stage-state.ts';
 import type { TimeDomain } from '../triggers/trigger.ts';
 import type { Placement } from '../windows/placement.ts';
 
-/** One step of a job, as the operator drives it: windows, or a process. The operator owns time and the timers' order. */
+/** One part of a job, as the operator drives it: windows, or a process. The operator owns time and the timers' order. */
 export interface Stage {
   readonly state: StageState;
   readonly emitter: Emitter;

@@ -1,6 +1,5 @@
 import { NEVER } from '../time.ts';
 import type { TimeDomain } from '../triggers/trigger.ts';
-import type { CellIndex } from './cell-index.ts';
 import { SharedState } from './shared-state.ts';
 import type { StageState } from './stage-state.ts';
 
@@ -11,11 +10,6 @@ export class OperatorState extends SharedState {
   /** Each gives the earliest timer of any stage: Infinity for none. */
   readonly eventTimers = { next: (): number => this.#nextTimer('event') };
   readonly processingTimers = { next: (): number => this.#nextTimer('processing') };
-
-  /** The open windows of the first stage, or the keys of a process. */
-  get cells(): CellIndex {
-    return (this.stages.find((stage) => !stage.isBuffer) as StageState).cells;
-  }
 
   get cellCount(): number {
     return this.stages.reduce((count, stage) => count + stage.cells.size, 0);

@@ -1,7 +1,7 @@
 import { partitionsIn } from '../../../runtime/change/fingerprint.ts';
 import type { Checkpoint } from '../../../runtime/checkpoint/checkpoint.ts';
 import {
-  type Place,
+  type CellPlace,
   readStoredCells,
   type StoredCell,
   type StoredCells,
@@ -94,7 +94,7 @@ function stagesOf({ partition, checkpoint: { fingerprint } }: PartitionCheckpoin
   return fingerprint.aggregate?.startsWith(IN_ORDER) ? [undefined, ...stages] : stages;
 }
 
-function isSlice({ start, end }: Place, { sliding }: StoredStage): boolean {
+function isSlice({ start, end }: CellPlace, { sliding }: StoredStage): boolean {
   return sliding !== undefined && sliding.slideMs < sliding.sizeMs && end - start === sliding.slideMs;
 }
 
@@ -127,7 +127,7 @@ function windowOf(cell: StoredCell, { number }: StoredStage): KeyWindow {
 }
 
 /** Windows are kept as slices only where each fires once, at its end. */
-function windowsOverSlice(slice: Place, { number, sliding }: StoredStage, { time }: Checkpoint): KeyWindow[] {
+function windowsOverSlice(slice: CellPlace, { number, sliding }: StoredStage, { time }: Checkpoint): KeyWindow[] {
   const { sizeMs, slideMs } = sliding as NonNullable<StoredStage['sliding']>;
   const windows: KeyWindow[] = [];
   for (let end = slice.end; end <= slice.start + sizeMs; end += slideMs) {

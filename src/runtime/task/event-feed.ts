@@ -8,9 +8,9 @@ import { lateRefusal, type Moves, noteMove } from '../watermarks/lateness.ts';
 import { type EventCounts, noCounts, takeOperatorCounts } from './counts.ts';
 
 /** Undefined for an event that was counted. */
-export type Outcome = Refusal | 'repeat' | undefined;
+type Fate = Refusal | 'repeat' | undefined;
 
-export interface IntakeSetting<Place> {
+interface Setting<Place> {
   readonly job: Job;
   readonly operator: WindowOperator<unknown>;
   readonly eventIds: RecentIds;
@@ -22,14 +22,14 @@ export interface IntakeSetting<Place> {
 }
 
 /** How an event enters the operator, and what its timestamp does to event time, wherever the job runs. */
-export class Intake<Place> {
+export class EventFeed<Place> {
   readonly #counts = noCounts();
-  readonly #setting: IntakeSetting<Place>;
+  readonly #setting: Setting<Place>;
   readonly #operator: WindowOperator<unknown>;
-  readonly #eventClock: IntakeSetting<Place>['eventClock'];
+  readonly #eventClock: Setting<Place>['eventClock'];
   readonly #isEndless: boolean;
 
-  constructor(setting: IntakeSetting<Place>) {
+  constructor(setting: Setting<Place>) {
     this.#setting = setting;
     this.#operator = setting.operator;
     this.#eventClock = setting.eventClock;
@@ -46,7 +46,7 @@ export class Intake<Place> {
     this.#counts[why]++;
   }
 
-  add(event: Admitted<unknown>, arrival: number): Outcome {
+  add(event: Admitted<unknown>, arrival: number): Fate {
     return event.eventId === undefined ? this.#count(event) : this.#countOnce(event, event.eventId, arrival);
   }
 
@@ -78,7 +78,7 @@ export class Intake<Place> {
     return undefined;
   }
 
-  #countOnce(event: Admitted<unknown>, eventId: string, arrival: number): Outcome {
+  #countOnce(event: Admitted<unknown>, eventId: string, arrival: number): Fate {
     const { eventIds } = this.#setting;
     const id = hashEventId(event.key, eventId);
     if (eventIds.has(id, arrival)) {
