@@ -24,7 +24,7 @@ it.each([...Array.from({ length: 100 }, (_, index) => index + 1), ...FOUND_A_FAU
   },
 );
 
-const FOUND_A_SHUFFLE_FAULT = [4841, 6597, 8530, 9451, 26363, 33396, 52268, 66605, 69684, 78488];
+const FOUND_A_SHUFFLE_FAULT = [4841, 6597, 8530, 9451, 18229, 26363, 33396, 52268, 66605, 69684, 78488];
 
 it.each([...Array.from({ length: 25 }, (_, index) => index + 1), ...FOUND_A_SHUFFLE_FAULT])(
   'survives those of seed %i with shuffle',

@@ -118,11 +118,12 @@ export function createWriter(job: Job, extras: HandlerExtras): Writer {
     await batch.flush();
   }
 
-  /** Its wake-ups are left to the heartbeat, and its peers' messages were for windows that have been dropped. */
+  /** For a writer that has been taken away. Writer 0 delivers what it left, and its open windows are dropped. */
   function keepAll(records: readonly KinesisEventRecord[]): Promise<void> {
     return forEachConcurrently(records, CONCURRENT_PUTS, async (record) => {
       const envelope = await open(record);
       if (envelope?.kind === 'records') await leftovers.keep(envelope, placeOf(record));
+      else if (envelope?.kind === 'wake-up') await streams.put(0, encodeEnvelope(envelope));
     });
   }
 
