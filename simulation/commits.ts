@@ -93,8 +93,6 @@ export class Commits {
     if (bytes !== undefined) this.stored(partition).set(name, bytes);
     else this.stored(partition).delete(name);
     if (!this.#isRestoring) this.#checkSegments(partition);
-    // A dead invocation's write may land after the restore, and name what the restore removed.
-    else if (bytes === undefined) this.excused.add(name);
   }
 
   #checkSegments(partition: number): void {

@@ -54,12 +54,11 @@ async function putTableBack(world: World, backupAt: number): Promise<void> {
     world.heartbeat();
     await time.sleep(2000);
   }
-  if (random.chance(0.5)) world.redeploy();
-  else {
-    network.down.add('state');
-    await time.sleep(RESTORING_MS);
-    network.down.delete('state');
-  }
+  const startsCold = random.chance(0.5);
+  network.down.add('state');
+  await time.sleep(RESTORING_MS);
+  network.down.delete('state');
+  if (startsCold) world.redeploy();
   commits.restore(backup, (): void => {
     for (const item of deployment.stateTable.items()) deployment.stateTable.store(item, undefined);
     for (const item of items) deployment.stateTable.store(item, item);

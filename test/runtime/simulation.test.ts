@@ -5,7 +5,6 @@ import { SHUFFLE_CUTS } from '../../simulation/mutants/shuffle-rules.ts';
 import { simulate } from '../../simulation/simulate.ts';
 
 const FOUND_A_FAULT = [
-  2847, // A dead invocation's commit lands after the table was emptied.
   9498, // A recreated stream's shard is split before the job has listed it.
   11786, // A shard that was split off just before the mapping went off is first listed minutes later.
   26111, // The partitions change while only some have applied the job's first batch.
