@@ -1,12 +1,10 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
-import { afterAll } from 'vitest';
 import { type RunOptions, runJob } from '../../src/cli/run/run.ts';
 
-export const folder = mkdtempSync(join(tmpdir(), 'earlyfire-run-'));
-afterAll(() => rmSync(folder, { recursive: true }));
+export const folder = mkdtempSync(join(process.env.EARLYFIRE_SCRATCH ?? tmpdir(), 'earlyfire-run-'));
 
 let files = 0;
 export function file(content: string | Buffer, extension = 'csv') {

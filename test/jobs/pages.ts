@@ -1,10 +1,8 @@
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { afterAll } from 'vitest';
 
-export const folder = mkdtempSync(join(tmpdir(), 'earlyfire-docs-'));
-afterAll(() => rmSync(folder, { recursive: true }));
+export const folder = mkdtempSync(join(process.env.EARLYFIRE_SCRATCH ?? tmpdir(), 'earlyfire-docs-'));
 
 export const pageText = (name: string) => readFileSync(new URL(`../../docs/${name}`, import.meta.url), 'utf8');
 
