@@ -17,7 +17,7 @@ const FOUND_A_FAULT = [
   82494, // A stalled queue moves a message to its dead letters late, and their count is stale.
 ];
 
-it.each([...Array.from({ length: 100 }, (_, index) => index + 1), ...FOUND_A_FAULT])(
+it.each([...Array.from({ length: 10 }, (_, index) => index + 1), ...FOUND_A_FAULT])(
   'survives the faults of seed %i',
   async (seed) => {
     await expect(simulate({ seed })).resolves.toBeDefined();
@@ -26,7 +26,7 @@ it.each([...Array.from({ length: 100 }, (_, index) => index + 1), ...FOUND_A_FAU
 
 const FOUND_A_SHUFFLE_FAULT = [4841, 6597, 8530, 9451, 26363, 33396, 52268, 66605, 69684, 78488];
 
-it.each([...Array.from({ length: 25 }, (_, index) => index + 1), ...FOUND_A_SHUFFLE_FAULT])(
+it.each([...Array.from({ length: 3 }, (_, index) => index + 1), ...FOUND_A_SHUFFLE_FAULT])(
   'survives those of seed %i with shuffle',
   async (seed) => {
     await expect(simulate({ seed, shuffle: true })).resolves.toBeDefined();

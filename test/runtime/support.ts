@@ -1,8 +1,9 @@
 import { tumbling } from 'earlyfire';
+import { expect } from 'vitest';
 import { DEFAULT_TUNING } from '../../src/runtime/tuning.ts';
 import { deploy } from '../support/deployment.ts';
 import { jobWith } from '../support/script.ts';
-import { START } from '../support/traffic.ts';
+import { finalTotal, HOUR, START } from '../support/traffic.ts';
 
 export const tenSeconds = (options = {}) => jobWith({ window: tumbling('10s'), ...options });
 export const minutely = (options = {}) => jobWith({ window: tumbling('1m'), ...options });
@@ -29,6 +30,13 @@ export async function keepBusy(world, shard, ms, event = {}) {
     await world.wait(5000);
     await world.send(shard, { value: 0, time: world.time.now, ...event });
   }
+}
+
+/** Lets the last windows close, and expects all `sent` events in their finals. */
+export async function expectExact(world, sent) {
+  await world.wait(HOUR);
+  expect(world.rejects).toEqual([]);
+  expect(finalTotal(world)).toBe(sent);
 }
 
 export const segmentItemsOf = (world) => world.stateTable.items().filter(({ pk }) => pk.S.startsWith('segments#'));
