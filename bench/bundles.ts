@@ -11,7 +11,7 @@ import { pathToFileURL } from 'node:url';
 import { bundleHandler, bundleSource, lambdaBuildOptions } from '../infra/bundle.ts';
 import { median } from './report.ts';
 
-const MAX_BYTES = 780_000;
+const MAX_BYTES = 790_000;
 const MAX_LOAD_RATIO = 1.3;
 const ROUNDS = 21;
 

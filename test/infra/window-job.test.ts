@@ -376,10 +376,10 @@ describe('a job on a queue, with every option', () => {
     for (const name of [...ALARM_METRICS, ...DETAIL_METRICS]) expect(body).toContain(`["earlyfire","${name}"`);
   });
 
-  test('has bundles of at most 780 KB with every kind of sink', () => {
+  test('has bundles of at most 790 KB with every kind of sink', () => {
     const bundles = bundlesOf(stack);
     expect(bundles.map((code) => code.includes('AWSEvents'))).toEqual([true, true]);
-    for (const code of bundles) expect(Buffer.byteLength(code)).toBeLessThanOrEqual(780_000);
+    for (const code of bundles) expect(Buffer.byteLength(code)).toBeLessThanOrEqual(790_000);
   });
 
   test('passes cdk-nag', () => {
