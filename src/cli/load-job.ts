@@ -16,7 +16,7 @@ import { filesNamedIn, TEXT_LOADERS } from '../files/job-data.ts';
 import { isJob, type Job } from '../job/job.ts';
 import { JobError, messageOf, show } from '../windowing/errors.ts';
 
-const JOB_FILE = /\.[cm]?[jt]s$/;
+export const JOB_FILE = /\.[cm]?[jt]s$/;
 /** `.ts` in a clone, and `.js` once built. */
 const OWN_EXTENSION = extname(import.meta.url);
 const OWN_ENTRIES: Readonly<Record<string, string>> = {

@@ -1,27 +1,20 @@
 #!/usr/bin/env node
-import { existsSync, readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { registerCost } from './cost/command.ts';
 import { registerDev } from './dev/command.ts';
 import { registerGet } from './get/command.ts';
 import { registerInit } from './init/command.ts';
+import { findOwnPackage } from './init/dependency.ts';
 import { registerRun } from './run/command.ts';
 import { registerSend } from './send/command.ts';
 import { registerStatus } from './status/command.ts';
 import { registerTail } from './tail/command.ts';
 import { describeError, EXIT_WRONG_CALL } from './terminal/terminal.ts';
 
-/** The manifest is two folders up from the source, and three from the build. */
-function version(): string {
-  const fromSource = new URL('../../package.json', import.meta.url);
-  const manifest = existsSync(fromSource) ? fromSource : new URL('../../../package.json', import.meta.url);
-  return JSON.parse(readFileSync(manifest, 'utf8')).version;
-}
-
 // Commands inherit these settings when they are registered. Each imports its heavy modules only when it runs.
 const program = new Command('earlyfire')
   .description("Apache Flink's windows and triggers without the cluster")
-  .version(version())
+  .version(String(findOwnPackage().manifest.version))
   .showHelpAfterError('Add --help to see the usage.')
   .exitOverride();
 

@@ -2,7 +2,7 @@ import { Console } from 'node:console';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { DEFAULTS } from '../../../infra/defaults.ts';
 import { wholeNumberUpTo } from '../run/command.ts';
-import { descriptorWriter } from '../terminal/terminal.ts';
+import { descriptorWriter, exitWith } from '../terminal/terminal.ts';
 import type { CostOptions } from './cost.ts';
 
 /** Lambda's own limits. */
@@ -56,8 +56,6 @@ export function registerCost(program: Command): void {
       const { costJob } = await import('./cost.ts');
       // What a job logs must not get into the bill.
       globalThis.console = new Console(process.stderr);
-      const status = await costJob(job, sample, options, { out: descriptorWriter(1), err: descriptorWriter(2) });
-      // A timer of the job's would keep the process alive.
-      process.stderr.write('', (): never => process.exit(status));
+      exitWith(await costJob(job, sample, options, { out: descriptorWriter(1), err: descriptorWriter(2) }));
     });
 }

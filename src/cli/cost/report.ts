@@ -7,6 +7,7 @@ import { FLINK_MONTHLY_DOLLARS, HOURS_PER_MONTH, PRICES, PRICES_AS_OF } from '..
 import type { Sample } from '../../cost/sample.ts';
 import { totalPartitions } from '../../job/job.ts';
 import { printable } from '../terminal/terminal.ts';
+import { plural } from '../terminal/text.ts';
 
 const RIGHT_ALIGNED = [1, 4];
 const CEILING_CAUSES: Record<Ceiling['cause'], string> = {
@@ -126,7 +127,7 @@ function quantity(value: number, digits?: number): string {
 }
 
 function counted(count: number, noun: string): string {
-  return `${quantity(count)} ${noun}${count === 1 ? '' : 's'}`;
+  return plural(count, noun, quantity(count));
 }
 
 function price({ price: dollars, per }: BillLine): string {

@@ -1,13 +1,12 @@
 import { Console } from 'node:console';
 import { type Command, InvalidArgumentError } from 'commander';
 import { DEFAULT_PAGE_PORT } from '../../local/dev/protocol.ts';
-import { exitWith } from '../remote/options.ts';
+import { MAX_PORT } from '../remote/options.ts';
 import { wholeNumberUpTo } from '../run/command.ts';
 import { addReplayOptions } from '../send/command.ts';
-import { processTerminal } from '../terminal/terminal.ts';
+import { exitWith, processTerminal } from '../terminal/terminal.ts';
 import type { DevCommandOptions } from './dev.ts';
 
-const MAX_PORT = 65_535;
 const MAX_SHARDS = 500;
 
 function portOrZero(text: string): number {

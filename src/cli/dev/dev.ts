@@ -10,8 +10,9 @@ import { DEFAULT_PAGE_PORT } from '../../local/dev/protocol.ts';
 import type { RunEvents } from '../../local/dev/run.ts';
 import { STREAM_NAME } from '../../local/dev/stream.ts';
 import { messageOf } from '../../windowing/errors.ts';
-import { say } from '../remote/output.ts';
+import { JOB_FILE } from '../load-job.ts';
 import type { ReplayOptions } from '../send/send.ts';
+import { say } from '../terminal/output.ts';
 import { describeError, printable, type Terminal, UsageError } from '../terminal/terminal.ts';
 import { Feed } from './feed.ts';
 import { type Loaded, watchJob } from './watch.ts';
@@ -24,7 +25,6 @@ export interface DevCommandOptions extends ReplayOptions {
 }
 
 const SHOWN_REJECTS = 5;
-const JOB_FILE = /\.[cm]?[jt]s$/;
 /** Nothing outlives `dev`, so an invocation that is under way is not worth a long wait. */
 const CLOSE_WAIT_MS = 2000;
 

@@ -6,8 +6,8 @@ import type { Job } from '../../job/job.ts';
 import type { Dev } from '../../local/dev/dev.ts';
 import { layoutOf } from '../../local/dev/session.ts';
 import { devTarget } from '../remote/dev-target.ts';
-import { say } from '../remote/output.ts';
 import { checkReplay, type ReplayOptions, sendSource } from '../send/send.ts';
+import { say } from '../terminal/output.ts';
 import { describeError, type Terminal } from '../terminal/terminal.ts';
 
 /**

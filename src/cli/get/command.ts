@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { addTargetOptions, exitWith } from '../remote/options.ts';
+import { addTargetOptions } from '../remote/options.ts';
 import { wholeNumberUpTo } from '../run/command.ts';
-import { processTerminal } from '../terminal/terminal.ts';
+import { exitWith, processTerminal } from '../terminal/terminal.ts';
 import type { GetOptions } from './get.ts';
 
 const MAX_LIMIT = 1_000_000;

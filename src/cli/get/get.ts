@@ -2,11 +2,11 @@ import type { ResultRow } from '../../aws/result-row.ts';
 import { waitFor } from '../../files/wait.ts';
 import { parseDate } from '../../job/dates.ts';
 import { show } from '../../windowing/errors.ts';
-import { findTarget } from '../remote/find-target.ts';
+import { askTarget } from '../remote/find-target.ts';
 import { arrayKeySpelt, type KeyArgument, keyOf } from '../remote/key.ts';
 import type { TargetOptions } from '../remote/options.ts';
-import { resultPrinter, say } from '../remote/output.ts';
 import type { Target } from '../remote/target.ts';
+import { resultPrinter, say } from '../terminal/output.ts';
 import { EXIT_INTERRUPTED, type Terminal, UsageError } from '../terminal/terminal.ts';
 
 export interface GetOptions extends TargetOptions {
@@ -30,13 +30,10 @@ const DEFAULT_LIMIT = 10;
 export async function runGet(given: KeyArgument, options: GetOptions, terminal: Terminal): Promise<number> {
   const key = keyOf(given);
   const { ask, otherwise } = options.all ? aboutWindow(key, options) : aboutKey(key, options);
-  const read = async (): Promise<{ target: Target; rows: ResultRow[] }> => {
-    const { target } = await findTarget(options);
-    return { target, rows: await ask(target).finally(target.close) };
-  };
-  const answer = await waitFor(read(), undefined, terminal.interrupt);
+  const read = askTarget(options, async (target) => ({ windows: target.windows, rows: await ask(target) }));
+  const answer = await waitFor(read, undefined, terminal.interrupt);
   if (typeof answer === 'string') return EXIT_INTERRUPTED;
-  if (answer.rows.length > 0) resultPrinter(terminal, answer.target)(answer.rows);
+  if (answer.rows.length > 0) resultPrinter(terminal, answer.windows)(answer.rows);
   else say(terminal, otherwise);
   return 0;
 }

@@ -1,11 +1,9 @@
 import type { Job } from '../../job/job.ts';
 import { DEFAULT_PAGE_PORT } from '../../local/dev/protocol.ts';
-import { loadJob } from '../load-job.ts';
+import { JOB_FILE, loadJob } from '../load-job.ts';
 import { UsageError } from '../terminal/terminal.ts';
 import type { TargetOptions } from './options.ts';
 import type { Target } from './target.ts';
-
-const JOB_FILE = /\.[cm]?[jt]s$/;
 
 /** Only `--stack` leads to AWS: no profile or variable can turn a local command into a real one. */
 export async function findTarget(options: TargetOptions): Promise<{ target: Target; job: Job | undefined }> {
@@ -24,4 +22,10 @@ export async function findTarget(options: TargetOptions): Promise<{ target: Targ
       ? await (await import('./dev-target.ts')).findDev(port ?? DEFAULT_PAGE_PORT, name)
       : await (await import('./stack-target.ts')).findInStack({ stack, name, profile, region });
   return { target, job };
+}
+
+/** Finds the job for the length of one question. */
+export async function askTarget<Answer>(options: TargetOptions, ask: (of: Target) => Promise<Answer>): Promise<Answer> {
+  const { target } = await findTarget(options);
+  return ask(target).finally(target.close);
 }

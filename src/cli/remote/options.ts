@@ -11,7 +11,7 @@ export interface TargetOptions {
   readonly port?: number;
 }
 
-const MAX_PORT = 65_535;
+export const MAX_PORT = 65_535;
 
 export function addTargetOptions(command: Command): Command {
   return command
@@ -24,9 +24,4 @@ export function addTargetOptions(command: Command): Command {
       `without --stack: dev's page port (default: ${DEFAULT_PAGE_PORT})`,
       wholeNumberUpTo(MAX_PORT),
     );
-}
-
-/** An open standard input, or a timer of the job's, would keep the process alive. */
-export function exitWith(status: number): void {
-  process.stderr.write('', (): never => process.exit(status));
 }

@@ -1,6 +1,6 @@
 import { Console } from 'node:console';
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { processTerminal } from '../terminal/terminal.ts';
+import { exitWith, processTerminal } from '../terminal/terminal.ts';
 import type { RunOptions } from './run.ts';
 
 /** Lambda's own limit for an event source mapping. */
@@ -34,8 +34,6 @@ export function registerRun(program: Command): void {
       const { runJob } = await import('./run.ts');
       // What a job logs must not get in among its results.
       globalThis.console = new Console(process.stderr);
-      const status = await runJob(job, files, options, processTerminal());
-      // An open standard input, or a timer of the job's, would keep the process alive.
-      process.stderr.write('', (): never => process.exit(status));
+      exitWith(await runJob(job, files, options, processTerminal()));
     });
 }

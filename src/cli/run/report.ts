@@ -6,9 +6,9 @@ import { resultWindowsOf } from '../../job/result-windows.ts';
 import type { EventCounts } from '../../runtime/task/counts.ts';
 import { messageOf, show } from '../../windowing/errors.ts';
 import type { Failure, LateResult, Result } from '../../windowing/result.ts';
+import { jsonLines, type ResultPrinter, resultPrinter, say } from '../terminal/output.ts';
 import type { Progress } from '../terminal/progress.ts';
-import { ResultTable } from '../terminal/table.ts';
-import { EXIT_BAD_RECORDS, EXIT_WRONG_CALL, printable, type Terminal, type Writer } from '../terminal/terminal.ts';
+import { EXIT_BAD_RECORDS, EXIT_WRONG_CALL, type Terminal, type Writer } from '../terminal/terminal.ts';
 import { noRunCounts, summaryOf } from './summary.ts';
 import { type Findings, isEpochSeconds, noteLate, warningsOf } from './warnings.ts';
 
@@ -20,12 +20,14 @@ const SHOWN_NOTICES = 10;
 /** Everything that `run` prints: results on standard output, and what became of the rest on standard error. */
 export class RunReport implements RunOutput {
   readonly counts = noRunCounts();
-  readonly #stop = new AbortController();
+  /** Aborts on Ctrl-C, and when there is nowhere left to write. */
+  readonly stop: AbortSignal;
+  readonly #outputClosed = new AbortController();
   readonly #job: Job;
   readonly #terminal: Terminal;
   readonly #progress: Progress;
   readonly #rejectsFile: Writer | undefined;
-  readonly #table: ResultTable | undefined;
+  readonly #print: ResultPrinter;
   readonly #findings: Findings;
   #results: Result[] = [];
   #rejects: (Reject | Failure | LateResult)[] = [];
@@ -39,15 +41,8 @@ export class RunReport implements RunOutput {
     this.#terminal = terminal;
     this.#progress = progress;
     this.#rejectsFile = rejectsFile;
-    const { columns } = terminal.out;
-    this.#table = columns === undefined ? undefined : new ResultTable({ ...resultWindowsOf(job), columns });
-    if (terminal.interrupt.aborted) this.#stop.abort();
-    terminal.interrupt.addEventListener('abort', (): void => this.#stop.abort());
-  }
-
-  /** Aborts on Ctrl-C, and when there is nowhere left to write. */
-  get stop(): AbortSignal {
-    return this.#stop.signal;
+    this.#print = resultPrinter(terminal, resultWindowsOf(job));
+    this.stop = AbortSignal.any([terminal.interrupt, this.#outputClosed.signal]);
   }
 
   result(result: Result): void {
@@ -99,7 +94,7 @@ export class RunReport implements RunOutput {
 
   say(message: string): void {
     this.#progress.clear();
-    this.#terminal.err.write(`earlyfire: ${printable(message)}\n`);
+    say(this.#terminal, message);
   }
 
   /** Writes what is held, for a run that cannot go on. */
@@ -137,18 +132,12 @@ export class RunReport implements RunOutput {
     try {
       if (rejects.length > 0) this.#rejectsFile?.write(jsonLines(rejects));
       if (results.length === 0 || this.#isOutputClosed) return;
-      if (this.#table !== undefined) this.#progress.clear();
-      this.#isOutputClosed = !this.#terminal.out.write(this.#table?.format(results) ?? jsonLines(results));
+      if (this.#terminal.out.columns !== undefined) this.#progress.clear();
+      this.#isOutputClosed = !this.#print(results);
     } catch (error) {
       this.#writeProblem ??= `Cannot write the output: ${messageOf(error)}.`;
       this.#isOutputClosed = true;
     }
-    if (this.#isOutputClosed) this.#stop.abort();
+    if (this.#isOutputClosed) this.#outputClosed.abort();
   }
-}
-
-function jsonLines(values: readonly unknown[]): string {
-  let text = '';
-  for (const value of values) text += `${JSON.stringify(value)}\n`;
-  return text;
 }

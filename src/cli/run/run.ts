@@ -11,7 +11,7 @@ import { checkEncoding } from '../../files/text.ts';
 import { type Job, needsShuffle } from '../../job/job.ts';
 import { messageOf } from '../../windowing/errors.ts';
 import { loadJob } from '../load-job.ts';
-import { say } from '../remote/output.ts';
+import { say } from '../terminal/output.ts';
 import { Progress } from '../terminal/progress.ts';
 import {
   describeError,

@@ -1,4 +1,5 @@
 import { type EventCounts, noCounts } from '../../runtime/task/counts.ts';
+import { plural } from '../terminal/text.ts';
 
 /** What `--stats` writes. `events` is the records read: with `flatMap`, the counts of events can be greater. */
 export interface RunCounts extends EventCounts {
@@ -12,10 +13,6 @@ export interface RunCounts extends EventCounts {
 
 export function noRunCounts(): RunCounts {
   return { events: 0, results: 0, late: 0, invalid: 0, future: 0, failed: 0, ...noCounts() };
-}
-
-export function plural(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }
 
 /** The second sentence is left out when every event was either counted in full or rejected. */

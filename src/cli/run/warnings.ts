@@ -6,7 +6,8 @@ import type { Reject } from '../../job/reject.ts';
 import { straddleWarnings } from '../../job/straddling.ts';
 import { expiredTimersWarning, partlyLateEffect } from '../../runtime/in-process/count-warnings.ts';
 import { uploadsAdvice } from '../../runtime/watermarks/lateness.ts';
-import { plural, type RunCounts } from './summary.ts';
+import { plural } from '../terminal/text.ts';
+import type { RunCounts } from './summary.ts';
 
 /** What a run has noticed, besides its counts. */
 export interface Findings {

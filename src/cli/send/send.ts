@@ -5,10 +5,11 @@ import { waitFor } from '../../files/wait.ts';
 import type { Job } from '../../job/job.ts';
 import { findTarget } from '../remote/find-target.ts';
 import type { TargetOptions } from '../remote/options.ts';
-import { say } from '../remote/output.ts';
 import type { Outgoing, Target } from '../remote/target.ts';
+import { say } from '../terminal/output.ts';
 import { Progress } from '../terminal/progress.ts';
 import { EXIT_BAD_RECORDS, EXIT_INTERRUPTED, type Terminal, UsageError } from '../terminal/terminal.ts';
+import { plural } from '../terminal/text.ts';
 import { Sender } from './batches.ts';
 import { eventTimePace, type Pace, steadyPace } from './pace.ts';
 import { outgoingRecords } from './records.ts';
@@ -104,12 +105,12 @@ export async function sendSource({ source, target, job, options, terminal }: Sen
       else await sender.send(step.value);
     }
   } finally {
-    const left = skipped > 0 ? `, and left out ${records(skipped)}` : '';
+    const left = skipped > 0 ? `, and left out ${plural(skipped, 'record')}` : '';
     const where = isComplete ? '' : whereStopped(sender, sources.length > 1 ? current.name : undefined);
-    tell(`Sent ${records(sender.sent)} to ${destination.name}${left}.${where}`);
+    tell(`Sent ${plural(sender.sent, 'record')} to ${destination.name}${left}.${where}`);
     if (sender.overtaken > 0) {
       tell(
-        `warning: retries put ${records(sender.overtaken)} behind later ones, which can make a record late. ` +
+        `warning: retries put ${plural(sender.overtaken, 'record')} behind later ones, which can make a record late. ` +
           'A lower --rate avoids throttling, and --batch-size 1 keeps strict order.',
       );
     }
@@ -121,10 +122,6 @@ export async function sendSource({ source, target, job, options, terminal }: Sen
 function paceOf(job: Job | undefined, { rate, speed }: ReplayOptions): Pace | undefined {
   if (speed !== undefined && job !== undefined) return eventTimePace(job, speed);
   return rate === undefined ? undefined : steadyPace(rate);
-}
-
-function records(count: number): string {
-  return `${count} record${count === 1 ? '' : 's'}`;
 }
 
 function whereStopped({ unsent, lastLine }: Sender, file: string | undefined): string {

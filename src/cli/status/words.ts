@@ -1,6 +1,7 @@
 import { dateText, durationText } from '../../job/plain-time.ts';
 import { QUEUE_SHARD } from '../../runtime/sources/progress.ts';
 import type { Gap, GapCause } from '../../runtime/watermarks/gaps.ts';
+import { plural } from '../terminal/text.ts';
 
 const CAUSES: Readonly<Record<GapCause, string>> = {
   startAt: "the job's startAt left them out",
@@ -14,7 +15,7 @@ const CAUSES: Readonly<Record<GapCause, string>> = {
 const MOST_NAMED = 3;
 
 export function counted(count: number, noun: string): string {
-  return `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
+  return plural(count, noun, count.toLocaleString('en-US'));
 }
 
 /** In whole seconds, and without them from a minute on. */

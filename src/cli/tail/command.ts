@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { addTargetOptions, exitWith } from '../remote/options.ts';
-import { processTerminal } from '../terminal/terminal.ts';
+import { addTargetOptions } from '../remote/options.ts';
+import { exitWith, processTerminal } from '../terminal/terminal.ts';
 import type { TailOptions } from './tail.ts';
 
 export function registerTail(program: Command): void {

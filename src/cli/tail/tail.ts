@@ -2,7 +2,7 @@ import { waitFor } from '../../files/wait.ts';
 import { findTarget } from '../remote/find-target.ts';
 import { arrayKeySpelt, type KeyArgument, keyOf } from '../remote/key.ts';
 import type { TargetOptions } from '../remote/options.ts';
-import { resultPrinter, say } from '../remote/output.ts';
+import { resultPrinter, say } from '../terminal/output.ts';
 import type { Terminal } from '../terminal/terminal.ts';
 
 export interface TailOptions extends TargetOptions {
@@ -19,7 +19,7 @@ export async function runTail(given: KeyArgument, options: TailOptions, terminal
   if (arrayKey !== undefined) say(terminal, `The key ${key} is taken as text. As an array, it is written ${arrayKey}.`);
   const readerGone = new AbortController();
   const signal = AbortSignal.any([terminal.interrupt, readerGone.signal]);
-  const print = resultPrinter(terminal, target);
+  const print = resultPrinter(terminal, target.windows);
   try {
     const following = target.follow({
       key,

@@ -93,3 +93,8 @@ export function processTerminal(): Terminal {
   };
   return { out: standardWriter(1), err, interrupt: interrupt.signal, standardInput };
 }
+
+/** An open standard input, or a timer of the job's, would keep the process alive. */
+export function exitWith(status: number): void {
+  process.stderr.write('', (): never => process.exit(status));
+}

@@ -26,3 +26,8 @@ export function wrapped(text: string, width: number): string[] {
   }
   return [...lines, line.trimEnd()];
 }
+
+/** `shown` is how the count is written. */
+export function plural(count: number, noun: string, shown = String(count)): string {
+  return `${shown} ${noun}${count === 1 ? '' : 's'}`;
+}
