@@ -15,12 +15,7 @@ export function parseCsv<const Columns extends CsvColumns>(
   columns: Columns,
   options?: CsvOptions,
 ): CsvEvent<Columns>[];
-export function parseCsv<const Columns extends CsvColumns>(
-  text: string,
-  columns: Columns,
-  options?: CsvOptions,
-  ...extra: unknown[]
-): CsvEvent<Columns>[] {
+export function parseCsv(text: string, columns: CsvColumns, options?: CsvOptions, ...extra: unknown[]): unknown[] {
   refuseExtra('parseCsv()', [text, columns, options], extra);
   if (typeof text !== 'string') {
     throw new JobError(
@@ -28,7 +23,7 @@ export function parseCsv<const Columns extends CsvColumns>(
     );
   }
   if (text.includes('\ufffd')) throw new JobError(`${NAME} got text from a file that is not UTF-8. Save it as UTF-8.`);
-  const input = csv(columns, options) as unknown as CsvInput<CsvEvent<Columns>>;
+  const input = csv(columns, options) as unknown as CsvInput<unknown>;
   const lines = text.includes('\n') ? text : text.replaceAll('\r', '\n');
   const layout = findLayout(input, { name: NAME, text: lines, last: true, wait: false });
   if (layout === undefined) return [];
@@ -36,7 +31,7 @@ export function parseCsv<const Columns extends CsvColumns>(
   const { file, framer, dataRows } = csvDialect(NAME, input, { ...layout, rows });
   const { spans: all } = framer.frame(lines, true);
   const spans = dataRows?.(lines, all) ?? all;
-  return spans.texts(lines).map((row: string, index: number): CsvEvent<Columns> => {
+  return spans.texts(lines).map((row: string, index: number): unknown => {
     try {
       return file.read(row, 0, row.length);
     } catch (error) {

@@ -61,21 +61,10 @@ export function defineJob<
 >(
   options: JobOptions<Event, Value, Sent, Key, OrEmpty, EmptyFor, Text>,
 ): Job<Event, JsonForm<[EmptyFor] extends [undefined] ? Value : ValueOrEmpty<Value, OrEmpty>>, Sent, KeyPartsOf<Key>>;
-export function defineJob<
-  Event = UncheckedEvent,
-  Value = unknown,
-  Sent = Event,
-  Key extends KeyValue = KeyValue,
-  OrEmpty = unknown,
-  EmptyFor extends Duration | undefined = undefined,
-  Text extends string = never,
->(
-  options: JobOptions<Event, Value, Sent, Key, OrEmpty, EmptyFor, Text>,
-  ...extra: unknown[]
-): Job<Event, JsonForm<[EmptyFor] extends [undefined] ? Value : ValueOrEmpty<Value, OrEmpty>>, Sent, KeyPartsOf<Key>> {
+export function defineJob(options: JobOptions<unknown, unknown>, ...extra: unknown[]): Job {
   refuseExtra('defineJob()', [options], extra);
   requireKnownOptions('defineJob()', options, [...COMMON_OPTIONS, ...WINDOW_OPTIONS]);
-  const common = commonFieldsOf(options as CommonOptions<Event, Sent, Key>);
+  const common = commonFieldsOf(options);
   const { window, skipUnchanged = false, onClose = 'if-unreported' } = options;
   requireWindow(window);
   const aggregator = withEvictor(options.aggregate, options.evictor);

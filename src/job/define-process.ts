@@ -1,4 +1,4 @@
-import { type CheckedDuration, type Duration, positiveMs } from '../windowing/duration.ts';
+import { type CheckedDuration, positiveMs } from '../windowing/duration.ts';
 import { JobError, requireFunction, requireKnownOptions, requireOneOf } from '../windowing/errors.ts';
 import { refuseExtra } from '../windowing/extra-arguments.ts';
 import type { ProcessStageSpec } from '../windowing/job-spec.ts';
@@ -53,21 +53,10 @@ export function defineProcess<
 >(
   options: ProcessOptions<Event, Value, Sent, Key, Text, AtEventTime, AtProcessingTime>,
 ): Job<Event, JsonForm<Emitted<Named<Value> | Named<AtEventTime> | Named<AtProcessingTime>>>, Sent, KeyPartsOf<Key>>;
-export function defineProcess<
-  Event = UncheckedEvent,
-  Value = unknown,
-  Sent = Event,
-  Key extends KeyValue = KeyValue,
-  Text extends string = never,
-  AtEventTime = Value,
-  AtProcessingTime = AtEventTime,
->(
-  options: ProcessOptions<Event, Value, Sent, Key, Text, AtEventTime, AtProcessingTime>,
-  ...extra: unknown[]
-): Job<Event, JsonForm<Emitted<Named<Value> | Named<AtEventTime> | Named<AtProcessingTime>>>, Sent, KeyPartsOf<Key>> {
+export function defineProcess(options: ProcessOptions<unknown, unknown>, ...extra: unknown[]): Job {
   refuseExtra('defineProcess()', [options], extra);
   requireKnownOptions('defineProcess()', options, [...COMMON_OPTIONS, ...PROCESS_OPTIONS]);
-  const common = commonFieldsOf(options as CommonOptions<Event, Sent, Key>);
+  const common = commonFieldsOf(options);
   const { onEvent, onEventTime, onProcessingTime, inOrder = false, expireAfter } = options;
   requireFunction('onEvent', onEvent, 'onEvent(event, context) {…}');
   if (onEventTime !== undefined) requireFunction('onEventTime', onEventTime, 'onEventTime(time, context) {…}');
@@ -78,8 +67,8 @@ export function defineProcess<
   if (inOrder && common.eventTime === undefined) {
     throw new JobError('inOrder needs a watermark, and the process has no eventTime. Add it, or leave inOrder out.');
   }
-  const expireAfterMs = expireAfter === undefined ? undefined : positiveMs('expireAfter', expireAfter as Duration);
-  const stage: ProcessStageSpec<Event> = {
+  const expireAfterMs = expireAfter === undefined ? undefined : positiveMs('expireAfter', expireAfter);
+  const stage: ProcessStageSpec<unknown> = {
     kind: 'process',
     fingerprint: {
       window: expireAfterMs === undefined ? 'global' : 'global with expireAfter',

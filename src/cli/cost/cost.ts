@@ -12,8 +12,7 @@ import { ProgressBar } from '../terminal/progress-bar.ts';
 import { describeError, EXIT_WRONG_CALL, printable, type Terminal, UsageError } from '../terminal/terminal.ts';
 import { formatBill, formatBreakEven, formatCautions, formatComparison } from './report.ts';
 
-export interface CostOptions extends Omit<Settings, 'memoryMb' | 'batchingWindowSeconds' | 'resultsByWindow'> {
-  readonly resultsByWindow?: boolean;
+export interface CostOptions extends Omit<Settings, 'memoryMb' | 'batchingWindowSeconds'> {
   readonly rate: number;
   readonly shards?: number;
   readonly memory: number;
@@ -38,8 +37,9 @@ export async function costJob(
   const withBar = <Value>(work: Promise<Value>): Promise<Value> => work.finally((): void => bar.clear());
   const onProgress = (done: number, rate: number): void => bar.draw(done, rate, 'records a second');
   try {
-    const { rate, shards = shardsFor(rate), encoding, batchSize, resultsTable, preciseTimers, metrics } = options;
-    const { source, shuffle } = options;
+    const { rate, shards = shardsFor(rate), encoding, breakEven, compare, memory, batchingWindow, ...props } = options;
+    const settings: Settings = { ...props, memoryMb: memory, batchingWindowSeconds: batchingWindow };
+    const { source, shuffle, batchSize, resultsTable, resultsByWindow } = settings;
     if (source === 'sqs' && shuffle) {
       throw new UsageError('shuffle takes only Kinesis sources. Leave out --shuffle, or --source sqs.');
     }
@@ -52,11 +52,10 @@ export async function costJob(
           `each. Give --shards ${shardsFor(rate)} or more.`,
       );
     }
-    const { resultsByWindow = false } = options;
     if (resultsByWindow && !resultsTable) {
       throw new UsageError('--results-by-window is an index on the results table. Leave out --no-results-table.');
     }
-    if (source === 'sqs' && options.batchingWindow === 0 && batchSize > FIFO_BATCH_SIZE) {
+    if (source === 'sqs' && batchingWindow === 0 && batchSize > FIFO_BATCH_SIZE) {
       throw new UsageError(
         `With no batching window, Lambda takes at most ${FIFO_BATCH_SIZE} messages at a time. Give --batch-size ${FIFO_BATCH_SIZE}.`,
       );
@@ -68,16 +67,6 @@ export async function costJob(
       throw new UsageError(`${shuffleNeededText(job)} To price it as it is, give ${flags}.`);
     }
     const sample = await readSample(job, await openFile(samplePath), { encoding, notice: say });
-    const sizes = { batchSize, memoryMb: options.memory, batchingWindowSeconds: options.batchingWindow };
-    const settings: Settings = {
-      ...sizes,
-      resultsTable,
-      resultsByWindow,
-      preciseTimers,
-      metrics,
-      source,
-      shuffle,
-    };
     const run: Run = { job, sample: sample.texts, load: { rate, shards }, settings, effort, onProgress };
 
     say('running the sample through the handlers…');
@@ -86,23 +75,23 @@ export async function costJob(
       say(`running it ${shuffle ? 'without' : 'with'} shuffle, to compare…`);
       return withBar(estimate(other));
     };
-    const compare = async (): Promise<string> =>
-      options.compare ? formatComparison(run, bill, await otherDesign(run, bill, measureOther)) : '';
+    const comparison = async (): Promise<string> =>
+      compare ? formatComparison(run, bill, await otherDesign(run, bill, measureOther)) : '';
     if (bill.month.overload !== undefined) {
       const remedy = shuffle ? 'more partitions' : 'a larger --batch-size';
       say(
         `the job cannot keep up with this rate: ${bill.month.overload.replace(/\.$/, '')}. ` +
           `Try ${remedy} or more --memory, or have the job keep less state or give fewer results.`,
       );
-      if (!shuffle) err.write(await compare());
+      if (!shuffle) err.write(await comparison());
       return EXIT_OVERLOADED;
     }
     out.write(formatBill(run, bill));
-    if (options.breakEven) {
+    if (breakEven) {
       say('trying other rates, to find where Flink is as cheap…');
       out.write(formatBreakEven(await withBar(findBreakEven(run, bill))));
     }
-    out.write(await compare());
+    out.write(await comparison());
     out.write(formatCautions(run, sample, bill));
     return 0;
   } catch (error) {

@@ -25,9 +25,7 @@ export interface StackQuery {
   readonly region: string | undefined;
 }
 
-interface Settings {
-  readonly profile: string | undefined;
-  readonly region: string | undefined;
+interface Settings extends Pick<StackQuery, 'profile' | 'region'> {
   readonly requestHandler: NodeHttpHandler;
 }
 

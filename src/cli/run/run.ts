@@ -9,6 +9,7 @@ import { sortRecords } from '../../files/sort-records.ts';
 import type { Source } from '../../files/source.ts';
 import { checkEncoding } from '../../files/text.ts';
 import { type Job, needsShuffle } from '../../job/job.ts';
+import type { ViaStats } from '../../local/via.ts';
 import { messageOf } from '../../windowing/errors.ts';
 import { loadJob } from '../load-job.ts';
 import { say } from '../terminal/output.ts';
@@ -23,7 +24,6 @@ import {
   type Writer,
 } from '../terminal/terminal.ts';
 import { RunReport } from './report.ts';
-import type { ViaUsage } from './via.ts';
 
 export interface RunOptions {
   readonly via?: 'kinesis' | 'sqs';
@@ -73,12 +73,13 @@ export async function runJob(
     const progress = new Progress(sources, terminal.err);
     const stats = create('--stats', options.stats);
     report = new RunReport(job, terminal, progress, create('--rejects', options.rejects), options.sort === true);
-    const { via } = options;
+    const { via, batchSize, shards, shuffle } = options;
     const chunks = recordsOf(progress.sources, job, options, report);
-    let usage: ViaUsage | undefined;
+    let usage: ViaStats | undefined;
     const mayPause = sources.some(({ reopen }: Source): boolean => reopen === undefined);
     if (via === undefined) await runRecords(job, chunks, report, report.stop, mayPause);
-    else usage = await (await import('./via.ts')).runVia(job, chunks, report, { ...options, via });
+    else
+      usage = await (await import('./via.ts')).runVia(job, chunks, report, { source: via, batchSize, shards, shuffle });
     chunks.return(undefined).catch((): void => {});
     const status = report.finish();
     stats?.write(`${JSON.stringify({ ...report.counts, ...usage }, undefined, 2)}\n`);

@@ -4,29 +4,11 @@ import { withWrapperAdvice } from '../../job/input/advice.ts';
 import type { Wrapper } from '../../job/input/wrappers.ts';
 import type { Job } from '../../job/job.ts';
 import type { Origin, Reject } from '../../job/reject.ts';
-import { startVia } from '../../local/via.ts';
+import { startVia, type ViaOptions, type ViaRecord, type ViaStats } from '../../local/via.ts';
 import { messageOf } from '../../windowing/errors.ts';
 import type { Failure, LateResult, Result } from '../../windowing/result.ts';
 import type { RunReport } from './report.ts';
 import { ViaTally } from './via-tally.ts';
-
-export interface ViaUsage {
-  readonly writeUnits: number;
-  readonly readUnits: number;
-  readonly schedules: number;
-}
-
-interface ViaOptions {
-  readonly via: 'kinesis' | 'sqs';
-  readonly batchSize?: number;
-  readonly shards?: number;
-  readonly shuffle?: boolean;
-}
-
-interface StreamRecord {
-  readonly text: string;
-  readonly origin: Origin;
-}
 
 const FLUSH_EVERY_MS = 100;
 /** A file's wrappers are opened as it is read, so the handlers cannot name them in a reject. */
@@ -37,14 +19,11 @@ export async function runVia(
   job: Job,
   chunks: AsyncIterator<RecordChunk<unknown>>,
   report: RunReport,
-  options: ViaOptions,
-): Promise<ViaUsage | undefined> {
+  options: Pick<ViaOptions, 'source' | 'batchSize' | 'shards' | 'shuffle'>,
+): Promise<ViaStats | undefined> {
   const tally = new ViaTally(job);
   const via = await startVia(job, {
-    source: options.via,
-    batchSize: options.batchSize,
-    shards: options.shards,
-    shuffle: options.shuffle,
+    ...options,
     onLog: (line: string): void => tally.addLog(line),
     onResult: (result: Result): void => report.result(result),
     onReject: (entry: Reject | Failure | LateResult): void => {
@@ -60,11 +39,9 @@ export async function runVia(
     return report.stop.aborted ? undefined : (outcome as Value);
   };
   try {
-    for (
-      let step = await unlessStopped(chunks.next());
-      step?.done === false;
-      step = await unlessStopped(chunks.next())
-    ) {
+    for (;;) {
+      const step = await unlessStopped(chunks.next());
+      if (step?.done !== false) break;
       records += step.value.count;
       const sendable = streamRecords(step.value, report);
       tally.addRecords(step.value);
@@ -79,8 +56,8 @@ export async function runVia(
   }
 }
 
-function streamRecords(chunk: RecordChunk<unknown>, report: RunReport): StreamRecord[] {
-  const records: StreamRecord[] = [];
+function streamRecords(chunk: RecordChunk<unknown>, report: RunReport): ViaRecord[] {
+  const records: ViaRecord[] = [];
   for (let index = 0; index < chunk.count; index++) {
     try {
       const origin = chunk.origin(index);

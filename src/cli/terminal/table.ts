@@ -1,15 +1,13 @@
+import type { ResultWindows } from '../../job/result-windows.ts';
 import type { Result } from '../../windowing/result.ts';
 import { keyText, TimeTexts, valueText } from './cells.ts';
 import { printable } from './terminal.ts';
 import { widthOf, wrapped } from './text.ts';
 
-export interface TableOptions {
+/** A process has neither windows nor timing to show. */
+export interface TableOptions extends Partial<Pick<ResultWindows, 'kind' | 'timeZone'>> {
   /** The terminal's width. The table is never wider than 100 columns. */
   readonly columns?: number | undefined;
-  /** Default UTC. */
-  readonly timeZone?: string | undefined;
-  /** The job's kind of window. A process has neither windows nor timing to show. */
-  readonly kind?: string | undefined;
 }
 
 interface Column {

@@ -45,22 +45,18 @@ export function csv<const Columns extends CsvColumns>(
   columns: Columns,
   options?: CsvOptions,
 ): ChainableInput<CsvEvent<Columns>>;
-export function csv<const Columns extends CsvColumns>(
-  columns: Columns,
-  options: CsvOptions = {},
-  ...extra: unknown[]
-): ChainableInput<CsvEvent<Columns>> {
+export function csv(columns: CsvColumns, options: CsvOptions = {}, ...extra: unknown[]): ChainableInput<unknown> {
   refuseExtra('csv()', [columns, options], extra);
   checkOptions(options);
   const declared = readColumns(columns, options);
-  const reader = new RowReader<CsvEvent<Columns>>(declared, streamLayout(declared, options));
-  const input: CsvInput<CsvEvent<Columns>> = {
+  const reader = new RowReader<unknown>(declared, streamLayout(declared, options));
+  const input: CsvInput<unknown> = {
     format: 'csv',
     columns: declared,
     options: { ...options },
-    decode: (text: string): CsvEvent<Columns> => reader.read(text, 0, text.length),
+    decode: (text: string): unknown => reader.read(text, 0, text.length),
   };
-  return chainable(input as Input<CsvEvent<Columns>>);
+  return chainable(input);
 }
 
 export function streamLayout(columns: readonly Column[], options: CsvOptions): RowLayout {
