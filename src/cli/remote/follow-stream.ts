@@ -4,13 +4,15 @@ import {
   GetShardIteratorCommand,
   type GetShardIteratorInput,
   type KinesisClient,
-  ListShardsCommand,
-  type Shard,
 } from '@aws-sdk/client-kinesis';
 import { forEachConcurrently } from '../../aws/batching.ts';
 import { isNamed } from '../../aws/clients.ts';
+import { KinesisStream } from '../../aws/stream-client.ts';
 import { RecentIds } from '../../local/recent-ids.ts';
+import { systemClock } from '../../runtime/platform.ts';
+import type { Shard } from '../../runtime/sources/stream/client.ts';
 import type { Result } from '../../windowing/result.ts';
+import { jsonFields } from '../json-fields.ts';
 import { poll } from './poll.ts';
 import type { Following } from './target.ts';
 
@@ -36,98 +38,48 @@ export async function followStream(
   job: string,
   following: Following,
 ): Promise<void> {
-  const follower = new StreamFollower(client, { StreamARN: arn, StreamName: streamName }, job, following);
-  await follower.start();
-  following.notice(`Following ${job} in the stream ${streamName}.`);
-  await poll(following, (): Promise<number> => follower.round());
-}
+  const source = new KinesisStream(client, { kind: 'kinesis', arn, streamName }, systemClock);
+  const readers = new Map<string, ShardReader>();
+  const seen = new RecentIds();
+  let mustList = false;
 
-class StreamFollower {
-  readonly #client: KinesisClient;
-  readonly #stream: { readonly StreamARN: string; readonly StreamName: string };
-  readonly #job: string;
-  readonly #following: Following;
-  readonly #readers = new Map<string | undefined, ShardReader>();
-  readonly #seen = new RecentIds();
-  #mustList = false;
-
-  constructor(
-    client: KinesisClient,
-    stream: { StreamARN: string; StreamName: string },
-    job: string,
-    following: Following,
-  ) {
-    this.#client = client;
-    this.#stream = stream;
-    this.#job = job;
-    this.#following = following;
-  }
-
-  async start(): Promise<void> {
-    await this.#list();
-    if (this.#following.fromStart) return;
-    await forEachConcurrently([...this.#readers.values()], CONCURRENT_SHARDS, async (reader): Promise<void> => {
-      reader.ended = reader.shard.SequenceNumberRange?.EndingSequenceNumber !== undefined;
-      reader.position = { ShardIteratorType: 'AT_TIMESTAMP', Timestamp: new Date() };
-      // LATEST does not depend on this machine's clock, but would skip records if it replaced an expired iterator.
-      if (!reader.ended) reader.iterator = await this.#open(reader.shard, { ShardIteratorType: 'LATEST' });
-    });
-  }
-
-  /** Reads each shard once, but no child before its parents have ended, which keeps a key's results in order. */
-  async round(): Promise<number> {
-    if (this.#mustList) await this.#list();
-    const isDone = (id: string | undefined): boolean => this.#readers.get(id)?.ended !== false;
-    const ready = [...this.#readers.values()].filter(
-      ({ ended, shard }): boolean => !ended && isDone(shard.ParentShardId) && isDone(shard.AdjacentParentShardId),
-    );
-    let isBehind = false;
-    await forEachConcurrently(ready, CONCURRENT_SHARDS, async (reader): Promise<void> => {
-      if (await this.#read(reader)) isBehind = true;
-    });
-    return isBehind ? CATCH_UP_POLL_MS : POLL_MS;
-  }
-
-  async #list(): Promise<void> {
-    let NextToken: string | undefined;
-    do {
-      const page = await this.#client.send(new ListShardsCommand(NextToken ? { NextToken } : this.#stream));
-      for (const shard of page.Shards ?? []) {
-        if (this.#readers.has(shard.ShardId)) continue;
-        const position = { ShardIteratorType: 'TRIM_HORIZON' } as const;
-        this.#readers.set(shard.ShardId, { shard, position, iterator: undefined, ended: false });
-      }
-      NextToken = page.NextToken;
-    } while (NextToken);
+  async function list(): Promise<void> {
+    for (const shard of await source.listShards()) {
+      if (readers.has(shard.id)) continue;
+      const position = { ShardIteratorType: 'TRIM_HORIZON' } as const;
+      readers.set(shard.id, { shard, position, iterator: undefined, ended: false });
+    }
     // A listing can lag behind a split, and every closed shard has a child.
-    const readers = [...this.#readers.values()];
-    const parents = new Set(
-      readers.flatMap(({ shard }): unknown[] => [shard.ParentShardId, shard.AdjacentParentShardId]),
-    );
-    this.#mustList = readers.some(({ ended, shard }): boolean => ended && !parents.has(shard.ShardId));
+    const parents = new Set([...readers.values()].flatMap(({ shard }): readonly string[] => shard.parents));
+    mustList = [...readers.values()].some(({ ended, shard }): boolean => ended && !parents.has(shard.id));
   }
 
-  async #open({ ShardId }: Shard, position: Position): Promise<string | undefined> {
-    return (await this.#client.send(new GetShardIteratorCommand({ ...this.#stream, ShardId, ...position })))
-      .ShardIterator;
+  async function open(shard: Shard, position: Position): Promise<string | undefined> {
+    const input = { StreamARN: arn, StreamName: streamName, ShardId: shard.id, ...position };
+    return (await client.send(new GetShardIteratorCommand(input))).ShardIterator;
+  }
+
+  async function skipToTip(reader: ShardReader): Promise<void> {
+    reader.ended = reader.shard.closed;
+    reader.position = { ShardIteratorType: 'AT_TIMESTAMP', Timestamp: new Date() };
+    // LATEST does not depend on this machine's clock, but would skip records if it replaced an expired iterator.
+    if (!reader.ended) reader.iterator = await open(reader.shard, { ShardIteratorType: 'LATEST' });
   }
 
   /** True when there is more to read at once. */
-  async #read(reader: ShardReader): Promise<boolean> {
-    reader.iterator ??= await this.#open(reader.shard, reader.position);
+  async function read(reader: ShardReader): Promise<boolean> {
+    reader.iterator ??= await open(reader.shard, reader.position);
     try {
-      const input = { StreamARN: this.#stream.StreamARN, ShardIterator: reader.iterator };
-      const {
-        Records = [],
-        NextShardIterator,
-        MillisBehindLatest,
-      } = await this.#client.send(new GetRecordsCommand(input));
+      const command = new GetRecordsCommand({ StreamARN: arn, ShardIterator: reader.iterator });
+      const { Records = [], NextShardIterator, MillisBehindLatest } = await client.send(command);
       const last = Records.at(-1)?.SequenceNumber;
       if (last) reader.position = { ShardIteratorType: 'AFTER_SEQUENCE_NUMBER', StartingSequenceNumber: last };
       reader.iterator = NextShardIterator;
       reader.ended = !NextShardIterator;
-      this.#mustList ||= reader.ended;
-      this.#following.onResults(Records.flatMap((record): Result | [] => this.#resultIn(record) ?? []));
+      mustList ||= reader.ended;
+      const results = Records.flatMap((record): Result | [] => resultIn(record, job) ?? []);
+      // A result may be delivered twice.
+      following.onResults(results.filter(({ key, id }): boolean => key === (following.key ?? key) && seen.add(id)));
       return reader.ended || Boolean(MillisBehindLatest);
     } catch (error) {
       if (!isNamed(error, 'ExpiredIteratorException')) throw error;
@@ -136,16 +88,30 @@ class StreamFollower {
     }
   }
 
-  /** The stream may also carry other jobs' results, other producers' records, and redeliveries. */
-  #resultIn({ Data = new Uint8Array() }: _Record): Result | undefined {
-    try {
-      const result: Result = JSON.parse(Buffer.from(Data).toString());
-      const { job, id, key, window, value, timing } = result;
-      const isWhole = typeof key === 'string' && typeof window === 'object' && value !== undefined;
-      if (job !== this.#job || !isWhole || !['early', 'on-time', 'late'].includes(timing)) return undefined;
-      return key === (this.#following.key ?? key) && this.#seen.add(id) ? result : undefined;
-    } catch {
-      return undefined;
-    }
+  /** Reads each shard once, but no child before its parents have ended, which keeps a key's results in order. */
+  async function round(): Promise<number> {
+    if (mustList) await list();
+    const isDone = (id: string): boolean => readers.get(id)?.ended !== false;
+    const ready = [...readers.values()].filter(({ ended, shard }): boolean => !ended && shard.parents.every(isDone));
+    let isBehind = false;
+    await forEachConcurrently(ready, CONCURRENT_SHARDS, async (reader): Promise<void> => {
+      if (await read(reader)) isBehind = true;
+    });
+    return isBehind ? CATCH_UP_POLL_MS : POLL_MS;
   }
+
+  await list();
+  if (!following.fromStart) await forEachConcurrently([...readers.values()], CONCURRENT_SHARDS, skipToTip);
+  following.notice(`Following ${job} in the stream ${streamName}.`);
+  await poll(following, round);
+}
+
+/** The stream may also carry other jobs' results, and other producers' records. */
+function resultIn({ Data = new Uint8Array() }: _Record, job: string): Result | undefined {
+  const result = jsonFields<Result>(Buffer.from(Data).toString());
+  const { key, window, value, timing = '' } = result;
+  const isWhole = typeof key === 'string' && typeof window === 'object' && value !== undefined;
+  return result.job === job && isWhole && ['early', 'on-time', 'late'].includes(timing)
+    ? (result as Result)
+    : undefined;
 }

@@ -1,6 +1,6 @@
-import { type DynamoDBClient, QueryCommand, ScanCommand, type ScanCommandOutput } from '@aws-sdk/client-dynamodb';
+import { type DynamoDBClient, paginateQuery, paginateScan, type ScanCommandOutput } from '@aws-sdk/client-dynamodb';
 import { PARTITION_KEY, SORT_KEY } from '../../aws/config.ts';
-import { decodeAnyRow, type Item, partitionKeyOf, type ResultRow } from '../../aws/result-row.ts';
+import { decodeAnyRow, partitionKeyOf, type ResultRow } from '../../aws/result-row.ts';
 import { systemClock } from '../../runtime/platform.ts';
 import { poll } from './poll.ts';
 import type { Following } from './target.ts';
@@ -17,12 +17,8 @@ export async function followTable(client: DynamoDBClient, table: string, followi
   await poll(following, async (): Promise<number> => {
     const present: NonNullable<typeof known> = new Map();
     const changed: ResultRow[] = [];
-    let startKey: Item | undefined;
     let restMs = 0;
-    do {
-      if (restMs > 0) await systemClock.sleep(restMs, signal);
-      signal.throwIfAborted();
-      const page = await readPage(client, table, key, startKey);
+    for await (const page of pagesOf(client, table, key)) {
       for (const item of page.Items ?? []) {
         const row = decodeAnyRow(item, Date.now());
         if (row === undefined) continue;
@@ -33,8 +29,10 @@ export async function followTable(client: DynamoDBClient, table: string, followi
         if (isNewer && (known !== undefined || fromStart)) changed.push(row);
       }
       restMs = (page.ConsumedCapacity?.CapacityUnits ?? 0) * REST_PER_READ_UNIT_MS;
-      startKey = page.LastEvaluatedKey;
-    } while (startKey !== undefined);
+      if (page.LastEvaluatedKey === undefined) break;
+      if (restMs > 0) await systemClock.sleep(restMs, signal);
+      signal.throwIfAborted();
+    }
     if (known === undefined) {
       const hint = key === undefined ? ' Each poll scans it all: name a key to read less.' : '';
       following.notice(`Polling the table ${table}, which holds only each window's latest result.${hint}`);
@@ -45,20 +43,10 @@ export async function followTable(client: DynamoDBClient, table: string, followi
   });
 }
 
-function readPage(
-  client: DynamoDBClient,
-  table: string,
-  key: string | undefined,
-  startKey: Item | undefined,
-): Promise<ScanCommandOutput> {
-  const input = { TableName: table, ExclusiveStartKey: startKey, ReturnConsumedCapacity: 'TOTAL' } as const;
-  if (key === undefined) return client.send(new ScanCommand(input));
-  const values = { ':key': { S: partitionKeyOf(key) } };
-  return client.send(
-    new QueryCommand({
-      ...input,
-      KeyConditionExpression: `${PARTITION_KEY} = :key`,
-      ExpressionAttributeValues: values,
-    }),
-  );
+function pagesOf(client: DynamoDBClient, table: string, key: string | undefined): AsyncIterable<ScanCommandOutput> {
+  const input = { TableName: table, ReturnConsumedCapacity: 'TOTAL' } as const;
+  if (key === undefined) return paginateScan({ client }, input);
+  const condition = { KeyConditionExpression: `${PARTITION_KEY} = :key` };
+  const values = { ExpressionAttributeValues: { ':key': { S: partitionKeyOf(key) } } };
+  return paginateQuery({ client }, { ...input, ...condition, ...values });
 }

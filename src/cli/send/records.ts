@@ -7,6 +7,7 @@ import { asLogEvent } from '../../job/input/wrappers.ts';
 import type { Reject } from '../../job/reject.ts';
 import { messageOf } from '../../windowing/errors.ts';
 import type { Failure, LateResult } from '../../windowing/result.ts';
+import { jsonFields } from '../json-fields.ts';
 import type { Outgoing } from '../remote/target.ts';
 
 export interface Reading {
@@ -21,6 +22,8 @@ export interface Reading {
   /** Told of each record that cannot be sent. */
   skip(line: number, why: string): void;
 }
+
+type Entry = Reject | Failure | LateResult;
 
 const RECORD_REASONS: readonly unknown[] = ['late', 'invalid', 'future'];
 
@@ -61,16 +64,12 @@ async function peek(original: Source, encoding: string | undefined): Promise<{ f
   return { first: step?.done === false ? step.value.text(0) : undefined, source: rereadable.source };
 }
 
-function entryOf(text: string): Reject | Failure | LateResult | undefined {
-  try {
-    const entry = JSON.parse(text);
-    const isReject = RECORD_REASONS.includes(entry.reason) && typeof entry.record === 'string' && 'source' in entry;
-    const isFailure = entry.reason === 'failed' && typeof entry.key === 'string' && 'window' in entry;
-    const isLateResult = entry.reason === 'late' && 'contents' in entry && !('record' in entry);
-    return typeof entry.message === 'string' && (isReject || isFailure || isLateResult) ? entry : undefined;
-  } catch {
-    return undefined;
-  }
+function entryOf(text: string): Entry | undefined {
+  const entry = jsonFields<Record<'reason' | 'message' | 'record' | 'key', unknown>>(text);
+  const isReject = RECORD_REASONS.includes(entry.reason) && typeof entry.record === 'string' && 'source' in entry;
+  const isFailure = entry.reason === 'failed' && typeof entry.key === 'string' && 'window' in entry;
+  const isLateResult = entry.reason === 'late' && 'contents' in entry && !('record' in entry);
+  return typeof entry.message === 'string' && (isReject || isFailure || isLateResult) ? (entry as Entry) : undefined;
 }
 
 function rejectedRecord(text: string, { input, hasEventId, notice }: Reading): Buffer | undefined {

@@ -1,4 +1,5 @@
 import { CloudWatchLogsClient, FilterLogEventsCommand } from '@aws-sdk/client-cloudwatch-logs';
+import { jsonFields } from '../../json-fields.ts';
 import type { FunctionRole, LogEntry } from '../report.ts';
 import { type Asking, orNote } from './asking.ts';
 import type { Resources } from './resources.ts';
@@ -48,7 +49,8 @@ async function readGroup(
 }
 
 export function parseLogLine(line: string): Pick<LogEntry, 'level' | 'message'> {
-  const { level, message, errorMessage, sink, error, failure } = fieldsIn(line);
+  // Lambda puts the time and the request's id before an error's JSON.
+  const { level, message, errorMessage, sink, error, failure } = jsonFields(line.slice(line.indexOf('{')));
   if (level === 'WARN') {
     const details = [sink, error, failure].filter((detail): boolean => detail !== undefined).join(': ');
     return { level, message: details === '' ? String(message) : `${message} (${details})` };
@@ -58,13 +60,4 @@ export function parseLogLine(line: string): Pick<LogEntry, 'level' | 'message'> 
   const outcome = /Status: (?:timeout|error)[^\n]*|Task timed out[^\n]*/.exec(line)?.[0].replaceAll('\t', ', ');
   if (outcome !== undefined) return { level: 'ERROR', message: `Lambda stopped the function. ${outcome}` };
   return { level: line.includes('WARN') ? 'WARN' : 'ERROR', message: line.trim() };
-}
-
-/** Lambda puts the time and the request's id before an error's JSON. */
-function fieldsIn(line: string): Record<string, unknown> {
-  try {
-    return Object(JSON.parse(line.slice(line.indexOf('{'))));
-  } catch {
-    return {};
-  }
 }

@@ -13,11 +13,14 @@ import { KinesisStream } from '../../../aws/stream-client.ts';
 import type { Clock } from '../../../runtime/platform.ts';
 import { isAfter, type Offset } from '../../../runtime/sources/cursor.ts';
 import { readThroughOf } from '../../../runtime/sources/progress.ts';
+import { ARRIVAL_MARGIN_MS } from '../../../runtime/sources/stream/client.ts';
+import { LONG_AGO } from '../../../windowing/time.ts';
 import type { InputStatus } from '../report.ts';
 import { type Asking, orNote } from './asking.ts';
 import type { Checkpoints } from './checkpoints.ts';
 
 type Start = Pick<GetShardIteratorInput, 'ShardIteratorType' | 'StartingSequenceNumber' | 'Timestamp'>;
+type LagOf = (shardId: string, position: Position) => Promise<Lag>;
 type Lag = Pick<InputStatus, 'lagMs' | 'searchedTo'>;
 
 /** How far a partition has read a shard. */
@@ -29,14 +32,11 @@ interface Position extends Pick<InputStatus, 'partition' | 'lastReadAt'> {
 
 export const STREAM_ACTIONS = 'kinesis:ListShards, GetShardIterator and GetRecords';
 const CONCURRENT_SHARDS = 16;
-/** Arrival times are approximate, and come from another clock than the job's. */
-const ARRIVAL_MARGIN_MS = 60_000;
 /** For all shards together. Crossing a day of empty history can take hundreds of reads. */
 const SEARCH_MS = 10_000;
 /** A shard allows five reads a second, and Lambda's own poller needs its share. */
 const UNPACED_READS = 3;
 const READ_PAUSE_MS = 300;
-const NEVER = Number.NEGATIVE_INFINITY;
 
 /** Looks past each shard's stored offset, which shows records waiting even where Lambda reports nothing. */
 export async function readShards(
@@ -47,11 +47,11 @@ export async function readShards(
   const { clock } = asking;
   const client = clientFor(asking, stream);
   const shards = await new KinesisStream(client, stream, clock).listShards();
-  const search = new Search(client, stream, clock);
+  const lagOf = lagFinder(client, stream, clock);
   const inputs: InputStatus[] = [];
   await forEachConcurrently([...shards.entries()], CONCURRENT_SHARDS, async ([index, shard]): Promise<void> => {
     const position = leastPosition(checkpoints, shard.id, stream);
-    const lag = await orNote(asking, 'a shard', STREAM_ACTIONS, (): Promise<Lag> => search.lagOf(shard.id, position));
+    const lag = await orNote(asking, 'a shard', STREAM_ACTIONS, (): Promise<Lag> => lagOf(shard.id, position));
     // A closed shard that has been read to its end is only history.
     if (shard.closed && lag?.lagMs === 0) return;
     inputs[index] = { id: shard.id, ...lag, lastReadAt: position.lastReadAt, partition: position.partition };
@@ -75,7 +75,7 @@ function leastPosition({ partitions, reading }: Checkpoints, shardId: string, { 
   const positions = Array.from({ length: partitions }, (_, partition): Position => {
     const checkpoint = reading.find((each): boolean => each.partition === partition)?.checkpoint;
     // Offsets in an earlier source say nothing of this one.
-    if (checkpoint?.fingerprint.source !== arn) return { partition, offset: undefined, through: NEVER };
+    if (checkpoint?.fingerprint.source !== arn) return { partition, offset: undefined, through: LONG_AGO };
     const input = checkpoint.progress.shards[shardId];
     const lastReadAt = input?.offset && Number.isFinite(input.heardAt) ? input.heardAt : undefined;
     return { partition, offset: input?.offset, through: readThroughOf(checkpoint.progress, input), lastReadAt };
@@ -86,63 +86,43 @@ function leastPosition({ partitions, reading }: Checkpoints, shardId: string, { 
   return positions.some((other): boolean => isAhead(other, least)) ? least : { ...least, partition: undefined };
 }
 
-class Search {
-  readonly #client: KinesisClient;
-  readonly #stream: StreamConfig;
-  readonly #clock: Clock;
-  readonly #until: number;
-
-  constructor(client: KinesisClient, stream: StreamConfig, clock: Clock) {
-    this.#client = client;
-    this.#stream = stream;
-    this.#clock = clock;
-    this.#until = clock.now() + SEARCH_MS;
-  }
-
-  async lagOf(shardId: string, { offset, through }: Position): Promise<Lag> {
-    // Starting at a time spares a quiet shard's empty history.
-    const from = Math.max(Number(this.#stream.startAtSeconds) * 1000 || NEVER, through - ARRIVAL_MARGIN_MS);
-    const byTime: Start = Number.isFinite(from)
-      ? { ShardIteratorType: 'AT_TIMESTAMP', Timestamp: new Date(from) }
-      : { ShardIteratorType: 'TRIM_HORIZON' };
-    const first = await this.#first(shardId, byTime);
-    if (offset === undefined || !('SequenceNumber' in first) || isAfter(first.SequenceNumber ?? '', 0, offset)) {
-      return this.#lag(first);
-    }
-    const type = offset.hasMore ? 'AT_SEQUENCE_NUMBER' : 'AFTER_SEQUENCE_NUMBER';
-    try {
-      return this.#lag(
-        await this.#first(shardId, { ShardIteratorType: type, StartingSequenceNumber: offset.sequence }),
-      );
-    } catch (error) {
-      // The offset is one of an earlier stream with this name, so nothing of this shard has been read.
-      if (isNamed(error, 'InvalidArgumentException')) return this.#lag(first);
-      throw error;
-    }
-  }
-
-  #lag(found: _Record | Lag): Lag {
-    if (!('SequenceNumber' in found)) return found;
-    return { lagMs: Math.max(this.#clock.now() - Number(found.ApproximateArrivalTimestamp), 1) };
-  }
+function lagFinder(client: KinesisClient, { arn, streamName, startAtSeconds }: StreamConfig, clock: Clock): LagOf {
+  const until = clock.now() + SEARCH_MS;
 
   /** The first record from there on, or what is known if there is none. */
-  async #first(shardId: string, start: Start): Promise<_Record | Lag> {
-    const { arn, streamName } = this.#stream;
-    let { ShardIterator: iterator } = await this.#client.send(
+  async function firstFrom(shardId: string, start: Start): Promise<_Record | Lag> {
+    let { ShardIterator: iterator } = await client.send(
       new GetShardIteratorCommand({ StreamARN: arn, StreamName: streamName, ShardId: shardId, ...start }),
     );
     for (let reads = 1; iterator; reads++) {
-      const page = await this.#client.send(
-        new GetRecordsCommand({ StreamARN: arn, ShardIterator: iterator, Limit: 1 }),
-      );
+      const page = await client.send(new GetRecordsCommand({ StreamARN: arn, ShardIterator: iterator, Limit: 1 }));
       if (page.Records?.[0] !== undefined) return page.Records[0];
       const behindMs = page.MillisBehindLatest ?? 0;
       iterator = behindMs > 0 ? page.NextShardIterator : undefined;
       if (!iterator || reads < UNPACED_READS) continue;
-      if (this.#clock.now() >= this.#until) return { searchedTo: this.#clock.now() - behindMs };
-      await this.#clock.sleep(READ_PAUSE_MS);
+      if (clock.now() >= until) return { searchedTo: clock.now() - behindMs };
+      await clock.sleep(READ_PAUSE_MS);
     }
     return { lagMs: 0 };
   }
+
+  return async (shardId, { offset, through }): Promise<Lag> => {
+    // Starting at a time spares a quiet shard's empty history.
+    const from = Math.max(Number(startAtSeconds) * 1000 || LONG_AGO, through - ARRIVAL_MARGIN_MS);
+    const byTime: Start = Number.isFinite(from)
+      ? { ShardIteratorType: 'AT_TIMESTAMP', Timestamp: new Date(from) }
+      : { ShardIteratorType: 'TRIM_HORIZON' };
+    let found = await firstFrom(shardId, byTime);
+    if (offset !== undefined && 'SequenceNumber' in found && !isAfter(found.SequenceNumber ?? '', 0, offset)) {
+      const type = offset.hasMore ? 'AT_SEQUENCE_NUMBER' : 'AFTER_SEQUENCE_NUMBER';
+      try {
+        found = await firstFrom(shardId, { ShardIteratorType: type, StartingSequenceNumber: offset.sequence });
+      } catch (error) {
+        // The offset is one of an earlier stream with this name, so nothing of this shard has been read.
+        if (!isNamed(error, 'InvalidArgumentException')) throw error;
+      }
+    }
+    if (!('SequenceNumber' in found)) return found;
+    return { lagMs: Math.max(clock.now() - Number(found.ApproximateArrivalTimestamp), 1) };
+  };
 }
