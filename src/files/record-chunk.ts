@@ -35,6 +35,8 @@ export interface LooseRecord<Value> {
   readonly problem?: string;
 }
 
+type Replacement<Value> = LooseRecord<Value> | LooseRecord<Value>[];
+
 /** The records in one piece of the input. A record's text is cut out only when asked for. */
 export class RecordChunk<Value> {
   readonly #file: RecordFile<Value>;
@@ -107,7 +109,7 @@ export class RecordChunk<Value> {
   /** With each wrapper replaced by its payloads, as in the ingest function. They keep the wrapper's line. */
   withWrappersOpened(packing: Packing): RecordChunk<Value> {
     if (!this.#mayHoldWrapper()) return this;
-    return this.#rebuilt((record: LooseRecord<Value>): LooseRecord<Value>[] => {
+    return this.rebuilt((record: LooseRecord<Value>): LooseRecord<Value>[] => {
       try {
         if (record.problem !== undefined || !mayHoldWrapper(record.text)) return [record];
         return eventTexts(record.text, packing).map((inner): LooseRecord<Value> => ({ ...record, ...inner }));
@@ -120,10 +122,18 @@ export class RecordChunk<Value> {
   /** With the records marked that are too long or, if the text is `damaged`, hold bytes that are not text. */
   withProblemsFound(damaged: boolean): RecordChunk<Value> {
     if (!damaged && this.#text.length <= MAX_UNPACKED_BYTES) return this;
-    return this.#rebuilt((record: LooseRecord<Value>): LooseRecord<Value> => {
+    return this.rebuilt((record: LooseRecord<Value>): LooseRecord<Value> => {
       if (record.text.length > MAX_UNPACKED_BYTES) return { ...record, problem: TOO_LONG };
       return damaged && holdsBadBytes(record.text) ? { ...record, problem: BAD_BYTES } : record;
     });
+  }
+
+  /** With each record replaced by one or several. */
+  rebuilt(change: (record: LooseRecord<Value>, index: number) => Replacement<Value>): RecordChunk<Value> {
+    const records = Array.from({ length: this.count }, (_: unknown, index: number): LooseRecord<Value> => {
+      return this.record(index);
+    });
+    return RecordChunk.of(records.flatMap(change));
   }
 
   /** A record that the framer has parsed is no wrapper. */
@@ -133,13 +143,6 @@ export class RecordChunk<Value> {
     while (first <= last && spans.event(first) !== undefined) first++;
     while (last > first && spans.event(last) !== undefined) last--;
     return first <= last && mayHoldWrapper(this.#text.slice(spans.start(first), spans.end(last)));
-  }
-
-  #rebuilt(change: (record: LooseRecord<Value>) => LooseRecord<Value> | LooseRecord<Value>[]): RecordChunk<Value> {
-    const records = Array.from({ length: this.count }, (_: unknown, index: number): LooseRecord<Value> => {
-      return this.record(index);
-    });
-    return RecordChunk.of(records.flatMap(change));
   }
 
   #readable(index: number): LooseRecord<Value> {

@@ -2,7 +2,7 @@ import { namesZone, repeatedTimeAt } from '../job/dates.ts';
 import { type RepeatedTime, repeatedTimeText, TAKEN_FOR_FIRST } from '../job/repeated-time.ts';
 import { show } from '../windowing/errors.ts';
 import type { DatedRows } from './dialect.ts';
-import { type LooseRecord, RecordChunk } from './record-chunk.ts';
+import type { LooseRecord, RecordChunk } from './record-chunk.ts';
 import { RowOrder, type Stretch } from './row-order.ts';
 
 /** A chunk that has not been passed on, and for each settled row what to add to its columns' times. */
@@ -134,11 +134,10 @@ export class RepeatedHours<Value> {
   #release(): RecordChunk<Value>[] {
     return this.#held.splice(0).map(({ chunk, shifts }): RecordChunk<Value> => {
       if (shifts.size === 0) return chunk;
-      const records = Array.from({ length: chunk.count }, (_: unknown, index: number): LooseRecord<Value> => {
+      return chunk.rebuilt((record, index): LooseRecord<Value> => {
         const shift = shifts.get(index);
-        return shift === undefined ? chunk.record(index) : { ...chunk.record(index), file: this.#rows.shifted(shift) };
+        return shift === undefined ? record : { ...record, file: this.#rows.shifted(shift) };
       });
-      return RecordChunk.of(records);
     });
   }
 }

@@ -1,4 +1,4 @@
-import { requireFunction, show } from '../../windowing/errors.ts';
+import { requireFunction, show, synchronous } from '../../windowing/errors.ts';
 import { refuseExtra } from '../../windowing/extra-arguments.ts';
 import { checkEventCount } from './event-texts.ts';
 import type { Input } from './input.ts';
@@ -45,11 +45,7 @@ function append<Event>(events: Event[], returned: Iterable<Event>): void {
   for (const event of returned) checkEventCount(events.push(event));
 }
 
+/** A promise is refused in the same words as any other callback's. */
 function notEvents(returned: unknown): Error {
-  if (!(returned instanceof Promise)) {
-    return new Error(`it returned ${show(returned)}. Return an array of events, or [] for none.`);
-  }
-  // Nobody awaits it, and an unhandled rejection would end the process.
-  returned.catch((): void => {});
-  return new Error('it returned a promise. Callbacks must be synchronous.');
+  return new Error(`it returned ${show(synchronous(returned))}. Return an array of events, or [] for none.`);
 }
