@@ -1,6 +1,8 @@
 import { aggregate, countTrigger, tumbling } from 'earlyfire';
 import { describe, expect, it } from 'vitest';
 import { acknowledge, add, emptyOutbox, isFull, isHeldBy, lease } from '../../src/runtime/outbox/outbox.ts';
+import { Relay } from '../../src/runtime/outbox/relay.ts';
+import { systemClock } from '../../src/runtime/platform.ts';
 import { logBytes } from '../../src/runtime/storage/log.ts';
 import { DEFAULT_TUNING } from '../../src/runtime/tuning.ts';
 import { deploy } from '../support/deployment.ts';
@@ -251,4 +253,15 @@ describe('a delivery that takes long', () => {
     await world.wait(13 * SECOND);
     expect(world.calls.find(({ resource }) => resource === 'main')?.caller).toMatch(/ingest/i);
   });
+});
+
+it('takes no receipt for an outbox that has started again since the send', async () => {
+  const filled = (epoch, added) => ({ epoch, results: { ...emptyOutbox(), added }, rejects: emptyOutbox() });
+  const channel = { outbox: 'results', sink: 'main', neededMs: () => 0, sends: () => [] };
+  const relay = new Relay([channel], { clock: systemClock }, () => {});
+  relay.proceed(filled('old', 5), { read: async () => [] }, [], [channel], Date.now() + MINUTE);
+  await relay.settle();
+  const [old, rebuilt] = [filled('old', 5), filled('new', 2)];
+  for (const outboxes of [old, rebuilt]) relay.acknowledge(outboxes, 0, () => {});
+  expect([old.results.trimmed, rebuilt.results.trimmed]).toEqual([5, 0]);
 });

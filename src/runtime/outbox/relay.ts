@@ -19,6 +19,7 @@ import {
 } from './outbox.ts';
 
 interface Delivered extends Receipt {
+  readonly epoch: string;
   readonly refused: readonly Refused[];
 }
 
@@ -27,6 +28,9 @@ interface Refused {
   readonly position: number;
   readonly failure: Failure;
 }
+
+/** Under another epoch an outbox may have started again, and its positions then stand for other items. */
+type Current = Outboxes & { readonly epoch: string };
 
 interface RelayPorts extends Platform {
   readonly store: StateStore;
@@ -64,8 +68,9 @@ export class Relay {
   }
 
   /** Records finished deliveries in the outboxes, and returns them. What sinks refused goes to `keep`. */
-  acknowledge(outboxes: Outboxes, now: number, keep: (failure: Failure) => void): Channel[] {
+  acknowledge(outboxes: Current, now: number, keep: (failure: Failure) => void): Channel[] {
     for (const [channel, delivered] of this.#delivered) {
+      if (delivered.epoch !== outboxes.epoch) continue;
       const outbox = outboxOf(channel, outboxes);
       for (const { position, failure } of delivered.refused) if (position > sentTo(outbox, channel.sink)) keep(failure);
       acknowledge(outbox, channel.sink, this.#holder, delivered, now);
@@ -100,7 +105,7 @@ export class Relay {
 
   /** To be called once these acknowledgements and leases are committed. */
   proceed(
-    outboxes: Outboxes,
+    outboxes: Current,
     blobs: BlobReader,
     acknowledged: readonly Channel[],
     leased: readonly Channel[],
@@ -110,7 +115,7 @@ export class Relay {
     for (const channel of leased) {
       const delivery = this.#deliver(channel, outboxOf(channel, outboxes), blobs, stopBy).then((delivered) => {
         this.#running.delete(channel);
-        this.#delivered.set(channel, delivered);
+        this.#delivered.set(channel, { ...delivered, epoch: outboxes.epoch });
       });
       this.#running.set(channel, delivery);
     }
@@ -128,7 +133,12 @@ export class Relay {
     await Promise.all(this.#running.values());
   }
 
-  async #deliver(channel: Channel, outbox: Outbox, blobs: BlobReader, stopBy: number): Promise<Delivered> {
+  async #deliver(
+    channel: Channel,
+    outbox: Outbox,
+    blobs: BlobReader,
+    stopBy: number,
+  ): Promise<Omit<Delivered, 'epoch'>> {
     const { clock, telemetry, store } = this.#ports;
     const started = clock.now();
     const allowedMs = Math.min(2 * SEND_FOR_MS, stopBy - started);
