@@ -229,3 +229,18 @@ it('a container that cannot read the witness applies nothing', async () => {
   await expect(world.send('a', { value: 1, time: START })).rejects.toThrow('recovery is down');
   expect(world.stateTable.items()).toEqual([]);
 });
+
+it('records that a new mapping skips are found in a shard that had had none, after hours with no heartbeat', async () => {
+  const world = start({ shards: ['a', 'b'], heartbeat: false }, { window: globalWindow(), trigger: countTrigger(1) });
+  const put = (shardId) => world.put(shardId, { value: 1, time: world.time.now });
+  put('a');
+  await world.wait(3 * HOUR);
+  world.mapping.hold();
+  put('b');
+  await world.wait(3 * HOUR);
+  world.mapping.startAt = world.time.now;
+  world.mapping.release();
+  put('b');
+  await world.wait(10 * MINUTE);
+  expect(rowsOf(world)).toEqual([3]);
+});

@@ -75,10 +75,11 @@ export async function searchBefore(
       return { found: 'nothing' };
     }
     if (clock.now() >= until) return { found: 'nothing-yet', through: page.through };
-    // A new job's first batch must not wait for days of empty history. A job that had lost its state is not new.
-    const isNew = shard.offset === undefined && recoveredAt === undefined;
-    const skips = isNew && reads === 1 && page.through < arrivalTime - NEW_SHARD_SEARCH_MS;
-    from = skips ? { notBefore: arrivalTime - NEW_SHARD_SEARCH_MS } : page.next;
+    // A first batch must not wait for days of empty history from before the job began, unless the job has lost a state.
+    const began = Math.min(arrivalTime, ...Object.values(progress.shards).map(({ heardAt }) => heardAt));
+    const isFirst = shard.offset === undefined && recoveredAt === undefined && reads === 1;
+    const notBefore = began - NEW_SHARD_SEARCH_MS;
+    from = isFirst && page.through < notBefore ? { notBefore } : page.next;
     if (reads >= UNPACED_READS) await clock.sleep(READ_PAUSE_MS);
   }
 }
