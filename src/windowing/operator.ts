@@ -38,7 +38,7 @@ export class WindowOperator<Event> {
   timersRun = 0;
   /** Events that some window took, and that missed another which had closed. */
   partlyLate = 0;
-  /** Events in a gap between sliding windows. They are not late for that. */
+  /** Events between two sliding windows. They are not late for that. */
   outsideWindows = 0;
   /** The cell whose timer is running, or that is being closed: for the log, when a callback never returns. */
   firing: Pick<Cell, 'key' | 'window'> | undefined = undefined;

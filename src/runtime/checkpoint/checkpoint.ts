@@ -41,7 +41,7 @@ export interface Checkpoint extends Outboxes, Gaps {
 
   /** When the state was last found to be behind what the job had already done. */
   recoveredAt?: number | undefined;
-  /** Since a recovery: what is added to the panes of the windows that could have given a result before it. */
+  /** Since a recovery, windows that start before `startedBefore` add `from` to their panes, so that no id repeats. */
   panes?: { readonly from: number; readonly startedBefore: number } | undefined;
   /** The time under which the state was last made again from the stream. The stages of a job must agree on it. */
   rebuiltAt?: number | undefined;

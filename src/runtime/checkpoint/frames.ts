@@ -11,6 +11,7 @@ export interface Frame {
   /** Serials, each as the step from the one before. */
   readonly removed?: readonly number[];
   readonly cells?: CellColumns;
+  /** The few numbers that the operator keeps beside its cells. */
   readonly carried?: Json | undefined;
   readonly eventIds?: SavedIds;
   readonly messageIds?: SavedIds;
@@ -39,9 +40,9 @@ export interface CellColumns {
   state: (SavedSlot[] | 0)[];
   eventTimers: SavedTimers[];
   processingTimers: SavedTimers[];
-  /** These two are left out by jobs that have no use for them. */
+  /** Absent where the operator has only one state. */
   stage?: number[] | undefined;
-  /** 0 where they are as last written. */
+  /** What only some jobs keep for a cell, such as its expiry. 0 where that is as last written. */
   notes?: (Notes | 0)[] | undefined;
 }
 

@@ -38,7 +38,7 @@ export interface Receipt {
 
 /** Each blob of the log takes a line in the checkpoint, which has to stay well within one item. */
 const MAX_LINKS = 2000;
-/** The links after these are made so large that the limit in bytes comes first. */
+/** Past this many blobs, larger ones are packed, so that the limit in bytes is reached before `MAX_LINKS`. */
 const SMALL_LINKS = 500;
 const AGE_SPACING_MS = 60_000;
 const MAX_AGE_ENTRIES = 32;

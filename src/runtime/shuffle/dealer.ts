@@ -13,8 +13,8 @@ export interface Routed extends Routing {
 export type Share = readonly Routed[];
 
 /**
- * The rules for silence and for buffering producers look at events that move no watermark. This many for each second
- * of event time and of arrival tell them all that they ask, so every partition hears of those, and no more.
+ * To tell a silence or a producer's uploads, a partition needs a sample of the others' timestamps, and not only the
+ * greatest. It is sent this many for each second of event time and of arrival.
  */
 const TELLING_PER_SECOND = 8;
 const NONE: readonly number[] = [];

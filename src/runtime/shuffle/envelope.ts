@@ -27,6 +27,7 @@ export interface RecordsEnvelope {
   readonly details: Readonly<Record<number, Details>>;
 }
 
+/** A record's wrapper travels under the name `envelope`. */
 type Details = Pick<SourceRecord, 'encoding' | 'problem' | 'empty'> &
   Partial<Pick<Routed, 'recipients' | 'filtered'>> & { readonly envelope?: SourceRecord['wrapper'] };
 

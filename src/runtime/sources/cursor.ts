@@ -28,7 +28,7 @@ export interface Doubt {
   readonly settled?: Offset | undefined;
   /** No former partition had applied any later one. */
   readonly furthest?: Offset | undefined;
-  /** Each number of partitions gives this one other records of a batch, so each has an offset of its own. */
+  /** By the number of partitions that a batch was routed to: how far such batches have been handled. */
   readonly byPartitions?: Record<number, Offset | undefined> | undefined;
 }
 

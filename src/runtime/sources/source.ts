@@ -19,7 +19,7 @@ export interface Source {
   readonly knowsEveryRepeat: boolean;
   /** How long the ids of its records are remembered. */
   readonly redeliverySpanMs: number;
-  /** How often a busy partition must look for a restore of its state, which this source would not show. */
+  /** How often to compare a busy partition's state with a time kept elsewhere, since no record shows a restore. */
   readonly witnessEveryMs: number;
   createReader(setting: ReaderSetting): SourceReader;
   /** Drops the ids of records that can no longer come again. */

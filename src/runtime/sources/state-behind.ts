@@ -5,7 +5,7 @@ import { LONG_AGO } from '../../windowing/time.ts';
  * recovers the partition, unless another step has by then.
  */
 export class StateBehind extends Error {
-  /** Set if the open windows cannot be kept either. A job's stages all start again under the same time. */
+  /** Set if the state must be made again from the stream. Partitions that do so together share this time. */
   readonly rebuiltAt: number | undefined;
   /** A recovery from before this time will not do. */
   readonly notBefore: number;

@@ -5,7 +5,7 @@ export interface EventCounts {
   counted: number;
   filtered: number;
   repeats: number;
-  /** In a gap between sliding windows. */
+  /** Between two sliding windows, and so in none. */
   outsideWindows: number;
   /** Counted, but missed by a window that had closed, or perhaps by a session that had. */
   partlyLate: number;

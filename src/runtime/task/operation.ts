@@ -38,7 +38,7 @@ export class Operation {
     state.advancing = time.advancing;
     state.clock = time.clock;
     Object.assign(state, gapEndsOf(checkpoint));
-    // The partition of the later stages follows the others from wherever they start.
+    // Not in a partition that runs only later stages, whose time comes from its peers.
     if (job.allowedLatenessMs > 0 && partition < job.partitions) {
       state.closedThrough = time.closedThrough ?? time.startedAt ?? LONG_AGO;
     }

@@ -98,9 +98,9 @@ export function noteTrouble(report: StepReport, { checkpoint, now }: Commit, tel
     report.failures++;
     telemetry.warn('Scheduler has been refusing wake-ups, so timers are up to five minutes late', { partition });
   }
-  const [holder] = activeShards(progress).sort((a, b) => (a.reached < b.reached ? -1 : 1));
-  if (overdueMs >= HELD_MS && holder !== undefined) {
-    const { id, reached } = holder;
+  const [slowest] = activeShards(progress).sort((a, b) => (a.reached < b.reached ? -1 : 1));
+  if (overdueMs >= HELD_MS && slowest !== undefined) {
+    const { id, reached } = slowest;
     const state = Number.isFinite(reached) ? `has reached only ${dateText(reached)}` : 'has given no timestamp';
     telemetry.warn(`Results are overdue, because ${id} holds the watermark: it ${state}`, { partition, input: id });
   }

@@ -37,7 +37,7 @@ export interface StepSetting {
 }
 
 /** An attempt, and what it has done so far. */
-interface Round extends Attempt {
+interface Underway extends Attempt {
   readonly now: number;
   readonly outputs: Outputs;
   /** Undefined unless the state was loaded. */
@@ -45,7 +45,7 @@ interface Round extends Attempt {
 }
 
 /** What a committed attempt did, and left. */
-interface Committed extends Round, Commit {
+interface Committed extends Underway, Commit {
   readonly hasOperated: boolean;
   readonly isDone: boolean;
   readonly goesOn: boolean;
@@ -69,7 +69,7 @@ const WAIT_MS = 1000;
 /** Several times `OPERATE_MS`. Commits that only arm the next try must leave room for one that does the work. */
 const CONTENDED_PAUSE_MS = 15_000;
 
-/** One invocation's work on one partition: load, ask the source, apply, arm, commit and deliver, until nothing is due. */
+/** Some work on one partition: load, ask the source, apply, arm, commit and deliver, until nothing is due. */
 export class Step {
   readonly #setting: StepSetting;
   readonly #partition: Partition;
@@ -152,26 +152,26 @@ export class Step {
     const onLoss = (): void => void this.#report.failures++;
     for (let trustsLast = false; ; ) {
       const options = { stopBy: this.#stopBy + CLOSING_MS / 2, trustsLast, onConflict, onLoss };
-      const round: Committed = await this.#partition.transact((attempt) => this.#attempt(attempt), options);
-      const { checkpoint, operation, catchUp } = round;
-      noteCommit(this.#report, round, telemetry);
+      const attempt: Committed = await this.#partition.transact((opened) => this.#attempt(opened), options);
+      const { checkpoint, operation, catchUp } = attempt;
+      noteCommit(this.#report, attempt, telemetry);
       this.#lastCommitted = checkpoint;
       if (operation !== undefined && catchUp !== undefined) catchUp.noteCommit(operation.left);
       else if (operation !== undefined) this.#batches = operation.left;
-      if (round.hasOperated) this.#fromPeers = [];
-      if (round.isDone) this.#reader.idleness.forget();
+      if (attempt.hasOperated) this.#fromPeers = [];
+      if (attempt.isDone) this.#reader.idleness.forget();
       this.#reader.noteCommit?.();
-      this.#relay.proceed(checkpoint, round.blobs, round.acknowledged, round.leased, this.#stopBy);
-      if (!round.goesOn && !this.#relay.isBusy) return round;
+      this.#relay.proceed(checkpoint, attempt.blobs, attempt.acknowledged, attempt.leased, this.#stopBy);
+      if (!attempt.goesOn && !this.#relay.isBusy) return attempt;
       await this.#relay.settle();
-      trustsLast = !round.waits;
-      if (round.waits) await clock.sleep(WAIT_MS);
+      trustsLast = !attempt.waits;
+      if (attempt.waits) await clock.sleep(WAIT_MS);
     }
   }
 
-  async #attempt(attempt: Attempt): Promise<Committed | typeof RETRY> {
+  async #attempt(opened: Attempt): Promise<Committed | typeof RETRY> {
     const { job, ports, tuning } = this.#setting;
-    const { checkpoint } = attempt;
+    const { checkpoint } = opened;
     const { time, progress } = checkpoint;
     const { behind, wakeUps = [], isHeartbeat = false, endsInput = false } = this.#work;
     const now = Math.max(ports.clock.now(), time.passed);
@@ -187,14 +187,14 @@ export class Step {
     const waits = catchUp !== undefined && !catchUp.hasLease(checkpoint);
 
     const outputs = new Outputs(tuning);
-    const round: Round = { ...attempt, now, outputs };
+    const attempt: Underway = { ...opened, now, outputs };
     // Safety rule: spending a wake-up.
     for (const wakeUp of wakeUps) spend(checkpoint.wakeUps, wakeUp);
     dropExpired(checkpoint.state, now);
     const acknowledged = this.#relay.acknowledge(checkpoint, now, (failure) => outputs.failure(failure));
     const hasOperated = hasTime && !this.#isOutboxFull(checkpoint);
-    const isDone = hasOperated && (await this.#operate(round, catchUp));
-    await outputs.post(round, job, this.#partition.index);
+    const isDone = hasOperated && (await this.#operate(attempt, catchUp));
+    await outputs.post(attempt, job, this.#partition.index);
     noteOverdue(progress, time, job.eventTime, now);
 
     const hasOwnWork = !this.#hasRecords || this.#batches.length > 0 || outputs.hasResults;
@@ -211,26 +211,27 @@ export class Step {
       const neededAt = Math.min(this.#relay.nextAttemptAt(checkpoint, leased), this.#nextWorkAt(checkpoint, now));
       await this.#arming.ensure(checkpoint.wakeUps, Math.max(neededAt, notBefore), now);
     }
-    return { ...round, ...answer, timerDelayMs, hasOperated, isDone, goesOn, catchUp, waits, acknowledged, leased };
+    return { ...attempt, ...answer, timerDelayMs, hasOperated, isDone, goesOn, catchUp, waits, acknowledged, leased };
   }
 
   /** False if some of the work is left for another commit. */
-  #operate(round: Round, catchUp: CatchUp | undefined): Promise<boolean> {
+  #operate(attempt: Underway, catchUp: CatchUp | undefined): Promise<boolean> {
     const { peers } = this.#setting.ports;
-    const applyInput = (): Promise<boolean> => (catchUp ? this.#applyStretch(round, catchUp) : this.#applyWork(round));
+    const applyInput = (): Promise<boolean> =>
+      catchUp ? this.#applyStretch(attempt, catchUp) : this.#applyWork(attempt);
     if (peers === undefined) return applyInput();
     return peers.operate({
-      ...round,
+      ...attempt,
       fromPeers: this.#fromPeers,
       endsInput: this.#work.endsInput === true,
       applyInput,
-      apply: (elementsFor) => this.#apply(round, (_, operator) => elementsFor(operator)),
+      apply: (elementsFor) => this.#apply(attempt, (_, operator) => elementsFor(operator)),
     });
   }
 
-  async #applyWork(round: Round): Promise<boolean> {
+  async #applyWork(attempt: Underway): Promise<boolean> {
     const { job, ports } = this.#setting;
-    const { checkpoint, now } = round;
+    const { checkpoint, now } = attempt;
     const { time, progress } = checkpoint;
     const { endsInput, latestFiltered } = this.#work;
     this.#reader.idleness.apply(progress, now);
@@ -242,28 +243,30 @@ export class Step {
         return true;
       }
     }
-    return this.#apply(round, (operation) => operation.elements({ batches: this.#batches, endsInput, latestFiltered }));
+    return this.#apply(attempt, (operation) =>
+      operation.elements({ batches: this.#batches, endsInput, latestFiltered }),
+    );
   }
 
   /** Never done: the attempt after the last stretch has the work's own records to apply, and the clock to bring on. */
-  async #applyStretch(round: Round, catchUp: CatchUp): Promise<false> {
-    const stretch = catchUp.stretch(round.checkpoint);
-    const isApplied = stretch !== undefined && (await this.#apply(round, (operation) => operation.elements(stretch)));
-    if (isApplied) catchUp.finish(round.checkpoint, round.now);
+  async #applyStretch(attempt: Underway, catchUp: CatchUp): Promise<false> {
+    const stretch = catchUp.stretch(attempt.checkpoint);
+    const isApplied = stretch !== undefined && (await this.#apply(attempt, (operation) => operation.elements(stretch)));
+    if (isApplied) catchUp.finish(attempt.checkpoint, attempt.now);
     return false;
   }
 
   async #apply(
-    round: Round,
+    attempt: Underway,
     elementsFor: (operation: Operation, operator: WindowOperator<unknown>) => Iterable<Element>,
   ): Promise<boolean> {
     const { job, ports } = this.#setting;
-    const { checkpoint, outputs, now } = round;
+    const { checkpoint, outputs, now } = attempt;
     const { source, clock } = ports;
     const context = { job, source, reader: this.#reader, partition: this.#partition.index, checkpoint, outputs, now };
-    const live = await round.openState(outputs);
+    const live = await attempt.openState(outputs);
     const operation = new Operation(context, live);
-    round.operation = operation;
+    attempt.operation = operation;
     const stopAt = clock.now() + OPERATE_MS;
     outputs.isOutOfTime = (): boolean => clock.now() >= stopAt;
     const work = (): boolean => operation.run(elementsFor(operation, live.operator));

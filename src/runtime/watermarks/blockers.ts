@@ -10,8 +10,8 @@ export interface Waiting {
 }
 
 /** The shards that stand between the watermark and the next timer. */
-export interface Blockers<Shard> {
-  readonly shards: Shard[];
+export interface Blockers<Timed> {
+  readonly shards: Timed[];
   /** When the timer is due, by the records or by the clock. Until then, finding them empty would release nothing. */
   readonly dueAt: number;
   /** What they have to reach, if another shard's records are there already. */
@@ -24,12 +24,12 @@ export interface Overdue {
   readonly since: number;
 }
 
-export function blockersOf<Shard extends ShardTime>(
-  shards: readonly Shard[],
+export function blockersOf<Timed extends ShardTime>(
+  shards: readonly Timed[],
   clock: EventClock,
   { watermark, nextEventTimer = END_OF_TIME }: Waiting,
   rules: TimeRules | undefined,
-): Blockers<Shard> {
+): Blockers<Timed> {
   if (rules === undefined || nextEventTimer >= END_OF_TIME) return { shards: [], dueAt: NEVER };
   const needed = timeFor(Math.max(nextEventTimer, watermark + 1), rules);
   if (clock.greatest >= needed) {

@@ -9,13 +9,17 @@ export interface Gap {
   readonly noticedAt: number;
 }
 
-/**
- * The first three lie before the job began: its `startAt`, history that the stream had dropped, and a raised
- * `stateVersion`. In the fourth, a job in processing time counted records again after a restore, perhaps in other
- * windows. The rest are losses: records that expired unread, a stream that was deleted, and a queue's messages that went
- * into a state which was then put back.
- */
-export type GapCause = 'startAt' | 'history' | 'stateVersion' | 'recounted' | 'expired' | 'deleted' | 'restored';
+export type GapCause =
+  /** Before the job began: at its `startAt`, at the oldest record that the stream had, or with a raised version. */
+  | 'startAt'
+  | 'history'
+  | 'stateVersion'
+  /** A job in processing time counted records again after a restore, perhaps in other windows. */
+  | 'recounted'
+  /** Losses: records that expired unread, a deleted stream, and a queue's messages that went into a lost state. */
+  | 'expired'
+  | 'deleted'
+  | 'restored';
 
 /** Whatever keeps a list of gaps, the oldest first. */
 export interface Gaps {
@@ -48,8 +52,8 @@ export function gapEndsOf({ gaps = [], time }: Gaps & { time: { startedAt?: numb
 }
 
 /** Joins it to a gap of the same cause that it touches. True if there was none. */
-export function addGap(holder: Gaps, gap: Gap): boolean {
-  const gaps = holder.gaps ?? [];
+export function addGap(keeper: Gaps, gap: Gap): boolean {
+  const gaps = keeper.gaps ?? [];
   const at = gaps.findLastIndex(({ cause, to }) => cause === gap.cause && gap.from <= to);
   const touched = gaps[at];
   if (touched === undefined) gaps.push(gap);
@@ -60,7 +64,7 @@ export function addGap(holder: Gaps, gap: Gap): boolean {
       gaps.some((late) => isLoss(late) === isLoss(early) && late.to > early.to);
     gaps.splice(Math.max(gaps.findIndex(isOutdone), 0), 1);
   }
-  holder.gaps = gaps;
+  keeper.gaps = gaps;
   return touched === undefined;
 }
 

@@ -12,7 +12,7 @@ export interface ShardTime {
   reached: number;
   /** Every record that arrived before this time has been applied. */
   clearThrough: number;
-  /** When its last counted record arrived; before there is one, its first record. */
+  /** The arrival of its last event that was not late, refused or repeated; until there is one, of its first. */
   countedAt?: number | undefined;
 }
 

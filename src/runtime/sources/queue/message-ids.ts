@@ -15,7 +15,7 @@ import { newQueueFlow, noteMessages, oldestLately, type QueueFlow } from './flow
 
 /** About 300 MB of memory: an hour and more at 1,000 messages a second. */
 const MAX_IDS = 4_000_000;
-const MAX_STEP_MS = 60_000;
+const MAX_ADVANCE_MS = 60_000;
 const READINGS_PER_SPAN = 4;
 
 interface Setting {
@@ -60,7 +60,7 @@ export function messageTracker(progress: Progress, messageIds: RecentIds, settin
 function advanceIdClock(flow: QueueFlow, ids: number, elapsedMs: number, setting: Setting): void {
   const { client, now, maxIds = MAX_IDS } = setting;
   const spanMs = client.redeliverySpanMs;
-  flow.activeMs += Math.max(Math.min(elapsedMs, MAX_STEP_MS), Math.ceil((ids * spanMs) / maxIds));
+  flow.activeMs += Math.max(Math.min(elapsedMs, MAX_ADVANCE_MS), Math.ceil((ids * spanMs) / maxIds));
   const readings = flow.readings ?? [];
   const lastMs = readings.at(-1)?.activeMs ?? LONG_AGO;
   if (flow.activeMs - lastMs >= spanMs / READINGS_PER_SPAN) readings.push({ activeMs: flow.activeMs, time: now });
