@@ -1,9 +1,10 @@
-import { spawnSync } from 'node:child_process';
 import { availableParallelism, cpus } from 'node:os';
-import { fileURLToPath } from 'node:url';
-import { Argument, Command } from 'commander';
+import { Argument, Command, Option } from 'commander';
+import { wholeNumberFrom } from '../conformance/options.ts';
 import { messageOf } from '../src/windowing/errors.ts';
-import { type FlinkFlags, flinkReport, withFlinkFlags } from './flink/options.ts';
+import { bundles } from './bundles.ts';
+import { benchFlink, type FlinkOptions, PEER_NAMES } from './flink/index.ts';
+import { WORKLOAD_NAMES } from './flink/workloads.ts';
 import { bill, calls, millionIds, millionWindows, scaling, slides, writeUnits } from './handlers/parts.ts';
 import { shards, sweep } from './handlers/shard-parts.ts';
 import { shuffleBill, shuffleDelay, shuffleHotKey, shuffleShards, shuffleWindows } from './handlers/shuffle-parts.ts';
@@ -16,7 +17,7 @@ interface Part {
   run(options: PartOptions): Promise<string>;
 }
 
-type PartOptions = FlinkFlags & { readonly data?: string };
+type PartOptions = FlinkOptions & { readonly data?: string };
 
 const PARTS = {
   units: { description: 'Write units per 1,000 events', run: writeUnits },
@@ -29,7 +30,7 @@ const PARTS = {
   bill: { description: 'The monthly bill of area-sales, with 100 keys and two shards', run: bill },
   bundles: { description: 'Bundle size and load time', run: bundles },
   ingest: { description: "The ingest function's CPU time for a warm batch of 5,000 JSON records", run: ingestCpu },
-  flink: { description: 'Beside Apache Flink (needs Maven and Java) and DuckDB', run: flinkReport },
+  flink: { description: 'Beside Apache Flink (needs Maven and Java) and DuckDB', run: benchFlink },
   sweep: { description: 'Shards again, with each setting varied (slow: runs only when named)', run: sweep },
   'shuffle-bill': { description: 'The monthly bill of 90,000 keys, with shuffle and without', run: shuffleBill },
   'shuffle-delay': { description: 'The delay that shuffle adds', run: shuffleDelay },
@@ -40,21 +41,20 @@ const PARTS = {
 
 type PartName = keyof typeof PARTS;
 
-async function bundles(): Promise<string> {
-  const script = fileURLToPath(new URL('bundles.ts', import.meta.url));
-  const { stdout, stderr, status } = spawnSync(process.execPath, [...process.execArgv, script], { encoding: 'utf8' });
-  if (status !== 0 && !stdout.includes(MISSED)) throw new Error(stderr);
-  return stdout.trim();
-}
-
 const names = Object.keys(PARTS) as PartName[];
-const command = withFlinkFlags(new Command('npm run bench --'))
+const command = new Command('npm run bench --')
   .description('Prints each figure beside its target. Ends with 1 if a target is missed, or 2 if a part cannot run.')
   .addArgument(
     new Argument(
       '[parts...]',
       'run only these; shuffle is all five of its parts, which are slow and run only when named',
     ).choices([...names, 'shuffle']),
+  )
+  .option('--events <count>', 'for flink: events in each file', wholeNumberFrom(1), 5_000_000)
+  .option('--runs <count>', 'for flink: measured runs of each workload', wholeNumberFrom(1), 5)
+  .addOption(new Option('--workload <names...>', 'for flink: run only these workloads').choices(WORKLOAD_NAMES))
+  .addOption(
+    new Option('--peer <names...>', 'for flink: compare only with these; duckdb needs no Java').choices(PEER_NAMES),
   )
   .option('--data <file>', 'for units: CSV of user, item, category, behaviour and epoch seconds, in time order')
   .addHelpText(

@@ -2,39 +2,21 @@ import { buildFlinkProject, startPeer } from '../../conformance/peer.ts';
 import { buildWorker } from './build-worker.ts';
 import { startDuckDb } from './duckdb.ts';
 import { writeOrders } from './orders.ts';
-import type { Measurement, Runner } from './runner.ts';
+import { formatFlinkReport } from './report.ts';
+import type { Comparison, Measurement, Runner, Side } from './runner.ts';
 import { WORKLOAD_NAMES, WORKLOADS, type WorkloadName } from './workloads.ts';
 
-export interface FlinkBenchOptions {
-  /** Default: 5,000,000. */
-  readonly events?: number;
-  /** Default: 5. */
-  readonly runs?: number;
+export interface FlinkOptions {
+  readonly events: number;
+  readonly runs: number;
   /** Default: all. */
-  readonly workloads?: readonly WorkloadName[];
+  readonly workload?: readonly WorkloadName[];
   /** Default: both. */
-  readonly peers?: readonly PeerName[];
-  readonly onProgress?: (line: string) => void;
+  readonly peer?: readonly PeerName[];
 }
 
 export const PEER_NAMES = ['flink', 'duckdb'] as const;
-export type PeerName = (typeof PEER_NAMES)[number];
-export type Side = PeerName | 'earlyfire';
-
-export interface Comparison {
-  readonly workload: WorkloadName;
-  readonly versions: readonly string[];
-  /** Each side's measured runs, in order. A peer that was left out has none. */
-  readonly runs: Readonly<Record<Side, readonly Measurement[]>>;
-}
-
-export interface FlinkBenchReport {
-  readonly events: number;
-  readonly comparisons: readonly Comparison[];
-}
-
-export const DEFAULT_EVENTS = 5_000_000;
-export const DEFAULT_RUNS = 5;
+type PeerName = (typeof PEER_NAMES)[number];
 
 const TITLES: Record<Side, string> = { flink: 'Flink', duckdb: 'DuckDB', earlyfire: 'earlyfire' };
 const WARM_UPS = 2;
@@ -43,8 +25,8 @@ const WARM_UP_SHARE = 0.1;
 const JVM_OPTIONS = ['-Xms3g', '-Xmx3g', '-XX:+UseParallelGC'];
 
 /** Times earlyfire beside real Flink and DuckDB on the same files. Throws if their final results differ in any run. */
-export async function benchFlink(options: FlinkBenchOptions = {}): Promise<FlinkBenchReport> {
-  const { events = DEFAULT_EVENTS, runs = DEFAULT_RUNS, workloads = WORKLOAD_NAMES, peers = PEER_NAMES } = options;
+export async function benchFlink(options: FlinkOptions): Promise<string> {
+  const { events, runs, workload: workloads = WORKLOAD_NAMES, peer: peers = PEER_NAMES } = options;
   const classPath = peers.includes('flink') ? await buildFlinkProject() : '';
   const worker = await buildWorker('flink');
   const starters: Record<Side, () => Promise<Runner>> = {
@@ -61,12 +43,12 @@ export async function benchFlink(options: FlinkBenchOptions = {}): Promise<Flink
     const runners = new Map<Side, Runner>();
     try {
       for (const side of ['earlyfire', ...peers] as const) runners.set(side, await starters[side]());
-      comparisons.push(await compare(workload, runners, files, options.onProgress));
+      comparisons.push(await compare(workload, runners, files));
     } finally {
       await Promise.all(Array.from(runners.values(), (runner) => runner.close()));
     }
   }
-  return { events, comparisons };
+  return formatFlinkReport(comparisons, events);
 }
 
 /** The sides take turns, so a slow spell hits them all. */
@@ -74,7 +56,6 @@ async function compare(
   workload: WorkloadName,
   runners: ReadonlyMap<Side, Runner>,
   files: readonly string[],
-  onProgress: FlinkBenchOptions['onProgress'],
 ): Promise<Comparison> {
   const runs: Record<Side, Measurement[]> = { flink: [], duckdb: [], earlyfire: [] };
   for (const [index, file] of files.entries()) {
@@ -87,7 +68,7 @@ async function compare(
       if (index >= WARM_UPS) runs[side].push(measured);
       times.push(`${TITLES[side]} ${measured.wallMs.toFixed(0)} ms (${measured.cpuMs.toFixed(0)} of CPU)`);
     }
-    onProgress?.(`${workload}, ${index < WARM_UPS ? 'warm-up' : `run ${index + 1 - WARM_UPS}`}: ${times.join(', ')}`);
+    console.error(`${workload}, ${index < WARM_UPS ? 'warm-up' : `run ${index + 1 - WARM_UPS}`}: ${times.join(', ')}`);
   }
   const versions = Array.from(runners, ([side, { version, runtime }]) => `${TITLES[side]} ${version} on ${runtime}`);
   return { workload, versions, runs };

@@ -1,7 +1,6 @@
 import { availableParallelism, cpus } from 'node:os';
 import { MISSED, median, table } from '../report.ts';
-import type { Comparison, FlinkBenchReport, Side } from './index.ts';
-import type { Measurement } from './runner.ts';
+import type { Comparison, Measurement, Side } from './runner.ts';
 import { WORKLOADS, type Workload } from './workloads.ts';
 
 type Field = 'wallMs' | 'cpuMs' | 'results' | 'finals';
@@ -22,7 +21,7 @@ function withRange(values: readonly number[]): string {
   return `${median(values).toFixed(2)} (${Math.min(...values).toFixed(2)} to ${Math.max(...values).toFixed(2)})`;
 }
 
-function flinkTable({ comparisons, events }: FlinkBenchReport): string {
+function flinkTable(comparisons: readonly Comparison[], events: number): string {
   const rows = comparisons.map((comparison): string[] => {
     const { title, target }: Workload = WORKLOADS[comparison.workload];
     const wall = ratios(comparison, 'flink', 'earlyfire', 'wallMs');
@@ -38,7 +37,7 @@ function flinkTable({ comparisons, events }: FlinkBenchReport): string {
   return table(['workload', 'our events/s', "Flink's", "our speed ÷ Flink's (range)", 'by CPU time', 'at least'], rows);
 }
 
-function duckDbTable({ comparisons }: FlinkBenchReport): string {
+function duckDbTable(comparisons: readonly Comparison[]): string {
   const rows = comparisons.map((comparison): string[] => {
     const { title, duckDbTarget }: Workload = WORKLOADS[comparison.workload];
     const wall = ratios(comparison, 'earlyfire', 'duckdb', 'wallMs');
@@ -53,7 +52,7 @@ function duckDbTable({ comparisons }: FlinkBenchReport): string {
   return table(['workload', 'our seconds', "DuckDB's", "our time ÷ DuckDB's (range)", 'at most'], rows);
 }
 
-function workTable({ comparisons }: FlinkBenchReport, sides: readonly Side[]): string {
+function workTable(comparisons: readonly Comparison[], sides: readonly Side[]): string {
   const rows = comparisons.map((comparison): string[] => {
     const each = (field: Field): string => sides.map((side) => whole(medianOf(comparison, side, field))).join(' / ');
     const finals = whole(medianOf(comparison, 'earlyfire', 'finals'));
@@ -63,20 +62,20 @@ function workTable({ comparisons }: FlinkBenchReport, sides: readonly Side[]): s
 }
 
 /** The report as Markdown. */
-export function formatFlinkReport(report: FlinkBenchReport): string {
-  const [first] = report.comparisons;
+export function formatFlinkReport(comparisons: readonly Comparison[], events: number): string {
+  const [first] = comparisons;
   if (!first) return 'No workload ran.';
   const sides = (['earlyfire', 'flink', 'duckdb'] as const).filter((side) => first.runs[side].length > 0);
   const [sliding, tumbling] = ['sliding', 'tumbling'].map((name) => {
-    const found = report.comparisons.find(({ workload }) => workload === name);
+    const found = comparisons.find(({ workload }) => workload === name);
     return found && medianOf(found, 'earlyfire', 'wallMs');
   });
   return [
     `${first.versions.join(', ')}; ${availableParallelism()} cores of ${cpus()[0]?.model}. ` +
-      `${whole(report.events)} events, medians of ${first.runs.earlyfire.length} runs.`,
-    sides.includes('flink') && flinkTable(report),
-    sides.includes('duckdb') && duckDbTable(report),
-    workTable(report, sides),
+      `${whole(events)} events, medians of ${first.runs.earlyfire.length} runs.`,
+    sides.includes('flink') && flinkTable(comparisons, events),
+    sides.includes('duckdb') && duckDbTable(comparisons),
+    workTable(comparisons, sides),
     'The final results agreed in every run.',
     sliding &&
       tumbling &&

@@ -18,3 +18,12 @@ export interface Measurement {
 }
 
 export type Runner = Peer<Request, Measurement>;
+
+export type Side = 'earlyfire' | 'flink' | 'duckdb';
+
+export interface Comparison {
+  readonly workload: WorkloadName;
+  readonly versions: readonly string[];
+  /** Each side's measured runs, in order. A peer that was left out has none. */
+  readonly runs: Readonly<Record<Side, readonly Measurement[]>>;
+}

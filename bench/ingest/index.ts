@@ -1,5 +1,4 @@
 import { execFile } from 'node:child_process';
-import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { bundleHandler } from '../../infra/bundle.ts';
@@ -64,12 +63,10 @@ export async function ingestCpu(): Promise<string> {
     AWS_REGION: 'us-east-1',
     AWS_ACCESS_KEY_ID: 'local',
     AWS_SECRET_ACCESS_KEY: 'local',
-    AWS_ENDPOINT_URL: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
+    AWS_ENDPOINT_URL: server.endpoint,
     AWS_EC2_METADATA_DISABLED: 'true',
   };
-  const { stdout } = await promisify(execFile)(node, [worker, JSON.stringify(task)], { env }).finally(() =>
-    server.close(),
-  );
+  const { stdout } = await promisify(execFile)(node, [worker, JSON.stringify(task)], { env }).finally(server.close);
   const logged = stdout
     .trim()
     .split('\n')

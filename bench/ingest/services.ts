@@ -1,11 +1,10 @@
-import { once } from 'node:events';
-import { createServer, type Server } from 'node:http';
-import { json } from 'node:stream/consumers';
+import { refuse } from '../../src/account/service.ts';
+import { jsonOf, jsonReply, type LocalServer, type Reply, serve } from '../../src/local/http.ts';
 
 export const SHARD_ID = 'shardId-000000000000';
 
 /** Answers the few calls of one container on one shard, which has nobody to conflict with. Any other call fails. */
-export async function startServices(): Promise<Server> {
+export function startServices(): Promise<LocalServer> {
   let head: unknown;
   const answer = (call: string, body: { Item?: unknown }): object | undefined => {
     if (call === 'PutItem') head = body.Item;
@@ -17,12 +16,8 @@ export async function startServices(): Promise<Server> {
     if (call === 'GetRecords') return { Records: [], MillisBehindLatest: 0, NextShardIterator: 'tip' };
     return call === 'PutItem' || call.startsWith('/schedules/') ? {} : undefined;
   };
-  const server = createServer(async (request, response): Promise<void> => {
+  return serve((request): Reply => {
     const call = String(request.headers['x-amz-target'] ?? request.url).replace(/^\w+\./, '');
-    const reply = answer(call, (await json(request)) as object);
-    response.writeHead(reply === undefined ? 400 : 200, { 'content-type': 'application/json' });
-    response.end(JSON.stringify(reply ?? { message: `The benchmark does not expect ${call}.` }));
+    return jsonReply(answer(call, jsonOf(request)) ?? refuse('Unexpected', `The benchmark does not expect ${call}.`));
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  return server;
 }
