@@ -2,16 +2,16 @@ import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DynamoDBClient, paginateScan } from '@aws-sdk/client-dynamodb';
-import { type Poller, StreamPoller } from '../../src/account/lambda/pollers.ts';
+import type { Poller } from '../../src/account/lambda/pollers.ts';
 import type { Random } from '../../src/account/random.ts';
 import { nameIn } from '../../src/account/service.ts';
 import type { SourceEvent } from '../../src/aws/source-records.ts';
 import type { Reject } from '../../src/job/reject.ts';
-import { LocalStreamFeed } from '../../src/local/feeds.ts';
+import { localStreamPoller } from '../../src/local/feeds.ts';
 import { type LocalServer, serve } from '../../src/local/http.ts';
 import type { LocalKinesis } from '../../src/local/kinesis.ts';
 import { type LocalServices, startServices } from '../../src/local/services.ts';
-import { systemClock } from '../../src/runtime/platform.ts';
+import { createQueue } from '../../src/local/sqs.ts';
 import type { Failure } from '../../src/windowing/result.ts';
 import { Containers } from './containers.ts';
 import { type DeployedFunction, type Deployment, deploy, type Synthesized } from './deployment.ts';
@@ -63,15 +63,16 @@ export class Cloud {
   async #start(source: SourceKind): Promise<void> {
     this.#services = await startServices({
       jobName: 'check',
-      clock: systemClock,
-      options: { source, shards: 2, sinks: ['kinesis', 'sqs'], onReject: (entry) => this.rejects.push(entry) },
+      source,
+      shards: 2,
+      sinks: ['kinesis', 'sqs'],
+      onReject: (entry) => this.rejects.push(entry),
       fire: async (event): Promise<void> => void this.wakeUps.push({ event, attempts: 0 }),
     });
-    this.#deadLettersUrl = await this.#services.sqs.createQueue('events-dead-letters');
+    this.#deadLettersUrl = await createQueue(this.#services.sqs, 'events-dead-letters');
     this.source = sourceOf(this.#services, (event) => this.#ingest(event));
     this.proxy = new RecordingProxy(this.#services.endpoints, this.containers);
     this.#server = await serve((request) => this.proxy.handle(request));
-    void this.#services.agenda.keepRunning();
   }
 
   get envelopesWaiting(): number {
@@ -102,8 +103,8 @@ export class Cloud {
 
   /** The final rows of the results table, as JSON by key and hour. */
   async tableFinals(): Promise<Map<string, string>> {
-    const { clients, endpoints, config } = this.#services;
-    const client = new DynamoDBClient(clients.settings(endpoints.dynamodb ?? ''));
+    const { clientSettings, config } = this.#services;
+    const client = new DynamoDBClient(clientSettings('dynamodb'));
     const finals = new Map<string, string>();
     for await (const page of paginateScan({ client }, { TableName: config.resultsTable?.name })) {
       for (const { pk, windowStart, value, final } of page.Items ?? []) {
@@ -146,8 +147,7 @@ export class Cloud {
       await this.invoke(this.deployment.writers.get(arn) as DeployedFunction, event);
       this.#envelopesRead += event.Records.length;
     };
-    const feed = new LocalStreamFeed(kinesis, nameIn(arn));
-    const poller = new StreamPoller(feed, { arn, batchSize: ENVELOPES_PER_BATCH, invoke });
+    const poller = localStreamPoller(kinesis, { arn, batchSize: ENVELOPES_PER_BATCH, invoke });
     this.#writerPollers.set(arn, poller);
     return poller;
   }

@@ -5,9 +5,9 @@ import { EventBus } from 'aws-cdk-lib/aws-events';
 import { Stream } from 'aws-cdk-lib/aws-kinesis';
 import { Queue } from 'aws-cdk-lib/aws-sqs';
 import { WindowJob } from '../../infra/index.ts';
-import { nameIn } from '../../src/account/service.ts';
+import { ACCOUNT_ID, arnOf, nameIn } from '../../src/account/service.ts';
 import type { Config } from '../../src/aws/config.ts';
-import { LOCAL_REGION, localArn } from '../../src/local/account.ts';
+import { LOCAL_REGION } from '../../src/local/account.ts';
 import { RECOVERY_BUCKET, SEGMENTS_BUCKET } from '../../src/local/s3.ts';
 import type { Design } from './design.ts';
 import type { Statement } from './iam.ts';
@@ -72,12 +72,12 @@ function sourceQueue(stack: Stack): Queue {
 
 /** Does CloudFormation's part: each reference becomes the name or ARN of the local resource that `local` describes. */
 export function deploy({ resources, outdir }: Synthesized, local: Config, deadLettersUrl: string): Deployment {
-  const deadLetters = { Ref: deadLettersUrl, Arn: localArn('sqs', nameIn(deadLettersUrl)) };
+  const deadLetters = { Ref: deadLettersUrl, Arn: arnOf('sqs', nameIn(deadLettersUrl)) };
   const physical: Physical = { ...physicalResources(local), EventsDeadLetters: deadLetters };
   for (const [id, { Type, Properties }] of Object.entries<Json>(resources)) {
     // These keep the template's own names, which its configuration and its policies have to agree with.
     if (Type === 'AWS::Kinesis::Stream' && Properties.Name !== undefined) {
-      physical[withoutHash(id)] = { Arn: localArn('kinesis', `stream/${Properties.Name}`) };
+      physical[withoutHash(id)] = { Arn: arnOf('kinesis', `stream/${Properties.Name}`) };
     }
   }
   const resolved = (name: string): Json => {
@@ -94,7 +94,7 @@ export function deploy({ resources, outdir }: Synthesized, local: Config, deadLe
     return {
       name,
       isShuffled: resolved('JobSegments') !== undefined,
-      arn: localArn('lambda', `function:${name}`),
+      arn: arnOf('lambda', `function:${name}`),
       node: nodeOf(properties.Runtime),
       file: join(outdir, metadata['aws:asset:path'], `${module}.mjs`),
       exportName,
@@ -125,15 +125,15 @@ function physicalResources(local: Config): Physical {
     Ref: resource.streamName ?? resource.queueUrl,
     Arn: resource.arn,
   });
-  const table = (name?: string): Physical[string] => ({ Ref: name, Arn: localArn('dynamodb', `table/${name}`) });
+  const table = (name?: string): Physical[string] => ({ Ref: name, Arn: arnOf('dynamodb', `table/${name}`) });
   return {
     'AWS::Partition': { Ref: 'aws' },
     'AWS::Region': { Ref: LOCAL_REGION },
-    'AWS::AccountId': { Ref: localArn('', '').split(':')[4] },
+    'AWS::AccountId': { Ref: ACCOUNT_ID },
     Events: named(source),
     OutStream: named(sinks.find(({ kind }) => kind === 'kinesis')),
     OutQueue: named(sinks.find(({ kind }) => kind === 'sqs')),
-    OutBus: { Arn: localArn('events', 'event-bus/results') },
+    OutBus: { Arn: arnOf('events', 'event-bus/results') },
     JobState: table(stateTable),
     JobResults: table(resultsTable?.name),
     JobRejects: { Ref: rejectsBucket, Arn: `arn:aws:s3:::${rejectsBucket}` },
@@ -141,12 +141,12 @@ function physicalResources(local: Config): Physical {
     JobSegments: { Ref: SEGMENTS_BUCKET, Arn: `arn:aws:s3:::${SEGMENTS_BUCKET}` },
     JobWakeUpsGroup: { Ref: scheduler.group },
     JobWakeUpsRole: { Arn: scheduler.roleArn },
-    JobWakeUpsTimers: { Ref: local.timerQueueUrl, Arn: localArn('sqs', 'timers') },
-    JobWakeUpsDeadLetters: { Arn: localArn('sqs', 'dead-letters') },
+    JobWakeUpsTimers: { Ref: local.timerQueueUrl, Arn: arnOf('sqs', 'timers') },
+    JobWakeUpsDeadLetters: { Arn: arnOf('sqs', 'dead-letters') },
     JobFire: { Arn: local.fireFunctionArn },
-    JobFireLogs: { Arn: localArn('logs', 'log-group:fire:*') },
-    JobWriterLogs: { Arn: localArn('logs', 'log-group:writer:*') },
-    JobIngestLogs: { Arn: localArn('logs', 'log-group:ingest:*') },
+    JobFireLogs: { Arn: arnOf('logs', 'log-group:fire:*') },
+    JobWriterLogs: { Arn: arnOf('logs', 'log-group:writer:*') },
+    JobIngestLogs: { Arn: arnOf('logs', 'log-group:ingest:*') },
   };
 }
 

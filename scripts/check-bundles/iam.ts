@@ -1,4 +1,4 @@
-import { localArn } from '../../src/local/account.ts';
+import { arnOf } from '../../src/account/service.ts';
 import { jsonOf, operationOf, type Request } from '../../src/local/http.ts';
 
 export interface Statement {
@@ -48,7 +48,7 @@ export function accessesOf(service: string, request: Request): Access[] {
     const schedule = `schedule/${input.GroupName ?? 'default'}/${path.slice('/schedules/'.length)}`;
     const context = { 'iam:PassedToService': 'scheduler.amazonaws.com' };
     return [
-      { action: 'scheduler:CreateSchedule', resource: localArn('scheduler', schedule) },
+      { action: 'scheduler:CreateSchedule', resource: arnOf('scheduler', schedule) },
       { action: 'iam:PassRole', resource: String(input.Target?.RoleArn), context },
     ];
   }
@@ -61,9 +61,9 @@ export function accessesOf(service: string, request: Request): Access[] {
 function resourcesOf(service: string, input: Input): string[] {
   const tables = input.TableName ? [input.TableName] : Object.keys(input.RequestItems ?? {});
   const byService: Record<string, (string | undefined)[]> = {
-    dynamodb: tables.map((table) => localArn('dynamodb', `table/${table}`)),
-    kinesis: [input.StreamARN, input.StreamName && localArn('kinesis', `stream/${input.StreamName}`)],
-    sqs: [input.QueueUrl && localArn('sqs', input.QueueUrl.split('/').at(-1) ?? '')],
+    dynamodb: tables.map((table) => arnOf('dynamodb', `table/${table}`)),
+    kinesis: [input.StreamARN, input.StreamName && arnOf('kinesis', `stream/${input.StreamName}`)],
+    sqs: [input.QueueUrl && arnOf('sqs', input.QueueUrl.split('/').at(-1) ?? '')],
     events: input.Entries?.map((entry) => entry.EventBusName ?? 'default') ?? [],
   };
   return [...new Set(byService[service])].filter((resource) => resource !== undefined);

@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { request as httpRequest } from 'node:http';
 import { buffer } from 'node:stream/consumers';
-import { jsonOf, jsonReply, operationOf, type Reply, type Request, ServiceError } from '../../src/local/http.ts';
+import { ServiceError } from '../../src/account/service.ts';
+import { jsonOf, jsonReply, operationOf, type Reply, type Request } from '../../src/local/http.ts';
 import type { Result } from '../../src/windowing/result.ts';
 import { type Containers, DELIVERY, ENVELOPE } from './containers.ts';
 import { type Access, accessesOf, isAllowed } from './iam.ts';

@@ -1,7 +1,6 @@
-import { type Poller, type PollerOptions, QueuePoller, StreamPoller } from '../../src/account/lambda/pollers.ts';
-import { LocalStreamFeed, localQueueFeed } from '../../src/local/feeds.ts';
+import type { Poller, PollerOptions } from '../../src/account/lambda/pollers.ts';
+import { LocalStreamFeed } from '../../src/local/feeds.ts';
 import type { LocalKinesis } from '../../src/local/kinesis.ts';
-import { queueProducer, streamProducer } from '../../src/local/producer.ts';
 import type { LocalServices } from '../../src/local/services.ts';
 
 export const SOURCE_KINDS = ['kinesis', 'sqs'] as const;
@@ -23,27 +22,25 @@ const LINES_PER_BATCH = 400;
 const LINES_PER_MESSAGE = 10;
 
 export function sourceOf(services: LocalServices, invoke: PollerOptions['invoke']): Source {
-  const { source } = services.config;
-  const { arn } = source;
+  const { config, put, sourcePoller } = services;
+  const { source } = config;
   if (source.kind === 'sqs') {
-    const send = queueProducer(services.sqs, source.queueUrl);
     const batchSize = LINES_PER_BATCH / LINES_PER_MESSAGE;
     const messagesOf = (lines: readonly string[]): string[] =>
       Array.from({ length: Math.ceil(lines.length / LINES_PER_MESSAGE) }, (_, index): string =>
         lines.slice(index * LINES_PER_MESSAGE, (index + 1) * LINES_PER_MESSAGE).join('\n'),
       );
     return {
-      poller: new QueuePoller(localQueueFeed(services.sqs, source.queueUrl), { arn, batchSize, invoke }),
-      put: (lines): Promise<unknown> => send(messagesOf(lines)),
-      putEverywhere: async (line): Promise<number> => (await send([line])).length,
+      poller: sourcePoller({ batchSize, invoke }),
+      put: (lines): Promise<unknown> => put(messagesOf(lines)),
+      putEverywhere: async (line): Promise<number> => (await put([line])).length,
       split: async (): Promise<void> => {},
     };
   }
   const kinesis = services.kinesis as LocalKinesis;
-  const put = streamProducer(kinesis, source.streamName);
   const feed = new LocalStreamFeed(kinesis, source.streamName);
   return {
-    poller: new StreamPoller(feed, { arn, batchSize: LINES_PER_BATCH, concurrent: true, invoke }),
+    poller: sourcePoller({ batchSize: LINES_PER_BATCH, concurrent: true, invoke }),
     put,
     async putEverywhere(line): Promise<number> {
       const open = (await feed.shards()).filter(({ closed }): boolean => !closed);

@@ -1,7 +1,8 @@
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { Command, InvalidArgumentError, Option } from 'commander';
+import { Command, Option } from 'commander';
+import { wholeNumberFrom } from '../../conformance/options.ts';
 import { Random } from '../../src/account/random.ts';
 import { messageOf } from '../../src/windowing/errors.ts';
 import { Cloud } from './cloud.ts';
@@ -41,18 +42,17 @@ interface Options {
   readonly from?: string;
 }
 
-function wholeNumber(text: string): number {
-  if (/^\d+$/.test(text)) return Number(text);
-  throw new InvalidArgumentError('Give a whole number.');
-}
-
 /** Reads the command line, and runs the check on each design and kind of source until one fails. */
 export async function runCheck(check: Check): Promise<void> {
   const designs = Object.keys(check.generatedLines) as DesignName[];
   const command = new Command(`npm run ${check.script} --`)
     .description(check.description)
     .argument('[file]', 'lines of user, item, category, behaviour and epoch seconds, in order to within ten minutes')
-    .option('--seed <n>', 'fixes the data and the kills; how processes interleave is up to the machine', wholeNumber)
+    .option(
+      '--seed <n>',
+      'fixes the data and the kills; how processes interleave is up to the machine',
+      wholeNumberFrom(0),
+    )
     .addOption(new Option('--design <name>', 'only this design (default: all)').choices(designs))
     .addOption(new Option('--source <kind>', 'only this kind of source (default: both)').choices(SOURCE_KINDS));
   if (check.releases !== undefined) {

@@ -1,15 +1,12 @@
 import type { Config } from '../aws/config.ts';
 import type { HandlerExtras } from '../aws/surroundings.ts';
-import type { Job } from '../job/job.ts';
 import type { Tuning } from '../runtime/tuning.ts';
 import type { SinkKind } from './deployment-sinks.ts';
 import type { Capacity } from './dynamodb/capacity.ts';
+import type { Creators } from './handlers.ts';
 import type { StreamOptions } from './kinesis/stream.ts';
 import type { Container } from './lambda/container.ts';
-import type { Handler } from './lambda/function.ts';
 import type { QueueOptions } from './sqs/queue.ts';
-
-type Role = 'Ingest' | 'Fire' | 'Route' | 'Forward' | 'Write';
 
 /** What a redeployment can change. Options that the construct also has keep its defaults. */
 export interface FunctionSettings {
@@ -24,7 +21,7 @@ export interface FunctionSettings {
   /** Where the mapping starts in a stream, in epoch milliseconds. Default: at the oldest record. */
   readonly startAt?: number;
   /** Another release's, say. */
-  readonly handlers?: Partial<Record<`create${Role}Handler`, (job: Job, extras: HandlerExtras) => Handler>>;
+  readonly handlers?: Creators;
   /** Changes the functions' configuration. */
   config?(usual: Config): Config;
   /** Takes the place of some of what a new container's handler is given. */

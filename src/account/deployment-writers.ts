@@ -1,5 +1,3 @@
-import type { Config } from '../aws/config.ts';
-import type { Runtime } from '../runtime/task/api.ts';
 import type { Account } from './account.ts';
 import type { Stream } from './kinesis/stream.ts';
 import type { FunctionOptions, LambdaFunction } from './lambda/function.ts';
@@ -49,20 +47,4 @@ export class DeployedWriter {
     this.#recordsWhenRemoved ??= this.stream.usage.records;
     this.mapping.hold();
   }
-}
-
-export function forWriter(config: Config, writer: number): Config {
-  return { ...config, shuffle: config.shuffle && { ...config.shuffle, writer } };
-}
-
-/** The first writer's, but it inspects and ends them all. That of the later stages ends when the others have. */
-export function jointRuntime(runtimes: readonly Runtime[], partitions: number): Runtime {
-  return {
-    ...(runtimes[0] as Runtime),
-    async endInput(deadline, latestFiltered): Promise<void> {
-      for (const runtime of runtimes.slice(0, partitions)) await runtime.endInput(deadline, latestFiltered);
-    },
-    inspect: async (): ReturnType<Runtime['inspect']> =>
-      (await Promise.all(runtimes.map((runtime) => runtime.inspect()))).flat(),
-  };
 }

@@ -1,15 +1,7 @@
-import { createFireHandler } from '../../functions/fire.ts';
-import { createForwardHandler } from '../../functions/forward.ts';
-import { createIngestHandler } from '../../functions/ingest.ts';
-import { createRouteHandler } from '../../functions/route.ts';
-import { createWriteHandler } from '../../functions/write.ts';
 import { DEFAULTS, FIFO_BATCH_SIZE } from '../../infra/defaults.ts';
 import { type Config, HEARTBEAT_PAYLOAD, type SourceConfig } from '../aws/config.ts';
-import { createContainer } from '../aws/container.ts';
 import { WINDOW_INDEX } from '../aws/result-row.ts';
-import { createWriter } from '../aws/shuffle/writer.ts';
 import { eventBusSink } from '../aws/sinks/event-bus.ts';
-import type { HandlerExtras } from '../aws/surroundings.ts';
 import { type Job, totalPartitions } from '../job/job.ts';
 import type { Runtime } from '../runtime/task/api.ts';
 import { type Account, SCHEDULE_GROUP } from './account.ts';
@@ -18,8 +10,9 @@ import { MINUTE_MS } from './cloudwatch/cloudwatch.ts';
 import { type AlarmSpell, alarmSpells } from './deployment-alarms.ts';
 import type { DeploymentOptions, FunctionSettings } from './deployment-options.ts';
 import { DeployedSink } from './deployment-sinks.ts';
-import { DeployedWriter, forWriter, jointRuntime, WRITER_STREAM_PREFIX } from './deployment-writers.ts';
+import { DeployedWriter, WRITER_STREAM_PREFIX } from './deployment-writers.ts';
 import type { Table } from './dynamodb/table.ts';
+import { type Extras, handlerOf, type Role, runtimeOf } from './handlers.ts';
 import type { Stream } from './kinesis/stream.ts';
 import type { Container } from './lambda/container.ts';
 import type { Handler, LambdaFunction } from './lambda/function.ts';
@@ -101,12 +94,12 @@ export class Deployment {
     this.#stream = options.queue ? undefined : account.kinesis.createStream('events', options.stream);
 
     const ingestMs = options.timeoutMs ?? Math.min(timeoutMs, this.#queue?.options.visibilityMs ?? Infinity);
-    const loading = (name: 'ingest' | 'fire' | 'errands'): { load(container: Container): Handler } => ({
-      load: (container): Handler => this.#load(name, container),
+    const loading = (role: Role): { load(container: Container): Handler } => ({
+      load: (container): Handler => this.#load(role, container, this.#former ?? this.#code),
     });
     this.ingest = account.createFunction('ingest', { timeoutMs: ingestMs, ...loading('ingest') });
     this.fire = account.createFunction('fire', { timeoutMs, onFailure: this.wakeUpDeadLetters, ...loading('fire') });
-    this.errands = account.createFunction('errands', { timeoutMs, ...loading('errands') });
+    this.errands = account.createFunction('errands', { timeoutMs, load: this.#loadErrands.bind(this) });
     this.mapping = this.#mapSource(options);
     const timers = { batchSize: 1, batchingWindowMs: 0, maxConcurrency: 1000, hasFaults: false };
     new QueueMapping(account, this.timerQueue, this.fire, timers);
@@ -240,7 +233,8 @@ export class Deployment {
 
   /** Gives what puts the present code on them. */
   #createWriters(): () => void {
-    const [{ job, options, config }, all] = [this.#code, this.#everyWriter];
+    const [code, all] = [this.#code, this.#everyWriter];
+    const { job, options } = code;
     const { timeoutMs = DEFAULTS.timeoutSeconds * 1000, limitsShuffleWrites: limitsWrites = false } = options;
     const { shuffleWindowMs: batchingWindowMs = DEFAULTS.shuffleWindowSeconds * 1000 } = options;
     const { shuffleBatchSize: batchSize = DEFAULTS.batchSize } = options;
@@ -251,40 +245,22 @@ export class Deployment {
     this.writers = all.slice(0, count);
     return (): void => {
       for (const [index, writer] of all.slice(0, count).entries()) {
-        const load = (container: Container): Handler =>
-          (options.handlers?.createWriteHandler ?? createWriteHandler)(
-            job,
-            this.#extras(container, forWriter(config, index), options),
-          );
-        writer.deploy({ timeoutMs, load });
+        writer.deploy({ timeoutMs, load: (container): Handler => this.#load(index, container, code) });
       }
     };
   }
 
-  #load(name: 'ingest' | 'fire' | 'errands', container: Container): Handler {
-    const { job, options, config: whole } = this.#former ?? this.#code;
-    const { shuffle, handlers } = options;
-    const config = name === 'fire' ? { ...whole, fireFunctionArn: undefined } : whole;
-    if (name === 'errands') return this.#loadErrands(container);
-    const all = { createIngestHandler, createFireHandler, createRouteHandler, createForwardHandler, ...handlers };
-    const creators = shuffle
-      ? { ingest: all.createRouteHandler, fire: all.createForwardHandler }
-      : { ingest: all.createIngestHandler, fire: all.createFireHandler };
-    return creators[name](job, this.#extras(container, config, options));
+  #load(role: Role, container: Container, code: Code): Handler {
+    return handlerOf(role, code.job, this.#extras(container, code), code.options.handlers);
   }
 
   #loadErrands(container: Container): Handler {
-    const [job, config] = [this.#job, this.config];
-    const ofWriter = (_: unknown, index: number): Runtime =>
-      createWriter(job, this.#extras(container, forWriter(config, index))).runtime;
-    const runtime = config.shuffle
-      ? jointRuntime(this.writers.map(ofWriter), job.partitions)
-      : createContainer(job, this.#extras(container, config)).runtime;
+    const runtime = runtimeOf(this.#job, this.#extras(container, this.#code));
     return (errand: Errand, context): Promise<void> =>
       errand(runtime, container.clock.now() + context.getRemainingTimeInMillis());
   }
 
-  #extras(container: Container, config: Config, { tuning, extras: more } = this.#options): HandlerExtras {
+  #extras(container: Container, { config, options: { tuning, extras: more } }: Code): Extras {
     const { connect, clock, host, writeLog } = container;
     const sinks = Object.values(this.sinks).flatMap((sink) => sink.directFrom(container) ?? []);
     return { config, connect, clock, host, writeLog, sinks, eventBusSink, tuning, ...more?.(container) };

@@ -1,17 +1,11 @@
 import { Agent } from 'node:http';
 import { NodeHttpHandler } from '@smithy/node-http-handler';
-import { arnOf, REGION } from '../account/service.ts';
+import { REGION } from '../account/service.ts';
 import type { ClientSettings } from '../aws/clients.ts';
 
 export const LOCAL_REGION = REGION;
 /** The local servers accept any credentials. These keep the SDK from looking for real ones. */
 export const LOCAL_CREDENTIALS = { accessKeyId: 'local', secretAccessKey: 'local' };
-
-export const localArn = arnOf;
-
-export interface LocalClientSettings extends ClientSettings {
-  readonly endpoint: string;
-}
 
 /** Settings for SDK clients that reach the local servers and nothing else, whatever the user's AWS profile says. */
 export class LocalClients {
@@ -23,7 +17,7 @@ export class LocalClients {
     process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   }
 
-  settings(endpoint: string): LocalClientSettings {
+  settings(endpoint: string): ClientSettings {
     const settings = {
       endpoint,
       region: LOCAL_REGION,

@@ -18,6 +18,7 @@ export class Agenda {
 
   constructor(clock: Clock) {
     this.#clock = clock;
+    void this.#keepRunning();
   }
 
   get nextAt(): number | undefined {
@@ -40,7 +41,7 @@ export class Agenda {
   }
 
   /** Runs each task at its time, until stopped. */
-  async keepRunning(): Promise<void> {
+  async #keepRunning(): Promise<void> {
     while (!this.#stopped) {
       this.#wait = new AbortController();
       const waitMs = Math.min((this.nextAt ?? Infinity) - this.#clock.now(), LONGEST_WAIT_MS);

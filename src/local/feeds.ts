@@ -2,9 +2,19 @@ import { GetRecordsCommand, GetShardIteratorCommand } from '@aws-sdk/client-kine
 import {
   ChangeMessageVisibilityBatchCommand,
   DeleteMessageBatchCommand,
+  type DeleteMessageBatchRequestEntry as Receipt,
   ReceiveMessageCommand,
 } from '@aws-sdk/client-sqs';
-import type { FedMessage, FedRecord, QueueFeed, StreamFeed } from '../account/lambda/pollers.ts';
+import {
+  type FedMessage,
+  type FedRecord,
+  type Poller,
+  type PollerOptions,
+  type QueueFeed,
+  type StreamFeed,
+  StreamPoller,
+} from '../account/lambda/pollers.ts';
+import { nameIn } from '../account/service.ts';
 import type { Shard } from '../runtime/sources/stream/client.ts';
 import type { LocalKinesis } from './kinesis.ts';
 import type { LocalSqs } from './sqs.ts';
@@ -19,13 +29,12 @@ interface ReadAhead {
   readToTipAt: number | undefined;
 }
 
-interface Receipt {
-  readonly Id: string;
-  readonly ReceiptHandle: string;
-}
-
 const READ_AHEAD = 1000;
 const MESSAGES_PER_CALL = 10;
+
+export function localStreamPoller(kinesis: LocalKinesis, options: PollerOptions): Poller {
+  return new StreamPoller(new LocalStreamFeed(kinesis, nameIn(options.arn)), options);
+}
 
 /** It asks the server nothing while the stream has not changed. */
 export class LocalStreamFeed implements StreamFeed {

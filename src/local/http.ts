@@ -1,8 +1,10 @@
+import { once } from 'node:events';
 import { createServer, type IncomingHttpHeaders, type Server, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { Readable } from 'node:stream';
 import { ServiceError } from '../account/service.ts';
 import { messageOf } from '../windowing/errors.ts';
+import { isOwnHost, LOOPBACK } from './guard.ts';
 
 export interface Request {
   readonly method: string;
@@ -22,8 +24,6 @@ export interface LocalServer {
   close(): Promise<void>;
 }
 
-export { ServiceError };
-
 export function jsonReply(value: unknown): Reply {
   return { status: 200, headers: { 'content-type': 'application/json' }, body: JSON.stringify(value) };
 }
@@ -41,46 +41,41 @@ export function jsonOf<Shape>(request: Request): Shape {
   }
 }
 
-/** Serves on 127.0.0.1, on a free port unless one is given. */
-export async function serve(handle: (request: Request) => Reply | Promise<Reply>, port = 0): Promise<LocalServer> {
+/** Serves on 127.0.0.1, on a free port. */
+export async function serve(handle: (request: Request) => Reply | Promise<Reply>): Promise<LocalServer> {
   const server = createServer((incoming, response): void => {
     const chunks: Buffer[] = [];
     incoming.on('data', (chunk): number => chunks.push(chunk));
     incoming.on('end', async (): Promise<void> => {
       const { method = 'GET', url = '/', headers } = incoming;
-      const reply = await answer(handle, { method, url, headers, body: Buffer.concat(chunks) });
+      const reply = await answer(handle, { method, url, headers, body: Buffer.concat(chunks) }).catch(refusal);
       response.writeHead(reply.status, reply.headers).end(reply.body);
     });
   });
   // Closing an idle connection could race with its reuse, and the SDK would then send a record twice.
   server.keepAliveTimeout = 0;
-  await new Promise<void>((resolve, reject): void => {
-    server.once('error', reject).listen(port, '127.0.0.1', resolve);
-  });
+  await once(server.listen(0, LOOPBACK), 'listening');
   return {
-    endpoint: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
-    close: (): Promise<void> =>
-      new Promise((resolve): void => {
-        server.close((): void => resolve()).closeAllConnections();
-      }),
+    endpoint: `http://${LOOPBACK}:${(server.address() as AddressInfo).port}`,
+    close: (): Promise<void> => stop(server),
   };
 }
 
+/** Cuts off the requests that are under way. */
+export function stop(server: Server): Promise<void> {
+  return new Promise((resolve): void => server.close((): void => resolve()).closeAllConnections());
+}
+
 async function answer(handle: (request: Request) => Reply | Promise<Reply>, request: Request): Promise<Reply> {
-  try {
-    // Nothing here checks signatures, so a web page open on the same machine has to be kept out.
-    if (request.headers.origin !== undefined || !/^(127\.0\.0\.1|localhost)(:\d+)?$/.test(request.headers.host ?? '')) {
-      throw new ServiceError('AccessDeniedException', 'This local server answers only programs on this machine.', 403);
-    }
-    return await handle(request);
-  } catch (error) {
-    const { name, status } = error instanceof ServiceError ? error : { name: 'InternalFailure', status: 500 };
-    return {
-      status,
-      headers: { 'content-type': 'application/json', 'x-amzn-errortype': name },
-      body: JSON.stringify({ __type: name, message: messageOf(error) }),
-    };
-  }
+  // Nothing here checks signatures, so a web page open on the same machine has to be kept out.
+  if (request.headers.origin === undefined && isOwnHost(request.headers.host)) return handle(request);
+  throw new ServiceError('AccessDeniedException', 'This local server answers only programs on this machine.', 403);
+}
+
+export function refusal(error: unknown): Reply {
+  const { name, status } = error instanceof ServiceError ? error : { name: 'InternalFailure', status: 500 };
+  const body = JSON.stringify({ __type: name, message: messageOf(error) });
+  return { status, headers: { 'content-type': 'application/json', 'x-amzn-errortype': name }, body };
 }
 
 /**

@@ -8,7 +8,6 @@ import {
   KinesisClient,
   type Shard as KinesisShard,
   ListShardsCommand,
-  MergeShardsCommand,
   SplitShardCommand,
 } from '@aws-sdk/client-kinesis';
 import { nameIn } from '../account/service.ts';
@@ -45,7 +44,7 @@ export class LocalKinesis {
   });
 
   static async start(clients: LocalClients, clock: Clock): Promise<LocalKinesis> {
-    const server = await serve((request): Promise<Reply> => kinesis.#handle(request));
+    const server = await serve((request): Promise<Reply> => kinesis.handle(request));
     const kinesis: LocalKinesis = new LocalKinesis(server, clients, clock);
     return kinesis;
   }
@@ -81,13 +80,6 @@ export class LocalKinesis {
     await this.#untilActive(stream);
   }
 
-  async mergeShards(stream: string, shardId: string, adjacentShardId: string): Promise<void> {
-    await this.client.send(
-      new MergeShardsCommand({ StreamName: stream, ShardToMerge: shardId, AdjacentShardToMerge: adjacentShardId }),
-    );
-    await this.#untilActive(stream);
-  }
-
   /** Undefined for a record put in CBOR, as the Java SDK does: kinesalite's own time then has to do. */
   arrivalTimeOf(stream: string, shardId: string, sequenceNumber: string): number | undefined {
     const arrivals = this.#arrivals.get(`${stream}/${shardId}`) ?? [];
@@ -105,7 +97,8 @@ export class LocalKinesis {
     this.changes++;
   }
 
-  async #handle(incoming: Request): Promise<Reply> {
+  /** Answers a request as its server would, whose checks of the caller are then up to whoever asks. */
+  async handle(incoming: Request): Promise<Reply> {
     const operation = operationOf(incoming);
     const isJson = incoming.headers['content-type']?.includes('json') === true;
     const request = isJson ? withStreamName(incoming) : incoming;

@@ -2,45 +2,23 @@ import type {
   BatchGetItemInput,
   BatchGetItemOutput,
   BatchWriteItemInput,
+  DynamoDBClient,
   GetItemInput,
   PutItemInput,
   QueryInput,
   QueryOutput,
 } from '@aws-sdk/client-dynamodb';
 import { type Capacity, readUnitsOf, writeUnitsOf } from '../account/dynamodb/capacity.ts';
-import { isNamed, type Service } from '../aws/clients.ts';
+import { isNamed } from '../aws/clients.ts';
 import { PARTITION_KEY, SORT_KEY } from '../aws/config.ts';
 import { type Item, itemBytes } from '../aws/result-row.ts';
-
-/** With `shuffle`, `ingest` is the router and `fire` the forwarder. */
-export type FunctionName = 'ingest' | 'fire' | 'writer';
-
-/** One SDK call by a function. */
-export interface Call {
-  readonly service: Service;
-  /** Such as `PutItem`. */
-  readonly operation: string;
-  readonly input: unknown;
-}
-
-/** What the functions have used so far. */
-export interface Usage {
-  readonly invocations: Record<FunctionName, number>;
-  /** By service and operation, such as `dynamodb:PutItem`. */
-  readonly calls: Record<string, number>;
-  readonly stateTable: Capacity;
-}
 
 /**
  * Counts as DynamoDB bills the state table. dynalite reports no capacity for failed conditions or batch reads, so the
  * meter keeps every item's size itself. All of earlyfire's reads are strongly consistent.
  */
 export class Meter {
-  readonly usage: Usage = {
-    invocations: { ingest: 0, fire: 0, writer: 0 },
-    calls: {},
-    stateTable: { writeUnits: 0, readUnits: 0 },
-  };
+  readonly usage: Capacity = { writeUnits: 0, readUnits: 0 };
   readonly #stateTable: string;
   readonly #itemBytes = new Map<string, number>();
 
@@ -48,14 +26,25 @@ export class Meter {
     this.#stateTable = stateTable;
   }
 
-  async measure<Reply extends { output: unknown }>(call: Call, send: () => Promise<Reply>): Promise<Reply> {
-    const kind = `${call.service}:${call.operation}`;
-    this.usage.calls[kind] = (this.usage.calls[kind] ?? 0) + 1;
-    const { TableName, RequestItems, Item: item } = call.input as PutItemInput & BatchWriteItemInput;
+  watch(client: DynamoDBClient): void {
+    client.middlewareStack.add(
+      (next, { commandName = '' }): typeof next =>
+        (args): ReturnType<typeof next> =>
+          this.measure(commandName.replace(/Command$/, ''), args.input, (): ReturnType<typeof next> => next(args)),
+      { step: 'initialize' },
+    );
+  }
+
+  async measure<Reply extends { output: unknown }>(
+    operation: string,
+    input: unknown,
+    send: () => Promise<Reply>,
+  ): Promise<Reply> {
+    const { TableName, RequestItems, Item: item } = input as PutItemInput & BatchWriteItemInput;
     if (TableName !== this.#stateTable && RequestItems?.[this.#stateTable] === undefined) return send();
     try {
       const reply = await send();
-      this.#bill(call, reply.output);
+      this.#bill(operation, input, reply.output);
       return reply;
     } catch (error) {
       if (isNamed(error, 'ConditionalCheckFailedException')) this.#billWrite(item as Item, itemBytes(item as Item));
@@ -63,7 +52,7 @@ export class Meter {
     }
   }
 
-  #bill({ operation, input }: Call, output: unknown): void {
+  #bill(operation: string, input: unknown, output: unknown): void {
     const table = this.#stateTable;
     if (operation === 'PutItem') this.#put((input as PutItemInput).Item as Item);
     else if (operation === 'GetItem') this.#billRead([(input as GetItemInput).Key as Item]);
@@ -78,7 +67,7 @@ export class Meter {
       const found = responses?.[table] ?? [];
       for (const item of found) this.#billRead([item as Item]);
       // A key that names no item still costs a unit.
-      this.usage.stateTable.readUnits += asked.length - found.length - (unprocessed?.[table]?.Keys?.length ?? 0);
+      this.usage.readUnits += asked.length - found.length - (unprocessed?.[table]?.Keys?.length ?? 0);
     } else if (operation === 'Query') {
       // Billed on the whole items, although only their sort keys come back.
       const partition = (input as QueryInput).ExpressionAttributeValues?.[':partition'];
@@ -99,12 +88,12 @@ export class Meter {
   }
 
   #billWrite(key: Item, bytes: number): void {
-    this.usage.stateTable.writeUnits += writeUnitsOf(this.#itemBytes.get(slotOf(key)) ?? 0, bytes);
+    this.usage.writeUnits += writeUnitsOf(this.#itemBytes.get(slotOf(key)) ?? 0, bytes);
   }
 
   #billRead(keys: readonly Item[]): void {
     const bytes = keys.reduce((total, key): number => total + (this.#itemBytes.get(slotOf(key)) ?? 0), 0);
-    this.usage.stateTable.readUnits += readUnitsOf(bytes, true);
+    this.usage.readUnits += readUnitsOf(bytes, true);
   }
 }
 

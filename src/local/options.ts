@@ -1,16 +1,12 @@
-import type { ScheduleEntry } from '../account/scheduler.ts';
 import type { Reject } from '../job/reject.ts';
 import type { Clock } from '../runtime/platform.ts';
 import type { Failure, Result } from '../windowing/result.ts';
 import type { LocalKinesis } from './kinesis.ts';
-import type { Call, FunctionName } from './meter.ts';
 
 export type LocalResource = 'kinesis' | 'sqs' | 'sqs-fifo';
 
-export interface Invocation {
-  readonly name: FunctionName;
-  readonly event: unknown;
-}
+/** With `shuffle`, `ingest` is the router and `fire` the forwarder. */
+export type FunctionName = 'ingest' | 'fire' | 'writer';
 
 export interface PipelineOptions {
   /** Default `kinesis`. A queue, here or among the sinks, needs fauxqs. */
@@ -29,10 +25,6 @@ export interface PipelineOptions {
   readonly resultsTable?: boolean;
   /** Default false. */
   readonly resultsByWindow?: boolean;
-  /** Default true. */
-  readonly preciseTimers?: boolean;
-  /** Default five minutes. */
-  readonly heartbeatMs?: number | false;
   /** The time that an invocation is told it has. Default one minute. */
   readonly timeoutMs?: number;
 
@@ -40,19 +32,13 @@ export interface PipelineOptions {
   readonly clock?: Clock;
   /** With `manual`, records wait for `drain()`, and shards take turns. Default `auto`. */
   readonly polling?: 'auto' | 'manual';
-  /** With `manual`, wake-ups wait for `agenda.runDue()`. Default `auto`. */
-  readonly timers?: 'auto' | 'manual';
-  /** How late Scheduler calls, once for each call. Default `[0]`; AWS takes up to a minute. */
-  schedulerDelaysMs?(entry: ScheduleEntry): readonly number[];
-  /** Takes the place of every invocation: to repeat, re-cut or fail it, or to hand it to another process. */
-  aroundInvocation?(invocation: Invocation, invoke: (event: unknown) => Promise<void>): Promise<void>;
-  /** Runs before each SDK call that a function makes: to watch it, delay it, or fail it by throwing. */
-  beforeCall?(call: Call): void | Promise<void>;
 
   /** Each result once, from a sink of its own beside the real ones. */
   onResult?(result: Result): void;
   /** Each entry of each new object in the rejects bucket. */
-  onReject?(entry: Reject | Failure, objectKey: string): void;
+  onReject?(entry: Reject | Failure): void;
+  /** Each invocation that has succeeded. A throw fails it after all. */
+  onInvoked?(name: FunctionName, event: unknown): void;
   /** Each failed invocation. It is retried as on Lambda, except after a `JobError`. */
   onError?(error: unknown, name: FunctionName): void;
   /** The functions' log lines, which otherwise go nowhere. */

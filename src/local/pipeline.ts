@@ -1,28 +1,27 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ASYNC_RETRY_DELAYS_MS } from '../account/lambda/function.ts';
-import { type Poller, QueuePoller, StreamPoller } from '../account/lambda/pollers.ts';
-import { nameIn } from '../account/service.ts';
-import { isNamed, type Service } from '../aws/clients.ts';
+import type { Poller } from '../account/lambda/pollers.ts';
+import { isNamed } from '../aws/clients.ts';
 import { HEARTBEAT_PAYLOAD } from '../aws/config.ts';
 import { type Job, needsShuffle, totalPartitions } from '../job/job.ts';
-import { type Clock, systemClock } from '../runtime/platform.ts';
+import { systemClock } from '../runtime/platform.ts';
 import type { Runtime } from '../runtime/task/api.ts';
 import type { PartitionView } from '../runtime/task/inspect.ts';
 import { requireCount } from '../windowing/errors.ts';
-import { LOCAL_CREDENTIALS, LOCAL_REGION, type LocalClientSettings } from './account.ts';
-import { LocalStreamFeed, localQueueFeed } from './feeds.ts';
+import { LOCAL_CREDENTIALS, LOCAL_REGION } from './account.ts';
+import { localStreamPoller } from './feeds.ts';
 import { LocalFunctions } from './functions.ts';
 import type { LocalKinesis } from './kinesis.ts';
-import type { Usage } from './meter.ts';
+import { Meter } from './meter.ts';
 import type { PipelineOptions } from './options.ts';
-import { type Put, queueProducer, streamProducer } from './producer.ts';
+import type { Put } from './producer.ts';
 import { type LocalServices, startServices } from './services.ts';
 
 const DEFAULT_BATCH_SIZE = 1000;
 const MAX_BATCH_SIZE = 10_000;
 const MAX_FIFO_BATCH_SIZE = 10;
 const MAX_SHARDS = 500;
-const DEFAULT_HEARTBEAT_MS = 5 * 60_000;
+const HEARTBEAT_MS = 5 * 60_000;
 const DRAIN_ATTEMPTS = 5;
 const DRAIN_BACKOFF_MS = 20;
 const IDLE_POLL_MS = 100;
@@ -32,79 +31,53 @@ const END_OF_INPUT_MS = 24 * 3600_000;
 /** Starts the local servers on 127.0.0.1, and runs the job's real handlers against them through the real SDK. */
 export async function startLocalPipeline(job: Job, options: PipelineOptions = {}): Promise<LocalPipeline> {
   const maxBatchSize = options.source === 'sqs-fifo' ? MAX_FIFO_BATCH_SIZE : MAX_BATCH_SIZE;
-  const { clock = systemClock, shards = 1, batchSize = Math.min(DEFAULT_BATCH_SIZE, maxBatchSize) } = options;
+  const { shards = 1, batchSize = Math.min(DEFAULT_BATCH_SIZE, maxBatchSize) } = options;
   requireCount('The batch size', batchSize, maxBatchSize);
   requireCount('The number of shards', shards, MAX_SHARDS);
   const fire = (event: unknown): Promise<void> => pipeline.fire(event);
   const writers = (options.shuffle ?? needsShuffle(job)) ? totalPartitions(job) : 0;
-  const services = await startServices({ jobName: job.name, clock, options, writers, fire });
-  const pipeline: LocalPipeline = new LocalPipeline(job, services, { ...options, clock, batchSize });
+  const services = await startServices({ ...options, jobName: job.name, writers, fire });
+  const pipeline: LocalPipeline = new LocalPipeline(job, services, { ...options, batchSize });
   return pipeline;
 }
 
 export class LocalPipeline {
   /** The servers, their endpoints, and the functions' configuration, which names every resource. */
   readonly services: LocalServices;
-  readonly functions: LocalFunctions;
-  /** The source's. */
-  readonly poller: Poller;
+  /** Of the functions' use of the state table. */
+  readonly meter: Meter;
   readonly batchSize: number;
   /** Puts records into the source. */
   readonly put: Put;
-  readonly #clock: Clock;
-  /** Of the writers' streams. Empty without `shuffle`. */
-  readonly #writers: Poller[] = [];
+  readonly #job: Job;
+  readonly #functions: LocalFunctions;
+  /** The source's, and then those of the writers' streams. */
+  readonly #pollers: Poller[];
   readonly #closing = new AbortController();
   readonly #stopping = new AbortController();
-  readonly #loops: Promise<void>[] = [];
+  readonly #polling: Promise<void> | undefined;
   #inspector: Runtime | undefined;
   #polls: Promise<unknown> = Promise.resolve();
   #inspections: Promise<unknown> = Promise.resolve();
 
-  constructor(job: Job, services: LocalServices, options: PipelineOptions & { clock: Clock; batchSize: number }) {
-    const { clock, batchSize, heartbeatMs = DEFAULT_HEARTBEAT_MS } = options;
-    const { config, agenda, sqs } = services;
+  constructor(job: Job, services: LocalServices, options: PipelineOptions & { batchSize: number }) {
+    const { batchSize, polling = 'auto' } = options;
+    const { stateTable, shuffle } = services.config;
     this.services = services;
+    this.meter = new Meter(stateTable);
     this.batchSize = batchSize;
-    this.#clock = clock;
-    const settingsFor = (service: Service): LocalClientSettings => this.clientSettings(service);
-    this.functions = new LocalFunctions({ job, config, clock, options, settingsFor });
-    const invoke = (event: unknown): Promise<void> => this.functions.invoke('ingest', event);
-    const { arn } = config.source;
-    if (config.source.kind === 'kinesis') {
-      const kinesis = services.kinesis as LocalKinesis;
-      const concurrent = options.polling !== 'manual';
-      this.poller = new StreamPoller(new LocalStreamFeed(kinesis, config.source.streamName), {
-        arn,
-        batchSize,
-        invoke,
-        concurrent,
-      });
-      this.put = streamProducer(kinesis, config.source.streamName);
-    } else {
-      this.poller = new QueuePoller(localQueueFeed(sqs, config.source.queueUrl), { arn, batchSize, invoke });
-      this.put = queueProducer(sqs, config.source.queueUrl);
+    this.put = services.put;
+    this.#job = job;
+    this.#functions = new LocalFunctions(job, services, options, this.meter);
+    const invoke = (event: unknown): Promise<void> => this.#functions.invoke('ingest', event);
+    this.#pollers = [services.sourcePoller({ batchSize, invoke, concurrent: polling === 'auto' })];
+    for (let writer = 0; shuffle && writer < totalPartitions(job); writer++) {
+      const write = (event: unknown): Promise<void> => this.#functions.invoke(writer, event);
+      const mapping = { arn: shuffle.streamArnPrefix + writer, batchSize: DEFAULT_BATCH_SIZE, invoke: write };
+      this.#pollers.push(localStreamPoller(services.kinesis as LocalKinesis, mapping));
     }
-    for (let writer = 0; config.shuffle && writer < totalPartitions(job); writer++) {
-      const streamArn = config.shuffle.streamArnPrefix + writer;
-      const feed = new LocalStreamFeed(services.kinesis as LocalKinesis, nameIn(streamArn));
-      const write = (event: unknown): Promise<void> => this.functions.invoke('writer', event, writer);
-      this.#writers.push(new StreamPoller(feed, { arn: streamArn, batchSize: DEFAULT_BATCH_SIZE, invoke: write }));
-    }
-    if (heartbeatMs !== false) this.#planHeartbeat(heartbeatMs);
-    if (options.polling !== 'manual') this.#loops.push(this.#keepPolling());
-    if (options.timers !== 'manual') this.#loops.push(agenda.keepRunning());
-  }
-
-  get usage(): Usage {
-    return structuredClone(this.functions.meter.usage);
-  }
-
-  /** For an SDK client in this process. */
-  clientSettings(service: Service): LocalClientSettings {
-    const endpoint = this.services.endpoints[service];
-    if (endpoint === undefined) throw new Error(`The local pipeline runs no ${service} server.`);
-    return this.services.clients.settings(endpoint);
+    this.#planHeartbeat();
+    if (polling === 'auto') this.#polling = this.#keepPolling();
   }
 
   /** For another process, such as the AWS CLI. Services that are not running are sent to a local server too. */
@@ -124,26 +97,27 @@ export class LocalPipeline {
 
   /** Delivers everything that is in the source. Throws a `JobError` at once, and another error if it persists. */
   drain(): Promise<void> {
-    return this.#drain([this.poller, ...this.#writers], this.#stopping.signal);
+    return this.#drain(this.#pollers, this.#stopping.signal);
   }
 
   /** Invokes the fire function as Scheduler does: a failure goes to `onError`, and is retried later. */
   async fire(event: unknown, retries = 0): Promise<void> {
     try {
-      await this.functions.invoke('fire', event);
+      await this.#functions.invoke('fire', event);
     } catch (error) {
       const delayMs = ASYNC_RETRY_DELAYS_MS[retries];
       if (delayMs === undefined || isNamed(error, 'JobError')) return;
-      this.services.agenda.add(this.#clock.now() + delayMs, (): Promise<void> => this.fire(event, retries + 1));
+      this.services.agenda.add(this.services.clock.now() + delayMs, (): Promise<void> => this.fire(event, retries + 1));
     }
     // The wake-up is now in a writer's stream. If that writer fails, `onError` is told, and the wake-up stays there.
-    if (this.#writers.length > 0) await this.#drain(this.#writers, this.#stopping.signal).catch((): void => {});
+    const writers = this.#pollers.slice(1);
+    if (writers.length > 0) await this.#drain(writers, this.#stopping.signal).catch((): void => {});
   }
 
   /** The committed state. Reading it is not metered. */
   inspect(): Promise<PartitionView[]> {
     const views = this.#inspections.then((): Promise<PartitionView[]> => {
-      this.#inspector ??= this.functions.createRuntime('unmetered');
+      this.#inspector ??= new LocalFunctions(this.#job, this.services, {}).createRuntime();
       return this.#inspector.inspect();
     });
     this.#inspections = Promise.allSettled([views]);
@@ -154,9 +128,9 @@ export class LocalPipeline {
   async endInput(latestFiltered?: number): Promise<void> {
     await this.drain();
     await this.#stop();
-    await this.functions.createRuntime('metered').endInput(this.#clock.now() + END_OF_INPUT_MS, latestFiltered);
+    await this.#functions.createRuntime().endInput(this.services.clock.now() + END_OF_INPUT_MS, latestFiltered);
     // Later stages end when their writer has read that every partition has.
-    await this.#drain(this.#writers, this.#closing.signal);
+    await this.#drain(this.#pollers.slice(1), this.#closing.signal);
   }
 
   async close(): Promise<void> {
@@ -168,7 +142,7 @@ export class LocalPipeline {
 
   async #stop(): Promise<void> {
     this.#stopping.abort();
-    await Promise.all([this.services.agenda.stop(), this.#polls, ...this.#loops]);
+    await Promise.all([this.services.agenda.stop(), this.#polls, this.#polling]);
   }
 
   async #drain(pollers: readonly Poller[], signal: AbortSignal): Promise<void> {
@@ -194,7 +168,7 @@ export class LocalPipeline {
     const { signal } = this.#stopping;
     while (!signal.aborted) {
       try {
-        if (!(await this.#poll([this.poller, ...this.#writers]))) await systemClock.sleep(IDLE_POLL_MS, signal);
+        if (!(await this.#poll(this.#pollers))) await systemClock.sleep(IDLE_POLL_MS, signal);
       } catch (error) {
         if (isNamed(error, 'JobError')) return;
         await systemClock.sleep(FAILED_POLL_MS, signal);
@@ -202,9 +176,9 @@ export class LocalPipeline {
     }
   }
 
-  #planHeartbeat(everyMs: number): void {
-    this.services.agenda.add(this.#clock.now() + everyMs, (): Promise<void> => {
-      this.#planHeartbeat(everyMs);
+  #planHeartbeat(): void {
+    this.services.agenda.add(this.services.clock.now() + HEARTBEAT_MS, (): Promise<void> => {
+      this.#planHeartbeat();
       return this.fire(HEARTBEAT_PAYLOAD);
     });
   }

@@ -7,8 +7,8 @@ export const REJECTS_BUCKET = 'rejects';
 export const SEGMENTS_BUCKET = 'segments';
 export const RECOVERY_BUCKET = 'recovery';
 
-/** As much of S3 as the functions call. Rejects are not kept: each new object's entries go to `onRejects`. */
-export function localS3(onRejects: (key: string, entries: (Reject | Failure)[]) => void): (request: Request) => Reply {
+/** As much of S3 as the functions call. Rejects are not kept: each new object's entries go to `onReject`. */
+export function localS3(onReject?: (entry: Reject | Failure) => void): (request: Request) => Reply {
   const reported = new RecentIds();
   const names = [REJECTS_BUCKET, SEGMENTS_BUCKET, RECOVERY_BUCKET];
   const buckets = new Map(names.map((name) => [name, new Map<string, Buffer>()]));
@@ -26,7 +26,7 @@ export function localS3(onRejects: (key: string, entries: (Reject | Failure)[]) 
     if (method === 'DELETE') objects.delete(key);
     else if (method !== 'PUT') return refusal(501, 'NotImplemented');
     else if (bucket !== REJECTS_BUCKET || key.startsWith('envelopes/')) objects.set(key, body);
-    else if (reported.add(key)) onRejects(key, entriesOf(body));
+    else if (reported.add(key)) for (const entry of entriesOf(body)) onReject?.(entry);
     return { status: method === 'DELETE' ? 204 : 200, headers: {}, body: '' };
   };
 }

@@ -1,37 +1,43 @@
 import { randomUUID } from 'node:crypto';
-import type { Service } from '../aws/clients.ts';
+import { type Poller, type PollerOptions, QueuePoller } from '../account/lambda/pollers.ts';
+import { Scheduler } from '../account/scheduler.ts';
+import { arnOf } from '../account/service.ts';
+import type { ClientSettings, Service } from '../aws/clients.ts';
 import type { Config, ShuffleConfig, SinkConfig } from '../aws/config.ts';
-import type { Clock } from '../runtime/platform.ts';
-import { LocalClients, localArn } from './account.ts';
+import { type Clock, systemClock } from '../runtime/platform.ts';
+import { LocalClients } from './account.ts';
 import { Agenda } from './agenda.ts';
 import { startDynamoDb } from './dynamodb.ts';
-import { FIRE_FUNCTION_ARN } from './functions.ts';
-import { type Reply, serve } from './http.ts';
+import { localQueueFeed, localStreamPoller } from './feeds.ts';
+import { serve } from './http.ts';
 import { LocalKinesis } from './kinesis.ts';
 import type { LocalResource, PipelineOptions } from './options.ts';
+import { type Put, queueProducer, streamProducer } from './producer.ts';
 import { localS3, REJECTS_BUCKET, SEGMENTS_BUCKET } from './s3.ts';
-import { LocalScheduler } from './scheduler.ts';
-import { LocalSqs } from './sqs.ts';
-import { LocalTimerQueue } from './timer-queue.ts';
+import { serveScheduler } from './scheduler.ts';
+import { createQueue, type LocalSqs, startSqs } from './sqs.ts';
+import { localTimerQueue } from './timer-queue.ts';
 
 /** The local servers, holding what the construct would have created. */
 export interface LocalServices {
   readonly config: Config;
   /** Kinesis is started only when there is a stream. */
   readonly endpoints: Partial<Record<Service, string>>;
-  readonly clients: LocalClients;
+  readonly clock: Clock;
   readonly agenda: Agenda;
-  readonly scheduler: LocalScheduler;
-  readonly timerQueue: LocalTimerQueue;
+  readonly scheduler: Scheduler;
   readonly kinesis: LocalKinesis | undefined;
   readonly sqs: LocalSqs;
+  /** Puts records into the source. */
+  readonly put: Put;
+  sourcePoller(options: Omit<PollerOptions, 'arn'>): Poller;
+  /** For an SDK client in this process. */
+  clientSettings(service: Service): ClientSettings;
   close(): Promise<void>;
 }
 
-export interface ServicesSetup {
+export interface ServicesSetup extends PipelineOptions {
   readonly jobName: string;
-  readonly clock: Clock;
-  readonly options: PipelineOptions;
   /** For a job with `shuffle`: how many writers' streams to create. Default none. */
   readonly writers?: number;
   /** Calls the fire function. Never throws. */
@@ -42,6 +48,7 @@ interface Closeable {
   close(): void | Promise<void>;
 }
 
+const FIRE_FUNCTION_ARN = arnOf('lambda', 'function:fire');
 const STATE_TABLE = 'state';
 const RESULTS_TABLE = 'results';
 const SCHEDULE_GROUP = 'wake-ups';
@@ -66,31 +73,28 @@ export async function startServices(setup: ServicesSetup): Promise<LocalServices
 }
 
 async function startEach(
-  { jobName, clock, options, writers = 0, fire }: ServicesSetup,
+  { jobName, clock = systemClock, writers = 0, fire, ...options }: ServicesSetup,
   keep: <Part extends Closeable>(part: Part) => Part,
 ): Promise<Omit<LocalServices, 'close'>> {
   const { source: sourceKind = 'kinesis', sinks: sinkKinds = [] } = options;
   const kinds = [sourceKind, ...sinkKinds];
   const clients = keep(new LocalClients());
   const agenda = new Agenda(clock);
-  const timerQueue = new LocalTimerQueue(clock, agenda, fire);
-  const scheduler = new LocalScheduler({
+  keep({ close: (): Promise<void> => agenda.stop() });
+  const scheduler = new Scheduler({
     group: SCHEDULE_GROUP,
-    agenda,
+    at: (time, task): void => agenda.add(time, task),
     deliver: async (target, payload): Promise<void> => (target === FIRE_FUNCTION_ARN ? fire(payload) : undefined),
-    delaysMs: options.schedulerDelaysMs ?? ((): number[] => [0]),
-  });
-  const s3 = localS3((key, entries): void => {
-    for (const entry of entries) options.onReject?.(entry, key);
+    delaysMs: (): number[] => [0],
   });
   const withQueues = kinds.some((kind): boolean => kind !== 'kinesis');
-  const sqs = keep(await LocalSqs.start({ clients, clock, timerQueue, withQueues }));
+  const sqs = keep(await startSqs({ clients, clock, withQueues, sendTimer: localTimerQueue(clock, agenda, fire) }));
   const needsKinesis = kinds.includes('kinesis') && options.kinesis === undefined;
   const kinesis = needsKinesis ? keep(await LocalKinesis.start(clients, clock)) : options.kinesis;
-  const endpoints = {
+  const endpoints: LocalServices['endpoints'] = {
     dynamodb: keep(await startDynamoDb(clients, [STATE_TABLE, RESULTS_TABLE])).endpoint,
-    scheduler: keep(await serve((request): Reply => scheduler.handle(request))).endpoint,
-    s3: keep(await serve(s3)).endpoint,
+    scheduler: keep(await serveScheduler(scheduler)).endpoint,
+    s3: keep(await serve(localS3(options.onReject))).endpoint,
     sqs: sqs.endpoint,
     ...(kinesis && { kinesis: kinesis.endpoint }),
   };
@@ -109,7 +113,7 @@ async function startEach(
     await kinesis?.createStream(prefix + writer, 1);
     if (options.kinesis) keep({ close: (): Promise<void> | undefined => kinesis?.deleteStream(prefix + writer) });
   }
-  const shuffle: ShuffleConfig = { streamArnPrefix: localArn('kinesis', `stream/${prefix}`), bucket: SEGMENTS_BUCKET };
+  const shuffle: ShuffleConfig = { streamArnPrefix: arnOf('kinesis', `stream/${prefix}`), bucket: SEGMENTS_BUCKET };
   const config: Config = {
     deployment: jobName,
     stateTable: STATE_TABLE,
@@ -119,7 +123,7 @@ async function startEach(
         : { kind: 'sqs', arn: source.arn, queueUrl: source.queueUrl, redeliverySpanSeconds: REDELIVERY_SPAN_SECONDS },
     scheduler: { group: SCHEDULE_GROUP, roleArn: 'arn:aws:iam::000000000000:role/scheduler' },
     fireFunctionArn: FIRE_FUNCTION_ARN,
-    timerQueueUrl: options.preciseTimers === false ? undefined : sqs.timerQueueUrl,
+    timerQueueUrl: sqs.timerQueueUrl,
     resultsTable:
       options.resultsTable === false
         ? undefined
@@ -129,7 +133,18 @@ async function startEach(
     metrics: 'alarms',
     ...(writers > 0 && { shuffle }),
   };
-  return { config, endpoints, clients, agenda, scheduler, timerQueue, kinesis, sqs };
+  const clientSettings = (service: Service): ClientSettings => {
+    const endpoint = endpoints[service];
+    if (endpoint === undefined) throw new Error(`The local pipeline runs no ${service} server.`);
+    return clients.settings(endpoint);
+  };
+  const [{ arn }, streams] = [source, kinesis as LocalKinesis];
+  const put = source.kind === 'sqs' ? queueProducer(sqs, source.queueUrl) : streamProducer(streams, source.streamName);
+  const sourcePoller: LocalServices['sourcePoller'] = (polling): Poller =>
+    source.kind === 'sqs'
+      ? new QueuePoller(localQueueFeed(sqs, source.queueUrl), { arn, ...polling })
+      : localStreamPoller(streams, { arn, ...polling });
+  return { config, endpoints, clock, agenda, scheduler, kinesis, sqs, put, sourcePoller, clientSettings };
 }
 
 /** With no `kinesis`, the stream exists already. */
@@ -141,9 +156,9 @@ async function createResource(
 ): Promise<Exclude<SinkConfig, { kind: 'eventbridge' }>> {
   if (kind === 'kinesis') {
     await kinesis?.createStream(name, shards);
-    return { kind, arn: localArn('kinesis', `stream/${name}`), streamName: name };
+    return { kind, arn: arnOf('kinesis', `stream/${name}`), streamName: name };
   }
   const fifo = kind === 'sqs-fifo';
   const queueName = fifo ? `${name}.fifo` : name;
-  return { kind: 'sqs', arn: localArn('sqs', queueName), queueUrl: await sqs.createQueue(queueName), fifo };
+  return { kind: 'sqs', arn: arnOf('sqs', queueName), queueUrl: await createQueue(sqs, queueName), fifo };
 }

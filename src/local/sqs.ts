@@ -1,8 +1,8 @@
 import { CreateQueueCommand, type SendMessageRequest, SQSClient } from '@aws-sdk/client-sqs';
+import { ServiceError } from '../account/service.ts';
 import type { Clock } from '../runtime/platform.ts';
 import type { LocalClients } from './account.ts';
-import { jsonOf, type LocalServer, operationOf, type Reply, type Request, ServiceError, serve } from './http.ts';
-import type { LocalTimerQueue } from './timer-queue.ts';
+import { jsonOf, type LocalServer, operationOf, type Reply, type Request, serve } from './http.ts';
 
 /** As much of fauxqs as is used. Its own types would make it a dependency of everyone who type-checks this. */
 interface Fauxqs {
@@ -13,71 +13,53 @@ interface Fauxqs {
 export interface SqsOptions {
   readonly clients: LocalClients;
   readonly clock: Clock;
-  readonly timerQueue: LocalTimerQueue;
   /** Whether there will be other queues than the timer queue. Only they need fauxqs. */
   readonly withQueues: boolean;
+  sendTimer(message: SendMessageRequest): Reply;
+}
+
+export interface LocalSqs extends LocalServer {
+  readonly client: SQSClient;
+  readonly timerQueueUrl: string;
+  /** When each message not yet deleted was sent, on the pipeline's clock. */
+  readonly sentTimes: Map<string, number>;
 }
 
 /** One SQS endpoint: the timer queue is ours, and every other queue is fauxqs's. */
-export class LocalSqs {
-  readonly client: SQSClient;
-  readonly endpoint: string;
-  readonly timerQueueUrl: string;
-  /** When each message not yet deleted was sent, on the pipeline's clock. */
-  readonly sentTimes = new Map<string, number>();
-  readonly #server: LocalServer;
-  readonly #fauxqs: Fauxqs | undefined;
-  readonly #options: SqsOptions;
-
-  static async start(options: SqsOptions): Promise<LocalSqs> {
-    const fauxqs = options.withQueues ? await loadFauxqs() : undefined;
-    const server = await serve((request): Promise<Reply> => sqs.#handle(request));
-    const sqs: LocalSqs = new LocalSqs(server, fauxqs, options);
-    return sqs;
-  }
-
-  private constructor(server: LocalServer, fauxqs: Fauxqs | undefined, options: SqsOptions) {
-    this.#server = server;
-    this.#fauxqs = fauxqs;
-    this.#options = options;
-    this.endpoint = server.endpoint;
-    this.timerQueueUrl = `${server.endpoint}/000000000000/timers`;
-    this.client = new SQSClient({ ...options.clients.settings(server.endpoint), useQueueUrlAsEndpoint: false });
-  }
-
-  /** Returns the queue's URL. A name that ends in `.fifo` makes a FIFO queue. */
-  async createQueue(name: string): Promise<string> {
-    // The poller hands back a failed batch itself, so no message needs to reappear while a slow step runs.
-    const attributes = { VisibilityTimeout: '3600', ...(name.endsWith('.fifo') && { FifoQueue: 'true' }) };
-    const reply = await this.client.send(new CreateQueueCommand({ QueueName: name, Attributes: attributes }));
-    return reply.QueueUrl as string;
-  }
-
-  async close(): Promise<void> {
-    await this.#server.close();
-    await this.#fauxqs?.close();
-  }
-
-  async #handle(request: Request): Promise<Reply> {
+export async function startSqs({ clients, clock, withQueues, sendTimer }: SqsOptions): Promise<LocalSqs> {
+  const fauxqs = withQueues ? await loadFauxqs() : undefined;
+  const sentTimes = new Map<string, number>();
+  const { endpoint, close } = await serve(async (request): Promise<Reply> => {
     const operation = operationOf(request);
     const input = jsonOf<SendMessageRequest>(request);
-    if (operation === 'SendMessage' && input.QueueUrl === this.timerQueueUrl) {
-      return this.#options.timerQueue.sendMessage(input);
+    if (operation === 'SendMessage' && input.QueueUrl === timerQueueUrl) return sendTimer(input);
+    if (fauxqs === undefined) throw new ServiceError('QueueDoesNotExist', 'This local job has no such queue.');
+    const { method, url, headers, body: payload } = request;
+    const { statusCode: status, rawPayload: body } = await fauxqs.inject({ method, url, headers, payload });
+    if (operation.startsWith('SendMessage') && status === 200) {
+      const outcome = JSON.parse(body.toString());
+      const now = clock.now();
+      for (const { MessageId } of outcome.Successful ?? [outcome]) sentTimes.set(MessageId, now);
     }
-    if (this.#fauxqs === undefined) throw new ServiceError('QueueDoesNotExist', 'This local job has no such queue.');
-    const { method, url, headers, body } = request;
-    const reply = await this.#fauxqs.inject({ method, url, headers, payload: body });
-    if (operation.startsWith('SendMessage') && reply.statusCode === 200) {
-      const outcome = JSON.parse(reply.rawPayload.toString());
-      const now = this.#options.clock.now();
-      for (const { MessageId } of outcome.Successful ?? [outcome]) this.sentTimes.set(MessageId, now);
-    }
-    return {
-      status: reply.statusCode,
-      headers: { 'content-type': 'application/x-amz-json-1.0' },
-      body: reply.rawPayload,
-    };
-  }
+    return { status, headers: { 'content-type': 'application/x-amz-json-1.0' }, body };
+  });
+  const timerQueueUrl: string = `${endpoint}/000000000000/timers`;
+  const client = new SQSClient({ ...clients.settings(endpoint), useQueueUrlAsEndpoint: false });
+  return {
+    client,
+    endpoint,
+    timerQueueUrl,
+    sentTimes,
+    close: (): Promise<void> => close().then(() => fauxqs?.close()),
+  };
+}
+
+/** Returns the queue's URL. A name that ends in `.fifo` makes a FIFO queue. */
+export async function createQueue({ client }: LocalSqs, name: string): Promise<string> {
+  // The poller hands back a failed batch itself, so no message needs to reappear while a slow step runs.
+  const attributes = { VisibilityTimeout: '3600', ...(name.endsWith('.fifo') && { FifoQueue: 'true' }) };
+  const reply = await client.send(new CreateQueueCommand({ QueueName: name, Attributes: attributes }));
+  return reply.QueueUrl as string;
 }
 
 async function loadFauxqs(): Promise<Fauxqs> {

@@ -146,7 +146,7 @@ class Feeder implements Via {
     this.#throwFailure();
     await this.#pipeline.endInput(this.#shared.tail?.latest);
     this.#throwFailure();
-    return { ...this.#pipeline.usage.stateTable, schedules: this.#pipeline.services.scheduler.created };
+    return { ...this.#pipeline.meter.usage, schedules: this.#pipeline.services.scheduler.created };
   }
 
   async close(): Promise<void> {

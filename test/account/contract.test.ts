@@ -19,10 +19,10 @@ let pipeline;
 let sides;
 
 beforeAll(async () => {
-  pipeline = await startLocalPipeline(job, { sinks: ['sqs', 'sqs-fifo'], polling: 'manual', timers: 'manual' });
+  pipeline = await startLocalPipeline(job, { sinks: ['sqs', 'sqs-fifo'], polling: 'manual' });
   const clients = {
-    dynamodb: new dynamodb.DynamoDBClient(pipeline.clientSettings('dynamodb')),
-    kinesis: new kinesis.KinesisClient(pipeline.clientSettings('kinesis')),
+    dynamodb: new dynamodb.DynamoDBClient(pipeline.services.clientSettings('dynamodb')),
+    kinesis: new kinesis.KinesisClient(pipeline.services.clientSettings('kinesis')),
     sqs: pipeline.services.sqs.client,
   };
   const local = {

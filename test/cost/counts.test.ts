@@ -27,8 +27,10 @@ test('100 keys cost at most 4 write units per 1,000 events, through to the last 
 
 test('the simulated account is billed as the local servers are', async () => {
   const lines = actionLines().slice(0, 4000);
-  const pipeline = await startLocalPipeline(actionsJob(), { polling: 'manual', timers: 'manual', batchSize: 1000 });
+  const pipeline = await startLocalPipeline(actionsJob(), { polling: 'manual', batchSize: 1000 });
   try {
+    // Wake-ups on the real clock would add writes of their own.
+    await pipeline.services.agenda.stop();
     await pipeline.put(lines);
     await pipeline.drain();
   } finally {
@@ -36,7 +38,7 @@ test('the simulated account is billed as the local servers are', async () => {
   }
   const traffic = { shards: 1, rate: 1000, count: lines.length, text: (index: number) => lines[index] as string };
   const simulated = await inBatchesOf1000(actionsJob(), traffic).run(5000);
-  const { writeUnits } = pipeline.usage.stateTable;
+  const { writeUnits } = pipeline.meter.usage;
   expect(writeUnits).toBeGreaterThan(20);
   expect(Math.abs(simulated.stateWriteUnits - writeUnits)).toBeLessThanOrEqual(2);
 });

@@ -16,16 +16,14 @@ export async function startManual(job: Job, options: PipelineOptions = {}) {
   const pipeline = await startLocalPipeline(job, {
     clock,
     polling: 'manual',
-    timers: 'manual',
-    heartbeatMs: false,
     onResult: (result) => results.push(result),
     onReject: (entry) => rejects.push(entry),
     onError: (error) => errors.push(error),
     ...options,
   });
   onTestFinished(() => pipeline.close());
-  const { agenda, scheduler, timerQueue } = pipeline.services;
-  const dynamo = new DynamoDBClient(pipeline.clientSettings('dynamodb'));
+  const { agenda, scheduler, clientSettings } = pipeline.services;
+  const dynamo = new DynamoDBClient(clientSettings('dynamodb'));
   return {
     pipeline,
     clock,
@@ -41,6 +39,7 @@ export async function startManual(job: Job, options: PipelineOptions = {}) {
     },
     /** Delivers each wake-up on the way at its own time. */
     async advanceTo(time: number) {
+      await agenda.runDue();
       while ((agenda.nextAt ?? Infinity) <= time) {
         clock.set(agenda.nextAt as number);
         await agenda.runDue();
@@ -53,7 +52,7 @@ export async function startManual(job: Job, options: PipelineOptions = {}) {
         expect(view).toMatchObject({ stages: view.stages.map(() => ({ windows: [] })), outboxDepth: 0 });
         expect([view.nextEventTimer, view.nextProcessingTimer]).toEqual([undefined, undefined]);
       }
-      expect([scheduler.entries, timerQueue.pending]).toEqual([[], 0]);
+      expect(scheduler.entries).toEqual([]);
     },
   };
 }

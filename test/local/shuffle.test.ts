@@ -12,12 +12,14 @@ const eventTime = { of: (event) => event.time, maxOutOfOrder: '5s' };
 
 test('two shards give exact finals from three writers', async () => {
   const { records, sums } = disorderedRecords(120, 0);
-  const run = await startManual(sumJob({ eventTime, partitions: 3 }), { shards: 2, shuffle: true, batchSize: 40 });
+  const invoked = [];
+  const options = { shards: 2, shuffle: true, batchSize: 40, onInvoked: (name) => invoked.push(name) };
+  const run = await startManual(sumJob({ eventTime, partitions: 3 }), options);
   await run.send([...records, 'unreadable']);
   await run.pipeline.endInput();
   expect(run.finals()).toEqual(sums);
   expect(run.rejects).toMatchObject([{ reason: 'invalid', record: 'unreadable' }]);
-  expect(run.pipeline.usage.invocations.writer).toBeGreaterThanOrEqual(3);
+  expect(invoked.filter((name) => name === 'writer').length).toBeGreaterThanOrEqual(3);
 });
 
 test('a wake-up reaches its writer while no records come', async () => {
@@ -31,7 +33,7 @@ test('a large envelope and large state go through the buckets, and the state is 
   const job = sumJob({ key: () => 'all', aggregate: collect((event) => event.key) });
   const text = randomBytes(600_000).toString('base64');
   const run = await startManual(job, { shuffle: true, resultsTable: false });
-  const s3 = new S3Client(run.pipeline.clientSettings('s3'));
+  const s3 = new S3Client(run.pipeline.services.clientSettings('s3'));
   const segments = async (Prefix) => (await s3.send(new ListObjectsV2Command({ Bucket: 'segments', Prefix }))).Contents;
   await run.send([`${text},1,0`]);
   expect(await segments('segments/0/')).not.toBeUndefined();

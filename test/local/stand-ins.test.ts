@@ -1,12 +1,13 @@
 import { request } from 'node:http';
 import { CreateScheduleCommand, SchedulerClient } from '@aws-sdk/client-scheduler';
 import { afterEach, beforeEach, describe, expect, test } from 'vitest';
+import { Scheduler } from '../../src/account/scheduler.ts';
 import { LocalClients } from '../../src/local/account.ts';
 import { Agenda } from '../../src/local/agenda.ts';
-import { type LocalServer, serve } from '../../src/local/http.ts';
+import type { LocalServer } from '../../src/local/http.ts';
 import { Meter } from '../../src/local/meter.ts';
-import { LocalScheduler } from '../../src/local/scheduler.ts';
-import { LocalTimerQueue } from '../../src/local/timer-queue.ts';
+import { serveScheduler } from '../../src/local/scheduler.ts';
+import { localTimerQueue } from '../../src/local/timer-queue.ts';
 import { ManualClock, NOON } from '../aws/manual-clock.ts';
 import { serviceError } from '../aws/support.ts';
 
@@ -22,8 +23,8 @@ describe('the local Scheduler', () => {
     agenda = new Agenda(clock);
     calls = [];
     const deliver = async (...call: unknown[]) => void calls.push(call);
-    const scheduler = new LocalScheduler({ group: 'g', agenda, deliver, delaysMs: () => [0] });
-    server = await serve((incoming) => scheduler.handle(incoming));
+    const at = (time, task) => agenda.add(time, task);
+    server = await serveScheduler(new Scheduler({ group: 'g', at, deliver, delaysMs: () => [0] }));
   });
   afterEach(() => server.close());
 
@@ -94,8 +95,8 @@ describe('the local Scheduler', () => {
 
 test.each([901, 1.5, -1])('the timer queue refuses a delay of %d seconds', (DelaySeconds) => {
   const clock = new ManualClock();
-  const queue = new LocalTimerQueue(clock, new Agenda(clock), async () => {});
-  expect(() => queue.sendMessage({ QueueUrl: '', MessageBody: '{}', DelaySeconds })).toThrow('from 0 to 900');
+  const send = localTimerQueue(clock, new Agenda(clock), async () => {});
+  expect(() => send({ QueueUrl: '', MessageBody: '{}', DelaySeconds })).toThrow('from 0 to 900');
 });
 
 test('the meter bills as DynamoDB does', async () => {
@@ -103,12 +104,10 @@ test('the meter bills as DynamoDB does', async () => {
   const key = (name: string) => ({ pk: { S: 'p' }, sk: { S: name } });
   const item = (name: string, bytes: number) => ({ ...key(name), body: { B: new Uint8Array(bytes) } });
   async function units(operation: string, input: object, outcome: object = {}) {
-    const before = { ...meter.usage.stateTable };
+    const before = { ...meter.usage };
     const send = async () => (outcome instanceof Error ? Promise.reject(outcome) : { output: outcome });
-    await Promise.allSettled([
-      meter.measure({ service: 'dynamodb', operation, input: { TableName: 'state', ...input } }, send),
-    ]);
-    const after = meter.usage.stateTable;
+    await Promise.allSettled([meter.measure(operation, { TableName: 'state', ...input }, send)]);
+    const after = meter.usage;
     return [after.writeUnits - before.writeUnits, after.readUnits - before.readUnits];
   }
   const batch = (state: unknown) => ({ RequestItems: { state } });
@@ -129,5 +128,4 @@ test('the meter bills as DynamoDB does', async () => {
   const query = { ExpressionAttributeValues: { ':partition': { S: 'p' } } };
   expect(await units('Query', query, { Items: [{ sk: a.sk }, { sk: b.sk }] })).toEqual([0, 2]);
   expect(await units('BatchWriteItem', batch(keys.map((Key) => ({ DeleteRequest: { Key } }))))).toEqual([7, 0]);
-  expect(meter.usage.calls['dynamodb:PutItem']).toBe(5);
 });

@@ -143,6 +143,15 @@ describe('message ids', () => {
     expect(world.finals()).toEqual([3]);
   });
 
+  it('are known to a new container', async () => {
+    const world = start({ polling: 'manual' }, daily);
+    await deliverAgain(world, 'first', START);
+    world.redeploy();
+    await deliverAgain(world, 'first', START);
+    await world.endInput();
+    expect(world.finals()).toEqual([1]);
+  });
+
   it('are bounded in number, and a redelivery from before them is reported', async () => {
     const tuning = { ...DEFAULT_TUNING, maxMessageIds: 400 };
     const world = start({ polling: 'manual', tuning, queue: { maxReceiveCount: 100 } }, daily);

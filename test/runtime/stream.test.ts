@@ -1,5 +1,6 @@
 import { aggregate } from 'earlyfire';
 import { describe, expect, it } from 'vitest';
+import { createIngestHandler } from '../../functions/ingest.ts';
 import { DAY, finalTotal, HOUR, live, MINUTE, SECOND, START } from '../support/traffic.ts';
 import { at, minutely, polled, scripted, tenSeconds } from './support.ts';
 
@@ -111,4 +112,57 @@ it("a batch does not wait for a search through a shard's empty history", async (
   await world.send('a', at(START));
   expect(world.callNames('GetRecords')).not.toEqual([]);
   expect(world.time.now - START).toBeLessThan(12 * SECOND);
+});
+
+it.each([
+  [1, '30s'],
+  [3, false],
+])('five shards, split and merged on the way, give exact sums in %i partition(s)', async (partitions, idleTimeout) => {
+  const job = minutely({ partitions, eventTime: { of: ({ time }) => time, maxOutOfOrder: '5s', idleTimeout } });
+  const world = polled(job, { shards: [...'abcde'], batchSize: 25 });
+  const sums = {};
+  const put = (from, to, shards) => {
+    for (let n = from; n < to; n++) {
+      const event = { key: `k${(n * 7) % 13}`, value: n + 1, time: START - HOUR + n * SECOND + ((n * 7919) % 4000) };
+      const name = `${event.key} ${event.time - (event.time % MINUTE)}`;
+      sums[name] = (sums[name] ?? 0) + event.value;
+      world.put(shards[n % shards.length], event);
+    }
+  };
+  const finals = () => world.results.main.map(({ key, window, value }) => [`${key} ${window.start}`, value]);
+  put(0, 50, 'abcde');
+  await world.wait(5 * SECOND);
+  put(50, 100, 'abcde');
+  world.stream.split('a', 'f', 'g');
+  put(100, 200, 'bcdefg');
+  world.stream.merge('c', 'd', 'h');
+  put(200, 300, 'befgh');
+  await world.wait(2 * MINUTE);
+  // The closed shards must have let go of the watermark without waiting for the end of the input.
+  expect(Object.fromEntries(finals())).toHaveProperty([`k0 ${START - HOUR + 3 * MINUTE}`]);
+  await world.endInput();
+  expect(finals().sort()).toEqual(Object.entries(sums).sort());
+  expect(world.rejects).toEqual([]);
+});
+
+it('a batch that died half applied, and comes again much later in two halves, counts once', async () => {
+  const job = minutely({ partitions: 4, eventTime: { of: ({ time }) => time, idleTimeout: false } });
+  const world = scripted(job);
+  let writes = 0;
+  world.down.add(({ operation }) => writes >= 2 || (operation === 'PutItem' && ++writes === 2));
+  const events = [...'abab'].map((key, index) => ({ key, value: 2 ** index, time: 0 }));
+  await expect(world.send('a', ...events)).rejects.toThrow();
+  expect(world.stateTable.items()).toHaveLength(1);
+  world.down.clear();
+  const inHalves = (...args) => {
+    const ingest = createIngestHandler(...args);
+    return async ({ Records }, context) => {
+      for (const half of [Records.slice(0, 2), Records.slice(2)]) await ingest({ Records: half }, context);
+    };
+  };
+  world.redeploy(job, { handlers: { createIngestHandler: inHalves } });
+  await world.wait(15 * MINUTE);
+  await world.deliver('a');
+  await world.endInput();
+  expect(world.results.main.map(({ key, value }) => `${key} ${value}`).sort()).toEqual(['a 5', 'b 10']);
 });

@@ -15,8 +15,9 @@ const member = (fields: Record<string, string>) =>
  * The construct's id ends as its table's does, and a neighbour's begins like it.
  */
 async function deploy() {
-  const pipeline = await startLocalPipeline(areaSales, { polling: 'manual', timers: 'manual' });
+  const pipeline = await startLocalPipeline(areaSales, { polling: 'manual' });
   onTestFinished(() => pipeline.close());
+  await pipeline.services.agenda.stop();
   const { source, sinks, stateTable, rejectsBucket } = pipeline.services.config;
   const manifest = JSON.stringify({ format: 1, job: 'area-sales', source, sinks, rejectsBucket });
   const output = {

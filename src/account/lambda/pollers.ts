@@ -15,6 +15,8 @@ export interface Poller {
 export interface PollerOptions {
   readonly arn: string;
   readonly batchSize: number;
+  /** In a stream's `poll`, shards run side by side as on Lambda. By default they take turns, which makes a run repeatable. */
+  readonly concurrent?: boolean;
   /** After a throw, the records come again. */
   invoke(event: SourceEvent, shardId?: string): Promise<void>;
 }
@@ -54,16 +56,13 @@ const RECORD_METADATA_BYTES = 600;
 
 /** One batch at a time from each shard, in order. */
 export class StreamPoller implements Poller {
-  /** Shards to leave unread, as if their consumer were stuck. */
-  readonly stalled = new Set<string>();
   /** By shard, the sequence number of the last record that the function has taken. */
   readonly checkpoints = new Map<string, string>();
   readonly #feed: StreamFeed;
-  readonly #options: PollerOptions & { readonly concurrent?: boolean };
+  readonly #options: PollerOptions;
   readonly #ended = new Set<string>();
 
-  /** In `poll`, `concurrent` shards run side by side as on Lambda, and others in turn, which makes a run repeatable. */
-  constructor(feed: StreamFeed, options: PollerOptions & { readonly concurrent?: boolean }) {
+  constructor(feed: StreamFeed, options: PollerOptions) {
     this.#feed = feed;
     this.#options = options;
   }
@@ -71,8 +70,7 @@ export class StreamPoller implements Poller {
   /** It reads no child until its parents have ended. */
   async poll(): Promise<boolean> {
     const unended = (await this.#feed.shards()).filter(({ id }): boolean => !this.#ended.has(id));
-    const isWaiting = ({ id, parents }: Shard): boolean =>
-      this.stalled.has(id) || unended.some((other): boolean => parents.includes(other.id));
+    const isWaiting = ({ parents }: Shard): boolean => unended.some((other): boolean => parents.includes(other.id));
     const advance = async ({ id, closed }: Shard): Promise<boolean> => {
       if ((await this.deliver(id)) > 0) return true;
       if (closed) this.#ended.add(id);

@@ -5,7 +5,6 @@ import type { ResultRow } from '../../aws/result-row.ts';
 import { csv } from '../../job/input/csv.ts';
 import type { Input } from '../../job/input/input.ts';
 import { LocalClients } from '../../local/account.ts';
-import { LOOPBACK } from '../../local/dev/guard.ts';
 import {
   DEV_PROTOCOL,
   type DevJob,
@@ -13,6 +12,7 @@ import {
   type FollowLine,
   NO_JOB_STATUS,
 } from '../../local/dev/protocol.ts';
+import { LOOPBACK } from '../../local/guard.ts';
 import { show } from '../../windowing/errors.ts';
 import type { Result } from '../../windowing/result.ts';
 import { UsageError } from '../terminal/terminal.ts';

@@ -1,20 +1,15 @@
-import { Agent, createServer, type IncomingMessage, request as post, type ServerResponse } from 'node:http';
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import { createServer as createHttp2Server, type Http2ServerRequest, type Http2ServerResponse } from 'node:http2';
 import { createServer as createTcpServer, type Socket } from 'node:net';
-import { buffer } from 'node:stream/consumers';
-import { messageOf, show } from '../../windowing/errors.ts';
-import { operationOf, type Reply, type Request, ServiceError } from '../http.ts';
-import { isFromOtherOrigin, isOwnHost, listen, readBody } from './guard.ts';
+import { ServiceError } from '../../account/service.ts';
+import { show } from '../../windowing/errors.ts';
+import { isFromOtherOrigin, isOwnHost, listen, readBody } from '../guard.ts';
+import { operationOf, type Reply, type Request, refusal } from '../http.ts';
+import type { Session } from './session.ts';
 
 export interface KinesisEndpoint {
   readonly port: number;
   close(): Promise<void>;
-}
-
-export interface Upstream {
-  /** Read for each request, since the stream can be replaced. */
-  readonly endpoint: string;
-  onPut(): void;
 }
 
 /** The most that kinesalite takes: 5 MiB of records, in base64. */
@@ -29,20 +24,15 @@ const OPERATIONS = /^(PutRecords?|List(Shards|Streams)|DescribeStream(Summary)?|
  * The pipeline's Kinesis for producers, on one port in both protocols: the JavaScript SDK opens HTTP/2 with no
  * negotiation, and the AWS CLI speaks HTTP/1.1. A connection's first bytes tell which it is.
  */
-export async function startKinesisEndpoint(upstream: Upstream, port: number): Promise<KinesisEndpoint> {
-  const agent = new Agent({ keepAlive: true });
+export async function startKinesisEndpoint(session: Session, port: number): Promise<KinesisEndpoint> {
   const respond = async (
     incoming: IncomingMessage | Http2ServerRequest,
     response: ServerResponse | Http2ServerResponse,
   ): Promise<void> => {
     const { status, headers, body } = await admit(incoming)
-      .then(async (request): Promise<Reply> => {
-        const reply = await forward(request, upstream.endpoint, agent);
-        if (reply.status === 200 && operationOf(request).startsWith('PutRecord')) upstream.onPut();
-        return reply;
-      })
-      .catch(refusal);
-    (response as ServerResponse).writeHead(status, headers).end(body);
+      .then((request): Promise<Reply> => session.askKinesis(request))
+      .catch((error): Reply => ({ ...refusal(error), headers: { 'content-type': 'application/x-amz-json-1.1' } }));
+    (response as ServerResponse).writeHead(status, pick(headers, REPLY_HEADERS)).end(body);
   };
   const http1 = createServer({ keepAliveTimeout: 0 }, respond);
   const http2 = createHttp2Server(respond);
@@ -67,7 +57,6 @@ export async function startKinesisEndpoint(upstream: Upstream, port: number): Pr
       new Promise((resolve): void => {
         server.close((): void => resolve());
         for (const socket of sockets) socket.destroy();
-        agent.destroy();
       }),
   };
 }
@@ -79,7 +68,12 @@ async function admit(incoming: IncomingMessage | Http2ServerRequest): Promise<Re
   if (!isOwnHost(host) || headers.origin !== undefined || isFromOtherOrigin(headers)) {
     throw new ServiceError('AccessDeniedException', 'This endpoint answers only programs on this machine.', 403);
   }
-  const request = { method, url: '/', headers, body: await readBody(incoming, MAX_REQUEST_BYTES) };
+  const request = {
+    method,
+    url: '/',
+    headers: pick(headers, REQUEST_HEADERS),
+    body: await readBody(incoming, MAX_REQUEST_BYTES),
+  };
   if (method !== 'POST' || headers['x-amz-target'] === undefined) {
     throw new ServiceError('UnknownOperationException', 'This is a Kinesis endpoint, for the AWS CLI and SDKs.', 404);
   }
@@ -90,23 +84,8 @@ async function admit(incoming: IncomingMessage | Http2ServerRequest): Promise<Re
   return request;
 }
 
-async function forward({ headers, body }: Request, upstream: string, agent: Agent): Promise<Reply> {
-  const reply = await new Promise<IncomingMessage>((resolve, reject): void => {
-    post(upstream, { method: 'POST', agent, headers: pick(headers, REQUEST_HEADERS) }, resolve)
-      .on('error', reject)
-      .end(body);
-  });
-  return { status: reply.statusCode ?? 500, headers: pick(reply.headers, REPLY_HEADERS), body: await buffer(reply) };
-}
-
 function pick(headers: Request['headers'], names: readonly string[]): Record<string, string> {
   const picked: Record<string, string> = {};
   for (const name of names) if (headers[name] !== undefined) picked[name] = String(headers[name]);
   return picked;
-}
-
-function refusal(error: unknown): Reply {
-  const { name, status } = error instanceof ServiceError ? error : { name: 'InternalFailure', status: 500 };
-  const body = JSON.stringify({ __type: name, message: messageOf(error) });
-  return { status, headers: { 'content-type': 'application/x-amz-json-1.1' }, body };
 }

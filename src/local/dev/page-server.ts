@@ -2,10 +2,11 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import { createRequire } from 'node:module';
 import { extname } from 'node:path';
+import { ServiceError } from '../../account/service.ts';
 import { messageOf, show } from '../../windowing/errors.ts';
-import { ServiceError } from '../http.ts';
+import { isFromOtherOrigin, isOwnHost, listen, readBody } from '../guard.ts';
+import { stop } from '../http.ts';
 import { MAX_STREAM_RECORD_BYTES } from '../producer.ts';
-import { isFromOtherOrigin, isOwnHost, listen, readBody } from './guard.ts';
 import type { FollowLine, FollowQuery } from './protocol.ts';
 import { resourcesOf } from './resources.ts';
 import { keyRows, windowRows } from './rows.ts';
@@ -66,14 +67,7 @@ export async function startPageServer(port: number): Promise<PageServer> {
       sendJson(response, { message: messageOf(error) }, error instanceof ServiceError ? error.status : 500);
     }
   });
-  return {
-    port: await listen(server, port, '--port'),
-    attach,
-    close: (): Promise<void> =>
-      new Promise((resolve): void => {
-        server.close((): void => resolve()).closeAllConnections();
-      }),
-  };
+  return { port: await listen(server, port, '--port'), attach, close: (): Promise<void> => stop(server) };
 }
 
 /** Only these are ever served, so no path from a request reaches the file system. */

@@ -62,7 +62,7 @@ export class Run {
     this.#tail = FilteredTail.of(job);
     this.#events = events;
     // The board stands in for the results table: a local write for every result could not keep up with many keys.
-    this.#pipeline = startLocalPipeline(job, { ...this.#hooks(), kinesis, preciseTimers: true, resultsTable: false });
+    this.#pipeline = startLocalPipeline(job, { ...this.#hooks(), kinesis, resultsTable: false });
   }
 
   async services(): Promise<LocalServices> {
@@ -131,8 +131,7 @@ export class Run {
         if (message !== this.problem?.message) this.#events.onProblem?.(message);
         this.problem = { message, isFatal };
       },
-      aroundInvocation: async ({ name, event }, invoke): Promise<void> => {
-        await invoke(event);
+      onInvoked: (name, event): void => {
         if (!this.problem?.isFatal) this.problem = undefined;
         if (name === 'ingest') this.#noteRecords((event as { Records: KinesisEventRecord[] }).Records);
       },

@@ -1,7 +1,8 @@
+import { ServiceError } from '../../account/service.ts';
 import { isCsvInput } from '../../job/input/csv.ts';
 import type { Job } from '../../job/job.ts';
 import { messageOf } from '../../windowing/errors.ts';
-import { ServiceError } from '../http.ts';
+import { operationOf, type Reply, type Request, refusal } from '../http.ts';
 import { DEV_PROTOCOL, type DevJob, type FollowLine, NO_JOB_STATUS } from './protocol.ts';
 import { Run, type RunEvents } from './run.ts';
 import { STREAM_NAME, type Stream, startStream } from './stream.ts';
@@ -39,10 +40,6 @@ export class Session {
     return this.#run;
   }
 
-  get endpoint(): string {
-    return this.#stream.kinesis.endpoint;
-  }
-
   /** Runs this job over all that has been sent, or with `forget` over a new stream. Closed windows are closed again. */
   load(job: Job, forget = false): Promise<void> {
     return this.#change(async (): Promise<void> => {
@@ -62,11 +59,18 @@ export class Session {
 
   async put(record: string): Promise<void> {
     await this.#stream.put([record]);
-    this.onPut();
+    this.#onPut();
+  }
+
+  /** Answers a producer's request to Kinesis. */
+  async askKinesis(request: Request): Promise<Reply> {
+    const reply = await this.#stream.kinesis.handle(request).catch(refusal);
+    if (reply.status === 200 && operationOf(request).startsWith('PutRecord')) this.#onPut();
+    return reply;
   }
 
   /** An input that has ended cannot go on, so a new record takes the end back, by a replay. */
-  onPut(): void {
+  #onPut(): void {
     const closed = this.#closed;
     if (closed === undefined || closed.reopening !== undefined) return;
     const reopen = (): Promise<void> =>

@@ -1,8 +1,9 @@
+import { once } from 'node:events';
 import type { IncomingHttpHeaders } from 'node:http';
 import type { AddressInfo, Server } from 'node:net';
 import type { Readable } from 'node:stream';
-import { messageOf } from '../../windowing/errors.ts';
-import { ServiceError } from '../http.ts';
+import { ServiceError } from '../account/service.ts';
+import { messageOf } from '../windowing/errors.ts';
 
 export const LOOPBACK = '127.0.0.1';
 /** Any port, since an SSH tunnel or a container may forward another one to ours. */
@@ -34,9 +35,7 @@ export async function readBody(request: Readable, maxBytes: number): Promise<Buf
 /** Returns the port, which is a free one when 0 is given. `flag` is how the user chooses another. */
 export async function listen(server: Server, port: number, flag: string): Promise<number> {
   try {
-    await new Promise<void>((resolve, reject): void => {
-      server.once('error', reject).listen(port, LOOPBACK, resolve);
-    });
+    await once(server.listen(port, LOOPBACK), 'listening');
   } catch (error) {
     const problem =
       (error as NodeJS.ErrnoException).code === 'EADDRINUSE'
