@@ -56,7 +56,7 @@ export class InProcessRun<Event, Sent = Event> {
   readonly #rules: TimeRules | undefined;
   readonly #eventIds: RecentIds;
   readonly #tail: FilteredTail | undefined;
-  readonly #eventClock = { ...newEventClock(), moves: {} };
+  readonly #eventClock = newEventClock();
   readonly #events: EventFeed<Origins>;
   /** The furthest that records and the clock have moved the watermark. It is one object, which is changed in place. */
   readonly #watermark = { kind: 'watermark' as const, time: LONG_AGO };
