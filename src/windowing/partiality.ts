@@ -3,9 +3,9 @@ import type { SharedState } from './state/shared-state.ts';
 import { LONG_AGO, NEVER } from './time.ts';
 import { lookupIn } from './windows/grid.ts';
 import type { Windows } from './windows/kinds.ts';
+import { DAY_MS } from './windows/time-zone.ts';
 import { END_OF_TIME } from './windows/window.ts';
 
-const DAY_MS = 86_400_000;
 /** The range of a `Date`, beyond which a calendar has no windows. */
 const LAST_DATE = 8.6e15;
 

@@ -1,5 +1,6 @@
 import type { InfersFromJob } from '../inference.ts';
 import type { Json, WindowBounds } from '../result.ts';
+import { fromStored, toStored } from '../state/stored-value.ts';
 
 /**
  * What a window computes. Make one with `count`, `sum`, `reduce`, `aggregate` and the like.
@@ -79,3 +80,26 @@ export function wholeStorage<Contents>(
     loadOnto: (_contents, saved) => load(saved),
   };
 }
+
+/** For contents that JSON may not hold as they are. `what` names them in the error if they cannot be stored at all. */
+export function valueStorage<Contents>(what: string): ContentsStorage<Contents, Json> {
+  return wholeStorage((contents) => toStored(contents, what), fromStored as (saved: Json) => Contents);
+}
+
+export function append(list: Json[], more: Json[]): Json[] {
+  for (const item of more) list.push(item);
+  return list;
+}
+
+/** For a list that only grows, and whose items never change. */
+export const listStorage: ContentsStorage<Json[], number> = {
+  save: (list) => [...list],
+  load: (saved) => [...(saved as Json[])],
+  mark: (list) => list.length,
+  rollBack(list, length): Json[] {
+    list.length = length;
+    return list;
+  },
+  saveSince: (list, length) => list.slice(length),
+  loadOnto: (list, saved) => append(list, saved as Json[]),
+};

@@ -57,7 +57,6 @@ export function approxDistinctCount<Event>(
   const itemOf = itemExtractor('approxDistinctCount', of, skipNull);
   return skippable<Event, number, Sketch, number>({
     kind: 'approxDistinctCount',
-    fallible: false,
     storage: tallyStorage<number>(),
     extract(event): number | undefined {
       const item = itemOf(event);
@@ -68,13 +67,11 @@ export function approxDistinctCount<Event>(
       return (register << RANK_BITS) | rank;
     },
     empty: emptyTally,
-    start: (packed) => add(emptyTally(), packed),
     add,
     merge(into, from): Sketch {
       for (const [register, rank] of from.numbers) raise(into, register, rank);
       return into;
     },
     result: estimate,
-    emptyValue: () => 0,
   });
 }

@@ -6,10 +6,11 @@ import { boundsOf } from '../windows/window.ts';
 import {
   type Aggregate,
   type Aggregator,
+  append,
   asAggregate,
-  type ContentsStorage,
+  listStorage,
+  valueStorage,
   type WindowInfo,
-  wholeStorage,
 } from './aggregator.ts';
 
 /*
@@ -22,12 +23,8 @@ function usersAggregate<Event, Input, Contents, Value, OrEmpty = Value>(
   what: string,
   functions: Omit<Aggregator<Event, Input, Contents, Value>, 'fallible' | 'storage'>,
 ): Aggregate<Event, Value, OrEmpty> {
-  const storage = wholeStorage<Contents>(
-    (contents) => toStored(contents, what),
-    (saved) => fromStored(saved) as Contents,
-  );
   const copy = (contents: Contents): Contents => storedCopy(contents, what);
-  const unchecked = { ...functions, fallible: true, storage };
+  const unchecked = { ...functions, fallible: true, storage: valueStorage<Contents>(what) };
   return asAggregate<Event, Input, Contents, Value, OrEmpty>({
     ...unchecked,
     checked: () => ({
@@ -130,23 +127,6 @@ function copyData<Value>(value: Value, copies?: Map<object, unknown>): Value {
   }
   return copy as Value;
 }
-
-function append(events: Json[], more: Json[]): Json[] {
-  for (const event of more) events.push(event);
-  return events;
-}
-
-const listStorage: ContentsStorage<Json[], number> = {
-  save: (events) => [...events],
-  load: (saved) => [...(saved as Json[])],
-  mark: (events) => events.length,
-  rollBack(events, length): Json[] {
-    events.length = length;
-    return events;
-  },
-  saveSince: (events, length) => events.slice(length),
-  loadOnto: (events, saved) => append(events, saved as Json[]),
-};
 
 /** Keeps every event, and hands them all to `process`, in order of arrival, at each firing. */
 export function processWindow<Event, Value>(

@@ -1,6 +1,5 @@
 import { JobError, show } from '../errors.ts';
-import { fromStored, toStored } from '../state/stored-value.ts';
-import { wholeStorage } from './aggregator.ts';
+import { valueStorage } from './aggregator.ts';
 import type { Total } from './number.ts';
 import { skippable } from './skip-null.ts';
 
@@ -35,11 +34,7 @@ export function decimalSum<Event>(numberOf: (event: Event) => number | undefined
   const scale = Number(`1e${decimals}`);
   return skippable<Event, Units, Units, number>({
     kind: `sum(${decimals} decimals)`,
-    fallible: false,
-    storage: wholeStorage<Units>(
-      (units) => toStored(units, 'The total'),
-      (saved) => fromStored(saved) as Units,
-    ),
+    storage: valueStorage<Units>('The total'),
     extract(event): Units | undefined {
       const value = numberOf(event);
       if (value === undefined) return undefined;
@@ -48,10 +43,8 @@ export function decimalSum<Event>(numberOf: (event: Event) => number | undefined
       return Math.abs(units) < 1e12 && Math.abs(value * scale - units) < 0.49 ? units : roundDigits(value, decimals);
     },
     empty: () => 0,
-    start: (units) => units,
     add: plus,
     merge: plus,
     result: (units) => (typeof units === 'number' ? units / scale : Number(`${units}e-${decimals}`)),
-    emptyValue: () => 0,
   });
 }

@@ -50,17 +50,14 @@ export function distinctCount<Event>(
   const { skipNull } = checkedOptions('distinctCount', unlessIndex(options));
   return skippable<Event, Item, Distinct, number>({
     kind: 'distinctCount',
-    fallible: false,
     storage,
     extract: itemExtractor('distinctCount', of, skipNull),
     empty,
-    start: (item) => add(empty(), item),
     add,
     merge(into, from): Distinct {
       for (const item of from.items.toArray()) add(into, item);
       return into;
     },
     result: (contents) => contents.items.size,
-    emptyValue: () => 0,
   });
 }

@@ -1,6 +1,5 @@
 import { refuseExtra } from '../extra-arguments.ts';
-import { fromStored, toStored } from '../state/stored-value.ts';
-import { type ContentsStorage, wholeStorage } from './aggregator.ts';
+import { valueStorage, wholeStorage } from './aggregator.ts';
 import { decimalSum } from './decimal-sum.ts';
 import { type NumberOf, numberExtractor, type Statistic, type Total } from './number.ts';
 import { checkedOptions, type Index, type NullOptions, skippable, unlessIndex } from './skip-null.ts';
@@ -20,10 +19,7 @@ export interface MakeStatistic {
 }
 
 /** Even finite numbers can add up to Infinity, which JSON cannot hold. */
-const numberStorage: ContentsStorage<number> = wholeStorage(
-  (value) => toStored(value, 'The total'),
-  (saved) => fromStored(saved) as number,
-);
+const numberStorage = valueStorage<number>('The total');
 
 function folding<Event>(
   kind: string,
@@ -34,7 +30,6 @@ function folding<Event>(
   const emptyValue = identity === 0 ? 0 : null;
   return skippable<Event, number, number, number | null>({
     kind,
-    fallible: false,
     storage: numberStorage,
     extract,
     empty: () => identity,
@@ -42,7 +37,6 @@ function folding<Event>(
     add: fold,
     merge: fold,
     result: (contents) => (contents === identity ? emptyValue : contents),
-    emptyValue: () => emptyValue,
   }) as Statistic<Event>;
 }
 
@@ -104,7 +98,6 @@ export const mean: MakeStatistic = <Event>(
   };
   return skippable<Event, number, SumAndCount, number | null>({
     kind: 'mean',
-    fallible: false,
     storage: wholeStorage<SumAndCount>(
       (contents) => contents.map(numberStorage.save),
       (saved) => (saved as number[]).map(numberStorage.load) as SumAndCount,
@@ -115,6 +108,5 @@ export const mean: MakeStatistic = <Event>(
     add: (contents, input) => grow(contents, input, 1),
     merge: (into, from) => grow(into, from[0], from[1]),
     result: ([total, events]) => (events === 0 ? null : total / events),
-    emptyValue: () => null,
   }) as Statistic<Event>;
 };

@@ -149,14 +149,11 @@ export function percentile<Event>(
   const { skipNull } = checkedOptions('percentile', options);
   return skippable<Event, number, Histogram, number | null>({
     kind: 'percentile',
-    fallible: false,
     storage: histogramStorage(),
     extract: numberExtractor('percentile()', of, skipNull, 'The second argument of percentile()'),
     empty: emptyHistogram,
-    start: (value) => add(emptyHistogram(), value),
     add,
     merge,
     result: (histogram) => valueAt(p, histogram),
-    emptyValue: () => null,
   });
 }

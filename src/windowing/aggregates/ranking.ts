@@ -66,7 +66,6 @@ function ranked<Event>({ kind, size, entryOf, outranks }: Ranking<Event>): Aggre
   };
   return skippable<Event, Entry, Entry[], unknown>({
     kind,
-    fallible: false,
     storage,
     extract: entryOf,
     empty: () => [],
@@ -78,7 +77,6 @@ function ranked<Event>({ kind, size, entryOf, outranks }: Ranking<Event>): Aggre
       if (size !== undefined) return values;
       return values.length === 0 ? null : values[0];
     },
-    emptyValue: () => (size === undefined ? null : []),
   });
 }
 

@@ -33,11 +33,16 @@ export function adviceFor(value: unknown, otherwise: string): string {
   return value == null ? 'To leave it out of this aggregate alone, give it the option { skipNull: true }.' : otherwise;
 }
 
-type Skippable<Event, Input, Contents, Value> = Omit<Aggregator<Event, Input, Contents, Value>, 'extract' | 'empty'> & {
+interface Skippable<Event, Input, Contents, Value>
+  extends Pick<Aggregator<Event, Input, Contents, Value>, 'kind' | 'storage' | 'add' | 'merge'> {
   /** Undefined, with `skipNull`, for an event that is left out. */
   readonly extract: (event: Event, timestamp: number) => Input | undefined;
   readonly empty: () => Contents;
-};
+  /** Default: the input is added to empty contents. */
+  readonly start?: (input: Input) => Contents;
+  /** It leaves the contents alone. What it gives for empty ones is the value of a window with no event. */
+  readonly result: (contents: Contents) => Value;
+}
 
 /**
  * An aggregate that passes over what `extract` left out. It does so with or without `skipNull`, which changes neither
@@ -46,10 +51,13 @@ type Skippable<Event, Input, Contents, Value> = Omit<Aggregator<Event, Input, Co
 export function skippable<Event, Input, Contents, Value, OrEmpty = Value>(
   aggregator: Skippable<Event, Input, Contents, Value>,
 ): Aggregate<Event, Value, OrEmpty> {
-  const { empty, start, add } = aggregator;
+  const { empty, add, result, start = (input: Input): Contents => add(empty(), input) } = aggregator;
+  const nothing = empty();
   return asAggregate<Event, Input | undefined, Contents, Value, OrEmpty>({
     ...aggregator,
+    fallible: false,
     start: (input) => (input === undefined ? empty() : start(input)),
     add: (contents, input) => (input === undefined ? contents : add(contents, input)),
+    emptyValue: () => result(nothing),
   });
 }

@@ -54,19 +54,16 @@ export function topN<Event, Value extends Item>(
   const { skipNull, weight } = checkedOptions('topN', options, 'weight');
   const itemOf = itemExtractor('topN', of, skipNull);
   const common = {
-    fallible: false,
     storage: tallyStorage<Value>(),
     empty: emptyTally<Value>,
     merge: addCounts<Value>,
     result: (tally: Tally<Value>): Ranked<Value>[] => top(tally, n),
-    emptyValue: (): never[] => [],
   };
   if (weight === undefined) {
     return skippable<Event, Value, Tally<Value>, Ranked<Value>[]>({
       ...common,
       kind: 'topN',
       extract: itemOf,
-      start: (value) => addCount(emptyTally<Value>(), value, 1),
       add: (tally, value) => addCount(tally, value, 1),
     });
   }
@@ -83,7 +80,6 @@ export function topN<Event, Value extends Item>(
         `The weight of topN() is ${show(count)}, beyond ±${GREATEST_WEIGHT}. Fix the record, or scale it.`,
       );
     },
-    start: ({ value, count }) => addCount(emptyTally<Value>(), value, count),
     add: (tally, { value, count }) => addCount(tally, value, count),
   });
 }

@@ -1,4 +1,4 @@
-import type { ContentsStorage } from '../aggregates/aggregator.ts';
+import { listStorage } from '../aggregates/aggregator.ts';
 import type { Emitter } from '../emitter.ts';
 import { messageOf } from '../errors.ts';
 import { CompositeKey, type Key, keptKey } from '../key.ts';
@@ -13,15 +13,6 @@ import { windowOf } from '../windows/window.ts';
 /** An event's key, as a list if it was an array, and the event in its stored form. */
 type Waiting = [key: string | string[], event: Json];
 
-const waitingStorage: ContentsStorage<Waiting[], number> = {
-  save: (events) => [...events],
-  load: (saved) => [...(saved as Waiting[])],
-  mark: (events) => events.length,
-  rollBack: (events, length) => events.slice(0, length),
-  saveSince: (events, length) => events.slice(length),
-  loadOnto: (events, saved) => events.concat(saved as Waiting[]),
-};
-
 /**
  * `inOrder`: a stage before the process, in which events wait for the watermark. Those of one timestamp share a cell
  * one millisecond long, so the order of timers is their order, and puts them before the process's timers of that time.
@@ -35,7 +26,7 @@ export class OrderBuffer implements Stage {
   readonly #process: Stage;
 
   constructor(process: Stage) {
-    const layout = { storage: waitingStorage, cleanupDelayMs: 0, expires: false, isBuffer: true };
+    const layout = { storage: listStorage, cleanupDelayMs: 0, expires: false, isBuffer: true };
     this.state = new StageState(process.state.shared, layout);
     this.emitter = process.emitter;
     this.#process = process;

@@ -3,7 +3,7 @@ import { messageOf } from '../errors.ts';
 import type { AdmittedResult, LaterStageSpec, StageSpec } from '../job-spec.ts';
 import type { Json, Result } from '../result.ts';
 import type { Cell, Notes } from '../state/cell.ts';
-import type { Placed } from '../windows/placement.ts';
+import { addTo, type Placed } from '../windows/placement.ts';
 import { END_OF_TIME } from '../windows/window.ts';
 import type { HeldPanes, Pane } from './held-panes.ts';
 import { contains, Holders, placesIn } from './holders.ts';
@@ -159,11 +159,7 @@ export class Edge implements NextStage {
     const { aggregator } = this.#stage.spec;
     let cell = state.cells.find(key, from.window);
     if (cell === undefined) cell = state.create(key, from.window, aggregator.start(pane));
-    else {
-      state.touch(cell);
-      cell.contents = cell.filled ? aggregator.add(cell.contents, pane) : aggregator.start(pane);
-      cell.filled = true;
-    }
+    else addTo(cell, pane, aggregator, state);
     if (result.partial) state.markPartial(cell);
     if (this.#later.followsPrevious) this.#fireAfterMoment(cell, result.time);
     else triggers.onElement(cell, result, timestamp);

@@ -5,6 +5,7 @@ import { evenGrid, type Grid, lookupIn, type WindowLookup } from './grid.ts';
 import type { Tumbling } from './kinds.ts';
 import { localGrid } from './local-grid.ts';
 import { FixedPlacement } from './placement.ts';
+import { remembering } from './remembering.ts';
 import { DAY_MS, zoneNamed } from './time-zone.ts';
 import { windowOf } from './window.ts';
 
@@ -43,17 +44,10 @@ export function calendar<Event = unknown>(
   const sizeMs = USUAL_DAYS[unit] * DAY_MS;
   const offsetMs = unit === 'week' ? FIRST_MONDAY + WEEKDAYS.indexOf(weekStartsOn) * DAY_MS : 0;
   const wallGrid = unit === 'day' || unit === 'week' ? evenGrid(sizeMs, sizeMs, offsetMs) : monthGrid(MONTHS[unit]);
-  const zones = new Map<unknown, { readonly grid: Grid; readonly lookup: WindowLookup }>();
-  const inZone = (name: unknown): { readonly grid: Grid; readonly lookup: WindowLookup } => {
-    let zone = zones.get(name);
-    if (zone === undefined) {
-      const grid = name === 'UTC' ? wallGrid : localGrid(wallGrid, zoneNamed(name));
-      if (zones.size >= REMEMBERED_ZONES) zones.clear();
-      zone = { grid, lookup: lookupIn(grid) };
-      zones.set(name, zone);
-    }
-    return zone;
-  };
+  const inZone = remembering(REMEMBERED_ZONES, (name: unknown): { grid: Grid; lookup: WindowLookup } => {
+    const grid = name === 'UTC' ? wallGrid : localGrid(wallGrid, zoneNamed(name));
+    return { grid, lookup: lookupIn(grid) };
+  });
   const checked = (name: unknown): unknown => inZone(name) && name;
   const ownZone = typeof timeZone === 'function' ? undefined : (checked(timeZone) as string);
   const assigner: Tumbling<Event> & Placing = {

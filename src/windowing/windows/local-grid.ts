@@ -1,4 +1,5 @@
 import type { Grid } from './grid.ts';
+import { remembering } from './remembering.ts';
 import type { TimeZone } from './time-zone.ts';
 import { windowOf } from './window.ts';
 
@@ -12,16 +13,7 @@ export function localGrid(
   instantOf = (wallTime: number): number => zone.firstInstantFrom(wallTime),
 ): Grid {
   // Asking the zone takes microseconds, and each bound is needed many times.
-  const bounds = new Map<number, number>();
-  const boundAt = (wallTime: number): number => {
-    let instant = bounds.get(wallTime);
-    if (instant === undefined) {
-      if (bounds.size >= REMEMBERED_BOUNDS) bounds.clear();
-      instant = instantOf(wallTime);
-      bounds.set(wallTime, instant);
-    }
-    return instant;
-  };
+  const boundAt = remembering(REMEMBERED_BOUNDS, instantOf);
   return {
     windowAt(index): ReturnType<Grid['windowAt']> {
       const { start, end } = wallGrid.windowAt(index);
