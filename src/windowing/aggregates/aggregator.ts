@@ -12,6 +12,10 @@ export interface Aggregate<Event, Value, OrEmpty = unknown> extends InfersFromJo
   readonly aggregator: Aggregator<Event, unknown, unknown, Value>;
 }
 
+/** For the code behind a public signature, which never looks into an event or a value. */
+export type AnyAggregate = Aggregate<unknown, unknown>;
+export type Callback = (argument: unknown) => unknown;
+
 /** An annotation such as `Aggregate<Order, number>` does not say what the empty value is. */
 export type ValueOrEmpty<Value, OrEmpty> = unknown extends OrEmpty ? Value | null : OrEmpty;
 

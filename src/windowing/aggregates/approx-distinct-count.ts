@@ -2,7 +2,15 @@ import { refuseExtra } from '../extra-arguments.ts';
 import { hash32 } from '../hash.ts';
 import type { Aggregate } from './aggregator.ts';
 import { type ItemOf, itemExtractor } from './item.ts';
-import { checkedOptions, type Index, type NullOptions, skippable, unlessIndex } from './skip-null.ts';
+import type { Total } from './number.ts';
+import {
+  checkedOptions,
+  type Index,
+  type MaybeOptions,
+  type NullOptions,
+  skippable,
+  unlessIndex,
+} from './skip-null.ts';
 import { change, emptyTally, type Tally, tallyStorage } from './tally.ts';
 
 /* A HyperLogLog sketch. Only the registers in use are kept, so a small count takes little room. */
@@ -47,15 +55,11 @@ export function approxDistinctCount<Event>(
   of: ItemOf<Event>,
   options?: NullOptions | Index,
 ): Aggregate<Event, number, number>;
-export function approxDistinctCount<Event>(
-  of: ItemOf<Event>,
-  options?: NullOptions | Index,
-  ...extra: unknown[]
-): Aggregate<Event, number, number> {
+export function approxDistinctCount(of: ItemOf<unknown>, options?: MaybeOptions, ...extra: unknown[]): Total<unknown> {
   refuseExtra('approxDistinctCount()', [of, options], extra);
   const { skipNull } = checkedOptions('approxDistinctCount', unlessIndex(options));
   const itemOf = itemExtractor('approxDistinctCount', of, skipNull);
-  return skippable<Event, number, Sketch, number>({
+  return skippable<unknown, number, Sketch, number>({
     kind: 'approxDistinctCount',
     storage: tallyStorage<number>(),
     extract(event): number | undefined {

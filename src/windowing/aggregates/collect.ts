@@ -2,7 +2,7 @@ import { requireCount, requireKnownOptions } from '../errors.ts';
 import { refuseExtra } from '../extra-arguments.ts';
 import type { Json } from '../result.ts';
 import { fromStored } from '../state/stored-value.ts';
-import { type Aggregate, asAggregate, type ContentsStorage } from './aggregator.ts';
+import { type Aggregate, type AnyAggregate, asAggregate, type Callback, type ContentsStorage } from './aggregator.ts';
 import { type Kept, keptExtractor } from './kept-value.ts';
 
 export interface CollectOptions {
@@ -81,11 +81,7 @@ export function collect<Event, Value>(
   of: (event: Event) => Value,
   options?: CollectOptions,
 ): Aggregate<Event, Kept<Value>[], Kept<Value>[]>;
-export function collect<Event, Value>(
-  of: (event: Event) => Value,
-  options: CollectOptions = {},
-  ...extra: unknown[]
-): Aggregate<Event, Kept<Value>[], Kept<Value>[]> {
+export function collect(of: Callback, options: CollectOptions = {}, ...extra: unknown[]): AnyAggregate {
   refuseExtra('collect()', [of, options], extra);
   const extract = keptExtractor('collect', of);
   requireKnownOptions('collect()', options, ['limit']);
@@ -94,7 +90,7 @@ export function collect<Event, Value>(
   const counter: Counter = { next: 0 };
   const add = (list: List, value: Json): List =>
     list.values.length < limit ? push(list, value, counter.next++) : list;
-  return asAggregate<Event, Json, List, Kept<Value>[]>({
+  return asAggregate<unknown, Json, List, unknown[]>({
     // A longer list could not be made from what a shorter one stored, so the limit is part of the kind.
     kind: options.limit === undefined ? 'collect' : `collect(${limit})`,
     fallible: false,
@@ -107,7 +103,7 @@ export function collect<Event, Value>(
       for (const [index, value] of from.values.entries()) push(into, value, from.arrivals[index] as number);
       return into.values.length > limit ? truncate(inOrder(into), limit) : into;
     },
-    result: (list) => inOrder(list).values.map(fromStored) as Kept<Value>[],
+    result: (list) => inOrder(list).values.map(fromStored),
     emptyValue: () => [],
   });
 }

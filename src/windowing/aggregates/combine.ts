@@ -4,7 +4,9 @@ import type { Json } from '../result.ts';
 import {
   type Aggregate,
   type Aggregator,
+  type AnyAggregate,
   asAggregate,
+  type Callback,
   type ContentsStorage,
   isAggregate,
   type ValueOrEmpty,
@@ -37,11 +39,7 @@ export function combine<Event, Values, Value>(
 export function combine<Event, Values, OrEmpty = unknown>(
   parts: Parts<Event, Values> & EmptyParts<Event, OrEmpty> & Record<string, Aggregate<Event, unknown>>,
 ): Aggregate<Event, Values, ValuesOrEmpty<Values, OrEmpty>>;
-export function combine(
-  parts: Record<string, Aggregate<unknown, unknown>>,
-  second?: (values: unknown) => unknown,
-  ...extra: unknown[]
-): Aggregate<unknown, unknown> {
+export function combine(parts: Record<string, AnyAggregate>, second?: Callback, ...extra: unknown[]): AnyAggregate {
   refuseExtra('combine()', [parts, second], extra);
   const names = checkedNames(parts);
   const shape = unlessIndex(second);

@@ -6,6 +6,7 @@ import { boundsOf } from '../windows/window.ts';
 import {
   type Aggregate,
   type Aggregator,
+  type AnyAggregate,
   append,
   asAggregate,
   listStorage,
@@ -19,13 +20,13 @@ import {
  */
 
 /** An aggregate whose contents are whatever users' code returned. `what` names them in errors. */
-function usersAggregate<Event, Input, Contents, Value, OrEmpty = Value>(
+function usersAggregate<Input>(
   what: string,
-  functions: Omit<Aggregator<Event, Input, Contents, Value>, 'fallible' | 'storage'>,
-): Aggregate<Event, Value, OrEmpty> {
-  const copy = (contents: Contents): Contents => storedCopy(contents, what);
-  const unchecked = { ...functions, fallible: true, storage: valueStorage<Contents>(what) };
-  return asAggregate<Event, Input, Contents, Value, OrEmpty>({
+  functions: Omit<Aggregator<unknown, Input>, 'fallible' | 'storage'>,
+): AnyAggregate {
+  const copy = (contents: unknown): unknown => storedCopy(contents, what);
+  const unchecked = { ...functions, fallible: true, storage: valueStorage(what) };
+  return asAggregate<unknown, Input, unknown, unknown>({
     ...unchecked,
     checked: () => ({
       ...unchecked,
@@ -37,10 +38,7 @@ function usersAggregate<Event, Input, Contents, Value, OrEmpty = Value>(
 
 /** Folds a window's events into one. `reducer` may change and return its first argument. */
 export function reduce<Event>(reducer: (a: Event, b: Event) => Event): Aggregate<Event, Event, Event | null>;
-export function reduce<Event>(
-  reducer: (a: Event, b: Event) => Event,
-  ...extra: unknown[]
-): Aggregate<Event, Event, Event | null> {
+export function reduce(reducer: (a: unknown, b: unknown) => unknown, ...extra: unknown[]): AnyAggregate {
   // A lone number is taken for an initial value, as in `reduce(add, 0)`, and not for an index.
   refuseExtra(
     'reduce()',
@@ -49,11 +47,11 @@ export function reduce<Event>(
     'It starts from the first event. For an initial value, use aggregate().',
   );
   requireFunction('The argument of reduce()', reducer, 'reduce((a, b) => (b.price > a.price ? b : a))');
-  return usersAggregate<Event, Json, Event, Event, Event | null>('The value that reduce() returned', {
+  return usersAggregate<Json>('The value that reduce() returned', {
     kind: 'reduce',
     extract: (event) => toStored(event, 'The event'),
-    start: (stored) => fromStored(stored) as Event,
-    add: (contents, stored) => reducer(contents, fromStored(stored) as Event),
+    start: (stored) => fromStored(stored),
+    add: (contents, stored) => reducer(contents, fromStored(stored)),
     merge: (into, from) => reducer(into, from),
     result: (contents) => contents,
     emptyValue: () => null,
@@ -73,10 +71,7 @@ export interface AggregateFunctions<Event, Accumulator, Value> {
 export function aggregate<Event, Accumulator, Value>(
   functions: AggregateFunctions<Event, Accumulator, Value>,
 ): Aggregate<Event, Value, Value>;
-export function aggregate<Event, Accumulator, Value>(
-  functions: AggregateFunctions<Event, Accumulator, Value>,
-  ...extra: unknown[]
-): Aggregate<Event, Value, Value> {
+export function aggregate(functions: AggregateFunctions<unknown, unknown, unknown>, ...extra: unknown[]): AnyAggregate {
   refuseExtra('aggregate()', [functions], extra);
   const examples = {
     create: '() => 0',
@@ -92,14 +87,14 @@ export function aggregate<Event, Accumulator, Value>(
     requireFunction(`The ${name} of aggregate()`, functions[name as keyof typeof examples], example);
   }
   const what = 'The accumulator';
-  const add = (accumulator: Accumulator, event: Event): Accumulator => functions.add(accumulator, copyData(event));
-  return usersAggregate<Event, Event, Accumulator, Value>(what, {
+  const add = (accumulator: unknown, event: unknown): unknown => functions.add(accumulator, copyData(event));
+  return usersAggregate(what, {
     kind: 'aggregate',
     lacksMerge: functions.merge === undefined,
     extract: (event) => event,
     start: (event) => storedCopy(add(storedCopy(functions.create(), what), event), what),
     add,
-    merge: (into, from) => functions.merge?.(into, from) as Accumulator,
+    merge: (into, from) => functions.merge?.(into, from),
     result: (accumulator) => functions.result(accumulator),
     emptyValue: () => functions.result(storedCopy(functions.create(), what)),
   });

@@ -2,7 +2,15 @@ import { refuseExtra } from '../extra-arguments.ts';
 import type { Aggregate, ContentsStorage } from './aggregator.ts';
 import { type Item, type ItemOf, itemExtractor } from './item.ts';
 import { ItemSet } from './item-set.ts';
-import { checkedOptions, type Index, type NullOptions, skippable, unlessIndex } from './skip-null.ts';
+import type { Total } from './number.ts';
+import {
+  checkedOptions,
+  type Index,
+  type MaybeOptions,
+  type NullOptions,
+  skippable,
+  unlessIndex,
+} from './skip-null.ts';
 
 interface Distinct {
   readonly items: ItemSet;
@@ -41,14 +49,10 @@ export function distinctCount<Event>(
   of: ItemOf<Event>,
   options?: NullOptions | Index,
 ): Aggregate<Event, number, number>;
-export function distinctCount<Event>(
-  of: ItemOf<Event>,
-  options?: NullOptions | Index,
-  ...extra: unknown[]
-): Aggregate<Event, number, number> {
+export function distinctCount(of: ItemOf<unknown>, options?: MaybeOptions, ...extra: unknown[]): Total<unknown> {
   refuseExtra('distinctCount()', [of, options], extra);
   const { skipNull } = checkedOptions('distinctCount', unlessIndex(options));
-  return skippable<Event, Item, Distinct, number>({
+  return skippable<unknown, Item, Distinct, number>({
     kind: 'distinctCount',
     storage,
     extract: itemExtractor('distinctCount', of, skipNull),

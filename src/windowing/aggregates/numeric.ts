@@ -2,7 +2,14 @@ import { refuseExtra } from '../extra-arguments.ts';
 import { valueStorage, wholeStorage } from './aggregator.ts';
 import { decimalSum } from './decimal-sum.ts';
 import { type NumberOf, numberExtractor, type Statistic, type Total } from './number.ts';
-import { checkedOptions, type Index, type NullOptions, skippable, unlessIndex } from './skip-null.ts';
+import {
+  checkedOptions,
+  type Index,
+  type MaybeOptions,
+  type NullOptions,
+  skippable,
+  unlessIndex,
+} from './skip-null.ts';
 
 export interface SumOptions extends NullOptions {
   /** Round each value to this many decimal places, from 0 to 18, and add exactly. Default: floating point. */
@@ -59,54 +66,47 @@ export function sum<Event>(of: NumberOf<Event>, options?: SumOptions | Index, ..
   return folding('sum', extract, 0, plus);
 }
 
+type AnyNumberOf = NumberOf<unknown>;
+type Extractor = (event: unknown) => number | undefined;
+
+/** Checks the arguments of `min`, `max` or `mean`, and gives what takes an event's number. */
+function extractorOf(name: string, of: AnyNumberOf, options: MaybeOptions | undefined, extra: unknown[]): Extractor {
+  refuseExtra(`${name}()`, [of, options], extra);
+  return numberExtractor(`${name}()`, of, checkedOptions(name, unlessIndex(options)).skipNull);
+}
+
 /** The least value. */
-export const min: MakeStatistic = <Event>(
-  of: NumberOf<Event>,
-  options?: NullOptions | Index,
-  ...extra: unknown[]
-): Statistic<Event> => {
-  refuseExtra('min()', [of, options], extra);
-  const { skipNull } = checkedOptions('min', unlessIndex(options));
-  return folding('min', numberExtractor('min()', of, skipNull), Number.POSITIVE_INFINITY, Math.min);
-};
+export const min: MakeStatistic = (of: AnyNumberOf, options?: MaybeOptions, ...extra: unknown[]): Statistic<unknown> =>
+  folding('min', extractorOf('min', of, options, extra), Number.POSITIVE_INFINITY, Math.min);
 
 /** The greatest value. */
-export const max: MakeStatistic = <Event>(
-  of: NumberOf<Event>,
-  options?: NullOptions | Index,
-  ...extra: unknown[]
-): Statistic<Event> => {
-  refuseExtra('max()', [of, options], extra);
-  const { skipNull } = checkedOptions('max', unlessIndex(options));
-  return folding('max', numberExtractor('max()', of, skipNull), Number.NEGATIVE_INFINITY, Math.max);
-};
+export const max: MakeStatistic = (of: AnyNumberOf, options?: MaybeOptions, ...extra: unknown[]): Statistic<unknown> =>
+  folding('max', extractorOf('max', of, options, extra), Number.NEGATIVE_INFINITY, Math.max);
 
 type SumAndCount = [sum: number, count: number];
 
 /** The mean of the values. */
-export const mean: MakeStatistic = <Event>(
-  of: NumberOf<Event>,
-  options?: NullOptions | Index,
+export const mean: MakeStatistic = (
+  of: AnyNumberOf,
+  options?: MaybeOptions,
   ...extra: unknown[]
-): Statistic<Event> => {
-  refuseExtra('mean()', [of, options], extra);
-  const { skipNull } = checkedOptions('mean', unlessIndex(options));
+): Statistic<unknown> => {
   const grow = (contents: SumAndCount, total: number, events: number): SumAndCount => {
     contents[0] += total;
     contents[1] += events;
     return contents;
   };
-  return skippable<Event, number, SumAndCount, number | null>({
+  return skippable<unknown, number, SumAndCount, number | null>({
     kind: 'mean',
     storage: wholeStorage<SumAndCount>(
       (contents) => contents.map(numberStorage.save),
       (saved) => (saved as number[]).map(numberStorage.load) as SumAndCount,
     ),
-    extract: numberExtractor('mean()', of, skipNull),
+    extract: extractorOf('mean', of, options, extra),
     empty: () => [0, 0],
     start: (input) => [input, 1],
     add: (contents, input) => grow(contents, input, 1),
     merge: (into, from) => grow(into, from[0], from[1]),
     result: ([total, events]) => (events === 0 ? null : total / events),
-  }) as Statistic<Event>;
+  }) as Statistic<unknown>;
 };

@@ -1,7 +1,7 @@
 import { JobError, show } from '../errors.ts';
 import { refuseExtra } from '../extra-arguments.ts';
 import type { Json } from '../result.ts';
-import type { ContentsStorage } from './aggregator.ts';
+import type { AnyAggregate, ContentsStorage } from './aggregator.ts';
 import { type NumberOf, numberExtractor, type Statistic } from './number.ts';
 import { checkedOptions, type NullOptions, skippable } from './skip-null.ts';
 import { addCount, addCounts, emptyTally, remove, type Tally, tallyStorage } from './tally.ts';
@@ -133,12 +133,7 @@ export function percentile<Event>(
   of: NumberOf<Event>,
   options: NullOptions | undefined,
 ): Statistic<Event, number | null>;
-export function percentile<Event>(
-  p: number,
-  of: NumberOf<Event>,
-  options?: NullOptions,
-  ...extra: unknown[]
-): Statistic<Event, number | null> {
+export function percentile(p: number, of: NumberOf<unknown>, options?: NullOptions, ...extra: unknown[]): AnyAggregate {
   refuseExtra('percentile()', [p, of, options], extra);
   if (typeof p !== 'number' || !(p >= 0 && p <= 100)) {
     throw new JobError(
@@ -147,7 +142,7 @@ export function percentile<Event>(
     );
   }
   const { skipNull } = checkedOptions('percentile', options);
-  return skippable<Event, number, Histogram, number | null>({
+  return skippable<unknown, number, Histogram, number | null>({
     kind: 'percentile',
     storage: histogramStorage(),
     extract: numberExtractor('percentile()', of, skipNull, 'The second argument of percentile()'),

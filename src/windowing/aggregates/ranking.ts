@@ -2,10 +2,10 @@ import { requireCount, requireFunction } from '../errors.ts';
 import { refuseExtra } from '../extra-arguments.ts';
 import type { Json } from '../result.ts';
 import { fromStored } from '../state/stored-value.ts';
-import type { Aggregate, ContentsStorage } from './aggregator.ts';
+import type { Aggregate, AnyAggregate, Callback, ContentsStorage } from './aggregator.ts';
 import { type Kept, keptExtractor } from './kept-value.ts';
 import { notANumber } from './number.ts';
-import { checkedOptions, type Index, type NullOptions, skippable, unlessIndex } from './skip-null.ts';
+import { checkedOptions, type MaybeOptions, type NullOptions, skippable, unlessIndex } from './skip-null.ts';
 
 /*
  * The aggregates that keep the best few events. Ties go by timestamp and then by arrival, and arrival needs no
@@ -21,13 +21,15 @@ type ScoreOf<Event> = (event: Event) => number | null | undefined;
 
 type One<Event, Value> = Aggregate<Event, Value, Value | null>;
 
-interface Ranking<Event> {
+type Outranks = (arriving: Entry, held: Entry) => boolean;
+
+interface Ranking {
   readonly kind: string;
   /** How many entries make the value. Left out, the value is the best entry's own, and not a list. */
   readonly size?: number;
   /** Undefined for an event that `skipNull` leaves out. */
-  readonly entryOf: (event: Event, timestamp: number) => Entry | undefined;
-  readonly outranks: (arriving: Entry, held: Entry) => boolean;
+  readonly entryOf: (event: unknown, timestamp: number) => Entry | undefined;
+  readonly outranks: Outranks;
 }
 
 const NO_OPTIONS = 'It has no options. To leave events out, wrap it in where(predicate, …).';
@@ -36,7 +38,7 @@ function higherOrEarlier(arriving: Entry, held: Entry): boolean {
   return arriving[0] === held[0] ? arriving[1] < held[1] : arriving[0] > held[0];
 }
 
-function ranked<Event>({ kind, size, entryOf, outranks }: Ranking<Event>): Aggregate<Event, unknown> {
+function ranked({ kind, size, entryOf, outranks }: Ranking): AnyAggregate {
   const room = size ?? 1;
   const add = (best: Entry[], entry: Entry): Entry[] => {
     if (best.length === room && !outranks(entry, best[room - 1] as Entry)) return best;
@@ -64,7 +66,7 @@ function ranked<Event>({ kind, size, entryOf, outranks }: Ranking<Event>): Aggre
     // The new entries push out the same old ones as they did the first time.
     loadOnto: (best, saved) => merge(best, saved as Entry[]),
   };
-  return skippable<Event, Entry, Entry[], unknown>({
+  return skippable<unknown, Entry, Entry[], unknown>({
     kind,
     storage,
     extract: entryOf,
@@ -80,31 +82,26 @@ function ranked<Event>({ kind, size, entryOf, outranks }: Ranking<Event>): Aggre
   });
 }
 
-function byTime<Event>(
-  name: string,
-  of: (event: Event) => unknown,
-  options: NullOptions | Index | undefined,
-  outranks: Ranking<Event>['outranks'],
-): Aggregate<Event, unknown> {
+function byTime(name: string, of: Callback, options: MaybeOptions | undefined, outranks: Outranks): AnyAggregate {
   const valueFor = keptExtractor(name, of);
   const { skipNull } = checkedOptions(name, unlessIndex(options));
-  const entryOf = (event: Event, timestamp: number): Entry | undefined => {
+  const entryOf = (event: unknown, timestamp: number): Entry | undefined => {
     const value = valueFor(event);
     return skipNull && value === null ? undefined : [0, timestamp, value];
   };
-  return ranked<Event>({ kind: name, entryOf, outranks });
+  return ranked({ kind: name, entryOf, outranks });
 }
 
-function byScore<Event>(
+function byScore(
   name: string,
   sign: 1 | -1,
-  scoreOf: ScoreOf<Event>,
-  pick: (event: Event) => unknown = (event: Event): Event => event,
+  scoreOf: ScoreOf<unknown>,
+  pick: Callback = (event: unknown): unknown => event,
   size?: number,
-): Aggregate<Event, unknown> {
+): AnyAggregate {
   requireFunction(`The score of ${name}()`, scoreOf, '(bid) => bid.price');
   const valueFor = keptExtractor(name, pick);
-  const entryOf = (event: Event, timestamp: number): Entry => {
+  const entryOf = (event: unknown, timestamp: number): Entry => {
     const score = scoreOf(event);
     if (Number.isFinite(score)) return [sign * (score as number), timestamp, valueFor(event)];
     const advice = `Fix the record, or leave it out of this aggregate with where(predicate, ${name}(…)).`;
@@ -126,11 +123,7 @@ export function first<Event, Value>(
 ): One<Event, Kept<Value> | null>;
 /** `of` of the earliest event, by timestamp and then by arrival. */
 export function first<Event, Value>(of: (event: Event) => Value): One<Event, Kept<Value>>;
-export function first<Event>(
-  of: (event: Event) => unknown,
-  options?: NullOptions | Index,
-  ...extra: unknown[]
-): Aggregate<Event, unknown> {
+export function first(of: Callback, options?: MaybeOptions, ...extra: unknown[]): AnyAggregate {
   refuseExtra('first()', [of, options], extra);
   return byTime('first', of, options, higherOrEarlier);
 }
@@ -147,11 +140,7 @@ export function last<Event, Value>(
 ): One<Event, Kept<Value> | null>;
 /** `of` of the latest event, by timestamp and then by arrival. */
 export function last<Event, Value>(of: (event: Event) => Value): One<Event, Kept<Value>>;
-export function last<Event>(
-  of: (event: Event) => unknown,
-  options?: NullOptions | Index,
-  ...extra: unknown[]
-): Aggregate<Event, unknown> {
+export function last(of: Callback, options?: MaybeOptions, ...extra: unknown[]): AnyAggregate {
   refuseExtra('last()', [of, options], extra);
   return byTime('last', of, options, (arriving, held) => arriving[1] >= held[1]);
 }
@@ -160,11 +149,7 @@ export function last<Event>(
 export function minBy<Event, Value>(score: ScoreOf<Event>, pick: (event: Event) => Value): One<Event, Kept<Value>>;
 /** The event with the least score. The earlier wins a tie. */
 export function minBy<Event>(score: ScoreOf<Event>): One<Event, Event>;
-export function minBy<Event>(
-  score: ScoreOf<Event>,
-  pick?: (event: Event) => unknown,
-  ...extra: unknown[]
-): Aggregate<Event, unknown> {
+export function minBy(score: ScoreOf<unknown>, pick?: Callback, ...extra: unknown[]): AnyAggregate {
   refuseExtra('minBy()', [score, pick], extra, NO_OPTIONS);
   return byScore('minBy', -1, score, pick);
 }
@@ -173,11 +158,7 @@ export function minBy<Event>(
 export function maxBy<Event, Value>(score: ScoreOf<Event>, pick: (event: Event) => Value): One<Event, Kept<Value>>;
 /** The event with the greatest score. The earlier wins a tie. */
 export function maxBy<Event>(score: ScoreOf<Event>): One<Event, Event>;
-export function maxBy<Event>(
-  score: ScoreOf<Event>,
-  pick?: (event: Event) => unknown,
-  ...extra: unknown[]
-): Aggregate<Event, unknown> {
+export function maxBy(score: ScoreOf<unknown>, pick?: Callback, ...extra: unknown[]): AnyAggregate {
   refuseExtra('maxBy()', [score, pick], extra, NO_OPTIONS);
   return byScore('maxBy', 1, score, pick);
 }
@@ -190,12 +171,7 @@ export function topBy<Event, Value>(
 ): Aggregate<Event, Kept<Value>[], Kept<Value>[]>;
 /** The `n` events with the greatest scores, best first. The earlier wins a tie. */
 export function topBy<Event>(n: number, score: ScoreOf<Event>): Aggregate<Event, Event[], Event[]>;
-export function topBy<Event>(
-  n: number,
-  score: ScoreOf<Event>,
-  pick?: (event: Event) => unknown,
-  ...extra: unknown[]
-): Aggregate<Event, unknown> {
+export function topBy(n: number, score: ScoreOf<unknown>, pick?: Callback, ...extra: unknown[]): AnyAggregate {
   refuseExtra('topBy()', [n, score, pick], extra, NO_OPTIONS);
   requireCount('The first argument of topBy()', n);
   return byScore('topBy', 1, score, pick, n);

@@ -22,6 +22,7 @@ export function checkedOptions<Options extends NullOptions>(
 
 /** In `fields.map(sum)`, an index arrives where the options would be. It means nothing. */
 export type Index = number;
+export type MaybeOptions = NullOptions | Index;
 
 /** A map over an object's values passes a name in the same place. */
 export function unlessIndex<Options extends object>(options: Options | Index | undefined): Options | undefined {

@@ -4,7 +4,9 @@ import type { Json } from '../result.ts';
 import {
   type Aggregate,
   type Aggregator,
+  type AnyAggregate,
   asAggregate,
+  type Callback,
   type ContentsStorage,
   isAggregate,
   type ValueOrEmpty,
@@ -24,11 +26,7 @@ export function where<Event, Value, OrEmpty, Passed extends Event = Event>(
   aggregate: Aggregate<Passed, Value, OrEmpty>,
   // Naming `Passed` here is what gives it the job's event where the predicate is no type guard.
 ): Filtered<Event | Passed, Value, OrEmpty>;
-export function where(
-  predicate: (event: unknown) => unknown,
-  aggregate: Aggregate<unknown, unknown>,
-  ...extra: unknown[]
-): Aggregate<unknown, unknown> {
+export function where(predicate: Callback, aggregate: AnyAggregate, ...extra: unknown[]): AnyAggregate {
   refuseExtra('where()', [predicate, aggregate], extra);
   requireFunction('The first argument of where()', predicate, EXAMPLE);
   if (!isAggregate(aggregate)) {
@@ -45,7 +43,7 @@ export function where(
   );
 }
 
-function filtered(inner: Aggregator, passes: (event: unknown) => unknown): Aggregator<unknown, Maybe, Maybe> {
+function filtered(inner: Aggregator, passes: Callback): Aggregator<unknown, Maybe, Maybe> {
   const { empty, checked } = inner;
   const start = (input: Maybe): Maybe => input && [inner.start(input[0])];
   return {

@@ -1,4 +1,4 @@
-import { type CheckedDuration, positiveMs } from '../duration.ts';
+import { type CheckedDuration, type Duration, positiveMs } from '../duration.ts';
 import { JobError, requireCount, requireFunction, show } from '../errors.ts';
 import { refuseExtra } from '../extra-arguments.ts';
 import type { Json } from '../result.ts';
@@ -19,11 +19,7 @@ export function timeEvictor<Text extends string = never>(
   span: CheckedDuration<Text>,
   options?: EvictorOptions,
 ): Evictor;
-export function timeEvictor<Text extends string = never>(
-  span: CheckedDuration<Text>,
-  options?: EvictorOptions,
-  ...extra: unknown[]
-): Evictor {
+export function timeEvictor(span: Duration, options?: EvictorOptions, ...extra: unknown[]): Evictor {
   refuseExtra('timeEvictor()', [span, options], extra);
   const spanMs = positiveMs('The duration of timeEvictor()', span);
   const staying = (events: readonly Kept[]): Kept[] => {

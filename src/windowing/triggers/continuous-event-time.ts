@@ -1,4 +1,4 @@
-import { type CheckedDuration, positiveMs } from '../duration.ts';
+import { type CheckedDuration, type Duration, positiveMs } from '../duration.ts';
 import { refuseExtra } from '../extra-arguments.ts';
 import { Ticks } from './ticks.ts';
 import { builtIn, isArmedAlready } from './traits.ts';
@@ -6,10 +6,7 @@ import type { Trigger, TriggerResult } from './trigger.ts';
 
 /** Fires at every multiple of `interval` that the watermark passes, and at the window's end. */
 export function continuousEventTimeTrigger<Text extends string = never>(interval: CheckedDuration<Text>): Trigger;
-export function continuousEventTimeTrigger<Text extends string = never>(
-  interval: CheckedDuration<Text>,
-  ...extra: unknown[]
-): Trigger {
+export function continuousEventTimeTrigger(interval: Duration, ...extra: unknown[]): Trigger {
   refuseExtra('continuousEventTimeTrigger()', [interval], extra);
   const ticks = new Ticks(positiveMs('The interval of continuousEventTimeTrigger()', interval), 'event');
   return builtIn(

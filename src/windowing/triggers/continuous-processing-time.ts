@@ -1,4 +1,4 @@
-import { type CheckedDuration, positiveMs } from '../duration.ts';
+import { type CheckedDuration, type Duration, positiveMs } from '../duration.ts';
 import { refuseExtra } from '../extra-arguments.ts';
 import { Ticks } from './ticks.ts';
 import { builtIn } from './traits.ts';
@@ -6,10 +6,7 @@ import type { Trigger, TriggerResult } from './trigger.ts';
 
 /** Fires at every multiple of `interval` that the clock passes, and when it passes the window's end. */
 export function continuousProcessingTimeTrigger<Text extends string = never>(interval: CheckedDuration<Text>): Trigger;
-export function continuousProcessingTimeTrigger<Text extends string = never>(
-  interval: CheckedDuration<Text>,
-  ...extra: unknown[]
-): Trigger {
+export function continuousProcessingTimeTrigger(interval: Duration, ...extra: unknown[]): Trigger {
   refuseExtra('continuousProcessingTimeTrigger()', [interval], extra);
   const ticks = new Ticks(positiveMs('The interval of continuousProcessingTimeTrigger()', interval), 'processing');
   return builtIn(

@@ -1,4 +1,4 @@
-import { type CheckedDuration, positiveMs } from '../duration.ts';
+import { type CheckedDuration, type Duration, positiveMs } from '../duration.ts';
 import { requireCount, requireKnownOptions } from '../errors.ts';
 import { refuseExtra } from '../extra-arguments.ts';
 import type { Window } from '../windows/window.ts';
@@ -15,13 +15,7 @@ export function countOrTimeTrigger<Text extends string = never>(options: {
   count: number;
   interval: CheckedDuration<Text>;
 }): Trigger;
-export function countOrTimeTrigger<Text extends string = never>(
-  options: {
-    count: number;
-    interval: CheckedDuration<Text>;
-  },
-  ...extra: unknown[]
-): Trigger {
+export function countOrTimeTrigger(options: { count: number; interval: Duration }, ...extra: unknown[]): Trigger {
   refuseExtra('countOrTimeTrigger()', [options], extra);
   requireKnownOptions('countOrTimeTrigger()', options, ['count', 'interval']);
   const { count } = options;

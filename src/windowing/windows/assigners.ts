@@ -23,11 +23,7 @@ export function tumbling<Text extends string = never>(
   size: CheckedDuration<Text>,
   options?: FixedWindowOptions<Text>,
 ): WindowAssigner;
-export function tumbling<Text extends string = never>(
-  size: CheckedDuration<Text>,
-  options: FixedWindowOptions<Text> = {},
-  ...extra: unknown[]
-): WindowAssigner {
+export function tumbling(size: Duration, options: FixedWindowOptions<never> = {}, ...extra: unknown[]): WindowAssigner {
   refuseExtra('tumbling()', [size, options], extra);
   requireKnownOptions('tumbling()', options, ['offset', 'timeZone']);
   const sizeMs = positiveMs('The size of tumbling()', size);
@@ -57,10 +53,10 @@ export function sliding<Text extends string = never>(
   slide: CheckedDuration<Text>,
   options?: FixedWindowOptions<Text>,
 ): WindowAssigner;
-export function sliding<Text extends string = never>(
-  size: CheckedDuration<Text>,
-  slide: CheckedDuration<Text>,
-  options: FixedWindowOptions<Text> = {},
+export function sliding(
+  size: Duration,
+  slide: Duration,
+  options: FixedWindowOptions<never> = {},
   ...extra: unknown[]
 ): WindowAssigner {
   refuseExtra('sliding()', [size, slide, options], extra);

@@ -28,11 +28,7 @@ export function session<Text extends string = never>(
 ): WindowAssigner;
 // This one comes last for whoever passes the function itself, as in `gaps.map(session)`.
 export function session<Text extends string = never>(gap: CheckedDuration<Text>): WindowAssigner;
-export function session<Event>(
-  gap: Duration | GapOf<Event>,
-  options?: SessionOptions,
-  ...extra: unknown[]
-): WindowAssigner<Event> {
+export function session(gap: Duration | GapOf<unknown>, options?: SessionOptions, ...extra: unknown[]): WindowAssigner {
   refuseExtra('session()', [gap, options], extra);
   const { maxLength } = optionsOf('session()', options, ['maxLength']);
   const isDynamic = typeof gap === 'function';
@@ -50,7 +46,7 @@ export function session<Event>(
     gapMs,
     detailOf: isDynamic ? (event) => positiveMs('The gap of session()', gap(event) as Duration) : undefined,
     placement: (parts) => new SessionPlacement(parts, gapMs, maxLengthMs),
-  } satisfies WindowAssigner<Event>;
+  };
 }
 
 /** The later sessions that an event joins to the earliest. There are seldom any. */
