@@ -1,5 +1,6 @@
 import type { InfersFromJob } from '../inference.ts';
 import type { Json, WindowBounds } from '../result.ts';
+import { fromStored, toStored } from '../state/stored-value.ts';
 
 /**
  * What a window computes. Make one with `count`, `sum`, `reduce`, `aggregate` and the like.
@@ -10,6 +11,10 @@ export interface Aggregate<Event, Value, OrEmpty = unknown> extends InfersFromJo
   /** Not public. */
   readonly aggregator: Aggregator<Event, unknown, unknown, Value>;
 }
+
+/** For the code behind a public signature, which never looks into an event or a value. */
+export type AnyAggregate = Aggregate<unknown, unknown>;
+export type Callback = (argument: unknown) => unknown;
 
 /** An annotation such as `Aggregate<Order, number>` does not say what the empty value is. */
 export type ValueOrEmpty<Value, OrEmpty> = unknown extends OrEmpty ? Value | null : OrEmpty;
@@ -79,3 +84,26 @@ export function wholeStorage<Contents>(
     loadOnto: (_contents, saved) => load(saved),
   };
 }
+
+/** For contents that JSON may not hold as they are. `what` names them in the error if they cannot be stored at all. */
+export function valueStorage<Contents>(what: string): ContentsStorage<Contents, Json> {
+  return wholeStorage((contents) => toStored(contents, what), fromStored as (saved: Json) => Contents);
+}
+
+export function append(list: Json[], more: Json[]): Json[] {
+  for (const item of more) list.push(item);
+  return list;
+}
+
+/** For a list that only grows, and whose items never change. */
+export const listStorage: ContentsStorage<Json[], number> = {
+  save: (list) => [...list],
+  load: (saved) => [...(saved as Json[])],
+  mark: (list) => list.length,
+  rollBack(list, length): Json[] {
+    list.length = length;
+    return list;
+  },
+  saveSince: (list, length) => list.slice(length),
+  loadOnto: (list, saved) => append(list, saved as Json[]),
+};
