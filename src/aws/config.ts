@@ -60,6 +60,8 @@ export type SinkConfig =
   | { readonly kind: 'sqs'; readonly arn: string; readonly queueUrl: string; readonly fifo: boolean }
   | { readonly kind: 'eventbridge'; readonly arn: string };
 
+export type SinkOf<Kind extends SinkConfig['kind']> = Extract<SinkConfig, { kind: Kind }>;
+
 /** The state table's and the results table's keys are both strings with these names. */
 export const PARTITION_KEY = 'pk';
 export const SORT_KEY = 'sk';

@@ -5,7 +5,6 @@ import { SchedulerClient } from '@aws-sdk/client-scheduler';
 import { SQSClient } from '@aws-sdk/client-sqs';
 import { type Job, needsShuffle, shuffleNeededText } from '../job/job.ts';
 import type { ResultSink } from '../runtime/outbox/sinks.ts';
-import type { Clock } from '../runtime/platform.ts';
 import { queueSource } from '../runtime/sources/queue/source.ts';
 import { type StreamOptions, streamSource } from '../runtime/sources/stream/source.ts';
 import type { StateStore } from '../runtime/storage/store.ts';
@@ -59,6 +58,14 @@ export function portsOf(job: Job, extras: HandlerExtras, { ownArn, streamOptions
   const telemetry = powertoolsTelemetry(config, extras.writeLog ?? writeToStandardOutput, job.eventTime !== undefined);
   const store = new DynamoStateStore(dynamo, config.stateTable, clock);
   const s3 = (): S3Client => connect('s3', (settings) => new S3Client(settings));
+  const sinkFor = (sink: SinkConfig): ResultSink => {
+    if (sink.kind === 'kinesis') return streamSink(kinesisClient(connect, sink.arn), sink, clock);
+    if (sink.kind === 'sqs') return queueSink(sqsClient(connect, sink.arn), sink, config.deployment, clock);
+    if (extras.eventBusSink !== undefined) return extras.eventBusSink(connect, sink, clock);
+    throw new Error(
+      `This function was bundled without EventBridge, but ${sink.arn} is a sink. Deploy the stack again.`,
+    );
+  };
   return {
     clock,
     host,
@@ -83,7 +90,7 @@ export function portsOf(job: Job, extras: HandlerExtras, { ownArn, streamOptions
     }),
     sinks: [
       ...(resultsTable === undefined ? [] : [resultsTableSink(dynamo, resultsTable, clock)]),
-      ...config.sinks.map((sink): ResultSink => sinkFor(sink, config.deployment, connect, clock, extras)),
+      ...config.sinks.map(sinkFor),
       ...(extras.sinks ?? []),
     ],
     rejects: rejectsBucketSink(connect, config.rejectsBucket),
@@ -101,17 +108,4 @@ function kinesisClient(connect: Connect, arn: string): KinesisClient {
 
 function sqsClient(connect: Connect, arn?: string): SQSClient {
   return connect('sqs', (settings): SQSClient => new SQSClient({ ...settings, useQueueUrlAsEndpoint: false }), arn);
-}
-
-function sinkFor(
-  sink: SinkConfig,
-  deployment: string,
-  connect: Connect,
-  clock: Clock,
-  extras: HandlerExtras,
-): ResultSink {
-  if (sink.kind === 'kinesis') return streamSink(kinesisClient(connect, sink.arn), sink, clock);
-  if (sink.kind === 'sqs') return queueSink(sqsClient(connect, sink.arn), sink, deployment, clock);
-  if (extras.eventBusSink !== undefined) return extras.eventBusSink(connect, sink, clock);
-  throw new Error(`This function was bundled without EventBridge, but ${sink.arn} is a sink. Deploy the stack again.`);
 }

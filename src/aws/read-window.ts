@@ -1,9 +1,8 @@
-import { type DynamoDBClient, QueryCommand, type QueryCommandOutput } from '@aws-sdk/client-dynamodb';
+import { type DynamoDBClient, QueryCommand, type QueryCommandOutput, type QueryInput } from '@aws-sdk/client-dynamodb';
 import { messageOf } from '../windowing/errors.ts';
 import {
   decodeAnyRow,
   GLOBAL_WINDOW_END,
-  type Item,
   isComplete,
   type ResultRow,
   WINDOW_INDEX,
@@ -24,10 +23,9 @@ export function windowReader<Value>(client: DynamoDBClient, table: string): Wind
 
   async function* windowsFrom(time: number, isBackwards: boolean): AsyncGenerator<ResultRow<Value>[]> {
     let rows: ResultRow<Value>[] = [];
-    let startKey: Item | undefined;
-    let limit: number | undefined = usualRows;
+    let query: QueryInput = { TableName: table, ...queryFrom(time, isBackwards), Limit: usualRows };
     do {
-      const page = await readPage(client, table, { time, isBackwards, limit, startKey });
+      const page = await readPage(client, query);
       for (const item of page.Items ?? []) {
         const row = decodeAnyRow<Value>(item, Date.now());
         if (row === undefined) continue;
@@ -37,9 +35,8 @@ export function windowReader<Value>(client: DynamoDBClient, table: string): Wind
         }
         rows.push(row);
       }
-      startKey = page.LastEvaluatedKey;
-      limit = undefined;
-    } while (startKey !== undefined);
+      query = { ...query, ExclusiveStartKey: page.LastEvaluatedKey, Limit: undefined };
+    } while (query.ExclusiveStartKey !== undefined);
     if (rows.length > 0) yield rows;
   }
 
@@ -65,30 +62,23 @@ function oneWindowOf<Value>(rows: readonly ResultRow<Value>[]): ResultRow<Value>
     .sort((one, other): number => (one.key < other.key ? -1 : 1));
 }
 
-interface Page {
-  readonly time: number;
-  readonly isBackwards: boolean;
-  readonly limit: number | undefined;
-  readonly startKey: Item | undefined;
+function queryFrom(time: number, isBackwards: boolean): Omit<QueryInput, 'TableName'> {
+  const { name, partitionKey, sortKey } = WINDOW_INDEX;
+  const bound = Math.min(Math.max(Math.floor(time), -GLOBAL_WINDOW_END), GLOBAL_WINDOW_END - 1);
+  return {
+    IndexName: name,
+    KeyConditionExpression: `${partitionKey.name} = :all AND ${sortKey.name} ${isBackwards ? '<=' : '>'} :time`,
+    ExpressionAttributeValues: { ':all': { S: WINDOW_INDEX_PARTITION }, ':time': { N: String(bound) } },
+    ScanIndexForward: !isBackwards,
+  };
 }
 
-async function readPage(client: DynamoDBClient, table: string, page: Page): Promise<QueryCommandOutput> {
-  const { name, partitionKey, sortKey } = WINDOW_INDEX;
-  const time = Math.min(Math.max(Math.floor(page.time), -GLOBAL_WINDOW_END), GLOBAL_WINDOW_END - 1);
-  const query = new QueryCommand({
-    TableName: table,
-    IndexName: name,
-    KeyConditionExpression: `${partitionKey.name} = :all AND ${sortKey.name} ${page.isBackwards ? '<=' : '>'} :time`,
-    ExpressionAttributeValues: { ':all': { S: WINDOW_INDEX_PARTITION }, ':time': { N: String(time) } },
-    ScanIndexForward: !page.isBackwards,
-    Limit: page.limit,
-    ExclusiveStartKey: page.startKey,
-  });
+async function readPage(client: DynamoDBClient, query: QueryInput): Promise<QueryCommandOutput> {
   try {
-    return await client.send(query);
+    return await client.send(new QueryCommand(query));
   } catch (error) {
     if (!messageOf(error).includes('does not have the specified index')) throw error;
-    const message = `The table ${table} has no index by window. Deploy the job with resultsByWindow: true.`;
+    const message = `The table ${query.TableName} has no index by window. Deploy the job with resultsByWindow: true.`;
     throw new Error(message, { cause: error });
   }
 }

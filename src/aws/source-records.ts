@@ -42,9 +42,8 @@ const GROUP_EVENTS = 100_000;
 export function* sourceRecordGroups(
   event: SourceEvent,
   source: SourceConfig,
-  input: Packing | Packing['format'],
+  packing: Packing,
 ): Generator<SourceRecord[]> {
-  const packing = typeof input === 'string' ? { format: input } : input;
   let group: SourceRecord[] = [];
   let characters = 0;
   let previous: SourceRecord | undefined;

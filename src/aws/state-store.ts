@@ -14,8 +14,7 @@ import { hash32 } from '../windowing/hash.ts';
 import { forEachConcurrently, intoCalls, retryLeftovers } from './batching.ts';
 import { isNamed } from './clients.ts';
 import { PARTITION_KEY, SORT_KEY } from './config.ts';
-
-type Item = Record<string, AttributeValue>;
+import type { Item } from './result-row.ts';
 
 const HEAD = 'head';
 /**

@@ -2,7 +2,7 @@ import type { ResultSink } from '../runtime/outbox/sinks.ts';
 import { type Clock, type Host, systemClock } from '../runtime/platform.ts';
 import type { Tuning } from '../runtime/tuning.ts';
 import { type Connect, connectToAws } from './clients.ts';
-import { CONFIG_VARIABLE, type Config, type SinkConfig } from './config.ts';
+import { CONFIG_VARIABLE, type Config, type SinkOf } from './config.ts';
 import { lambdaHost } from './host.ts';
 import type { WriteLog } from './telemetry.ts';
 
@@ -14,11 +14,7 @@ export interface InvocationContext {
 
 export interface HandlerExtras {
   /** Needed when a bus is among the sinks. */
-  readonly eventBusSink?: (
-    connect: Connect,
-    sink: Extract<SinkConfig, { kind: 'eventbridge' }>,
-    clock: Clock,
-  ) => ResultSink;
+  readonly eventBusSink?: (connect: Connect, sink: SinkOf<'eventbridge'>, clock: Clock) => ResultSink;
   // The rest are for local runs, where several jobs may share a process and its environment.
   readonly config?: Config;
   readonly connect?: Connect;

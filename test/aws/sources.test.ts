@@ -121,7 +121,7 @@ describe('Lambda events', () => {
 
   test('events are numbered within their position, also across records that share one', () => {
     const event = { Records: [record('1', '{"a":1}\n{"a":2}'), record('1', '{"a":3}'), record('2', '{"a":4}')] };
-    const [group = []] = sourceRecordGroups(event, STREAM, 'json');
+    const [group = []] = sourceRecordGroups(event, STREAM, { format: 'json' });
     expect(group.map(({ position, index }) => `${position}.${index}`)).toEqual(['1.0', '1.1', '1.2', '2.0']);
     expect(group[2]).toMatchObject({ shardId: 'shardId-000000000006', arrivalTime: 1545084650987, text: '{"a":3}' });
   });
@@ -129,17 +129,19 @@ describe('Lambda events', () => {
   test('a message that is twice in one batch has the same index both times', () => {
     const message = { eventSourceARN: QUEUE.arn, messageId: 'm', body: 'x', attributes: { SentTimestamp: '1500' } };
     const once = { position: 'm', index: 0, arrivalTime: 1500, text: 'x' };
-    expect([...sourceRecordGroups({ Records: [message, message] }, QUEUE, 'text')]).toEqual([[once, once]]);
+    expect([...sourceRecordGroups({ Records: [message, message] }, QUEUE, { format: 'text' })]).toEqual([[once, once]]);
   });
 
   test('a small batch that unpacks to a great deal comes in groups', () => {
     const packed = gzipSync('x'.repeat(9_000_000));
     const event = { Records: ['1', '2', '3'].map((sequence) => record(sequence, packed)) };
-    expect([...sourceRecordGroups(event, STREAM, 'text')].map((group) => group.length)).toEqual([2, 1]);
+    expect([...sourceRecordGroups(event, STREAM, { format: 'text' })].map((group) => group.length)).toEqual([2, 1]);
   });
 
   test("another stream's records are refused, since its shard ids are the same", () => {
-    const decode = (arn: string) => [...sourceRecordGroups({ Records: [record('1', 'x', arn)] }, STREAM, 'text')];
+    const decode = (arn: string) => [
+      ...sourceRecordGroups({ Records: [record('1', 'x', arn)] }, STREAM, { format: 'text' }),
+    ];
     expect(() => decode(`${STREAM.arn}2`)).toThrow('A job has one source');
     expect(decode(`${STREAM.arn}/consumer/fan-out:1`)).toHaveLength(1);
   });
@@ -154,7 +156,9 @@ describe('Lambda events', () => {
     });
     const long = `"${'x'.repeat(1_000_000)}"`;
     const Records = Array.from({ length: 18 }, (_, id) => message(String(id), long));
-    expect([...sourceRecordGroups({ Records }, source, 'json')].map((group) => group.length)).toEqual([17, 1]);
+    expect([...sourceRecordGroups({ Records }, source, { format: 'json' })].map((group) => group.length)).toEqual([
+      17, 1,
+    ]);
   });
 });
 

@@ -2,7 +2,7 @@ import { EventBridgeClient, PutEventsCommand, type PutEventsRequestEntry } from 
 import type { ResultSink } from '../../runtime/outbox/sinks.ts';
 import type { Clock } from '../../runtime/platform.ts';
 import type { Connect } from '../clients.ts';
-import type { SinkConfig } from '../config.ts';
+import type { SinkOf } from '../config.ts';
 import { type Entry, type EntryFailure, orderedSink } from './ordered-sink.ts';
 
 // Users' rules match on these two.
@@ -12,11 +12,7 @@ const DETAIL_TYPE = 'Window Result';
 const MAX_DETAIL_BYTES = 999_000;
 
 /** Only a generated entry point imports this file, so that jobs without a bus do not bundle its client. */
-export function eventBusSink(
-  connect: Connect,
-  sink: Extract<SinkConfig, { kind: 'eventbridge' }>,
-  clock: Clock,
-): ResultSink {
+export function eventBusSink(connect: Connect, sink: SinkOf<'eventbridge'>, clock: Clock): ResultSink {
   const client = connect('eventbridge', (settings): EventBridgeClient => new EventBridgeClient(settings), sink.arn);
   const eventOf = ({ body }: Entry): PutEventsRequestEntry => ({
     EventBusName: sink.arn,

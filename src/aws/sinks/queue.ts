@@ -3,7 +3,7 @@ import type { ResultSink } from '../../runtime/outbox/sinks.ts';
 import type { Clock } from '../../runtime/platform.ts';
 import { messageOf } from '../../windowing/errors.ts';
 import { isNamed } from '../clients.ts';
-import type { SinkConfig } from '../config.ts';
+import type { SinkOf } from '../config.ts';
 import { type Entry, type EntryFailure, orderedSink, sha256 } from './ordered-sink.ts';
 
 const MAX_MESSAGE_BYTES = 1024 * 1024;
@@ -13,12 +13,7 @@ const GROUP_ID = /^[!-~]{1,128}$/;
 /** Other faults of the sender, such as a missing permission, can be mended, so those results wait. */
 const BAD_MESSAGE = /^InvalidMessageContents|must be shorter than/;
 
-export function queueSink(
-  client: SQSClient,
-  sink: Extract<SinkConfig, { kind: 'sqs' }>,
-  deployment: string,
-  clock: Clock,
-): ResultSink {
+export function queueSink(client: SQSClient, sink: SinkOf<'sqs'>, deployment: string, clock: Clock): ResultSink {
   const messageFor = ({ result, body }: Entry, index: number): SendMessageBatchRequestEntry => ({
     Id: String(index),
     MessageBody: body,

@@ -78,15 +78,13 @@ function onlyForwards({ stateVersion, pane, partial, windowStart }: Item): Parti
     };
   }
   const isLater = 'stateVersion < :stateVersion OR (stateVersion = :stateVersion AND pane < :pane)';
+  const values = { ':stateVersion': stateVersion, ':pane': pane } as Item;
+  if (!partial || !windowStart)
+    return { ConditionExpression: `${absent} OR ${isLater}`, ExpressionAttributeValues: values };
   // A window that is counted again after a restore may lack what the stream has dropped since its whole final.
-  const spoilsNone = partial && windowStart ? ' AND (#final = :no OR attribute_exists(#partial))' : '';
   return {
-    ConditionExpression: `${absent} OR ${spoilsNone ? `((${isLater})${spoilsNone})` : isLater}`,
-    ...(spoilsNone && { ExpressionAttributeNames: { '#final': 'final', '#partial': 'partial' } }),
-    ExpressionAttributeValues: {
-      ':stateVersion': stateVersion,
-      ':pane': pane,
-      ...(spoilsNone && { ':no': { BOOL: false } }),
-    } as Item,
+    ConditionExpression: `${absent} OR ((${isLater}) AND (#final = :no OR attribute_exists(#partial)))`,
+    ExpressionAttributeNames: { '#final': 'final', '#partial': 'partial' },
+    ExpressionAttributeValues: { ...values, ':no': { BOOL: false } },
   };
 }

@@ -1,18 +1,14 @@
 import { type KinesisClient, PutRecordsCommand, type PutRecordsRequestEntry } from '@aws-sdk/client-kinesis';
 import type { ResultSink } from '../../runtime/outbox/sinks.ts';
 import type { Clock } from '../../runtime/platform.ts';
-import type { SinkConfig } from '../config.ts';
+import type { SinkOf } from '../config.ts';
 import { type Entry, type EntryFailure, orderedSink, sha256 } from './ordered-sink.ts';
 
 const MAX_PARTITION_KEY_BYTES = 256;
 /** A stream's default limit, which counts the partition key too. */
 const MAX_RECORD_BYTES = 1024 * 1024;
 
-export function streamSink(
-  client: KinesisClient,
-  sink: Extract<SinkConfig, { kind: 'kinesis' }>,
-  clock: Clock,
-): ResultSink {
+export function streamSink(client: KinesisClient, sink: SinkOf<'kinesis'>, clock: Clock): ResultSink {
   return orderedSink(clock, {
     sink,
     maxBodyBytes: MAX_RECORD_BYTES - MAX_PARTITION_KEY_BYTES,
