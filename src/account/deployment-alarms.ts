@@ -1,15 +1,7 @@
 import type { Config } from '../aws/config.ts';
 import type { Account } from './account.ts';
-import { judgeAlarms, type Template } from './cloudwatch/alarms.ts';
+import { type AlarmSpell, judgeAlarms, type Template } from './cloudwatch/alarms.ts';
 import type { DeployedWriter } from './deployment-writers.ts';
-
-export interface AlarmSpell {
-  /** As in the alarm inventory, such as `Backlog`. */
-  readonly name: string;
-  readonly at: number;
-  /** Undefined if it is still going. */
-  readonly until: number | undefined;
-}
 
 type NamedPart = 'ingest' | 'fire' | 'timerQueue' | 'wakeUpDeadLetters' | 'queue' | 'sourceDeadLetters';
 
@@ -24,13 +16,9 @@ const LOGICAL_ID_HASH = /[0-9A-F]{8}$/;
 
 export function alarmSpells(deployment: Watched, template: Template, from: number): AlarmSpell[] {
   const { cloudWatch, time } = deployment.account;
-  const dimension = (_name: string, value: unknown): string => resourceFor(deployment, template, value);
+  const dimension = (value: unknown): string => resourceFor(deployment, template, value);
   return judgeAlarms(template, { cloudWatch, from, to: time.now, dimension }).map(
-    ({ id, at, until }): AlarmSpell => ({
-      name: id.replace(LOGICAL_ID_HASH, '').replace(/^.*?Alarms/, ''),
-      at,
-      until,
-    }),
+    (spell): AlarmSpell => ({ ...spell, name: spell.name.replace(LOGICAL_ID_HASH, '').replace(/^.*?Alarms/, '') }),
   );
 }
 

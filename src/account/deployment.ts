@@ -5,9 +5,9 @@ import { eventBusSink } from '../aws/sinks/event-bus.ts';
 import { type Job, totalPartitions } from '../job/job.ts';
 import type { Runtime } from '../runtime/task/api.ts';
 import { type Account, SCHEDULE_GROUP } from './account.ts';
-import type { Template } from './cloudwatch/alarms.ts';
+import type { AlarmSpell, Template } from './cloudwatch/alarms.ts';
 import { MINUTE_MS } from './cloudwatch/cloudwatch.ts';
-import { type AlarmSpell, alarmSpells } from './deployment-alarms.ts';
+import { alarmSpells } from './deployment-alarms.ts';
 import type { DeploymentOptions, FunctionSettings } from './deployment-options.ts';
 import { DeployedSink } from './deployment-sinks.ts';
 import { DeployedWriter, WRITER_STREAM_PREFIX } from './deployment-writers.ts';
@@ -55,13 +55,13 @@ export class Deployment {
   readonly mapping: StreamMapping | QueueMapping;
   /** Empty without `shuffle`. */
   writers: readonly DeployedWriter[] = [];
+  /** Those that a redeployment took away too. */
+  readonly everyWriter: DeployedWriter[] = [];
   /** How many times the recurring schedule has called. */
   heartbeats = 0;
   readonly #stream: Stream | undefined;
   readonly #queue: Queue | undefined;
   readonly #createdAt: number;
-  /** Those that a redeployment took away too. */
-  readonly #everyWriter: DeployedWriter[] = [];
   /** Set while a deployment has reached only the writers, or only the other functions. */
   #cancelUpdate: (() => void) | undefined;
   /** What ingest and fire still run, while the writers are ahead of them. */
@@ -177,7 +177,7 @@ export class Deployment {
     const finish = (): void => {
       this.#cancelUpdate = undefined;
       second();
-      for (const writer of this.#everyWriter.slice(this.writers.length)) writer.remove();
+      for (const writer of this.everyWriter.slice(this.writers.length)) writer.remove();
     };
     this.#cancelUpdate?.();
     this.errands.update(settings);
@@ -233,7 +233,7 @@ export class Deployment {
 
   /** Gives what puts the present code on them. */
   #createWriters(): () => void {
-    const [code, all] = [this.#code, this.#everyWriter];
+    const [code, all] = [this.#code, this.everyWriter];
     const { job, options } = code;
     const { timeoutMs = DEFAULTS.timeoutSeconds * 1000, limitsShuffleWrites: limitsWrites = false } = options;
     const { shuffleWindowMs: batchingWindowMs = DEFAULTS.shuffleWindowSeconds * 1000 } = options;

@@ -33,9 +33,9 @@ export interface Template {
 }
 
 /** One spell of an alarm in the ALARM state. */
-export interface Alarming {
-  /** The logical id. */
-  readonly id: string;
+export interface AlarmSpell {
+  /** The logical id or, from a deployment, the name in the alarm inventory, such as `Backlog`. */
+  readonly name: string;
   readonly at: number;
   /** Undefined if it is still going. */
   until: number | undefined;
@@ -47,7 +47,7 @@ export interface Judging {
   readonly from: number;
   readonly to: number;
   /** A dimension's value in the account, given the template's, which may be a reference. */
-  dimension(name: string, value: unknown): string;
+  dimension(value: unknown): string;
 }
 
 const OPERATORS: Readonly<Record<string, string>> = {
@@ -61,24 +61,24 @@ const OPERATORS: Readonly<Record<string, string>> = {
  * Judges each alarm once a minute, over periods that end at that minute, as CloudWatch does. CloudWatch may also look
  * further back for real data when some is missing, by an amount that it does not publish; this does not.
  */
-export function judgeAlarms(template: Template, judging: Judging): Alarming[] {
+export function judgeAlarms(template: Template, judging: Judging): AlarmSpell[] {
   const alarms = Object.entries(template.Resources).filter(
     ([, { Type }]): boolean => Type === 'AWS::CloudWatch::Alarm',
   );
   if (alarms.length === 0) throw new Error('The template has no alarm to judge.');
   return alarms
-    .flatMap(([id, { Properties }]): Alarming[] => judge(id, Properties as AlarmProperties, judging))
+    .flatMap(([id, { Properties }]): AlarmSpell[] => judge(id, Properties as AlarmProperties, judging))
     .sort((a, b): number => a.at - b.at);
 }
 
-function judge(id: string, alarm: AlarmProperties, judging: Judging): Alarming[] {
+function judge(id: string, alarm: AlarmProperties, judging: Judging): AlarmSpell[] {
   const { EvaluationPeriods: periods, DatapointsToAlarm: needed = periods, TreatMissingData: missing } = alarm;
   const operator = OPERATORS[alarm.ComparisonOperator];
   if (operator === undefined) throw new Error(`The account in memory cannot judge ${alarm.ComparisonOperator}.`);
   const { datapoints, periodMs } = watchedBy(alarm, judging);
   const values = new Map<number, number | undefined>();
-  const spells: Alarming[] = [];
-  let current: Alarming | undefined;
+  const spells: AlarmSpell[] = [];
+  let current: AlarmSpell | undefined;
   for (let now = (Math.floor(judging.from / MINUTE_MS) + 1) * MINUTE_MS; now <= judging.to; now += MINUTE_MS) {
     values.set(now, datapoints(now));
     let [present, breaching] = [0, 0];
@@ -93,7 +93,7 @@ function judge(id: string, alarm: AlarmProperties, judging: Judging): Alarming[]
     const goesByPresent = missing !== 'breaching' && missing !== 'notBreaching' && present > 0;
     const isAlarming = breaching >= (goesByPresent ? Math.min(needed, present) : needed);
     if (isAlarming && current === undefined) {
-      current = { id, at: now, until: undefined };
+      current = { name: id, at: now, until: undefined };
       spells.push(current);
     } else if (!isAlarming && current !== undefined) {
       current.until = now;
@@ -115,7 +115,7 @@ function watchedBy(alarm: AlarmProperties, judging: Judging): { datapoints: Data
     if (query?.MetricStat === undefined) throw new Error(`The alarm has no metric with the id ${id}.`);
     const { Metric: metric, Stat: statistic } = query.MetricStat;
     const dimensions = Object.fromEntries(
-      (metric.Dimensions ?? []).map(({ Name, Value }): [string, string] => [Name, judging.dimension(Name, Value)]),
+      (metric.Dimensions ?? []).map(({ Name, Value }): [string, string] => [Name, judging.dimension(Value)]),
     );
     const series = judging.cloudWatch.read({ namespace: metric.Namespace, name: metric.MetricName, dimensions });
     return (end): number | undefined => series.statistic(statistic, end - periodMs, end);

@@ -15,13 +15,6 @@ export interface LogLine {
   readonly text: string;
 }
 
-interface Summary {
-  Sum: number;
-  SampleCount: number;
-  Minimum: number;
-  Maximum: number;
-}
-
 /** The part of a log line that declares its metrics. */
 interface Directive {
   readonly Namespace: string;
@@ -29,27 +22,31 @@ interface Directive {
   readonly Metrics: readonly { readonly Name: string }[];
 }
 
-/** One metric's values, summed up by the minute. */
+const STATISTICS: Readonly<Record<string, (a: number, b: number) => number>> = {
+  Sum: (a, b): number => a + b,
+  Maximum: (a, b): number => Math.max(a, b),
+};
+
+/** One metric's values, by the minute. */
 export class Series {
-  readonly #minutes = new Map<number, Summary>();
+  readonly #minutes = new Map<number, number[]>();
 
   add(time: number, value: number): void {
     const minute = Math.floor(time / MINUTE_MS);
-    const summary = { Sum: value, SampleCount: 1, Minimum: value, Maximum: value };
-    this.#minutes.set(minute, merged(summary, this.#minutes.get(minute)));
+    const values = this.#minutes.get(minute) ?? [];
+    values.push(value);
+    this.#minutes.set(minute, values);
   }
 
   /** Over the whole minutes from `from` up to `to`. Undefined if they have no value. */
   statistic(name: string, from: number, to: number): number | undefined {
-    let total: Summary | undefined;
+    const combine = STATISTICS[name];
+    if (combine === undefined) throw new Error(`The account in memory has no statistic ${name}.`);
+    let total: number | undefined;
     for (let minute = Math.floor(from / MINUTE_MS); minute < to / MINUTE_MS; minute++) {
-      const summary = this.#minutes.get(minute);
-      if (summary !== undefined) total = merged(summary, total);
+      for (const value of this.#minutes.get(minute) ?? []) total = total === undefined ? value : combine(total, value);
     }
-    if (total === undefined) return undefined;
-    const value = name === 'Average' ? total.Sum / total.SampleCount : total[name as keyof Summary];
-    if (value === undefined) throw new Error(`The account in memory has no statistic ${name}.`);
-    return value;
+    return total;
   }
 }
 
@@ -105,14 +102,4 @@ export class CloudWatch {
       }
     }
   }
-}
-
-function merged(a: Summary, b: Summary | undefined): Summary {
-  if (b === undefined) return a;
-  return {
-    Sum: a.Sum + b.Sum,
-    SampleCount: a.SampleCount + b.SampleCount,
-    Minimum: Math.min(a.Minimum, b.Minimum),
-    Maximum: Math.max(a.Maximum, b.Maximum),
-  };
 }

@@ -15,7 +15,7 @@ const OPERATORS: Readonly<Record<string, (a: number, b: number) => number | bool
 };
 
 /**
- * Arithmetic, comparisons, IF, FILL with a number, and MAX, MIN or SUM of a list. As in CloudWatch, a missing value
+ * Arithmetic, comparisons, IF, FILL with a number, and MAX of a list. As in CloudWatch, a missing value
  * counts as 0 beside another series that has one, and a division by zero gives none.
  */
 export function compile(expression: Expression, seriesOf: (id: string) => Datapoints): Datapoints {
@@ -33,11 +33,10 @@ export function compile(expression: Expression, seriesOf: (id: string) => Datapo
       return condition !== 0 ? (second(end) ?? 0) : third?.(end);
     };
   }
-  if (isOfList && (head === 'MAX' || head === 'MIN' || head === 'SUM')) {
-    const combine = { MAX: Math.max, MIN: Math.min, SUM: (a: number, b: number): number => a + b }[head];
+  if (isOfList && head === 'MAX') {
     return (end): number | undefined => {
       const values = parts.flatMap((part): number | number[] => part(end) ?? []);
-      return values.length === 0 ? undefined : values.reduce((a, b): number => combine(a, b));
+      return values.length === 0 ? undefined : Math.max(...values);
     };
   }
   const operate = OPERATORS[head] ?? ((a: number, b: number): boolean | undefined => compares(head, a - b));
