@@ -53,7 +53,6 @@ export function holds({ head, operands = [] }: Expression, item: Item | undefine
   );
   if (head === 'attribute_exists') return first !== undefined;
   if (head === 'attribute_not_exists') return first === undefined;
-  if (head === 'begins_with') return second?.S !== undefined && first?.S?.startsWith(second.S) === true;
   if (head === 'BETWEEN') {
     if (orderOf(second, third) > 0) invalid('BETWEEN requires its upper bound to be at or above its lower bound.');
     return orderOf(first, second) >= 0 && orderOf(first, third) <= 0;

@@ -3,9 +3,9 @@ import type {
   BatchGetItemOutput,
   BatchWriteItemInput,
   BatchWriteItemOutput,
-  DeleteItemInput,
   GetItemInput,
   GetItemOutput,
+  KeysAndAttributes,
   PutItemInput,
   QueryInput,
   QueryOutput,
@@ -36,12 +36,7 @@ export class DynamoDb implements ServiceModel {
       const item = read(table, table.checkKey(input.Key), input.ConsistentRead);
       return item === undefined ? {} : { Item: item };
     },
-    PutItem: (input: PutItemInput): object => {
-      const item = this.table(input.TableName).checkItem(input.Item);
-      return this.#writeIf(input, item, item);
-    },
-    DeleteItem: (input: DeleteItemInput): object =>
-      this.#writeIf(input, this.table(input.TableName).checkKey(input.Key), undefined),
+    PutItem: (input: PutItemInput): object => this.#put(input),
     Query: (input: QueryInput): QueryOutput => query(this.table(input.TableName), input),
     BatchGetItem: (input: BatchGetItemInput): BatchGetItemOutput => this.#batchGet(input),
     BatchWriteItem: (input: BatchWriteItemInput): BatchWriteItemOutput => this.#batchWrite(input),
@@ -82,20 +77,19 @@ export class DynamoDb implements ServiceModel {
     return waitMs;
   }
 
-  #writeIf(input: PutItemInput | DeleteItemInput, key: Item, item: Item | undefined): object {
+  #put(input: PutItemInput): object {
     const table = this.table(input.TableName);
+    const item = table.checkItem(input.Item);
     const condition = input.ConditionExpression;
     checkPlaceholders([condition], input);
-    const isAllowed = condition === undefined || holds(conditionOf(condition), table.find(key), input);
-    table.write(key, item, isAllowed);
+    const isAllowed = condition === undefined || holds(conditionOf(condition), table.find(item), input);
+    table.write(item, item, isAllowed);
     return isAllowed ? {} : refuse('ConditionalCheckFailedException', 'The conditional request failed');
   }
 
   #batchGet({ RequestItems: requests = {} }: BatchGetItemInput): BatchGetItemOutput {
-    const output: Required<Pick<BatchGetItemOutput, 'Responses' | 'UnprocessedKeys'>> & BatchGetItemOutput = {
-      Responses: {},
-      UnprocessedKeys: {},
-    };
+    const responses: Record<string, Item[]> = {};
+    const unprocessed: Record<string, KeysAndAttributes> = {};
     const isLeft = this.#conditions.faults.entryFailures();
     let bytes = 0;
     for (const [name, request] of Object.entries(requests)) {
@@ -111,10 +105,10 @@ export class DynamoDb implements ServiceModel {
         // DynamoDB promises no order, so nothing may count on the one that was asked for.
         if (item !== undefined) found.unshift(item);
       }
-      Object.assign(output.Responses ?? {}, { [name]: found });
-      if (left.length > 0) Object.assign(output.UnprocessedKeys ?? {}, { [name]: { ...request, Keys: left } });
+      responses[name] = found;
+      if (left.length > 0) unprocessed[name] = { ...request, Keys: left };
     }
-    return output;
+    return { Responses: responses, UnprocessedKeys: unprocessed };
   }
 
   #batchWrite({ RequestItems: requests = {} }: BatchWriteItemInput): BatchWriteItemOutput {

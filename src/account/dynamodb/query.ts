@@ -4,7 +4,7 @@ import type { Item } from '../../aws/result-row.ts';
 import type { Expression } from '../expression.ts';
 import { readUnitsOf } from './capacity.ts';
 import { attributeName, checkPlaceholders, conditionOf, holds, invalid, orderOf } from './conditions.ts';
-import { entryOf, type Index, project, sizeOf, type Table } from './table.ts';
+import { entryOf, type Index, sizeOf, type Table } from './table.ts';
 
 const PAGE_BYTES = 1024 * 1024;
 const PRIMARY: Index = { name: '', partitionKey: PARTITION_KEY, sortKey: SORT_KEY };
@@ -62,4 +62,8 @@ export function queriedPartition(input: QueryInput, { partitionKey, sortKey }: I
     invalid(`A key condition needs ${partitionKey} = a value, and at most one condition on ${sortKey}.`);
   }
   return { [partitionKey]: value };
+}
+
+function project(item: Item, names: readonly string[]): Item {
+  return Object.fromEntries(Object.entries(item).filter(([name]): boolean => names.includes(name)));
 }

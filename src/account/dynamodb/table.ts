@@ -4,13 +4,11 @@ import type { VirtualTime } from '../virtual-time.ts';
 import { type Capacity, READ_UNIT_BYTES, WRITE_UNIT_BYTES, writeUnitsOf } from './capacity.ts';
 import { invalid } from './conditions.ts';
 
-/** A global secondary index. */
+/** A global secondary index that projects every attribute. */
 export interface Index {
   readonly name: string;
   readonly partitionKey: string;
   readonly sortKey: string;
-  /** The attributes that it holds beside the keys. Default: all. */
-  readonly attributes?: readonly string[];
 }
 
 export interface TableOptions {
@@ -136,12 +134,7 @@ export function sizeOf(item: Item | undefined): number {
   return item === undefined ? 0 : itemBytes(item);
 }
 
-export function project(item: Item, names: readonly string[]): Item {
-  return Object.fromEntries(Object.entries(item).filter(([name]): boolean => names.includes(name)));
-}
-
 /** What an index holds of an item: nothing, if it lacks one of the index's keys. */
-export function entryOf({ partitionKey, sortKey, attributes }: Index, item: Item | undefined): Item | undefined {
-  if (item?.[partitionKey] === undefined || item[sortKey] === undefined) return undefined;
-  return attributes ? project(item, [PARTITION_KEY, SORT_KEY, partitionKey, sortKey, ...attributes]) : item;
+export function entryOf({ partitionKey, sortKey }: Index, item: Item | undefined): Item | undefined {
+  return item?.[partitionKey] === undefined || item[sortKey] === undefined ? undefined : item;
 }

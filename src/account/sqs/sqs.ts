@@ -98,18 +98,14 @@ export class Sqs implements ServiceModel {
   #attributes(input: GetQueueAttributesRequest): GetQueueAttributesResult {
     const queue = this.#queueOf(input);
     const { AttributeNames: names = [] } = input;
-    const { visibilityMs = 30_000, delayMs = 0, retentionMs = DEFAULT_RETENTION_MS, deadLetters } = queue.options;
+    const { delayMs = 0, retentionMs = DEFAULT_RETENTION_MS } = queue.options;
     const counts = { ...queue.counts(this.#conditions.behaviour.countsAgeMs()), ...queue.reportedCounts };
-    const redrive = { deadLetterTargetArn: deadLetters?.queue.arn, maxReceiveCount: deadLetters?.maxReceiveCount };
     const all = {
-      QueueArn: queue.arn,
       ApproximateNumberOfMessages: String(counts.visible),
       ApproximateNumberOfMessagesNotVisible: String(counts.inFlight),
       ApproximateNumberOfMessagesDelayed: String(counts.delayed),
-      VisibilityTimeout: String(visibilityMs / 1000),
       DelaySeconds: String(delayMs / 1000),
       MessageRetentionPeriod: String(retentionMs / 1000),
-      ...(deadLetters && { RedrivePolicy: JSON.stringify(redrive) }),
     };
     const isAsked = ([name]: [string, string]): boolean =>
       names.some((asked): boolean => [name, 'All'].includes(asked));
