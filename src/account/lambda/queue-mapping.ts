@@ -62,9 +62,7 @@ export class QueueMapping {
     const queue = this.#queue;
     const feed: QueueFeed = {
       receive: async (most): Promise<FedMessage[]> =>
-        queue
-          .receive(most)
-          .map(({ id, body, sentAt, receiveCount }): FedMessage => ({ id, receipt: id, body, sentAt, receiveCount })),
+        queue.receive(most).map((message): FedMessage => ({ ...message, receipt: message.id })),
       delete: async (messages): Promise<void> => {
         if (!this.#draw('repeated batch')) for (const { id } of messages) queue.delete(id);
       },

@@ -19,8 +19,8 @@ interface Reader {
   isBusy: boolean;
   polledAt: number;
   /** Drawn once for each batch. */
-  delay: { readonly jitterMs: number; readonly notBefore: number } | undefined;
-  planned: { readonly at: number; cancel(): void } | undefined;
+  delay?: { readonly jitterMs: number; readonly notBefore: number } | undefined;
+  planned?: { readonly at: number; cancel(): void } | undefined;
 }
 
 /** Lambda's mapping of a stream, in virtual time. It retries a failed batch for as long as the stream keeps it. */
@@ -172,14 +172,7 @@ export class StreamMapping {
   #readerOf(shard: Shard): Reader {
     const { size: serial } = this.#readers;
     const polledAt = this.#conditions.time.now;
-    const reader = this.#readers.get(shard) ?? {
-      shard,
-      serial,
-      polledAt,
-      isBusy: false,
-      delay: undefined,
-      planned: undefined,
-    };
+    const reader = this.#readers.get(shard) ?? { shard, serial, polledAt, isBusy: false };
     this.#readers.set(shard, reader);
     return reader;
   }
