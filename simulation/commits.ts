@@ -16,14 +16,16 @@ export interface Commit {
   readonly version: number;
   readonly checkpoint: Checkpoint;
   readonly segments: readonly string[];
-  /** Only in a seed whose commits may be undone, or their output lost. */
-  readonly outputs: Outputs | undefined;
+  /** Empty except in a seed whose commits may be undone, or their output lost. */
+  readonly outputs: Outputs;
 }
 
 export interface Backup {
   readonly latest: readonly Commit[];
   readonly standing: readonly Commit[];
 }
+
+const NO_OUTPUTS: Outputs = { results: [], rejects: [] };
 
 /** Every checkpoint that the state table has held. What must be true at every moment is checked as the table changes. */
 export class Commits {
@@ -107,7 +109,7 @@ export class Commits {
       unpackCheckpoint({ format: Number(item.format?.N), version, body: item.body?.B as Uint8Array }),
     );
     const before = this.latest[partition];
-    const outputs = this.#keepsOutputs ? outputsOf(checkpoint, before?.checkpoint, this.stored(partition)) : undefined;
+    const outputs = this.#keepsOutputs ? outputsOf(checkpoint, before?.checkpoint, this.stored(partition)) : NO_OUTPUTS;
     const commit = { at, partition, version, checkpoint, segments: blobsOf(checkpoint).flatMap(segmentNames), outputs };
     const isRecovery =
       checkpoint.recoveredAt !== undefined && checkpoint.recoveredAt !== before?.checkpoint.recoveredAt;

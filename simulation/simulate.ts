@@ -7,13 +7,12 @@ import { injectFaults } from './faults.ts';
 import { drawScenario, type Seed, sometime } from './scenario/scenario.ts';
 import { DAY_MS, START } from './scenario/traffic.ts';
 import { turnOnShuffle } from './shuffle-faults.ts';
-import { playTrouble } from './troubles.ts';
+import { HEARTBEAT_MS, playTrouble } from './troubles.ts';
 import { World } from './world.ts';
 
 /** A day's window, and far more than the slowest healthy run: stalls, retries and Scheduler's delay, end to end. */
 const PATIENCE_MS = 1.2 * DAY_MS;
 const MAX_TASKS = 40_000;
-const HEARTBEAT_MS = 300_000;
 const POLL_MS = 10_000;
 
 /** Plays one seed: faults, then healing, then the checks. Throws if any fails, and else says which faults it had. */

@@ -11,7 +11,7 @@ import type { World } from './world.ts';
 
 /* What an operator does to a running job. Each play notes which records it may have put out of the job's reach. */
 
-const HEARTBEAT_MS = 300_000;
+export const HEARTBEAT_MS = 300_000;
 /** DynamoDB takes longer than this to restore a table, which is missing meanwhile. */
 const RESTORING_MS = 61_000;
 /** A message that was delivered this long before a backup may still have been committed after it. */

@@ -1,17 +1,15 @@
 import { createIngestHandler, type IngestHandler } from '../functions/ingest.ts';
-import { createWriteHandler } from '../functions/write.ts';
 import { Account } from '../src/account/account.ts';
 import { Deployment } from '../src/account/deployment.ts';
 import type { FunctionSettings } from '../src/account/deployment-options.ts';
 import type { DeployedSink } from '../src/account/deployment-sinks.ts';
-import type { DeployedWriter } from '../src/account/deployment-writers.ts';
+import type { Container } from '../src/account/lambda/container.ts';
 import { type Handler, TIMED_OUT } from '../src/account/lambda/function.ts';
 import type { Random } from '../src/account/random.ts';
 import { type Call, InjectedError } from '../src/account/service.ts';
 import { isNamed } from '../src/aws/clients.ts';
 import { HEARTBEAT_PAYLOAD } from '../src/aws/config.ts';
 import type { SourceEvent } from '../src/aws/source-records.ts';
-import type { HandlerExtras } from '../src/aws/surroundings.ts';
 import type { Job } from '../src/job/job.ts';
 import type { Result } from '../src/windowing/result.ts';
 import { behaviourOf } from './behaviour.ts';
@@ -30,7 +28,8 @@ const DEPLOYING: Partial<Record<Theme, RegExp>> = {
   'raised stateVersion': /stateVersion is [12], but the stored state's is|is for stateVersion [23]/,
   'shuffle turned on': /partitions was \d, shuffled/,
 };
-/** The warnings by which `ingest` leaves its work to the heartbeat. */
+/** The containers that apply batches, and the warnings by which they leave their work to the heartbeat. */
+const TAKES_BATCHES = /^(ingest|writer)-/;
 const LEFT_TO_HEARTBEAT = /wait for the heartbeat|the rest is left to the heartbeat/;
 /** The refusals that the handlers ask for on purpose, and those by which they learn that a shard or an offset is gone. */
 const EXPECTED_REFUSALS = ['ConditionalCheckFailedException', 'ConflictException'];
@@ -46,8 +45,6 @@ export class World {
   readonly scenario: Scenario;
   readonly account: Account;
   readonly deployment: Deployment;
-  /** Those that a deployment has since taken away are among them. */
-  readonly everyWriter: DeployedWriter[] = [];
   readonly source: Source;
   readonly commits: Commits;
   /** The first takes whole batches, and so shows the order in which results fired. */
@@ -90,15 +87,12 @@ export class World {
         const retentionSeconds = trouble === 'writer off' ? SHORT_RETENTION_MS / 1000 : undefined;
         return { ...usual, shuffle: usual.shuffle && { ...usual.shuffle, retentionSeconds } };
       },
-      extras: ({ writeLog }) => ({ writeLog: (line) => this.#noteMetrics(line, writeLog) }),
+      extras: (container) => ({ writeLog: (line) => this.#noteLog(container, line) }),
       sinks: { first: 'direct', ...(secondSink && { second: secondSink }) },
       batchingWindowMs: queue?.batchingWindowMs ?? 0,
       // The simulation sends its own, to show that wake-ups do without them.
       heartbeat: false,
-      handlers: {
-        createIngestHandler: (job, extras) => this.#notingBatches(createIngestHandler(job, this.#watched(extras))),
-        createWriteHandler: (job, extras) => createWriteHandler(job, this.#watched(extras)),
-      },
+      handlers: { createIngestHandler: (job, extras) => this.#notingBatches(createIngestHandler(job, extras)) },
       shuffle: shuffle !== undefined && theme !== 'shuffle turned on',
       shuffleBatchSize: shuffle?.batchSize,
       shuffleWindowMs: shuffle?.windowMs,
@@ -158,18 +152,11 @@ export class World {
     return jobOf({ ...design, partitions }, { stateVersion, work });
   }
 
-  #noteMetrics(line: string, writeLog: (line: string) => void): void {
+  #noteLog({ name, writeLog }: Container, line: string): void {
+    if (TAKES_BATCHES.test(name)) this.#isHeartbeatOwed ||= LEFT_TO_HEARTBEAT.test(line);
     if (line.includes('"Failures":')) this.published.add('Failures');
     if (Number(/"UnreadSeconds":(\d+)/.exec(line)?.[1]) >= UNREAD_ALARM_SECONDS) this.published.add('UnreadSeconds');
     writeLog(line);
-  }
-
-  #watched(extras: HandlerExtras): HandlerExtras {
-    const writeLog = (line: string): void => {
-      this.#isHeartbeatOwed ||= LEFT_TO_HEARTBEAT.test(line);
-      extras.writeLog?.(line);
-    };
-    return { ...extras, writeLog };
   }
 
   #notingBatches(handler: IngestHandler): Handler {
@@ -201,7 +188,6 @@ export class World {
 
   #listenForErrors(): void {
     const { ingest, fire, errands, writers } = this.deployment;
-    Object.assign(this.everyWriter, writers);
     for (const deployed of [ingest, fire, errands, ...writers.map(({ lambda }) => lambda)]) {
       deployed.onError = (error): void => {
         const isFault = error instanceof InjectedError || isNamed(error, TIMED_OUT);

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import type { Result, WindowBounds } from '../../src/windowing/result.ts';
 import { PARTS, totalOf } from '../scenario/aggregates.ts';
-import type { Design } from '../scenario/design.ts';
+import { type Design, hasLaterStage } from '../scenario/design.ts';
 import type { Event } from '../scenario/event.ts';
 import { LEAST_TOTAL, type Value } from '../scenario/job.ts';
 import { SKEW_MS } from '../scenario/traffic.ts';
@@ -27,7 +27,7 @@ export function checkValue(design: Design, result: Result, accepted: ById): void
     (id) => accepted.get(id) ?? assert.fail(`${result.id} holds ${id}, which was not to be counted`),
   );
   const events = held.map(({ event }) => event);
-  const hasParts = design.window !== 'process' && design.extra !== 'stage' && design.extra !== 'roll-up';
+  const hasParts = design.window !== 'process' && !hasLaterStage(design);
   const parts = Object.fromEntries((hasParts ? design.parts : []).map((name) => [name, PARTS[name].model(events)]));
   const expected = { ...parts, ids: [...new Set(ids)], total: totalOf(events) };
   assert.deepEqual(result.value, expected, `each event counts once in ${result.id}`);
@@ -94,13 +94,7 @@ export function checkFinals({ scenario, source }: World, finals: readonly Result
       if (isOwed) owed.set(name, [...(owed.get(name) ?? []), event]);
     }
   }
-  for (const [name, events] of owed)
-    checkOwed(
-      design,
-      name,
-      events,
-      finals.find((result) => nameOf(result) === name),
-    );
+  for (const [name, events] of owed) checkOwed(design, name, events, finals);
   if (design.window === 'session') checkSessions(design, finals, all, isRaised);
   if (design.extra === 'empty windows') checkEmptyWindows(design, finals, all, isRaised || source.mayBeLost.size > 0);
 }
@@ -109,8 +103,9 @@ function checkOwed(
   { extra, evictor }: Design,
   name: string,
   events: readonly Event[],
-  final: Result | undefined,
+  finals: readonly Result[],
 ): void {
+  const final = finals.find((result) => nameOf(result) === name);
   const ids = final === undefined ? [] : idsOf(final);
   if (extra === 'evictor') {
     if (evictor.by !== 'count') return;

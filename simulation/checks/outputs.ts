@@ -48,7 +48,7 @@ export function checkOutputs(world: World): Result[] {
   checkFinals(world, [...finals, ...late], accepted);
   if (scenario.resultsTable && !isTroubled) checkRows(world, ordered);
   if (Math.max(world.lostUntil, world.beganAt) === -Infinity) checkSameAsInProcess(scenario, results, late);
-  const made = world.commits.all.flatMap(({ outputs }) => outputs ?? []);
+  const made = world.commits.all.flatMap(({ outputs }) => outputs);
   const everyReject = isTroubled ? made.flatMap((outputs) => outputs.rejects) : rejects;
   checkWholeness(world, isTroubled ? made.flatMap((outputs) => outputs.results) : results, everyReject, limits);
   return results;
@@ -64,11 +64,11 @@ function checkDelivery(
   failures: readonly Failure[],
 ): { results: Result[]; rejects: Reject[] } {
   const { commits, sinks, scenario, source } = world;
-  const made = commits.all.flatMap(({ outputs }) => outputs?.results ?? []);
+  const made = commits.all.flatMap(({ outputs }) => outputs.results);
   onePer([...made, ...sinks.flatMap(({ received }) => received)], ({ id }) => id, 'result id');
   assert.deepEqual(failures, [], 'nothing fails');
-  const results = commits.standing.flatMap(({ outputs }) => outputs?.results ?? []);
-  const rejects = commits.standing.flatMap(({ outputs }) => outputs?.rejects ?? []);
+  const results = commits.standing.flatMap(({ outputs }) => outputs.results);
+  const rejects = commits.standing.flatMap(({ outputs }) => outputs.rejects);
   const hasLost = commits.all.some(({ checkpoint }) => checkpoint.lostOutput !== undefined);
   for (const { received } of hasLost ? [] : sinks) {
     const missing = results.find(({ id }) => !received.some((result) => result.id === id));
@@ -85,8 +85,8 @@ function checkDelivery(
     counted.map((one): [number, Accepted] => [one.event.id, { ...one, limit: Infinity, isCertain: false }]),
   );
   for (const result of made) checkValue(scenario.design, result, any);
-  const own = commits.standing.flatMap(
-    ({ checkpoint, outputs }) => outputs?.results.map((one) => withOwnPane(one, checkpoint)) ?? [],
+  const own = commits.standing.flatMap(({ checkpoint, outputs }) =>
+    outputs.results.map((one) => withOwnPane(one, checkpoint)),
   );
   return { results: own, rejects };
 }

@@ -24,7 +24,7 @@ export function appliedBeforeRaise(world: World): Question {
 export function deletedUnread(world: World): Question {
   return (put, _, event) =>
     put.arrival <= world.keysMovedAt &&
-    formerOwners(world, event).some((owner) => world.everyWriter[owner]?.wasRemovedUnread);
+    formerOwners(world, event).some((owner) => world.deployment.everyWriter[owner]?.wasRemovedUnread);
 }
 
 /** The event's partition under each stateVersion but the last. */

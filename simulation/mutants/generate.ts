@@ -1,7 +1,7 @@
-import { readdirSync, readFileSync } from 'node:fs';
 import { parseAst } from 'vitest/node';
 import { hash32 } from '../../src/windowing/hash.ts';
-import { type Mutant, ROOT } from './instrument.ts';
+import type { Mutant } from './instrument.ts';
+import { readSources } from './locate.ts';
 
 /* Finds every place at which one of a few mechanical changes can be made, and draws a sample of them. */
 
@@ -22,7 +22,7 @@ interface Node {
 
 type Change = [node: Node, replacement: string, isPure: boolean];
 
-const FOLDERS = ['src/runtime', 'src/aws'];
+const FOLDERS = ['src/runtime/', 'src/aws/'];
 const OPERATORS: Record<string, readonly string[]> = {
   '<': ['<=', '>='],
   '<=': ['<', '>'],
@@ -42,19 +42,14 @@ const EFFECTS = ['AwaitExpression', 'AssignmentExpression', 'UpdateExpression', 
 
 /** The same seed draws much the same sample after the code has changed, since a mutant's rank comes from its text. */
 export function sampleMutants(seed: number, size: number): { sample: Mutant[]; population: number } {
-  const files = FOLDERS.flatMap((folder) =>
-    readdirSync(ROOT + folder, { recursive: true, encoding: 'utf8' })
-      .filter((name) => name.endsWith('.ts'))
-      .map((name) => `${folder}/${name.replaceAll('\\', '/')}`),
-  );
-  const all = files.flatMap(mutantsOf);
+  const sources = [...readSources()].filter(([file]) => FOLDERS.some((folder) => file.startsWith(folder)));
+  const all = sources.flatMap(([file, source]) => mutantsOf(file, source));
   const rankOf = ({ name }: Mutant): number => hash32(name, seed) >>> 0;
   const sample = all.sort((a, b) => rankOf(a) - rankOf(b)).slice(0, size);
   return { sample: sample.sort((a, b) => a.file.localeCompare(b.file) || a.start - b.start), population: all.length };
 }
 
-function mutantsOf(file: string): Mutant[] {
-  const source = readFileSync(ROOT + file, 'utf8');
+function mutantsOf(file: string, source: string): Mutant[] {
   const mutants: Mutant[] = [];
   const repeats = new Map<string, number>();
   const visit = (node: Node, isCondition: boolean, isInFunction: boolean): void => {
@@ -63,15 +58,8 @@ function mutantsOf(file: string): Mutant[] {
       const text = `${file}: ${source.slice(start, end)} → ${replacement}`.replace(/\s+/g, ' ');
       const count = (repeats.get(text) ?? 0) + 1;
       repeats.set(text, count);
-      mutants.push({
-        name: count > 1 ? `${text} (${count})` : text,
-        file,
-        start,
-        end,
-        replacement,
-        isPure,
-        isCondition,
-      });
+      const name = count > 1 ? `${text} (${count})` : text;
+      mutants.push({ name, file, start, end, replacement, isPure, isCondition });
     }
     const passesOn = (isCondition && (node.operator === '&&' || node.operator === '||')) || node.operator === '!';
     for (const child of childrenOf(node)) {

@@ -1,3 +1,4 @@
+import { relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
@@ -19,7 +20,8 @@ export interface Mutant {
 }
 
 /** Puts each of a file's mutants behind the switch, which knows it by its place in `mutants`. */
-export function instrument(file: string, source: string, mutants: readonly Mutant[]): string {
+export function instrument(path: string, source: string, mutants: readonly Mutant[]): string {
+  const file = relative(ROOT, path).replaceAll(sep, '/');
   const own = [...mutants.entries()].filter(([, mutant]) => mutant.file === file);
   const outermostFirst = own.sort(([, a], [, b]) => a.start - b.start || b.end - a.end);
   const [before, after] = [new Map<number, string>(), new Map<number, string>()];

@@ -64,13 +64,10 @@ function report(): void {
   const [equivalent, tuning] = [explained('equivalent'), explained('tuning or cost')];
   const missed = left.filter((mutant) => !equivalent.includes(mutant) && !tuning.includes(mutant));
   for (const { name, file, start } of missed) {
-    console.log(
-      `Not noticed, line ${
-        readFileSync(ROOT + file, 'utf8')
-          .slice(0, start)
-          .split('\n').length
-      } of ${name}`,
-    );
+    const line = readFileSync(ROOT + file, 'utf8')
+      .slice(0, start)
+      .split('\n').length;
+    console.log(`Not noticed, line ${line} of ${name}`);
   }
   const count = sample.length - left.length;
   const bySeeds = sample.filter(({ name }) => noticed[name]?.startsWith('seed')).length;

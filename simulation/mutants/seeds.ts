@@ -1,6 +1,5 @@
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import { relative, sep } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import { build, type Plugin } from 'esbuild';
 import { CACHE, instrument, type Mutant, ROOT } from './instrument.ts';
@@ -26,7 +25,7 @@ export class Seeds {
       name: 'mutants',
       setup: (builder) =>
         builder.onLoad({ filter: /\.ts$/ }, ({ path }) => ({
-          contents: instrument(relative(ROOT, path).replaceAll(sep, '/'), readFileSync(path, 'utf8'), mutants),
+          contents: instrument(path, readFileSync(path, 'utf8'), mutants),
           loader: 'ts',
         })),
     };

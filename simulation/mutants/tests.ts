@@ -1,5 +1,4 @@
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { relative, sep } from 'node:path';
 import { startVitest } from 'vitest/node';
 import { CACHE, instrument, type Mutant, ROOT } from './instrument.ts';
 
@@ -10,8 +9,7 @@ export async function noticeByTests(mutants: readonly Mutant[], filters: string[
   const plugin = {
     name: 'mutants',
     enforce: 'pre' as const,
-    transform: (source: string, path: string): string =>
-      instrument(relative(ROOT, path).replaceAll(sep, '/'), source, mutants),
+    transform: (source: string, path: string): string => instrument(path, source, mutants),
   };
   const options = {
     root: ROOT,

@@ -2,7 +2,7 @@ import * as earlyfire from '../../src/index.ts';
 import type { Aggregate } from '../../src/windowing/aggregates/aggregator.ts';
 import type { WindowAssigner } from '../../src/windowing/windows/assigner.ts';
 import { PARTS } from './aggregates.ts';
-import type { Design } from './design.ts';
+import { type Design, hasLaterStage } from './design.ts';
 import type { Event } from './event.ts';
 
 /** Every result names its events. Any other field is one of `PARTS`. */
@@ -56,7 +56,7 @@ export function jobOf(design: Design, { stateVersion = 1, work }: JobSettings = 
       : earlyfire.defineJob<Event, Value>({ ...common, ...windowsOf(design), aggregate: aggregateOf(design, work) });
 
   if (extra === 'having') return first.having(({ total }) => total >= LEAST_TOTAL);
-  if (extra !== 'stage' && extra !== 'roll-up') return first;
+  if (!hasLaterStage(design)) return first;
   const parts = {
     lists: collect(({ value }: earlyfire.Result<Value>) => value.ids),
     total: sum(({ value }: earlyfire.Result<Value>) => value.total),
