@@ -48,10 +48,10 @@ it('the loop begins no record while the output is full, and asks for nothing aft
   const operator = new WindowOperator(defineJob({ ...common, window: tumbling(10), aggregate: count() }), output);
   const seen: string[] = [];
   function* elements(): Generator<Element> {
-    yield { kind: 'record', apply: () => operator.add('a', 1, {}, 1) === undefined };
+    yield { kind: 'records', count: 1, apply: () => operator.add('a', 1, {}, 1) === undefined };
     yield { kind: 'watermark', time: 9 };
     seen.push('watermark');
-    yield { kind: 'record', apply: () => seen.push('applied') > 0 };
+    yield { kind: 'records', count: 1, apply: () => seen.push('applied') > 0 };
     seen.push('record');
   }
   expect(runLoop(operator, elements())).toBe(false);

@@ -18,8 +18,7 @@ import {
   sentTo,
 } from './outbox.ts';
 
-interface Delivered extends Receipt {
-  readonly epoch: string;
+interface Sent extends Receipt {
   readonly refused: readonly Refused[];
 }
 
@@ -51,7 +50,7 @@ export class Relay {
   readonly #holder: string;
   readonly #onMissing: (segment: string) => void;
   readonly #running = new Map<Channel, Promise<void>>();
-  readonly #delivered = new Map<Channel, Delivered>();
+  readonly #delivered = new Map<Channel, Sent & { readonly epoch: string }>();
   readonly #stop = new AbortController();
 
   /** `onMissing` is told of a segment that a send could not find. */
@@ -133,12 +132,7 @@ export class Relay {
     await Promise.all(this.#running.values());
   }
 
-  async #deliver(
-    channel: Channel,
-    outbox: Outbox,
-    blobs: BlobReader,
-    stopBy: number,
-  ): Promise<Omit<Delivered, 'epoch'>> {
+  async #deliver(channel: Channel, outbox: Outbox, blobs: BlobReader, stopBy: number): Promise<Sent> {
     const { clock, telemetry, store } = this.#ports;
     const started = clock.now();
     const allowedMs = Math.min(2 * SEND_FOR_MS, stopBy - started);

@@ -8,7 +8,7 @@ import { emptyOutbox } from '../outbox/outbox.ts';
 import { newNonce } from '../platform.ts';
 import { newProgress } from '../sources/progress.ts';
 import type { StateBehind } from '../sources/state-behind.ts';
-import { addGap, type Gap } from '../watermarks/gaps.ts';
+import { addGap, lossText } from '../watermarks/gaps.ts';
 import type { RecoveryPorts } from './ports.ts';
 
 /*
@@ -16,6 +16,19 @@ import type { RecoveryPorts } from './ports.ts';
  * One commit then recovers it. That commit sets the job to read its source again from the stored offsets, and lifts
  * versions and panes above any that the lost commits can have used. Nobody knows those, so both are taken from the clock.
  */
+
+/** A commit that does nothing but mend the checkpoint, and what to say once it has landed. */
+export interface Repair {
+  readonly version: number;
+  readonly warnings: readonly { readonly message: string; readonly count?: number }[];
+  readonly isLoss: boolean;
+}
+
+export interface RecoverySetting {
+  readonly job: Job;
+  readonly ports: RecoveryPorts;
+  readonly partition: number;
+}
 
 /** No partition commits more often, and a version then still fits the twelve digits of a segment's name. */
 const MS_PER_VERSION = 10;
@@ -28,12 +41,10 @@ export function versionAt(time: number): number {
   return Math.floor(time / MS_PER_VERSION);
 }
 
-/** Changes the checkpoint, whose stored version is `stored`, and gives the version to commit it under and any loss. */
-export function recover(
-  checkpoint: Checkpoint,
-  { rebuiltAt, notBefore, undoesCommits }: StateBehind,
-  { job, ports, partition, stored }: { job: Job; ports: RecoveryPorts; partition: number; stored: number },
-): { version: number; loss: Gap | undefined } {
+/** Changes the checkpoint, whose stored version is `stored`. */
+export function recover(checkpoint: Checkpoint, stored: number, found: StateBehind, setting: RecoverySetting): Repair {
+  const { job, ports, partition } = setting;
+  const { rebuiltAt, notBefore, undoesCommits } = found;
   const now = Math.ceil(Math.max(ports.clock.now(), notBefore, (checkpoint.recoveredAt ?? LONG_AGO) + 1));
   const version = Math.max(stored + 1, versionAt(now));
   if (rebuiltAt !== undefined) dropState(checkpoint, rebuiltAt, version);
@@ -54,7 +65,10 @@ export function recover(
   if (undoesCommits && job.timeDomain !== 'event' && checkpoint.progress.catchUp !== undefined) {
     addGap(checkpoint, { from: checkpoint.time.clock, to: now, cause: 'recounted', noticedAt: now });
   }
-  return { version, loss };
+  const from = rebuiltAt === undefined ? 'its stored offsets' : 'its oldest record';
+  const cure = checkpoint.progress.catchUp === undefined ? '' : `. The job is reading the stream again from ${from}`;
+  const warnings = [{ message: found.message + cure }, ...(loss ? [{ message: lossText(loss) }] : [])];
+  return { version, warnings, isLoss: loss !== undefined };
 }
 
 /** Undelivered results and rejects stay. All else is made again from the stream's oldest record. */

@@ -1,28 +1,15 @@
-import type { Job } from '../../job/job.ts';
 import { blobsOf, type Checkpoint } from '../checkpoint/checkpoint.ts';
 import { outboxesOf } from '../outbox/outbox.ts';
 import { StateBehind } from '../sources/state-behind.ts';
 import { isOutOfReach } from '../storage/segments.ts';
-import { lossText } from '../watermarks/gaps.ts';
 import { dropUnreadable, holdsSegment, lostSegment, predatesRecovery } from './lost-segments.ts';
-import type { RecoveryPorts } from './ports.ts';
+import type { RecoverySetting, Repair } from './recover.ts';
 import { recover } from './recover.ts';
 import { Witness } from './witness.ts';
 
-/** A commit that does nothing but mend the checkpoint, and what to say once it has landed. */
-export interface Repair {
-  readonly version: number;
-  readonly warnings: readonly Warning[];
-  readonly isLoss: boolean;
-}
-
-interface Warning {
-  readonly message: string;
-  readonly count?: number;
-}
-
 const PUT_BACK = 'The state table has been put back, or emptied';
 const SEGMENTS_GONE = 'The restored state names segments that have since been deleted';
+const MESSAGES_GONE = 'Results on their way to the later stages are missing';
 const OUTPUT_GONE =
   'Undelivered results or rejects are missing from storage, and have been given up. If the state table was restored, ' +
   'they may have been delivered before that';
@@ -30,18 +17,14 @@ const OUTPUT_GONE =
 /** One container's reasons to think that a partition's stored checkpoint is wrong, and what is done about each. */
 export class Repairs {
   readonly witness: Witness;
-  readonly #partition: number;
-  readonly #job: Job;
-  readonly #ports: RecoveryPorts;
+  readonly #setting: RecoverySetting;
   #highestVersion = 0;
   #behind: { readonly found: StateBehind; readonly epoch: string } | undefined;
   #missing: string | undefined;
 
-  constructor(partition: number, job: Job, ports: RecoveryPorts) {
-    this.witness = new Witness(ports, partition);
-    this.#partition = partition;
-    this.#job = job;
-    this.#ports = ports;
+  constructor(setting: RecoverySetting) {
+    this.witness = new Witness(setting.ports, setting.partition);
+    this.#setting = setting;
   }
 
   /** Only a checkpoint that is read from now on can tell a lost segment from one that a later commit deleted. */
@@ -63,7 +46,7 @@ export class Repairs {
 
   /** Changes the checkpoint, whose stored version is `stored`, if it needs that before any other work. */
   async mend(checkpoint: Checkpoint, stored: number): Promise<Repair | undefined> {
-    const now = this.#ports.clock.now();
+    const now = this.#setting.ports.clock.now();
     if (stored < this.#highestVersion || this.witness.isAheadOf(checkpoint)) {
       // A checkpoint that is new takes its time from partition 0's, which may have read the whole stream again by now.
       const rebuiltAt = stored === 0 ? now : undefined;
@@ -79,19 +62,14 @@ export class Repairs {
   }
 
   #recover(checkpoint: Checkpoint, stored: number, found: StateBehind): Repair {
-    const [job, ports, partition] = [this.#job, this.#ports, this.#partition];
-    const { version, loss } = recover(checkpoint, found, { job, ports, partition, stored });
+    const repair = recover(checkpoint, stored, found, this.#setting);
     this.witness.settle(checkpoint);
-    const from = found.rebuiltAt === undefined ? 'its stored offsets' : 'its oldest record';
-    const cure = checkpoint.progress.catchUp === undefined ? '' : `. The job is reading the stream again from ${from}`;
-    const warnings = [{ message: found.message + cure }];
-    if (loss !== undefined) warnings.push({ message: lossText(loss) });
-    return { version, warnings, isLoss: loss !== undefined };
+    return repair;
   }
 
   async #mendMissing(checkpoint: Checkpoint, stored: number, missing: string): Promise<Repair> {
-    const { clock, store } = this.#ports;
-    const partition = this.#partition;
+    const { ports, partition } = this.#setting;
+    const { clock, store } = ports;
     const isOutput = outboxesOf(checkpoint).some(({ log }) => holdsSegment(log.links, missing));
     if (!isOutput && predatesRecovery(checkpoint, missing)) {
       return this.#recover(checkpoint, stored, new StateBehind(SEGMENTS_GONE, { rebuiltAt: clock.now() }));
@@ -110,11 +88,7 @@ export class Repairs {
     const isLoss = count > 0;
     if (!checkpoint.toPeers || dropUnreadable(checkpoint.toPeers, isGone) === 0)
       return { version: stored + 1, warnings, isLoss };
-    const repair = this.#recover(
-      checkpoint,
-      stored,
-      new StateBehind('Results on their way to the later stages are missing'),
-    );
+    const repair = this.#recover(checkpoint, stored, new StateBehind(MESSAGES_GONE));
     return { ...repair, warnings: [...warnings, ...repair.warnings], isLoss };
   }
 }

@@ -49,6 +49,9 @@ interface Side extends Turn {
   tell(to: readonly number[], update: FrontierUpdate, moments?: readonly Moment[]): Promise<void>;
 }
 
+/** How a message stands to the last from its partition, which is `unaware` if it has yet to start again as this has. */
+type Age = 'unaware' | 'outdated' | 'current' | 'recovered';
+
 const NOTHING_WANTED: Frontier = { event: END_OF_TIME, processing: END_OF_TIME };
 const DOMAINS = ['event', 'processing'] as const;
 const OTHER_REBUILT = "Another of the job's partitions has started again";
@@ -192,15 +195,8 @@ async function receive(side: Side): Promise<boolean> {
   return true;
 }
 
-/**
- * How a message stands to the last from its partition. That partition is `unaware` if it has yet to start again as
- * this one has. Throws if it is this one that has yet to.
- */
-function ageOf(
-  message: ExchangeMessage,
-  last: Heard,
-  own: Checkpoint,
-): 'unaware' | 'outdated' | 'current' | 'recovered' {
+/** Throws if the other partition has started again, and this one has yet to. */
+function ageOf(message: ExchangeMessage, last: Heard, own: Checkpoint): Age {
   const { rebuiltAt = 0, recoveredAt = 0 } = message;
   if (rebuiltAt > (own.rebuiltAt ?? 0)) throw new StateBehind(OTHER_REBUILT, { rebuiltAt });
   if (rebuiltAt < (own.rebuiltAt ?? 0)) return 'unaware';

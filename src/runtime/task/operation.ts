@@ -1,5 +1,6 @@
 import { show } from '../../windowing/errors.ts';
 import { clockAt, type Element, runLoop } from '../../windowing/loop.ts';
+import type { WindowOperator } from '../../windowing/operator.ts';
 import { LONG_AGO } from '../../windowing/time.ts';
 import type { LiveState } from '../checkpoint/live-state.ts';
 import type { Batch } from '../sources/batch.ts';
@@ -21,6 +22,7 @@ interface Given {
 export class Operation {
   /** The records that are left for a later commit. */
   readonly left: Batch[] = [];
+  readonly operator: WindowOperator<unknown>;
   readonly records: RecordFeed;
   counts = noCounts();
   readonly #context: FeedContext;
@@ -33,6 +35,7 @@ export class Operation {
     const { state } = live.operator;
     this.#context = context;
     this.#live = live;
+    this.operator = live.operator;
     this.records = new RecordFeed(context, live, this.left);
     state.watermark = time.watermark;
     state.advancing = time.advancing;
@@ -49,7 +52,7 @@ export class Operation {
   /** What the job's code is working on, for an error message. */
   get subject(): string {
     if (this.records.current !== undefined) return recordText(this.records.current);
-    const { firing } = this.#live.operator;
+    const { firing } = this.operator;
     return firing === undefined ? 'a timer' : `a timer of the key ${show(firing.key)}`;
   }
 
@@ -57,9 +60,8 @@ export class Operation {
   run(elements: Iterable<Element>): boolean {
     const { checkpoint, now } = this.#context;
     const { time } = checkpoint;
-    const { operator } = this.#live;
-    const { state } = operator;
-    const isDone = runLoop(operator, elements) && this.left.length === 0;
+    const { state } = this.operator;
+    const isDone = runLoop(this.operator, elements) && this.left.length === 0;
     this.counts = this.records.events.counts();
     time.watermark = state.watermark;
     time.advancing = state.advancing;
@@ -76,7 +78,7 @@ export class Operation {
   *elements({ batches, through, endsInput, latestFiltered = LONG_AGO }: Given): Generator<Element> {
     const { checkpoint, now, job, source, reader } = this.#context;
     const { progress } = checkpoint;
-    const { watermark, clock } = this.#live.operator.state;
+    const { watermark, clock } = this.operator.state;
     let begun = 0;
     try {
       // The last commit may have left timers that are due.

@@ -69,7 +69,7 @@ export class Partition {
     this.#job = job;
     this.#ports = ports;
     this.#tuning = tuning;
-    this.repairs = new Repairs(index, job, ports);
+    this.repairs = new Repairs({ job, ports, partition: index });
     const { clock, store, source } = ports;
     const fingerprint = fingerprintOf(job, source.id, store.bucket);
     const identity = (): Identity => {

@@ -1,7 +1,6 @@
 import type { Job } from '../../job/job.ts';
 import { messageOf } from '../../windowing/errors.ts';
 import type { Element } from '../../windowing/loop.ts';
-import type { WindowOperator } from '../../windowing/operator.ts';
 import { LONG_AGO, NEVER } from '../../windowing/time.ts';
 import { END_OF_TIME } from '../../windowing/windows/window.ts';
 import type { Checkpoint } from '../checkpoint/checkpoint.ts';
@@ -225,7 +224,7 @@ export class Step {
       fromPeers: this.#fromPeers,
       endsInput: this.#work.endsInput === true,
       applyInput,
-      apply: (elementsFor) => this.#apply(attempt, (_, operator) => elementsFor(operator)),
+      apply: (elementsFor) => this.#apply(attempt, ({ operator }) => elementsFor(operator)),
     });
   }
 
@@ -256,20 +255,16 @@ export class Step {
     return false;
   }
 
-  async #apply(
-    attempt: Underway,
-    elementsFor: (operation: Operation, operator: WindowOperator<unknown>) => Iterable<Element>,
-  ): Promise<boolean> {
+  async #apply(attempt: Underway, elementsFor: (on: Operation) => Iterable<Element>): Promise<boolean> {
     const { job, ports } = this.#setting;
     const { checkpoint, outputs, now } = attempt;
     const { source, clock } = ports;
     const context = { job, source, reader: this.#reader, partition: this.#partition.index, checkpoint, outputs, now };
-    const live = await attempt.openState(outputs);
-    const operation = new Operation(context, live);
+    const operation = new Operation(context, await attempt.openState(outputs));
     attempt.operation = operation;
     const stopAt = clock.now() + OPERATE_MS;
     outputs.isOutOfTime = (): boolean => clock.now() >= stopAt;
-    const work = (): boolean => operation.run(elementsFor(operation, live.operator));
+    const work = (): boolean => operation.run(elementsFor(operation));
     return watched(ports, this.#work.deadline, work, () => operation.subject);
   }
 

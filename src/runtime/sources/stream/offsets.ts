@@ -11,57 +11,46 @@ import { ARRIVAL_MARGIN_MS, type ReadStart } from './client.ts';
 export const RECREATION_MS = 10_000;
 
 /** A stream's records come in order, so one offset for each shard tells which of them have been applied. */
-export class OffsetTracker implements Tracker {
-  readonly shard: ShardProgress;
-  readonly possibleRepeats = 0;
-  readonly #state: SourceState;
-  readonly #job: Job;
+export function offsetTracker(state: SourceState, shard: ShardProgress, job: Job): Tracker {
+  return {
+    shard,
+    possibleRepeats: 0,
+    isRedelivery: () => false,
 
-  constructor(state: SourceState, shard: ShardProgress, job: Job) {
-    this.#state = state;
-    this.shard = shard;
-    this.#job = job;
-  }
+    standingOf(parsed: ParsedRecord): Standing {
+      const { record } = parsed;
+      const { offset, doubt, deleted } = shard;
+      // Safety rule: knowing a deleted stream's repeats.
+      if (deleted !== undefined && record.arrivalTime < deleted.before && !isPast(record, deleted.offset))
+        return 'repeat';
+      const isFormer = isForFormerPartitions(parsed, state, job);
+      // Safety rule: the former partitions' offsets.
+      // Safety rule: not counting a former partition's records.
+      if (!isFormer && isPast(record, offset) && isPastDoubt(record, doubt?.furthest)) return 'new';
+      const { partitions } = parsed.partitioning;
+      // Safety rule: keeping a batch that is routed in two ways.
+      const accounted = doubt === undefined ? offset : (doubt.byPartitions?.[partitions] ?? doubt.settled);
+      return isPast(record, accounted) ? 'stranded' : 'repeat';
+    },
 
-  standingOf(parsed: ParsedRecord): Standing {
-    const { record } = parsed;
-    const { offset, doubt, deleted } = this.shard;
-    // Safety rule: knowing a deleted stream's repeats.
-    if (deleted !== undefined && record.arrivalTime < deleted.before && !isPast(record, deleted.offset))
-      return 'repeat';
-    const isFormer = isForFormerPartitions(parsed, this.#state, this.#job);
-    // Safety rule: the former partitions' offsets.
-    // Safety rule: not counting a former partition's records.
-    if (!isFormer && isPast(record, offset) && isPastDoubt(record, doubt?.furthest)) return 'new';
-    const { partitions } = parsed.partitioning;
-    // Safety rule: keeping a batch that is routed in two ways.
-    const accounted = doubt === undefined ? offset : (doubt.byPartitions?.[partitions] ?? doubt.settled);
-    return isPast(record, accounted) ? 'stranded' : 'repeat';
-  }
+    advance({ record, partitioning }: ParsedRecord, standing: Standing, next: ParsedRecord | undefined): void {
+      const hasMore = next?.record.position === record.position || undefined;
+      const place = { sequence: record.position, index: record.index, hasMore };
+      if (standing === 'new') {
+        shard.offset = place;
+        shard.doubt = undefined;
+        return;
+      }
+      const { offset, doubt = { settled: offset } } = shard;
+      shard.offset = furthest(offset, place);
+      shard.doubt = { ...doubt, byPartitions: { ...doubt.byPartitions, [partitioning.partitions]: place } };
+    },
 
-  isRedelivery(): boolean {
-    return false;
-  }
-
-  advance({ record, partitioning }: ParsedRecord, standing: Standing, next: ParsedRecord | undefined): void {
-    const { shard } = this;
-    const hasMore = next?.record.position === record.position || undefined;
-    const place = { sequence: record.position, index: record.index, hasMore };
-    if (standing === 'new') {
-      shard.offset = place;
-      shard.doubt = undefined;
-      return;
-    }
-    const { offset, doubt = { settled: offset } } = shard;
-    shard.offset = furthest(offset, place);
-    shard.doubt = { ...doubt, byPartitions: { ...doubt.byPartitions, [partitioning.partitions]: place } };
-  }
-
-  finish(applied: readonly SourceRecord[]): number {
-    const { shard } = this;
-    shard.clearThrough = Math.max(shard.clearThrough, (applied.at(-1) as SourceRecord).arrivalTime);
-    return leastOf(watermarkShards(this.#state.progress), 'clearThrough');
-  }
+    finish(applied: readonly SourceRecord[]): number {
+      shard.clearThrough = Math.max(shard.clearThrough, (applied.at(-1) as SourceRecord).arrivalTime);
+      return leastOf(watermarkShards(state.progress), 'clearThrough');
+    },
+  };
 }
 
 /** The record's keys were given their partitions before `partitions` was last changed, so it is not counted. */

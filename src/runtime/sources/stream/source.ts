@@ -12,7 +12,7 @@ import { StreamCatchUp } from './catch-up.ts';
 import type { StreamClient } from './client.ts';
 import { type Between, Continuity, searchBefore } from './continuity.ts';
 import { applyDiscovery, type Discovery, discover, needsDiscovery } from './discovery.ts';
-import { isForFormerPartitions, noteScanned, OffsetTracker } from './offsets.ts';
+import { isForFormerPartitions, noteScanned, offsetTracker } from './offsets.ts';
 import { type ShareProbe, StreamProber } from './prober.ts';
 import { mayHaveExpired, RETENTION_KEPT_MS, RetentionCheck } from './retention.ts';
 
@@ -91,7 +91,7 @@ class StreamReader implements SourceReader {
   }
 
   track(state: SourceState, { shardId }: Batch, _ids: RecentIds, now: number): Tracker {
-    return new OffsetTracker(state, shardOf(state.progress, shardId, now), this.#setting.job);
+    return offsetTracker(state, shardOf(state.progress, shardId, now), this.#setting.job);
   }
 
   noteCommit(): void {
