@@ -112,7 +112,7 @@ describe('each failure sets off its own alarm', () => {
     const world = start(minutely(), { shards: ['a', 'b'] });
     world.mapping.hold('b');
     await live(world, 25 * MINUTE, 20 * SECOND, (n) => (n === 0 ? 'b' : 'a'));
-    expect(alarmsOf(world)).toEqual(['WatermarkLag']);
+    expect(alarmsOf(world)).toEqual(['SourceUnread', 'WatermarkLag']);
     world.mapping.release('b');
     await world.wait(20 * MINUTE);
     expect(world.alarms(ON_STREAM).filter(({ until }) => until === undefined)).toEqual([]);
@@ -130,7 +130,7 @@ describe('each failure sets off its own alarm', () => {
     const world = start(hourly());
     world.down.add('CreateSchedule');
     await live(world, 30 * MINUTE, MINUTE);
-    expect(alarmsOf(world)).toEqual(['FireFailing', 'WakeUpsFailed']);
+    expect(alarmsOf(world)).toEqual(['FireFailing', 'JobFailures', 'WakeUpsFailed']);
   });
 
   it('a callback that never returns', async () => {
@@ -138,7 +138,7 @@ describe('each failure sets off its own alarm', () => {
     const world = start(hourly({}, { aggregate: aggregate({ create: () => 0, add, result: (total) => total }) }));
     world.put('a', { time: START });
     await world.wait(30 * MINUTE);
-    expect(alarmsOf(world)).toEqual(['Backlog', 'IngestFailing']);
+    expect(alarmsOf(world)).toEqual(['Backlog', 'IngestFailing', 'SourceUnread']);
   });
 
   it('a sink that is healthy, but slower than the job', async () => {
