@@ -1,7 +1,9 @@
 import { writeFileSync } from 'node:fs';
+import { session } from 'earlyfire';
 import { expect, onTestFinished, test } from 'vitest';
 import areaSales from '../../examples/area-sales/job.ts';
 import { api, devCommand, devFor, order, salesJob, stubServer, tempFile } from '../dev/support.ts';
+import { jobWith } from '../support/script.ts';
 import { browser, open, visit } from './open.ts';
 
 test('a value climbs to its final result as events are typed', async () => {
@@ -79,6 +81,15 @@ test('a button closes the windows, and a new record opens them again', async () 
   await page.getByRole('button', { name: 'Reopen windows' }).click();
   await texts('#connection').toEqual(['live']);
   await texts('#keys .badge').toEqual(['early']);
+});
+
+test('a result that may be short is marked partial', async () => {
+  const { page, texts, send } = await open(jobWith({ window: session('10m') }));
+  const at = (key: string, minutes: number) => JSON.stringify({ key, value: 1, time: minutes * 60_000 });
+  await send(at('whole', 20), at('short', 15));
+  await page.getByRole('button', { name: 'Close windows' }).click();
+  await texts('#keys tr:has(.partial) .name').toEqual(['short']);
+  await texts('#keys .badge.partial').toEqual(['partial']);
 });
 
 test("a saved job's results replace the old ones, and its error is shown", async () => {

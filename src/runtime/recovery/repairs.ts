@@ -3,8 +3,7 @@ import { outboxesOf } from '../outbox/outbox.ts';
 import { StateBehind } from '../sources/state-behind.ts';
 import { isOutOfReach } from '../storage/segments.ts';
 import { dropUnreadable, holdsSegment, lostSegment, predatesRecovery } from './lost-segments.ts';
-import type { RecoverySetting, Repair } from './recover.ts';
-import { recover } from './recover.ts';
+import { type RecoverySetting, type Repair, recover } from './recover.ts';
 import { Witness } from './witness.ts';
 
 const PUT_BACK = 'The state table has been put back, or emptied';

@@ -91,13 +91,13 @@ function emptyRow(columns) {
   for (const { className, field } of columns) {
     const cell = line.appendChild(element('td', className));
     if (field !== undefined) cell.dataset.field = field;
-    if (className === 'result') cell.append(element('span', ''), partialBadge(), element('span', 'pane quiet'));
+    if (className === 'result') cell.append(element('span', ''), element('span', 'pane quiet'));
   }
   return line;
 }
 
 function partialBadge() {
-  const badge = element('span', 'badge partial');
+  const badge = element('span', 'badge partial', 'partial');
   badge.title = 'The value may lack events.';
   return badge;
 }
@@ -120,8 +120,8 @@ function fillRow(line, row, columns, isSelected) {
     else {
       part('.result > span').className = `badge ${text}`;
       setText(part('.result > span'), text);
-      part('.partial').hidden = !row.partial;
-      setText(part('.partial'), row.partial ? 'partial' : '');
+      cell.querySelector('.partial')?.remove();
+      if (row.partial) part('.pane').before(partialBadge());
       setText(part('.pane'), ` pane ${row.pane}`);
     }
   }
