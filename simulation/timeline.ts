@@ -6,7 +6,7 @@ import type { RejectBatch } from '../src/runtime/outbox/sinks.ts';
 import { decompressJson, splitFrames } from '../src/runtime/storage/bytes.ts';
 import { type Blob, segmentNames } from '../src/runtime/storage/segments.ts';
 import type { Result } from '../src/windowing/result.ts';
-import { resultIdsOf } from '../src/windowing/result-id.ts';
+import { idPrefix, resultId } from '../src/windowing/result-id.ts';
 
 /*
  * A restore undoes commits, and a rebuild sets earlier ones aside, though their results have been delivered. The commits
@@ -46,7 +46,8 @@ function lastEntry({ log }: Outbox, stored: ReadonlyMap<string, Uint8Array>): Ui
 export function withOwnPane(result: Result, { panes }: Checkpoint): Result {
   if (panes === undefined || result.pane < panes.from) return result;
   const pane = result.pane - panes.from;
-  return { ...result, pane, id: resultIdsOf(result.job, stateVersionOf(result), result.window)(pane, result.key) };
+  const prefix = idPrefix(result.job, stateVersionOf(result), result.window);
+  return { ...result, pane, id: resultId(prefix, pane, result.key) };
 }
 
 export function stateVersionOf({ id }: Result): number {

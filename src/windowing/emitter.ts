@@ -2,7 +2,7 @@ import { messageOf, show, synchronous } from './errors.ts';
 import type { Output } from './output.ts';
 import type { Partiality } from './partiality.ts';
 import type { FiringInfo, Json, Result, Timing, WindowBounds } from './result.ts';
-import { type ResultIds, resultIdsOf } from './result-id.ts';
+import { idPrefix, resultId } from './result-id.ts';
 import type { Cell, Notes } from './state/cell.ts';
 import type { OperatorState } from './state/operator-state.ts';
 import { boundsOf, END_OF_TIME, type Window } from './windows/window.ts';
@@ -65,7 +65,7 @@ export class Emitter {
   #reopenings = 0;
   // Many keys fire for one window in a row, and formatting its bounds is most of the cost of a result.
   #window: Window | undefined;
-  #idOf: ResultIds = () => '';
+  #idPrefix = '';
   /** That window's bounds, for results that go no further than the next stage. */
   #sharedBounds: WindowBounds | null = null;
 
@@ -106,7 +106,7 @@ export class Emitter {
       return 'failed';
     }
     const pane = this.#forgetsKeys ? this.#state.carried.nextPane++ : firing.pane;
-    const id = this.#idOf(pane, key, reopening);
+    const id = resultId(this.#idPrefix, pane, key, reopening);
     let result: Result;
     if (keyParts) result = { id, job, key, keyParts, window, value, timing, pane, final, time };
     else result = { id, job, key, window, value, timing, pane, final, time };
@@ -153,7 +153,7 @@ export class Emitter {
   #turnTo(window: Window): number | undefined {
     if (window.start !== this.#window?.start || window.end !== this.#window.end) {
       this.#window = window;
-      this.#idOf = resultIdsOf(this.#job.name, this.#job.stateVersion, boundsOf(window));
+      this.#idPrefix = idPrefix(this.#job.name, this.#job.stateVersion, boundsOf(window));
       if (this.next !== undefined) this.#sharedBounds = Object.freeze(boundsOf(window));
     }
     // A test's clock can stop on a window's last millisecond after its timer has run. An event then opens the same

@@ -1,5 +1,5 @@
 import type { Result, Timing, WindowBounds } from '../../windowing/result.ts';
-import { resultIdsOf } from '../../windowing/result-id.ts';
+import { idPrefix, resultId } from '../../windowing/result-id.ts';
 import { compressJson, decompressJson } from '../storage/bytes.ts';
 import type { ResultBatch } from './sinks.ts';
 
@@ -50,7 +50,7 @@ export function decodeResults(bytes: Uint8Array): ResultBatch {
     const pane = columns.pane[row] as number;
     const replaces = columns.replaces[row];
     return {
-      id: resultIdsOf(job, stateVersion, window)(pane, key),
+      id: resultId(idPrefix(job, stateVersion, window), pane, key),
       job,
       key,
       ...(columns.hasKeyParts?.[row] && { keyParts: JSON.parse(key) }),

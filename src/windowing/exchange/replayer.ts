@@ -1,7 +1,7 @@
 import { type Firing, firingOf } from '../emitter.ts';
 import type { JobSpec } from '../job-spec.ts';
 import type { Result } from '../result.ts';
-import { resultIdsOf } from '../result-id.ts';
+import { idPrefix, resultId } from '../result-id.ts';
 import type { Edge } from '../stages/edge.ts';
 import type { StageState } from '../state/stage-state.ts';
 import { boundsOf, GLOBAL_WINDOW, windowOf } from '../windows/window.ts';
@@ -51,7 +51,7 @@ export class Replayer {
     const { value, timing, pane, final, time, hasKeyParts, replaces, partial } = sent;
     const { name: job, stateVersion } = this.#job;
     const window = boundsOf(this.#window);
-    const id = resultIdsOf(job, stateVersion, window)(pane, key);
+    const id = resultId(idPrefix(job, stateVersion, window), pane, key);
     const keyParts = hasKeyParts && { keyParts: JSON.parse(key) };
     return {
       id,
