@@ -23,7 +23,7 @@ it.each([...Array.from({ length: 10 }, (_, index) => index + 1), ...FOUND_A_FAUL
   },
 );
 
-const FOUND_A_SHUFFLE_FAULT = [4841, 6597, 8530, 9451, 18229, 26363, 33396, 52268, 66605, 69684, 78488];
+const FOUND_A_SHUFFLE_FAULT = [4841, 6597, 8530, 9451, 18229, 23647, 26363, 33396, 46189, 52268, 66605, 69684, 78488];
 
 it.each([...Array.from({ length: 3 }, (_, index) => index + 1), ...FOUND_A_SHUFFLE_FAULT])(
   'survives those of seed %i with shuffle',

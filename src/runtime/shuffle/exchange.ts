@@ -174,6 +174,7 @@ async function receive(side: Side): Promise<boolean> {
   let wanted = told.frontier;
   const isDone = await side.apply(function* (operator) {
     const receiver = operator as Receiver<unknown>;
+    receiver.recoveredAt = checkpoint.recoveredAt ?? LONG_AGO;
     for (const { from, moments } of news) receiver.take(from, moments);
     try {
       yield* receiver.elements(heard);

@@ -31,6 +31,8 @@ const BUFFER = {
  * Time here follows the slowest sender, and never passes a moment that is waiting.
  */
 export class Receiver<Event> extends WindowOperator<Event> {
+  /** Until this time on the clock, the senders may be reading old records again, each at its own pace. */
+  recoveredAt = LONG_AGO;
   readonly #replayer: Replayer;
   /** A cell for each moment that waits, keyed by its sender. */
   readonly #inbox: StageState;
@@ -95,6 +97,8 @@ export class Receiver<Event> extends WindowOperator<Event> {
     if (firsts.some((first) => isTimerAfter(first, wanted.event))) wanted.event++;
     for (const first of firsts) {
       if (first?.waits) wanted.event = Math.min(wanted.event, first.after.event);
+      if (first?.cause === 'record' && this.#awaited(first) > LONG_AGO)
+        wanted.processing = Math.min(wanted.processing, this.#awaited(first));
       if (first?.cause !== 'event' && first?.cause !== 'processing') continue;
       wanted[first.cause] = Math.min(wanted[first.cause], first.after[first.cause] + 1);
     }
@@ -108,16 +112,23 @@ export class Receiver<Event> extends WindowOperator<Event> {
     return cells;
   }
 
+  /** How far every sender's clock must be for a record's moment, so that no result holds what came after its time. */
+  #awaited({ after }: Moment): number {
+    return this.state.timeDomain === 'processing' ? Math.min(after.processing, this.recoveredAt) : LONG_AGO;
+  }
+
   /** The earliest that is ready. What happened at a time goes before the timers that come just after it. */
   #nextOf(firsts: readonly (Moment | undefined)[], updates: readonly FrontierUpdate[]): Moment | undefined {
     const { timeDomain } = this.state;
     // Safety rule: holding a timer for every sender.
-    const isReady = ({ cause, after, waits }: Moment): boolean =>
-      cause === 'record'
-        ? !waits || updates.every(({ frontier, hasEnded }) => hasEnded || frontier.event >= after.event)
-        : updates.every(
-            ({ frontier, hasEnded }) => hasEnded || (cause !== 'end' && frontier[cause] >= after[cause] + 1),
-          );
+    const isReady = (moment: Moment): boolean => {
+      const { cause, after, waits } = moment;
+      const hasReached = (frontier: Frontier): boolean =>
+        cause === 'record'
+          ? (!waits || frontier.event >= after.event) && frontier.processing >= this.#awaited(moment)
+          : cause !== 'end' && frontier[cause] >= after[cause] + 1;
+      return updates.every(({ frontier, hasEnded }) => hasEnded || hasReached(frontier));
+    };
     const rank = ({ cause }: Moment): number => Number(cause === timeDomain);
     const ready = firsts.filter((moment): moment is Moment => moment !== undefined && isReady(moment));
     const ends = (moment: Moment): number => Number(moment.cause === 'end');
