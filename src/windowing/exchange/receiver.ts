@@ -120,13 +120,14 @@ export class Receiver<Event> extends WindowOperator<Event> {
   /** The earliest that is ready. What happened at a time goes before the timers that come just after it. */
   #nextOf(firsts: readonly (Moment | undefined)[], updates: readonly FrontierUpdate[]): Moment | undefined {
     const { timeDomain } = this.state;
-    // Safety rule: holding a timer for every sender.
     const isReady = (moment: Moment): boolean => {
       const { cause, after, waits } = moment;
-      const hasReached = (frontier: Frontier): boolean =>
-        cause === 'record'
-          ? (!waits || frontier.event >= after.event) && frontier.processing >= this.#awaited(moment)
-          : cause !== 'end' && frontier[cause] >= after[cause] + 1;
+      const hasReached = (frontier: Frontier): boolean => {
+        if (cause === 'record')
+          return (!waits || frontier.event >= after.event) && frontier.processing >= this.#awaited(moment);
+        // Safety rule: holding a timer for every sender.
+        return cause !== 'end' && frontier[cause] >= after[cause] + 1;
+      };
       return updates.every(({ frontier, hasEnded }) => hasEnded || hasReached(frontier));
     };
     const rank = ({ cause }: Moment): number => Number(cause === timeDomain);
